@@ -1,0 +1,22 @@
+PYTHON ?= python3
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+
+.PHONY: demo test lint benchmark setup
+
+demo: setup
+	.venv/bin/signalbox demo
+
+test: setup
+	.venv/bin/pytest
+
+lint: setup
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+benchmark: setup
+	.venv/bin/python -m benchmarks.link_cut
+
+setup:
+	@PYTHON="$(PYTHON)" sh scripts/setup.sh

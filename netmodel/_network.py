@@ -1,0 +1,87 @@
+"""The network as every other package sees it."""
+
+import random
+from dataclasses import dataclass
+from functools import cached_property
+
+from netmodel._errors import InputError, unknown
+
+DEFAULT_CAPACITY_MBPS = 1000.0
+DEFAULT_RATE_MBPS = 1.0
+
+
+@dataclass(frozen=True)
+class Node:
+    """A switch. `rule_ms` is the time it takes to change one rule, where that is known."""
+
+    id: str
+    lat: float | None = None
+    lon: float | None = None
+    rule_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """A full-duplex link: each direction has `capacity_mbps` to itself."""
+
+    source: str
+    target: str
+    capacity_mbps: float = DEFAULT_CAPACITY_MBPS
+    delay_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One-way traffic between two nodes."""
+
+    source: str
+    target: str
+    rate_mbps: float = DEFAULT_RATE_MBPS
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes, links (parallel ones and self-loops too) and demands.
+
+    `notes` states each default that a reader filled in.
+    """
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    demands: tuple[Flow, ...] = ()
+    name: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for position, node in enumerate(self.nodes):
+            if self._positions[node.id] != position:
+                raise InputError(f'two nodes are called "{node.id}"')
+        pairs: tuple[Link | Flow, ...] = (*self.links, *self.demands)
+        for pair in pairs:
+            self.position(pair.source)
+            self.position(pair.target)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {node.id: position for position, node in enumerate(self.nodes)}
+
+    def position(self, node: str) -> int:
+        """Return where a node stands in `nodes`, or raise `InputError` with a suggestion."""
+        if node not in self._positions:
+            raise InputError(unknown("node", node, self._positions))
+        return self._positions[node]
+
+
+def random_flows(network: Network, count: int, *, seed: int = 0) -> tuple[Flow, ...]:
+    """Draw flows between random nodes. No pair repeats until every pair has been drawn."""
+    names = [node.id for node in network.nodes]
+    pairs = len(names) * (len(names) - 1)
+    if count > 0 and not pairs:
+        raise InputError("random flows need a network of at least two nodes")
+    rng = random.Random(seed)
+    flows: list[Flow] = []
+    while len(flows) < count:
+        for pair in rng.sample(range(pairs), min(pairs, count - len(flows))):
+            source, other = divmod(pair, len(names) - 1)
+            flows.append(Flow(names[source], names[other + (other >= source)]))
+    return tuple(flows)

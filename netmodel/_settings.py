@@ -1,0 +1,78 @@
+"""The controller's settings file.
+
+It lives here because both the controller and the emulator read it, and neither imports the other.
+"""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
+
+Method = Literal["balanced", "shortest"]
+
+
+def _datapath_id(value: Any) -> Any:
+    """Read hexadecimal after `0x`, or as the 16 digits that switches print."""
+    if isinstance(value, str) and re.fullmatch("0x[0-9a-f]+|[0-9a-f]{16}", value.lower()):
+        return int(value, 16)
+    return value
+
+
+def _mac(value: str) -> str:
+    if not re.fullmatch("([0-9a-f]{2}:){5}[0-9a-f]{2}", value.lower()):
+        raise ValueError(f'should be a MAC address such as 02:00:00:00:00:01, not "{value}"')
+    return value.lower()
+
+
+_DatapathId = Annotated[int, BeforeValidator(_datapath_id), Field(ge=0, lt=2**64)]
+_Mac = Annotated[str, AfterValidator(_mac)]
+
+
+class SwitchSettings(Schema):
+    dpid: _DatapathId
+    name: Name | None = None
+    rule_ms: NotNegative | None = None
+
+
+class LinkSettings(Schema):
+    """The capacity of the link on one port. Naming either end is enough."""
+
+    dpid: _DatapathId
+    port: Annotated[int, Field(ge=1)]
+    capacity_mbps: Positive
+
+
+class FlowSettings(Schema):
+    source: _Mac
+    target: _Mac
+    rate_mbps: NotNegative
+
+
+class Tuning(Schema):
+    """The settings that hold for a whole network. A scenario can give these too."""
+
+    method: Method = "balanced"
+    max_hops: Annotated[int, Field(ge=1)] | None = None
+    rule_ms: NotNegative = 1.0
+    flow_rate_mbps: NotNegative = 0.1
+    batch_ms: Annotated[float, Field(ge=0, le=10_000)] = 20.0
+    batch_flows: Annotated[int, Field(ge=1)] = 40
+    idle_timeout_s: Annotated[int, Field(ge=1, le=65_535)] = 30
+    probe_interval_ms: Annotated[float, Field(ge=20)] = 500.0
+    probe_misses: Annotated[int, Field(ge=1)] = 4
+    hold_down_ms: NotNegative = 500.0
+    revert: bool = True
+
+
+class Settings(Tuning):
+    format: Format = 1
+    switches: tuple[SwitchSettings, ...] = ()
+    links: tuple[LinkSettings, ...] = ()
+    flows: tuple[FlowSettings, ...] = ()
+
+
+def read_settings(path: Path) -> Settings:
+    return read_document(path).parse(Settings)

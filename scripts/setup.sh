@@ -1,0 +1,47 @@
+#!/bin/sh
+# Install what the demo and the tests need: Debian packages, then .venv. Skips what is done.
+set -eu
+cd "$(dirname "$0")/.."
+python=${PYTHON:-python3}
+
+missing=
+need() { # PACKAGE PROGRAM
+    PATH="$PATH:/usr/sbin:/sbin" command -v "$2" >/dev/null || missing="$missing $1"
+}
+need mininet mnexec
+need openvswitch-switch ovs-vswitchd
+need ethtool ethtool
+need iputils-ping ping
+need iproute2 ip
+need nftables nft
+need procps sysctl
+need busybox busybox # the tests' DHCP client and server
+need git git
+"$python" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
+
+if [ -n "$missing" ]; then
+    if [ "$(id -u)" != 0 ] || ! command -v apt-get >/dev/null; then
+        echo "setup: these Debian packages are missing:$missing" >&2
+        echo "Run make as root on Debian or Ubuntu, or install their equivalents yourself." >&2
+        exit 2
+    fi
+    apt-get update -qq
+    # shellcheck disable=SC2086
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+fi
+
+# A virtual environment holds absolute paths, so a moved checkout needs a new one.
+wanted="$(cat setup.py scripts/setup.sh | cksum) $PWD"
+[ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ] || exit 0
+
+if [ "$(cut -d' ' -f3- .venv/installed 2>/dev/null)" != "$PWD" ]; then
+    rm -rf .venv
+    "$python" -m venv .venv
+fi
+pip=".venv/bin/python -m pip"
+$pip install --quiet 'pip>=25.3' # for --build-constraint
+echo 'setuptools<68' >.venv/ryu-build.txt # Ryu's set-up hooks break on later ones
+$pip install --quiet --build-constraint .venv/ryu-build.txt ryu==4.34
+# Last, so that our ryu-manager replaces Ryu's, which cannot start with a current eventlet.
+$pip install --quiet --editable '.[dev]'
+echo "$wanted" >.venv/installed

@@ -1,0 +1,40 @@
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+PACKAGES = ["signalbox", "controller_apps", "emulation", "solvers", "netmodel"]
+
+setup(
+    name="signalbox",
+    version="0.1.0",
+    description="An OpenFlow controller that routes flows for the least update time",
+    long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    python_requires=">=3.10",
+    packages=find_packages(include=[*PACKAGES, *(f"{name}.*" for name in PACKAGES)]),
+    package_data={"": ["py.typed"], "emulation": ["demo.yaml"]},
+    install_requires=[
+        "eventlet>=0.36",
+        "mininet>=2.3.0.dev6",
+        "networkx>=3.2",
+        # Ryu itself cannot be a dependency: it does not build with a current setuptools.
+        # os-ken 5 has only the native-thread hub, whose waits never time out.
+        "os-ken>=4.2,<5",
+        "pydantic>=2.7",
+        "pyyaml>=6",
+        "rich>=13",
+        # Mininet and Ryu import distutils, which only setuptools supplies from Python 3.12 on.
+        "setuptools>=65",
+        "topohub>=1.5",
+        "typer>=0.15",
+    ],
+    extras_require={
+        "dev": ["build", "hypothesis", "import-linter", "mypy", "pytest", "ruff", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            "signalbox = signalbox._cli:main",
+            "ryu-manager = controller_apps._manager:main",
+        ],
+    },
+)
