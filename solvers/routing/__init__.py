@@ -1,0 +1,9 @@
+"""Route a batch of flows so that the switches finish installing it soonest.
+
+The problem is from Achleitner, Bartolini, He, La Porta and Zad Tootaghaj,
+"Fast Network Configuration in Software Defined Networking".
+"""
+
+from solvers.routing._route import Routing, route
+
+__all__ = ["Routing", "route"]
