@@ -1,0 +1,247 @@
+"""Hand each event to the part of the logic that it concerns."""
+
+from collections import deque
+from collections.abc import Iterable
+
+from controller_apps._logic.context import Context, log
+from controller_apps._logic.discovery import Discovery, Role
+from controller_apps._logic.flows import Flows
+from controller_apps._logic.frames import CONTROLLER_MAC, PROBE_ETHERTYPE, Frame, parse_frame
+from controller_apps._logic.hosts import Hosts
+from controller_apps._logic.messages import (
+    BarrierReply,
+    Command,
+    Disconnect,
+    Event,
+    PacketIn,
+    Port,
+    PortStatus,
+    Refused,
+    RuleRemoved,
+    Slot,
+    SwitchDown,
+    SwitchUp,
+)
+from controller_apps._logic.pipeline import BASE_RULES, FlowKey, flow_of, link_rule
+from controller_apps._logic.relay import Relay
+from controller_apps._logic.rollout import Rollout
+from controller_apps._logic.standing import StandingRules
+from controller_apps._logic.tables import Tables
+from controller_apps._logic.topology import Link, Topology
+from netmodel._settings import Settings
+
+_MAX_EARLY_FRAMES = 256
+
+
+class Controller:
+    """The whole controller, with no clock, socket or thread. `secret` signs its probes."""
+
+    def __init__(self, settings: Settings, secret: bytes) -> None:
+        context = self._context = Context(settings)
+        self.topology = Topology()
+        self._tables = Tables(context)
+        self._standing = StandingRules(self._tables)
+        self._discovery = Discovery(context, self.topology, self._tables, secret, self)
+        self.hosts = Hosts(self._standing)
+        self._relay = Relay(context, self.topology, self.hosts)
+        self._rollout = Rollout(context, self.topology, self._tables)
+        self.flows = Flows(context, self.topology, self._tables, self._rollout)
+        self._early: dict[Port, deque[Frame]] = {}
+        self._announced = self.topology.version
+
+    def step(self, events: Iterable[Event], now: float) -> list[Command]:
+        """Take in all that has happened, then act once. Call it every few ms, events or not.
+
+        Failures that arrive together are thereby rerouted as one batch.
+        """
+        context = self._context
+        context.now = now
+        for event in events:
+            self._handle(event)
+        for switch in self._tables.overdue():
+            log.warning("switch %s does not answer barriers; dropping it", context.name(switch))
+            context.commands.append(Disconnect(switch))
+            self._switch_down(switch)
+        for switch in self._tables.closed.pop_due(now):
+            self._standing.check_all(switch)
+            self.flows.retry()
+        self._standing.advance()
+        self._discovery.advance()
+        self._relay.advance()
+        self.flows.advance()
+        self._tables.flush()
+        self._announce()
+        commands, context.commands = context.commands, []
+        return commands
+
+    def _handle(self, event: Event) -> None:
+        if isinstance(event, SwitchUp):
+            self._switch_up(event)
+            return
+        switch = event.port.switch if isinstance(event, PacketIn | PortStatus) else event.switch
+        if switch not in self._tables:
+            return
+        self._discovery.silence.heard_from(switch)
+        match event:
+            case PacketIn():
+                self._packet_in(event)
+            case BarrierReply():
+                self._barrier_reply(event)
+            case PortStatus():
+                self._port_status(event)
+            case RuleRemoved():
+                self._rule_removed(event)
+            case Refused():
+                self._tables.on_refused(event)
+            case SwitchDown():
+                self._switch_down(switch)
+
+    # Switches and ports
+
+    def _switch_up(self, event: SwitchUp) -> None:
+        if event.switch in self._tables:
+            self._switch_down(event.switch)
+        log.info("switch %s is up", self._context.name(event.switch))
+        self._tables.connect(event.switch)
+        for rule in BASE_RULES:
+            self._standing.add(event.switch, rule)
+        self._discovery.add_switch(event.switch, event.ports)
+        for status in event.ports:
+            if not status.up:
+                self._forget_hosts(status.port)
+
+    def _switch_down(self, switch: int) -> None:
+        """Its hosts are remembered, so that flows to them resume when it returns."""
+        log.info("switch %s is down", self._context.name(switch))
+        for number in self.topology.edge_ports[switch]:
+            for mac in self.hosts.on(Port(switch, number)):
+                for flow in self.flows.of_host(mac):
+                    if flow.source.switch == switch:
+                        self.flows.end(flow)
+        self._discovery.remove_switch(switch)
+        self._standing.forget(switch)
+        for slot in self._tables.disconnect(switch):
+            self._slot_changed(switch, slot)
+
+    def _port_status(self, status: PortStatus) -> None:
+        self._discovery.on_port(status)
+        if not status.up:
+            self._forget_hosts(status.port)
+
+    def link_up(self, link: Link) -> None:
+        self.flows.retry()
+
+    def link_down(self, link: Link) -> None:
+        self.flows.link_down(link)
+
+    def role_changed(self, port: Port, role: Role) -> None:
+        early = self._early.pop(port, ())
+        # A link's rule stays while its port is down: deleting it would delay the rerouting.
+        if role is Role.LINK:
+            self._standing.add(port.switch, link_rule(port))
+            self._forget_hosts(port)
+        elif role is Role.EDGE:
+            self._standing.remove(port.switch, link_rule(port))
+            for mac in self.hosts.on(port):
+                self.hosts.place(mac, port)
+                self.flows.retry()
+            for frame in early:
+                self._from_host(port, frame)
+
+    def _announce(self) -> None:
+        topology = self.topology
+        if self._announced != topology.version and not self._discovery.on_probation:
+            self._announced = topology.version
+            log.info("topology: %d switches, %d links", len(topology.switches), len(topology.links))
+
+    # Rules
+
+    def _barrier_reply(self, reply: BarrierReply) -> None:
+        for write in self._tables.on_barrier(reply):
+            key = flow_of(write.slot)
+            if key and write.refused:
+                self.flows.rule_refused(key, write.switch)
+            if key or not write.refused:  # a refused standing rule waits for the switch to reopen
+                self._slot_changed(write.switch, write.slot)
+
+    def _rule_removed(self, removed: RuleRemoved) -> None:
+        slot = self._tables.on_removed(removed)
+        if slot is None:
+            return
+        self._slot_changed(removed.switch, slot)
+        if not removed.idle:
+            return
+        if key := flow_of(slot):
+            flow = self.flows.all.get(key)
+            if flow and flow.source.switch == removed.switch:
+                self.flows.end(flow)
+        elif (mac := slot.match.eth_src) and self.hosts.port(mac) and not self.flows.of_host(mac):
+            self.hosts.forget(mac)
+
+    def _slot_changed(self, switch: int, slot: Slot) -> None:
+        if key := flow_of(slot):
+            self._rollout.touch(key)
+        else:
+            self._standing.check(switch, slot)
+
+    # Packets and hosts
+
+    def _packet_in(self, packet: PacketIn) -> None:
+        port, frame = packet.port, parse_frame(packet.frame)
+        if frame is None:
+            return
+        if frame.ethertype == PROBE_ETHERTYPE:
+            self._discovery.on_probe(port, frame.data)
+            return
+        # A switch's own network stack may chatter on its ports. That is no host.
+        ours = frame.source == CONTROLLER_MAC or frame.source in self._discovery.port_macs
+        if ours or not frame.forwardable:
+            return
+        match self._discovery.role(port):
+            case Role.EDGE:
+                self._from_host(port, frame)
+            case Role.LINK:
+                self.flows.carry(FlowKey(frame.source, frame.target), port.switch, frame.data)
+            case Role.PROBATION:
+                early = self._early.setdefault(port, deque())
+                if len(early) < _MAX_EARLY_FRAMES:
+                    early.append(frame)
+
+    def _from_host(self, port: Port, frame: Frame) -> None:
+        if self._relay.is_echo(port, frame):
+            return
+        self._learn(port, frame)
+        target = self.hosts.port(frame.target)
+        if frame.target == CONTROLLER_MAC or target == port:
+            return
+        if frame.multicast:
+            self._relay.broadcast(port, frame)
+        elif target is None:
+            self._relay.search(port, frame)
+        elif frame.resolves_address:
+            self._relay.deliver(port, frame.target, frame)
+        else:
+            key = FlowKey(frame.source, frame.target)
+            if key not in self.flows.all:
+                self.flows.start(key, port, target)
+                self._discovery.serves_hosts(port)
+                self._discovery.serves_hosts(target)
+            self.flows.carry(key, port.switch, frame.data)
+
+    def _learn(self, port: Port, frame: Frame) -> None:
+        mac, before = frame.source, self.hosts.port(frame.source)
+        if before != port:
+            self.hosts.place(mac, port)
+            if before is None:
+                log.debug("host %s is on %s", mac, self._context.name(port))
+            else:
+                log.info("host %s has moved to %s", mac, self._context.name(port))
+                self.flows.host_moved(mac, port)
+        if frame.claims and any(frame.claims):
+            self.hosts.claim(mac, frame.claims)
+
+    def _forget_hosts(self, port: Port) -> None:
+        for mac in self.hosts.on(port):
+            for flow in self.flows.of_host(mac):
+                self.flows.end(flow)
+            self.hosts.forget(mac)

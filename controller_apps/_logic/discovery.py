@@ -1,0 +1,268 @@
+"""Probe ports to learn what is behind them, and notice links that die or flap.
+
+A port that comes up is on probation. It becomes a link if a signed probe crosses it, and an edge
+port, where hosts live, if none does. A link is usable while probes cross it in both directions.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from itertools import count
+from typing import Protocol
+
+from controller_apps._logic.context import Context, log
+from controller_apps._logic.frames import link_probe, read_link_probe
+from controller_apps._logic.messages import Port, PortStatus, SendFrame
+from controller_apps._logic.silence import Silence, Verdict, Watch
+from controller_apps._logic.tables import Tables
+from controller_apps._logic.timing import RateLimit, Timers
+from controller_apps._logic.topology import Link, Topology
+
+_RETRY_S = 0.15
+_PROBATION_MISSES = 2
+_EDGE_INTERVAL_S = 1.0
+_VALID_PROBES = 4
+_NEW_SWITCH_S = 3.0
+# Hold-down doubles with each failure up to this, and a link that lasts this long is forgiven.
+_MAX_HOLD_S = 60.0
+
+
+class Role(Enum):
+    DOWN = auto()
+    PROBATION = auto()
+    EDGE = auto()
+    LINK = auto()
+
+
+class Listener(Protocol):
+    def link_up(self, link: Link) -> None: ...
+    def link_down(self, link: Link) -> None: ...
+    def role_changed(self, port: Port, role: Role) -> None: ...
+
+
+@dataclass
+class _PortState:
+    status: PortStatus
+    role: Role = Role.DOWN
+    serves_hosts: bool = False
+    misses: int = 0
+    watches: tuple[Watch, ...] = ()  # for the last probe, while its answer is awaited
+    unanswered: deque[int] = field(default_factory=lambda: deque(maxlen=_VALID_PROBES))
+
+
+class Discovery:
+    def __init__(
+        self,
+        context: Context,
+        topology: Topology,
+        tables: Tables,
+        secret: bytes,
+        listener: Listener,
+    ) -> None:
+        self._context = context
+        self._topology = topology
+        self.silence = Silence(tables)
+        self._secret = secret
+        self._listener = listener
+        self._interval_s = context.settings.probe_interval_ms / 1000
+        self._ports: dict[Port, _PortState] = {}
+        self._connected_at: dict[int, float] = {}
+        self._serials = count()
+        self._probes: Timers[Port] = Timers()
+        self._holds: Timers[Link] = Timers()
+        self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
+        self.on_probation: set[Port] = set()
+        self.port_macs: set[str] = set()
+
+    def role(self, port: Port) -> Role:
+        return self._ports[port].role if port in self._ports else Role.DOWN
+
+    def add_switch(self, switch: int, ports: tuple[PortStatus, ...]) -> None:
+        self._connected_at[switch] = self._context.now
+        self._topology.add_switch(switch)
+        for status in ports:
+            self.on_port(status)
+
+    def remove_switch(self, switch: int) -> None:
+        for port in [port for port in self._ports if port.switch == switch]:
+            self._port_down(port, "its switch is gone")
+        del self._connected_at[switch]
+        self._topology.remove_switch(switch)
+
+    def on_port(self, status: PortStatus) -> None:
+        port = status.port
+        if status.up and port in self._ports:
+            self._ports[port].status = status
+        elif status.up:
+            self._ports[port] = _PortState(status)
+            self.port_macs.add(status.mac)
+            self._assign(port, Role.PROBATION)
+        elif port in self._ports:
+            self._port_down(port, "port down")
+
+    def serves_hosts(self, port: Port) -> None:
+        """A flow starts or ends here, so from now on probes that arrive here are not believed."""
+        if port in self._ports:
+            self._ports[port].serves_hosts = True
+
+    def on_probe(self, port: Port, frame: bytes) -> None:
+        probe = read_link_probe(self._secret, frame)
+        if probe is None:
+            self._complain(port, "its signature is not ours")
+            return
+        sender, serial = probe
+        if sender == port or port not in self._ports or sender not in self._ports:
+            return
+        state = self._ports[sender]
+        if serial not in state.unanswered:
+            return  # stale or replayed
+        link = self._topology.cables.get(port)
+        if link is None or link.far_end(port) != sender:
+            link = self._new_link(sender, port)
+        if link is None:
+            return
+        while state.unanswered.popleft() != serial:
+            pass
+        state.misses, state.watches = 0, ()
+        self._assign(sender, Role.LINK)
+        self._assign(port, Role.LINK)
+        self._probes.set(sender, self._context.now + self._interval_s)
+        if sender not in link.heard:
+            link.heard.add(sender)
+            if port in link.heard:
+                self._revive(link)
+            else:
+                self._probes.set(port, self._context.now)
+
+    def advance(self) -> None:
+        for link in self._holds.pop_due(self._context.now):
+            self._trust(link)
+        for port in self._probes.pop_due(self._context.now):
+            self._probe(port)
+
+    def _probe(self, port: Port) -> None:
+        state, now = self._ports[port], self._context.now
+        link = self._topology.cables.get(port)
+        retry_s = min(_RETRY_S, self._interval_s)
+        if state.watches:
+            verdict = self.silence.verdict(state.watches)
+            if verdict is Verdict.WAIT:
+                self._probes.set(port, now + retry_s)
+                return
+            state.misses += verdict is Verdict.MISSED or state.role is Role.PROBATION
+        if state.role is Role.PROBATION and state.misses >= _PROBATION_MISSES:
+            self._assign(port, Role.EDGE)
+        elif link and port in link.heard and state.misses >= self._context.settings.probe_misses:
+            self._lose_direction(link, port)
+
+        serial = next(self._serials)
+        state.unanswered.append(serial)
+        frame = link_probe(self._secret, port, serial)
+        self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
+        if link and port in link.heard:
+            ends = (end.switch for end in link.ends)
+            earlier = state.watches
+            state.watches = (
+                self.silence.watch_again(earlier) if earlier else self.silence.watch(ends)
+            )
+        else:
+            state.watches = self.silence.watch([port.switch] * (state.role is Role.PROBATION))
+        if state.role is Role.PROBATION or (link and link.heard):
+            self._probes.set(port, now + retry_s)
+        else:
+            wait_s = _EDGE_INTERVAL_S if state.role is Role.EDGE else self._interval_s
+            self._probes.set(port, now + wait_s)
+
+    def _new_link(self, sender: Port, port: Port) -> Link | None:
+        ends = (min(sender, port), max(sender, port))
+        if any(self._topology.is_usable(end) for end in ends):
+            self._complain(port, "one of the two ports is on another working link")
+            return None
+        # A signature cannot stop two hosts from passing real probes to each other. A switch that
+        # has just connected is believed, though: until then it may have bridged hosts' traffic.
+        if any(self._ports[end].serves_hosts for end in ends) and not any(
+            self._context.now - self._connected_at[end.switch] < _NEW_SWITCH_S for end in ends
+        ):
+            self._complain(port, "one of the two ports serves hosts; bounce it if it was recabled")
+            return None
+        for end in ends:
+            self._uncable(end)
+        link = Link(ends)
+        self._topology.cables.update(dict.fromkeys(ends, link))
+        return link
+
+    def _uncable(self, port: Port) -> None:
+        if link := self._topology.cables.get(port):
+            self._holds.cancel(link)
+            for end in link.ends:
+                del self._topology.cables[end]
+                if self.role(end) is Role.LINK:
+                    self._assign(end, Role.PROBATION)
+
+    def _assign(self, port: Port, role: Role) -> None:
+        state = self._ports[port]
+        if state.role is role:
+            return
+        state.role, state.serves_hosts = role, False
+        self.on_probation.discard(port)
+        self._topology.edge_ports[port.switch].discard(port.number)
+        if role is Role.PROBATION:
+            state.misses, state.watches = 0, ()
+            self.on_probation.add(port)
+            self._probes.set(port, self._context.now)
+        elif role is Role.EDGE:
+            self._topology.edge_ports[port.switch].add(port.number)
+        self._listener.role_changed(port, role)
+
+    def _port_down(self, port: Port, cause: str) -> None:
+        if link := self._topology.cables.get(port):
+            self._fail(link, cause)
+            link.heard.clear()
+        self._assign(port, Role.DOWN)
+        self._probes.cancel(port)
+        self.port_macs.discard(self._ports.pop(port).status.mac)
+
+    def _lose_direction(self, link: Link, sender: Port) -> None:
+        self._fail(link, f"probes from {self._context.name(sender)} do not arrive")
+        link.heard.discard(sender)
+        if not link.heard and not link.failures:
+            self._uncable(sender)  # it never worked in both directions: a stray probe, not a cable
+
+    def _fail(self, link: Link, cause: str) -> None:
+        if len(link.heard) < 2:
+            return
+        if self._context.now - link.failed_at > self._hold_s(link) + _MAX_HOLD_S:
+            link.failures = 0
+        link.failures += 1
+        link.failed_at = self._context.now
+        self._holds.cancel(link)
+        if link in self._topology.links:
+            self._topology.remove_link(link)
+            log.info("link %s is down: %s", self._name(link), cause)
+            self._listener.link_down(link)
+
+    def _revive(self, link: Link) -> None:
+        if not link.failures:
+            self._trust(link)
+            return
+        hold_s = self._hold_s(link)
+        log.info("link %s is back; holding it down for %g s", self._name(link), hold_s)
+        self._holds.set(link, self._context.now + hold_s)
+
+    def _hold_s(self, link: Link) -> float:
+        first_s = self._context.settings.hold_down_ms / 1000
+        return min(first_s * 2.0 ** min(link.failures - 1, 30), max(first_s, _MAX_HOLD_S))
+
+    def _trust(self, link: Link) -> None:
+        speeds = (self._ports[end].status.speed_mbps for end in link.ends)
+        link.speed_mbps = min(filter(None, speeds), default=0.0)
+        self._topology.add_link(link)
+        log.info("link %s is up", self._name(link))
+        self._listener.link_up(link)
+
+    def _complain(self, port: Port, reason: str) -> None:
+        if self._complaints.allow(port, self._context.now):
+            log.warning("ignored a probe on %s: %s", self._context.name(port), reason)
+
+    def _name(self, link: Link) -> str:
+        return " - ".join(map(self._context.name, link.ends))

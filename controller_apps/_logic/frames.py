@@ -1,0 +1,94 @@
+"""The few things that the controller reads from, and writes into, Ethernet frames.
+
+Frames come from hosts, so they may be cut short or malformed anywhere. Slices never raise.
+"""
+
+import hmac
+import struct
+from dataclasses import dataclass
+
+from controller_apps._logic.messages import Port
+
+PROBE_ETHERTYPE = 0x88B5  # IEEE 802 local experimental
+_LLDP = 0x88CC
+_IPV4 = 0x0800
+_ARP = 0x0806
+_IPV6 = 0x86DD
+_ICMPV6 = b"\x3a"
+_SOLICITATION = b"\x87"
+_ADVERTISEMENT = b"\x88"
+
+# Locally administered. Hosts address their answers to `arp_probe` here.
+CONTROLLER_MAC = "0e:53:42:00:00:01"
+_CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
+_NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
+_PROBE_HEADER = _NEAREST_BRIDGE + _CONTROLLER + PROBE_ETHERTYPE.to_bytes(2, "big")
+_PROBE_BODY = struct.Struct("!QIQ")
+_SIGNATURE_BYTES = 26  # fills the shortest Ethernet frame
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`claims` and `asks_for` are the IP addresses in ARP or IPv6 neighbour discovery."""
+
+    data: bytes
+    target: str
+    source: str
+    ethertype: int
+    claims: bytes | None = None
+    asks_for: bytes | None = None
+
+    @property
+    def multicast(self) -> bool:
+        return bool(self.data[0] & 1)
+
+    @property
+    def resolves_address(self) -> bool:
+        return self.claims is not None or self.asks_for is not None
+
+    @property
+    def forwardable(self) -> bool:
+        """False for what a bridge must not pass on, and for a source that no host can have."""
+        link_local = self.target.startswith("01:80:c2:00:00:0") or self.ethertype == _LLDP
+        return not (link_local or self.data[6] & 1 or not any(self.data[6:12]))
+
+
+def parse_frame(data: bytes) -> Frame | None:
+    if len(data) < 14:
+        return None
+    ethertype = int.from_bytes(data[12:14], "big")
+    claims = asks_for = None
+    if ethertype == _ARP and len(data) >= 42:
+        claims = data[28:32]
+        asks_for = data[38:42] if data[20:22] == b"\0\1" else None
+    elif ethertype == _IPV6 and len(data) >= 78 and data[20:21] == _ICMPV6:
+        if data[54:55] == _SOLICITATION:
+            claims, asks_for = data[22:38], data[62:78]
+        elif data[54:55] == _ADVERTISEMENT:
+            claims = data[62:78]
+    return Frame(data, data[0:6].hex(":"), data[6:12].hex(":"), ethertype, claims, asks_for)
+
+
+def arp_probe(frame: Frame) -> bytes | None:
+    """An ARP probe (RFC 5227) that makes the target of an IPv4 frame speak, and alters no cache."""
+    if frame.ethertype != _IPV4 or len(frame.data) < 34:
+        return None
+    request = struct.pack("!HHHBBH", _ARP, 1, _IPV4, 6, 4, 1)
+    addresses = _CONTROLLER + bytes(4) + bytes(6) + frame.data[30:34]
+    return (frame.data[0:6] + _CONTROLLER + request + addresses).ljust(60, b"\0")
+
+
+def link_probe(secret: bytes, sender: Port, serial: int) -> bytes:
+    body = _PROBE_BODY.pack(*sender, serial)
+    return _PROBE_HEADER + body + hmac.digest(secret, body, "sha256")[:_SIGNATURE_BYTES]
+
+
+def read_link_probe(secret: bytes, data: bytes) -> tuple[Port, int] | None:
+    """Return the sender and serial number of a probe, if `secret` signed it."""
+    if len(data) < len(_PROBE_HEADER) + _PROBE_BODY.size:
+        return None
+    switch, number, serial = _PROBE_BODY.unpack_from(data, len(_PROBE_HEADER))
+    genuine = link_probe(secret, Port(switch, number), serial)
+    if not hmac.compare_digest(data[: len(genuine)], genuine):
+        return None
+    return Port(switch, number), serial

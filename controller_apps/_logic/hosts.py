@@ -1,0 +1,65 @@
+"""Where each host is, and which IP addresses it has claimed."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from controller_apps._logic.messages import Port
+from controller_apps._logic.pipeline import host_rule
+from controller_apps._logic.standing import StandingRules
+
+_MAX_ADDRESSES = 16
+
+
+@dataclass
+class _Host:
+    port: Port
+    addresses: deque[bytes] = field(default_factory=deque)
+
+
+class Hosts:
+    """Keeps each host's admission rule on the port where the host is."""
+
+    def __init__(self, standing: StandingRules) -> None:
+        self._standing = standing
+        self._hosts: dict[str, _Host] = {}
+        self._by_port: dict[Port, set[str]] = {}
+        self._owners: dict[bytes, str] = {}
+
+    def port(self, mac: str) -> Port | None:
+        return self._hosts[mac].port if mac in self._hosts else None
+
+    def on(self, port: Port) -> list[str]:
+        return sorted(self._by_port.get(port, ()))
+
+    def owner(self, address: bytes) -> str | None:
+        return self._owners.get(address)
+
+    def place(self, mac: str, port: Port) -> None:
+        if mac in self._hosts:
+            self._leave_port(mac)
+        self._hosts.setdefault(mac, _Host(port)).port = port
+        self._by_port.setdefault(port, set()).add(mac)
+        self._standing.add(port.switch, host_rule(mac, port))
+
+    def claim(self, mac: str, address: bytes) -> None:
+        if (owner := self._owners.get(address)) == mac:
+            return
+        if owner:
+            self._hosts[owner].addresses.remove(address)
+        self._owners[address] = mac
+        addresses = self._hosts[mac].addresses
+        addresses.append(address)
+        if len(addresses) > _MAX_ADDRESSES:
+            del self._owners[addresses.popleft()]
+
+    def forget(self, mac: str) -> None:
+        self._leave_port(mac)
+        for address in self._hosts.pop(mac).addresses:
+            del self._owners[address]
+
+    def _leave_port(self, mac: str) -> None:
+        port = self._hosts[mac].port
+        self._standing.remove(port.switch, host_rule(mac, port))
+        self._by_port[port].remove(mac)
+        if not self._by_port[port]:
+            del self._by_port[port]

@@ -1,0 +1,81 @@
+"""Carry broadcasts, address resolution and frames for unknown hosts from edge port to edge port.
+
+The controller hands these straight to the edge ports, so they never cross a link. No loop in the
+topology can then cause a storm or a duplicate, and there is no tree to repair after a failure.
+"""
+
+from controller_apps._logic.context import Context
+from controller_apps._logic.frames import Frame, arp_probe
+from controller_apps._logic.hosts import Hosts
+from controller_apps._logic.messages import Port, SendFrame
+from controller_apps._logic.timing import RateLimit, Timers
+from controller_apps._logic.topology import Topology
+
+_ECHO_S = 1.0
+_QUESTION_S = 3.0
+
+
+class Relay:
+    def __init__(self, context: Context, topology: Topology, hosts: Hosts) -> None:
+        self._context = context
+        self._topology = topology
+        self._hosts = hosts
+        self._origins: dict[bytes, Port] = {}
+        self._echoes: Timers[bytes] = Timers()
+        self._questions: Timers[tuple[str, bytes]] = Timers()
+        self._floods: RateLimit[Port] = RateLimit(per_second=100, burst=500)
+        self._searches: RateLimit[str] = RateLimit(per_second=5, burst=10)
+
+    def is_echo(self, port: Port, frame: Frame) -> bool:
+        """Whether this is our own flood, come back over a link that discovery has yet to find."""
+        return self._origins.get(frame.data, port) != port
+
+    def broadcast(self, port: Port, frame: Frame) -> None:
+        owner = self._owner_to_ask(frame)
+        if owner is None or not self.deliver(port, owner, frame):
+            self._flood(port, frame.data)
+
+    def search(self, port: Port, frame: Frame) -> None:
+        """Flood a frame for an unknown host, and ask that host to show itself."""
+        if self._searches.allow(frame.target, self._context.now):
+            self._flood(port, frame.data)
+            if probe := arp_probe(frame):
+                self._flood(port, probe)
+
+    def deliver(self, port: Port, host: str, frame: Frame) -> bool:
+        """Hand a frame to a known host, if the network itself could have carried it there."""
+        to = self._hosts.port(host)
+        if to is None or to == port or to.switch not in self._topology.island(port.switch):
+            return False
+        self._context.commands.append(SendFrame(to.switch, (to.number,), frame.data))
+        return True
+
+    def advance(self) -> None:
+        self._questions.pop_due(self._context.now)
+        for data in self._echoes.pop_due(self._context.now):
+            del self._origins[data]
+
+    def _owner_to_ask(self, frame: Frame) -> str | None:
+        """The one host that an ARP request or neighbour solicitation needs to reach.
+
+        Announcements and duplicate checks go to everyone. So does a question asked again, since
+        the address may have passed to another host.
+        """
+        if frame.asks_for is None or frame.claims == frame.asks_for or not any(frame.claims or b""):
+            return None
+        question = (frame.source, frame.asks_for)
+        repeated = question in self._questions
+        self._questions.set(question, self._context.now + _QUESTION_S)
+        return None if repeated else self._hosts.owner(frame.asks_for)
+
+    def _flood(self, origin: Port, data: bytes) -> None:
+        if not self._floods.allow(origin, self._context.now):
+            return
+        self._origins[data] = origin
+        self._echoes.set(data, self._context.now + _ECHO_S)
+        for switch in self._topology.island(origin.switch):
+            ports = self._topology.edge_ports[switch]
+            if switch == origin.switch:
+                ports = ports - {origin.number}
+            if ports:
+                self._context.commands.append(SendFrame(switch, tuple(sorted(ports)), data))

@@ -1,0 +1,38 @@
+"""Keep the rules that belong to no flow in place. Their order does not matter."""
+
+from controller_apps._logic.messages import Rule, Slot
+from controller_apps._logic.tables import Tables
+
+
+class StandingRules:
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
+        self._wanted: dict[int, dict[Slot, Rule]] = {}
+        self._unchecked: dict[tuple[int, Slot], None] = {}
+
+    def add(self, switch: int, rule: Rule) -> None:
+        self._wanted.setdefault(switch, {})[rule.slot] = rule
+        self.check(switch, rule.slot)
+
+    def remove(self, switch: int, rule: Rule) -> None:
+        if self._wanted.get(switch, {}).pop(rule.slot, None):
+            self.check(switch, rule.slot)
+
+    def forget(self, switch: int) -> None:
+        self._wanted.pop(switch, None)
+
+    def check(self, switch: int, slot: Slot) -> None:
+        self._unchecked[switch, slot] = None
+
+    def check_all(self, switch: int) -> None:
+        for slot in self._wanted.get(switch, {}):
+            self.check(switch, slot)
+
+    def advance(self) -> None:
+        for switch, slot in self._unchecked:
+            if switch not in self._tables or self._tables.pending(switch, slot):
+                continue
+            rule = self._wanted.get(switch, {}).get(slot)
+            if rule != self._tables.held(switch, slot):
+                self._tables.write(switch, slot, rule)
+        self._unchecked.clear()

@@ -1,0 +1,185 @@
+"""What each switch's tables hold, and the writes that a barrier has yet to confirm."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+from controller_apps._logic.context import Context, log
+from controller_apps._logic.messages import (
+    AddRule,
+    Barrier,
+    BarrierReply,
+    ClearRules,
+    DeleteRule,
+    Refused,
+    Rule,
+    RuleRemoved,
+    Slot,
+)
+from controller_apps._logic.timing import RateLimit, Timers
+
+# A switch is given up when a barrier takes longer than this. Published per-rule times reach 450 ms.
+_PATIENCE_S = 5.0
+_PATIENCE_PER_RULE_S = 0.5
+# How long a switch that refused a rule gets no new ones.
+_CLOSED_S = 5.0
+
+
+@dataclass
+class Write:
+    """One change to one slot. `rule` None deletes."""
+
+    switch: int
+    xid: int
+    slot: Slot
+    rule: Rule | None
+    refused: bool = False
+    removed: bool = False
+
+
+@dataclass
+class _Switch:
+    held: dict[Slot, Write] = field(default_factory=dict)
+    pending: dict[Slot, Write] = field(default_factory=dict)
+    by_xid: dict[int, Write] = field(default_factory=dict)
+    unfenced: list[Write] = field(default_factory=list)
+    barriers: deque[tuple[int, list[Write]]] = field(default_factory=deque)
+
+
+class Tables:
+    """A slot has at most one write in flight, so a switch holds one of two known rules in it."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._switches: dict[int, _Switch] = {}
+        self._written: dict[int, None] = {}
+        self._barriers_sent: Counter[int] = Counter()
+        self._xid = 0
+        self._overdue: Timers[int] = Timers()
+        self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
+        self.closed: Timers[int] = Timers()
+
+    def __contains__(self, switch: int) -> bool:
+        return switch in self._switches
+
+    def connect(self, switch: int) -> None:
+        self._switches[switch] = _Switch()
+        self._context.commands.append(ClearRules(switch))
+        self._fence(switch)  # or the switch could reorder the clearing after our first rules
+
+    def disconnect(self, switch: int) -> list[Slot]:
+        """Forget a switch, and return the slots that were in use on it."""
+        state = self._switches.pop(switch)
+        self._written.pop(switch, None)
+        self._overdue.cancel(switch)
+        self.closed.cancel(switch)
+        return list(state.held | state.pending)
+
+    def held(self, switch: int, slot: Slot) -> Rule | None:
+        write = self._switches[switch].held.get(slot)
+        return write.rule if write else None
+
+    def pending(self, switch: int, slot: Slot) -> Write | None:
+        return self._switches[switch].pending.get(slot)
+
+    def expected(self, switch: int, slot: Slot) -> Rule | None:
+        """What the slot will hold once the write in flight has landed."""
+        write = self.pending(switch, slot)
+        return write.rule if write and not write.refused else self.held(switch, slot)
+
+    def backlog(self, switch: int) -> int:
+        return len(self._switches[switch].pending)
+
+    def mark(self, switch: int) -> int:
+        """A point in the switch's queue, for `passed`: behind all that was written so far."""
+        return self._barriers_sent[switch] + (switch in self._written)
+
+    def passed(self, switch: int, mark: int) -> bool:
+        return self._barriers_sent[switch] - len(self._switches[switch].barriers) >= mark
+
+    def request_barrier(self, switch: int) -> None:
+        self._written[switch] = None
+
+    def write(self, switch: int, slot: Slot, rule: Rule | None) -> None:
+        state = self._switches[switch]
+        self.request_barrier(switch)
+        write = Write(switch, self._next_xid(), slot, rule)
+        state.pending[slot] = state.by_xid[write.xid] = write
+        state.unfenced.append(write)
+        self._context.commands.append(
+            AddRule(switch, write.xid, rule) if rule else DeleteRule(switch, write.xid, slot)
+        )
+
+    def flush(self) -> None:
+        """Follow this step's writes with one barrier for each switch."""
+        for switch in self._written:
+            self._fence(switch)
+        self._written.clear()
+
+    def overdue(self) -> list[int]:
+        return self._overdue.pop_due(self._context.now)
+
+    def on_barrier(self, reply: BarrierReply) -> list[Write]:
+        """Return the writes that are now decided, refused ones too."""
+        state = self._switches[reply.switch]
+        if not state.barriers or state.barriers[0][0] != reply.xid:
+            return []  # another app's barrier
+        _, writes = state.barriers.popleft()
+        for write in writes:
+            del state.pending[write.slot]
+            # A refused deletion counts as done: asking again would only be refused again.
+            if not (write.refused and write.rule) and (old := state.held.pop(write.slot, None)):
+                del state.by_xid[old.xid]
+            if write.rule and not (write.refused or write.removed):
+                state.held[write.slot] = write
+            else:
+                del state.by_xid[write.xid]
+        self._watch(reply.switch)
+        return writes
+
+    def on_refused(self, error: Refused) -> None:
+        write = self._switches[error.switch].by_xid.get(error.xid)
+        if write is None:
+            return
+        write.refused = True
+        self.closed.set(error.switch, self._context.now + _CLOSED_S)
+        if self._complaints.allow(error.switch, self._context.now):
+            log.warning(
+                "switch %s refused a rule in table %d (%s); routing round it for %g s",
+                self._context.name(error.switch),
+                write.slot.table,
+                error.reason,
+                _CLOSED_S,
+            )
+
+    def on_removed(self, removed: RuleRemoved) -> Slot | None:
+        """Return the slot that is now empty, unless a write to it is on its way anyhow."""
+        state = self._switches[removed.switch]
+        write = state.by_xid.get(removed.xid)
+        if write is None:
+            return None
+        if state.held.get(write.slot) is not write:
+            write.removed = True
+            return None
+        del state.held[write.slot], state.by_xid[write.xid]
+        return None if write.slot in state.pending else write.slot
+
+    def _fence(self, switch: int) -> None:
+        state = self._switches[switch]
+        xid = self._next_xid()
+        state.barriers.append((xid, state.unfenced))
+        self._barriers_sent[switch] += 1
+        state.unfenced = []
+        self._context.commands.append(Barrier(switch, xid))
+        if len(state.barriers) == 1:
+            self._watch(switch)
+
+    def _watch(self, switch: int) -> None:
+        if barriers := self._switches[switch].barriers:
+            patience = _PATIENCE_S + _PATIENCE_PER_RULE_S * len(barriers[0][1])
+            self._overdue.set(switch, self._context.now + patience)
+        else:
+            self._overdue.cancel(switch)
+
+    def _next_xid(self) -> int:
+        self._xid = self._xid % 0xFFFFFFFF + 1
+        return self._xid

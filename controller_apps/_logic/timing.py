@@ -1,0 +1,59 @@
+"""Timers and rate limits that are told the time instead of reading a clock."""
+
+from collections.abc import Hashable, Iterator
+from heapq import heappop, heappush
+from itertools import count
+from typing import Generic, TypeVar
+
+_K = TypeVar("_K", bound=Hashable)
+
+
+class Timers(Generic[_K]):
+    """At most one deadline for each key. Costs nothing while none is due."""
+
+    def __init__(self) -> None:
+        self._deadlines: dict[_K, float] = {}
+        self._heap: list[tuple[float, int, _K]] = []
+        self._order = count()
+
+    def __contains__(self, key: _K) -> bool:
+        return key in self._deadlines
+
+    def __iter__(self) -> Iterator[_K]:
+        return iter(self._deadlines)
+
+    def set(self, key: _K, deadline: float) -> None:
+        self._deadlines[key] = deadline
+        heappush(self._heap, (deadline, next(self._order), key))
+
+    def cancel(self, key: _K) -> None:
+        self._deadlines.pop(key, None)
+
+    def pop_due(self, now: float) -> list[_K]:
+        due = []
+        while self._heap and self._heap[0][0] <= now:
+            deadline, _, key = heappop(self._heap)
+            if self._deadlines.get(key) == deadline:
+                del self._deadlines[key]
+                due.append(key)
+        return due
+
+
+class RateLimit(Generic[_K]):
+    """A token bucket for each key. A bucket that is full again is forgotten."""
+
+    def __init__(self, per_second: float, burst: int) -> None:
+        self._cost_s = 1 / per_second
+        self._burst_s = (burst - 0.5) / per_second
+        self._full_at: dict[_K, float] = {}
+        self._forget: Timers[_K] = Timers()
+
+    def allow(self, key: _K, now: float) -> bool:
+        for full in self._forget.pop_due(now):
+            del self._full_at[full]
+        full_at = self._full_at.get(key, now)
+        if full_at - now > self._burst_s:
+            return False
+        self._full_at[key] = full_at + self._cost_s
+        self._forget.set(key, full_at + self._cost_s)
+        return True

@@ -1,0 +1,80 @@
+"""The live view: which links carry traffic, and which ports lead to hosts."""
+
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from controller_apps._logic.messages import Port
+
+
+@dataclass(eq=False)
+class Link:
+    """A cable between two ports. It is remembered while it is down, with its record of failures."""
+
+    ends: tuple[Port, Port]
+    speed_mbps: float = 0.0
+    heard: set[Port] = field(default_factory=set)  # the ends whose probes arrive
+    failures: int = 0
+    failed_at: float = 0.0
+
+    def far_end(self, port: Port) -> Port:
+        return self.ends[port == self.ends[0]]
+
+
+class Topology:
+    """Discovery writes it and everything else reads it.
+
+    `version` changes whenever the switches or the usable links do.
+    """
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.edge_ports: dict[int, set[int]] = {}
+        self.cables: dict[Port, Link] = {}
+        self.links: dict[Link, None] = {}
+        self._islands: dict[int, frozenset[int]] = {}
+
+    @property
+    def switches(self) -> list[int]:
+        return sorted(self.edge_ports)
+
+    def add_switch(self, switch: int) -> None:
+        self.edge_ports[switch] = set()
+        self._changed()
+
+    def remove_switch(self, switch: int) -> None:
+        del self.edge_ports[switch]
+        self._changed()
+
+    def add_link(self, link: Link) -> None:
+        self.links[link] = None
+        self._changed()
+
+    def remove_link(self, link: Link) -> None:
+        del self.links[link]
+        self._changed()
+
+    def is_edge(self, port: Port) -> bool:
+        return port.number in self.edge_ports.get(port.switch, ())
+
+    def is_usable(self, port: Port) -> bool:
+        """Whether a working link leaves by this port."""
+        return self.cables.get(port) in self.links
+
+    def beyond(self, port: Port) -> int | None:
+        """The switch that this port is cabled to, whether or not the link works."""
+        link = self.cables.get(port)
+        return link.far_end(port).switch if link else None
+
+    def island(self, switch: int) -> frozenset[int]:
+        """The switches that `switch` can reach."""
+        if not self._islands:
+            graph = nx.Graph((link.ends[0].switch, link.ends[1].switch) for link in self.links)
+            graph.add_nodes_from(self.edge_ports)
+            for island in map(frozenset, nx.connected_components(graph)):
+                self._islands.update(dict.fromkeys(island, island))
+        return self._islands.get(switch, frozenset())
+
+    def _changed(self) -> None:
+        self.version += 1
+        self._islands = {}

@@ -1,0 +1,101 @@
+"""The controller: `ryu-manager controller_apps.fabric`.
+
+It needs no configuration. Settings come from the YAML file that SIGNALBOX_CONFIG names.
+"""
+
+import os
+import secrets
+import time
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, ClassVar
+
+from controller_apps import _openflow
+from controller_apps._channel import Channel
+from controller_apps._framework import App, EventBase, handler, hub, ofp_event, ofproto
+from controller_apps._logic.controller import Controller
+from controller_apps._logic.messages import Disconnect, Event, SwitchDown
+from netmodel._settings import Settings, read_settings
+
+__all__ = ["Fabric"]
+
+_TICK_S = 0.01
+_MAX_EVENTS_PER_STEP = 256
+_MESSAGES = [
+    ofp_event.EventOFPPacketIn,
+    ofp_event.EventOFPBarrierReply,
+    ofp_event.EventOFPPortStatus,
+    ofp_event.EventOFPFlowRemoved,
+    ofp_event.EventOFPErrorMsg,
+]
+
+
+class _Tick(EventBase):  # type: ignore[misc]
+    """Time passes in the same queue as messages, so a backlog is never mistaken for silence."""
+
+
+class Fabric(App):  # type: ignore[misc]
+    """Carries messages between the switches and the logic."""
+
+    OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        path = os.environ.get("SIGNALBOX_CONFIG")
+        settings = read_settings(Path(path)) if path else Settings()
+        self._controller = Controller(settings, secrets.token_bytes(32))
+        self._channels: dict[int, Channel] = {}
+        self._inbox: list[Event] = []
+
+    def start(self) -> None:
+        super().start()
+        self.register_handler(_Tick, lambda _: self._step())
+        hub.spawn(self._tick)
+
+    def _tick(self) -> None:
+        while self.is_active:
+            self._send_event(_Tick(), None)
+            hub.sleep(_TICK_S)
+
+    @handler.set_ev_cls(  # type: ignore[untyped-decorator]
+        ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
+    )
+    def _on_connection(self, event: Any) -> None:
+        datapath = event.datapath
+        if event.state == handler.MAIN_DISPATCHER:
+            self._drop(datapath.id)  # a switch can reconnect before we notice that it left
+            self._step()  # what was meant for the old connection must not reach the new one
+            self._channels[datapath.id] = Channel(datapath)
+            self._receive(_openflow.switch_up(datapath))
+        elif self._is_current(datapath):
+            self._drop(datapath.id)
+            self._receive(SwitchDown(datapath.id))
+
+    @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_message(self, event: Any) -> None:
+        if self._is_current(event.msg.datapath) and (decoded := _openflow.decode(event.msg)):
+            self._receive(decoded)
+
+    def _is_current(self, datapath: Any) -> bool:
+        channel = self._channels.get(datapath.id)
+        return channel is not None and channel.datapath is datapath
+
+    def _drop(self, switch: int) -> None:
+        if channel := self._channels.pop(switch, None):
+            channel.close()
+
+    def _receive(self, event: Event) -> None:
+        self._inbox.append(event)
+        if self.events.empty() or len(self._inbox) >= _MAX_EVENTS_PER_STEP:
+            self._step()
+
+    def _step(self) -> None:
+        events, self._inbox = self._inbox, []
+        outgoing: defaultdict[Channel, list[bytes]] = defaultdict(list)
+        for command in self._controller.step(events, time.monotonic()):
+            if isinstance(command, Disconnect):
+                self._drop(command.switch)
+            elif channel := self._channels.get(command.switch):
+                outgoing[channel].append(_openflow.encode(channel.datapath, command))
+        for channel, messages in outgoing.items():
+            channel.send(b"".join(messages))

@@ -1,0 +1,57 @@
+import os
+import sys
+from functools import cache, partial
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from emulation import EmulationError
+from emulation._machine import check_machine
+
+_common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("seeded", max_examples=100, derandomize=True, **_common)
+settings.register_profile("deep", max_examples=3000, derandomize=False, **_common)
+settings.load_profile("seeded")
+
+_INSIDE = "SIGNALBOX_TEST_IN_SANDBOX"
+
+
+@pytest.fixture
+def data():
+    if "SIGNALBOX_DATA" not in os.environ:
+        pytest.skip("SIGNALBOX_DATA does not name the folder of public data")
+    return Path(os.environ["SIGNALBOX_DATA"])
+
+
+@cache
+def _why_not_emulate():
+    try:
+        check_machine(also=["nft", "ping"])
+    except EmulationError as error:
+        return str(error)
+    return None
+
+
+def pytest_runtest_setup(item):
+    emulates = item.get_closest_marker("emulation") or item.get_closest_marker("sandboxed")
+    if emulates and _INSIDE not in os.environ and (reason := _why_not_emulate()):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def pytest_pyfunc_call(pyfuncitem):
+    """Run a test marked `sandboxed` in a second pytest, inside private namespaces."""
+    if _INSIDE in os.environ or not pyfuncitem.get_closest_marker("sandboxed"):
+        return None
+    from emulation import _sandbox
+
+    test = str(pyfuncitem.config.rootpath / pyfuncitem.nodeid)
+    if _sandbox.call(partial(_run_inside, test)) != pytest.ExitCode.OK:
+        pytest.fail("failed in the sandbox; see the captured stderr", pytrace=False)
+    return True
+
+
+def _run_inside(test, _notify):
+    os.environ[_INSIDE] = "1"
+    sys.dont_write_bytecode = True
+    return pytest.main([test, "-q", "-p", "no:cacheprovider", "--basetemp=/run/pytest"])
