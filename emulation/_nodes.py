@@ -1,0 +1,190 @@
+"""Mininet nodes: hosts that speak TCP, and switches with an Open vSwitch of their own."""
+
+import ctypes
+import os
+import socket
+import subprocess
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ipaddress import IPv4Address, IPv6Address
+from pathlib import Path
+from typing import Any
+
+from emulation._machine import EmulationError
+from emulation._sandbox import SCRATCH, run
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # Mininet imports distutils
+    from mininet import node
+
+CONTROLLER_IP = IPv4Address("172.16.0.1")
+OPENFLOW_PORT = 6653
+
+_CLONE_NEWNET = 0x40000000
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+@contextmanager
+def _network_of(pid: int) -> Iterator[None]:
+    """Put this thread in another process's network namespace for a moment."""
+
+    def enter(descriptor: int) -> None:
+        if _libc.setns(descriptor, _CLONE_NEWNET):
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+    with (
+        Path("/proc/thread-self/ns/net").open() as home,
+        Path(f"/proc/{pid}/ns/net").open() as away,
+    ):
+        enter(away.fileno())
+        try:
+            yield
+        finally:
+            enter(home.fileno())
+
+
+class _Reachable:
+    pid: int
+
+    def run(self, *command: str | Path, stdin: str = "") -> str:
+        """Run a program in this node, with no shell. It is expected to succeed."""
+        return run("mnexec", "-a", str(self.pid), *command, stdin=stdin)
+
+    def socket(self, *args: int) -> socket.socket:
+        """Open a socket that belongs to this node, for use in our own process."""
+        with _network_of(self.pid):
+            return socket.socket(*args)
+
+    def sysctl(self, name: str, value: int) -> bool:
+        """Set a network parameter of this node, and say whether the kernel has it."""
+        with _network_of(self.pid):
+            path = Path("/proc/sys/net", name)
+            return path.exists() and bool(path.write_text(str(value)))
+
+
+class Host(_Reachable, node.Host):  # type: ignore[misc]
+    def __init__(self, name: str, number: int, **params: Any) -> None:
+        super().__init__(name, **params)
+        self.mac = (0x02 << 40 | number).to_bytes(6, "big").hex(":")
+        self.ip = str(IPv4Address("10.0.0.0") + number)
+        self.ip6 = str(IPv6Address("fd00::") + number)
+        # There is no router to solicit and no duplicate to detect; each try would reach every host.
+        self.sysctl("ipv6/conf/default/router_solicitations", 0)
+        self._has_ipv6 = self.sysctl("ipv6/conf/default/accept_dad", 0)
+
+    def config(self, **_: Any) -> dict[str, Any]:
+        interface = self.defaultIntf()
+        interface.ip, interface.prefixLen = self.ip, 8
+        script = ["link set lo up", f"address add {self.ip}/8 broadcast + dev {interface}"]
+        if self._has_ipv6:
+            script.append(f"address add {self.ip6}/64 dev {interface}")
+        self.run("ip", "-batch", "-", stdin="\n".join(script))
+        # The userspace datapath neither fills in checksums nor splits segments: TCP would hang.
+        offloads = ("tx", "off", "rx", "off", "tso", "off", "gso", "off")
+        self.run("ethtool", "-K", interface.name, *offloads)
+        return {}
+
+
+class Switch(_Reachable, node.Switch):  # type: ignore[misc]
+    """One shared daemon would update switches in turn, and could not lose just one of them."""
+
+    def __init__(self, name: str, number: int, **params: Any) -> None:
+        super().__init__(name, dpid=f"{number:x}", **{**params, "inNamespace": True})
+        self.number = number
+        self.controlIntf = None
+        self._folder = SCRATCH / name
+        self._folder.mkdir()
+        self._variables = [f"OVS_{kind}DIR={self._folder}" for kind in ("RUN", "DB", "LOG")]
+        self._daemon: subprocess.Popen[bytes] | None = None
+        self.cmd("export", *self._variables)
+        self.sysctl("ipv6/conf/default/disable_ipv6", 1)
+
+    @property
+    def running(self) -> bool:
+        return self._daemon is not None
+
+    def ovs(self, *command: str | Path) -> str:
+        """Run one of Open vSwitch's programs against this switch."""
+        return self.run("env", *self._variables, *command)
+
+    def dpctl(self, command: str, *args: str) -> str:
+        return str(self.cmd("ovs-ofctl -O OpenFlow13", command, self.name, *args))
+
+    def connected(self) -> bool:
+        return self.running and "true" in self.ovs(
+            "ovs-vsctl", "--columns=is_connected", "list", "Controller"
+        )
+
+    def prepare(self) -> None:
+        """Lay a control link to the controller's namespace, and write the configuration."""
+        address, uplink = CONTROLLER_IP + self.number, f"c{self.number}"
+        script = f"""
+            link add {uplink} up type veth peer name control netns {self.pid}
+            address add {CONTROLLER_IP} peer {address} dev {uplink}"""
+        run("ip", "-batch", "-", stdin=script)
+        script = f"""
+            link set lo up
+            link set control up
+            address add {address} peer {CONTROLLER_IP} dev control"""
+        self.run("ip", "-batch", "-", stdin=script)
+
+        self.ovs("ovsdb-tool", "create")
+        self.ovs("ovsdb-server", "--remote=punix:db.sock", "--detach", "--pidfile", "-vsyslog:off")
+        settings = f"""
+            init -- set Open_vSwitch . other_config:n-handler-threads=1
+                other_config:n-revalidator-threads=1
+            -- --id=@controller create Controller target="tcp:{CONTROLLER_IP}:{OPENFLOW_PORT}"
+                connection_mode=out-of-band max_backoff=1000
+            -- add-br {self.name} -- set Bridge {self.name} controller=@controller fail_mode=secure
+                datapath_type=netdev other_config:datapath-id={self.dpid}
+                other_config:disable-in-band=true"""
+        ports = (word for interface in self.intfList() for word in self._add_port(interface))
+        self.ovs("ovs-vsctl", "--no-wait", *settings.split(), *ports)
+        # So that `ovs-ofctl dump-flows s1` works from anywhere in the sandbox.
+        usual = Path("/run/openvswitch")
+        usual.mkdir(exist_ok=True)
+        (usual / f"{self.name}.mgmt").symlink_to(self._folder / f"{self.name}.mgmt")
+
+    def start(self, controllers: object = ()) -> None:
+        if self._daemon:
+            return
+        daemon = ["ovs-vswitchd", "--disable-system", "--pidfile", "--log-file", "-vsyslog:off"]
+        # The daemon runs its whole main loop for each packet, and much of that is malloc.
+        tuning = "GLIBC_TUNABLES=glibc.malloc.tcache_count=1000"
+        self._daemon = subprocess.Popen(
+            ["mnexec", "-a", str(self.pid), "env", tuning, *self._variables, *daemon],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        # A switch that does not preempt others on waking finds more packets for each round.
+        os.sched_setscheduler(self._daemon.pid, os.SCHED_BATCH, os.sched_param(0))
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        if self._daemon:
+            self._daemon.kill()
+            self._daemon.wait()
+            self._daemon = None
+
+    def check(self) -> None:
+        if self._daemon and self._daemon.poll() is not None:
+            log = (self._folder / "ovs-vswitchd.log").read_text().splitlines()
+            raise EmulationError(f"the ovs-vswitchd of {self.name} ended: {' '.join(log[-2:])}")
+
+    def attach(self, interface: Any) -> None:
+        self.ovs("ovs-vsctl", "--no-wait", *self._add_port(interface))
+
+    def detach(self, interface: Any) -> None:
+        self.ovs("ovs-vsctl", "--no-wait", "del-port", interface.name)
+
+    def sent_packets(self) -> dict[str, int]:
+        """How many packets each interface has sent."""
+        lines = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
+        rows = (line.replace(":", " ").split() for line in lines)
+        return {row[0]: int(row[10]) for row in rows}
+
+    def _add_port(self, interface: Any) -> list[str]:
+        return f"""-- add-port {self.name} {interface}
+            -- set Interface {interface} ofport_request={self.ports[interface]}""".split()

@@ -1,0 +1,154 @@
+"""Play a scenario on a testbed. Runs in the sandbox."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import networkx as nx
+
+from emulation._controller import FABRIC
+from emulation._report import Happening, Report, describe, judge
+from emulation._sandbox import Notify, take_terminal
+from emulation._scenario import Event, Scenario
+from emulation._testbed import Cable, Testbed
+from emulation._trace import Trace
+from emulation._traffic import Traffic
+
+# How long flows get to start, and to recover after the last event.
+_PATIENCE_S = 10.0
+# Long enough after the last event for a hold-down to end and for flows to move back.
+_AFTERMATH_S = 2.0
+
+
+def play(
+    notify: Notify,
+    scenario: Scenario,
+    *,
+    arguments: Sequence[str] = FABRIC,
+    cli: bool = False,
+    log: Path | None = None,
+    patience_s: float = _PATIENCE_S,
+) -> Report:
+    network = scenario.network
+    notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
+    bed = Testbed(network)
+    notify("Starting the controller and the switches")
+    bed.start(scenario.controller, flows=scenario.flows, arguments=arguments, log=log)
+
+    notify(
+        f"Starting {len(scenario.flows)} flows, each with a probe every {scenario.probe_ms:g} ms"
+    )
+    pairs = [(bed.hosts[flow.source], bed.hosts[flow.target]) for flow in scenario.flows]
+    with Traffic(pairs, scenario.probe_ms / 1000) as traffic:
+        player = _Player(scenario, bed, traffic.traces, notify)
+        player.await_flows(patience_s)
+        player.play_events()
+        if scenario.duration_s is None:
+            player.await_flows(patience_s)
+    report = judge(scenario, traffic.traces, player.happenings, player.connected())
+    if cli:
+        _prompt(bed)
+    return report
+
+
+class _Player:
+    def __init__(
+        self, scenario: Scenario, bed: Testbed, traces: Sequence[Trace], notify: Notify
+    ) -> None:
+        self.happenings: list[Happening] = []
+        self._scenario = scenario
+        self._bed = bed
+        self._traces = traces
+        self._notify = notify
+        self._counted = bed.sent_packets()
+        self._busiest_cables: list[Cable] = []
+        self._busiest_switches: list[str] = []
+
+    def connected(self) -> list[bool]:
+        islands = nx.connected_components(self._bed.graph())
+        island = {switch: number for number, nodes in enumerate(islands) for switch in nodes}
+        homes = self._bed.homes
+        return [
+            island.get(homes[flow.source], -1) == island.get(homes[flow.target], -2)
+            for flow in self._scenario.flows
+        ]
+
+    def await_flows(self, patience_s: float) -> None:
+        now = time.time()
+        awaited = [
+            t for t, has_path in zip(self._traces, self.connected(), strict=True) if has_path
+        ]
+        self._bed.wait(lambda: all(trace.flows_since(now) for trace in awaited), patience_s)
+
+    def play_events(self) -> None:
+        start = time.time()
+        end_s = _AFTERMATH_S
+        for event in self._scenario.events:
+            self._wait_until(start + event.at)
+            self._play(event)
+            end_s = time.time() - start + _AFTERMATH_S
+        duration_s = self._scenario.duration_s
+        self._wait_until(start + (end_s if duration_s is None else duration_s))
+
+    def _wait_until(self, moment: float) -> None:
+        self._bed.wait(lambda: False, moment - time.time())
+
+    def _play(self, event: Event) -> None:
+        bed, nodes = self._bed, event.nodes
+        thing = event.kind.partition("_")[0]
+        cables = []
+        if thing == "link":
+            cables = bed.between(*nodes) if nodes else self._busiest_link(event)
+            nodes = nodes or tuple(n for c in cables for n in (c.link.source, c.link.target))
+        elif thing == "switch" and not nodes:
+            nodes = self._busiest_switch(event)
+        self._notify(f"{event.at:g} s: {describe(event.kind, nodes)}")
+        self._counted = bed.sent_packets()
+
+        moment = time.time()
+        if event.kind == "controller_down":
+            bed.controller.kill()
+        elif event.kind == "controller_up":
+            bed.controller.start()
+        elif event.kind == "host_move":
+            bed.host_move(*nodes)
+        else:
+            for victim in cables or nodes:
+                getattr(bed, event.kind)(victim)
+        stranded = (host for host, home in bed.homes.items() if not bed.switches[home].running)
+        self.happenings.append(Happening(moment, event.at, event.kind, nodes, frozenset(stranded)))
+
+    def _recent_packets(self) -> dict[Cable, int]:
+        return {c: sent - self._counted[c] for c, sent in self._bed.sent_packets().items()}
+
+    def _busiest_link(self, event: Event) -> list[Cable]:
+        if event.kind == "link_up":
+            return self._busiest_cables[-1:]
+        packets = self._recent_packets()
+        self._busiest_cables.append(
+            max(packets, key=lambda c: (not (c.cut or c.silent), packets[c]))
+        )
+        return self._busiest_cables[-1:]
+
+    def _busiest_switch(self, event: Event) -> tuple[str, ...]:
+        if event.kind == "switch_down":
+            packets: Counter[str] = Counter()
+            for cable, count in self._recent_packets().items():
+                packets.update({cable.link.source: count, cable.link.target: count})
+            switches = self._bed.switches
+            self._busiest_switches.append(
+                max(switches, key=lambda s: (switches[s].running, packets[s]))
+            )
+        return tuple(self._busiest_switches[-1:])
+
+
+def _prompt(bed: Testbed) -> None:
+    from mininet.cli import CLI
+    from mininet.log import setLogLevel
+
+    for name, host in bed.hosts.items():
+        print(f"{bed.switches[name].name:>5} {host.name:>5}  {host.ip:<12} {name}")
+    setLogLevel("output")
+    take_terminal()
+    CLI(bed.net)

@@ -1,0 +1,141 @@
+"""The result of a scenario, and how it is judged."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Literal, NamedTuple
+
+from emulation._scenario import Expectations, Scenario
+from emulation._trace import Trace
+
+Status = Literal["ok", "recovered", "down", "end down", "cut off"]
+
+
+@dataclass(frozen=True)
+class FlowReport:
+    """`outage_ms` is the flow's longest outage, `setup_ms` the wait for its first probe.
+
+    At the end a flow is `ok` (never interrupted), `recovered`, `down` although a path exists,
+    `cut off` by a partition, or without the switch of one of its hosts (`end down`).
+    """
+
+    source: str
+    target: str
+    sent: int
+    received: int
+    duplicates: int
+    outage_ms: float
+    setup_ms: float | None
+    status: Status
+
+
+@dataclass(frozen=True)
+class EventReport:
+    """`outages_ms` has the longest outage of each flow that the event interrupted.
+
+    Flows are left out if it was one of their own switches that went down.
+    """
+
+    at: float
+    kind: str
+    nodes: tuple[str, ...]
+    outages_ms: tuple[float, ...]
+
+    @property
+    def median_outage_ms(self) -> float:
+        return median(self.outages_ms or (0.0,))
+
+    @property
+    def worst_outage_ms(self) -> float:
+        return max(self.outages_ms, default=0.0)
+
+
+@dataclass(frozen=True)
+class Report:
+    passed: bool
+    failures: tuple[str, ...]
+    flows: tuple[FlowReport, ...]
+    events: tuple[EventReport, ...]
+
+
+class Happening(NamedTuple):
+    """An event as it was played, at `time` on the probes' clock."""
+
+    time: float
+    at: float
+    kind: str
+    nodes: tuple[str, ...]
+    stranded: frozenset[str]  # the hosts whose switch is down afterwards
+
+
+def describe(kind: str, nodes: Sequence[str]) -> str:
+    """An event in words: `link down Berlin - Hamburg`."""
+    joint = " to " if kind == "host_move" else " - "
+    return f"{kind.replace('_', ' ')} {joint.join(nodes)}".strip()
+
+
+def judge(
+    scenario: Scenario,
+    traces: Sequence[Trace],
+    happenings: Sequence[Happening],
+    connected: Sequence[bool],
+) -> Report:
+    """`connected` says for each flow whether the network still has a path for it at the end."""
+    # The first probe that an event loses may have left just before it.
+    times = [happening.time - 2 * scenario.probe_ms / 1000 for happening in happenings]
+    outages: list[list[float]] = [[] for _ in happenings]
+    flows, failures = [], []
+    for flow, trace, has_path in zip(scenario.flows, traces, connected, strict=True):
+        stranded = [not h.stranded.isdisjoint((flow.source, flow.target)) for h in happenings]
+        gaps = trace.gaps()
+        by_event: dict[int, float] = {}
+        for gap in gaps:
+            event = bisect_right(times, gap.start) - 1
+            if event < 0 or not stranded[event]:
+                by_event[event] = max(by_event.get(event, 0.0), round(gap.ms, 1))
+        for event, outage_ms in by_event.items():
+            if event >= 0:
+                outages[event].append(outage_ms)
+        report = FlowReport(
+            flow.source,
+            flow.target,
+            sent=len(trace.sent),
+            received=len(trace.arrived),
+            duplicates=trace.duplicates,
+            outage_ms=round(max((gap.ms for gap in gaps), default=0.0), 1),
+            setup_ms=None if trace.setup_ms is None else round(trace.setup_ms, 1),
+            status=_status(trace, has_path, end_down=any(stranded[-1:]), interrupted=bool(gaps)),
+        )
+        flows.append(report)
+        blamed_ms = max(by_event.values(), default=0.0)
+        failures += _failures(report, scenario.expect, blamed_ms, excused=any(stranded))
+    events = tuple(
+        EventReport(h.at, h.kind, h.nodes, tuple(sorted(found)))
+        for h, found in zip(happenings, outages, strict=True)
+    )
+    return Report(not failures, tuple(failures), tuple(flows), events)
+
+
+def _status(trace: Trace, has_path: bool, *, end_down: bool, interrupted: bool) -> Status:
+    if end_down:
+        return "end down"
+    if not has_path:
+        return "cut off"
+    if trace.newest < max(0, len(trace.sent) - 3):  # one of the last three probes must arrive
+        return "down"
+    return "recovered" if interrupted else "ok"
+
+
+def _failures(flow: FlowReport, expect: Expectations, outage_ms: float, excused: bool) -> list[str]:
+    found = []
+    if flow.status == "down":
+        found.append("is down although a path exists")
+    if flow.duplicates:
+        found.append(f"received {flow.duplicates} probes twice")
+    if expect.max_outage_ms is not None and outage_ms > expect.max_outage_ms:
+        found.append(f"was out for {outage_ms:g} ms; max_outage_ms is {expect.max_outage_ms:g}")
+    lost = flow.sent - flow.received
+    if expect.max_lost is not None and lost > expect.max_lost and not excused:
+        found.append(f"lost {lost} probes; max_lost is {expect.max_lost}")
+    return [f"{flow.source} > {flow.target} {problem}" for problem in found]

@@ -1,0 +1,203 @@
+"""The scenario file: a network, its flows, timed events, and what to expect."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from netmodel import Flow, InputError, Network, load_network, random_flows
+from netmodel._document import (
+    Document,
+    Format,
+    Name,
+    NotNegative,
+    Schema,
+    read_document,
+)
+from netmodel._settings import Tuning
+
+BUSIEST = "busiest"
+MAX_SWITCHES = 1000
+MAX_FLOWS = 5000
+
+_DEFAULT_FLOWS = 10
+_Seconds = Annotated[float, Field(ge=0, le=86_400)]
+
+
+@dataclass(frozen=True)
+class Event:
+    """`nodes` is empty for the controller, and where the busiest link or switch is meant."""
+
+    at: float
+    kind: str
+    nodes: tuple[str, ...] = ()
+
+
+class Expectations(Schema):
+    max_outage_ms: NotNegative | None = None
+    max_lost: Annotated[int, Field(ge=0)] | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What `load_scenario` returns and `emulate` takes."""
+
+    network: Network
+    flows: tuple[Flow, ...]
+    events: tuple[Event, ...]
+    controller: Mapping[str, Any]
+    expect: Expectations
+    probe_ms: float
+    duration_s: float | None
+
+
+def _link_ends(value: Any) -> Any:
+    if value == BUSIEST:
+        return ()
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"should be two nodes, as in [a, b], or {BUSIEST}")
+    return value
+
+
+_Ends = Annotated[tuple[Name, ...], BeforeValidator(_link_ends)]
+
+
+class _Move(Schema):
+    host: Name
+    to: Name
+
+
+class _Event(Schema):
+    at: _Seconds
+    link_down: _Ends | None = None
+    link_silent: _Ends | None = None
+    link_up: _Ends | None = None
+    switch_down: Name | None = None
+    switch_up: Name | None = None
+    host_move: _Move | None = None
+    controller_down: bool | None = None
+    controller_up: bool | None = None
+
+    @property
+    def kinds(self) -> list[str]:
+        return [key for key, value in self if key != "at" and value not in (None, False)]
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> "_Event":
+        if len(self.kinds) != 1:
+            raise ValueError(f"give exactly one of {', '.join(list(_Event.model_fields)[1:])}")
+        return self
+
+
+class _RandomFlows(Schema):
+    random: Annotated[int, Field(ge=0, le=MAX_FLOWS)]
+    seed: int = 0
+
+
+class _Flow(Schema):
+    source: Name
+    target: Name
+    rate_mbps: NotNegative = Flow.rate_mbps
+
+
+class _ScenarioFile(Schema):
+    format: Format = 1
+    network: Name
+    controller: Tuning = Tuning()
+    flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
+    events: tuple[_Event, ...] = ()
+    expect: Expectations = Expectations()
+    probe_ms: Annotated[float, Field(ge=1, le=1000)] = 20.0
+    duration_s: _Seconds | None = None
+
+
+def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
+    """Read a scenario file. A TopoHub key or a generator gives that network, with no events.
+
+    `seed` replaces the seed of random flows. Raises `InputError` for anything wrong in the file.
+    """
+    path = Path(spec)
+    if not path.suffix and not os.path.exists(path):  # noqa: PTH110 - as in load_network
+        return _scenario(Document("scenario", {"network": os.fspath(spec)}), Path(), seed)
+    return _scenario(read_document(path), path.parent, seed)
+
+
+def demo_scenario(*, seed: int | None = None) -> Scenario:
+    """40 flows on sndlib/cost266, which loses its busiest link and then its busiest switch."""
+    return load_scenario(Path(__file__).with_name("demo.yaml"), seed=seed)
+
+
+def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
+    file = document.parse(_ScenarioFile)
+    with document.at("network"):
+        network = load_network(file.network, folder=folder)
+        if len(network.nodes) > MAX_SWITCHES:
+            raise InputError(f"{len(network.nodes)} switches; at most {MAX_SWITCHES} are emulated")
+    events: list[Event] = []
+    for position, entry in sorted(enumerate(file.events), key=lambda item: item[1].at):
+        with document.at("events", position, *entry.kinds):
+            events.append(_event(entry, network, events))
+    if events and file.duration_s is not None and file.duration_s <= events[-1].at:
+        raise document.error(("duration_s",), f"should pass the last event, at {events[-1].at:g}")
+    return Scenario(
+        network=network,
+        flows=_flows(document, file.flows, network, seed),
+        events=tuple(events),
+        controller=file.controller.model_dump(exclude_unset=True),
+        expect=file.expect,
+        probe_ms=file.probe_ms,
+        duration_s=file.duration_s,
+    )
+
+
+def _flows(document: Document, given: Any, network: Network, seed: int | None) -> tuple[Flow, ...]:
+    if given is None:
+        pairs = len(network.nodes) * (len(network.nodes) - 1)
+        return random_flows(network, min(_DEFAULT_FLOWS, pairs), seed=seed or 0)
+    if isinstance(given, dict):
+        draw = document.parse(_RandomFlows, "flows")
+        with document.at("flows"):
+            return random_flows(network, draw.random, seed=draw.seed if seed is None else seed)
+    if not isinstance(given, list) or len(given) > MAX_FLOWS:
+        raise document.error(
+            ("flows",), f"should be like {{random: 40}}, or a list of at most {MAX_FLOWS} flows"
+        )
+    flows = []
+    for position in range(len(given)):
+        flow = Flow(**dict(document.parse(_Flow, "flows", position)))
+        with document.at("flows", position):
+            if network.position(flow.source) == network.position(flow.target):
+                raise InputError("source and target are the same node, which has one host")
+        flows.append(flow)
+    return tuple(flows)
+
+
+def _event(entry: _Event, network: Network, earlier: list[Event]) -> Event:
+    [kind] = entry.kinds
+    match value := getattr(entry, kind):
+        case _Move():
+            nodes: tuple[str, ...] = (value.host, value.to)
+        case str() if value != BUSIEST or any(node.id == value for node in network.nodes):
+            nodes = (value,)
+        case tuple():
+            nodes = value
+        case _:
+            nodes = ()
+    for node in nodes:
+        network.position(node)
+
+    thing, _, action = kind.partition("_")
+    if thing == "link":
+        links = [{x.source, x.target} for x in network.links if x.source != x.target]
+        if nodes and set(nodes) not in links:
+            raise InputError(f'no link joins "{nodes[0]}" and "{nodes[1]}"')
+        if not links:
+            raise InputError("the network has no link")
+    if thing != "controller" and action == "up" and not nodes:
+        failures = (e for e in earlier if e.kind.startswith(thing) and e.kind != kind)
+        if all(event.nodes for event in failures):
+            raise InputError(f"no earlier event takes down the {BUSIEST} {thing}")
+    return Event(entry.at, kind, nodes)

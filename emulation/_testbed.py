@@ -1,0 +1,230 @@
+"""A `Network` as Mininet switches and hosts, with ways to break it. For use in the sandbox."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from emulation._controller import FABRIC, ControllerProcess
+from emulation._machine import EmulationError
+from emulation._nodes import CONTROLLER_IP, Host, Switch
+from emulation._sandbox import run
+from netmodel import Flow, Link, Network
+
+# The userspace datapath carries less than this, so faster links need no shaping.
+_UNSHAPED_MBPS = 1000
+
+
+@dataclass(eq=False)
+class Cable:
+    link: Link
+    interfaces: tuple[Any, Any]
+    cut: bool = False
+    silent: bool = False
+
+    def joins(self, first: str, second: str) -> bool:
+        return {first, second} == {self.link.source, self.link.target}
+
+
+class Testbed:
+    """Node number i of the network is switch `si`, with host `hi` on its port 1.
+
+    There is no way to take it down: it ends with the sandbox.
+    """
+
+    __test__ = False
+
+    def __init__(self, network: Network) -> None:
+        from mininet.net import Mininet
+
+        Mininet.inited = True  # or it would raise limits of the whole machine, and leave them so
+        self.net = Mininet(host=Host, switch=Switch, controller=None, build=False)
+        self.network = network
+        self.switches: dict[str, Switch] = {}
+        self.hosts: dict[str, Host] = {}
+        self.homes = {node.id: node.id for node in network.nodes}  # the switch of each host
+        run("ip", "address", "add", f"{CONTROLLER_IP}/32", "dev", "lo")
+        for number, node in enumerate(network.nodes, start=1):
+            switch = self.switches[node.id] = self.net.addSwitch(f"s{number}", number=number)
+            host = self.hosts[node.id] = self.net.addHost(f"h{number}", number=number)
+            self.net.addLink(host, switch, addr1=host.mac)
+        self.cables = []
+        for link in network.links:
+            if link.source != link.target:
+                pair = self.net.addLink(self.switches[link.source], self.switches[link.target])
+                self.cables.append(Cable(link, (pair.intf1, pair.intf2)))
+
+    def start(
+        self,
+        settings: Mapping[str, Any] | None = None,
+        *,
+        flows: Sequence[Flow] = (),
+        arguments: Sequence[str] = FABRIC,
+        log: Path | None = None,
+    ) -> None:
+        """Start the controller and the switches. The controller is told the rates of `flows`."""
+        self.controller = ControllerProcess(
+            {**self._known_facts(flows), **(settings or {})}, arguments, log
+        )
+        self.controller.start()
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Switch.prepare, self.switches.values()))
+            list(pool.map(Host.config, self.hosts.values()))
+        self.require(self.controller.is_listening, "the controller to start")
+        for switch in self.switches.values():
+            switch.start()
+        if FABRIC[0] in arguments:
+            self.await_discovery()
+        else:
+            self.require(lambda: all(s.connected() for s in self.switches.values()), "the switches")
+        for cable in self.cables:
+            self._shape(cable)
+
+    def await_discovery(self) -> None:
+        """Wait until the controller counts the switches and links that really work."""
+        graph = self.graph()
+        real = (len(graph), graph.number_of_edges())
+        self.require(lambda: self.controller.topology() == real, "the controller to find the links")
+
+    def wait(self, condition: Callable[[], object], timeout_s: float) -> bool:
+        """Say whether `condition` came true in time. Raises if a process of ours dies meanwhile."""
+        deadline = time.monotonic() + timeout_s
+        while not condition():
+            self.controller.check()
+            for switch in self.switches.values():
+                switch.check()
+            if (left_s := deadline - time.monotonic()) <= 0:
+                return False
+            time.sleep(min(0.05, left_s))
+        return True
+
+    def require(self, condition: Callable[[], object], what: str) -> None:
+        timeout_s = 30 + len(self.switches) / 2
+        if not self.wait(condition, timeout_s):
+            raise EmulationError(f"waited {timeout_s:.0f} s for {what}; is the machine overloaded?")
+
+    def graph(self) -> Any:
+        """The switches and links that work now."""
+        graph = nx.MultiGraph()
+        graph.add_nodes_from(name for name, switch in self.switches.items() if switch.running)
+        graph.add_edges_from(
+            (cable.link.source, cable.link.target)
+            for cable in self.cables
+            if self._has_carrier(cable) and not cable.silent
+        )
+        return graph
+
+    def between(self, first: str, second: str) -> list[Cable]:
+        return [cable for cable in self.cables if cable.joins(first, second)]
+
+    def sent_packets(self) -> dict[Cable, int]:
+        """How many packets have crossed each link, in both directions."""
+        sent: dict[str, int] = {}
+        for switch in self.switches.values():
+            sent.update(switch.sent_packets())
+        return {cable: sum(sent[end.name] for end in cable.interfaces) for cable in self.cables}
+
+    def link_down(self, cable: Cable) -> None:
+        cable.cut = True
+        self._set_carrier(cable)
+
+    def link_silent(self, cable: Cable) -> None:
+        """Lose every packet while both ports stay up."""
+        cable.silent = True
+        for end in cable.interfaces:
+            # On egress: the switch reads from a packet socket, which comes before ingress filters.
+            chain = (
+                f'chain out {{ type filter hook egress device "{end}" priority 0; policy drop; }}'
+            )
+            end.node.run("nft", "-f", "-", stdin=f"table netdev {end} {{ {chain}; }}")
+
+    def link_up(self, cable: Cable) -> None:
+        if cable.silent:
+            for end in cable.interfaces:
+                end.node.run("nft", "delete", "table", "netdev", end.name)
+        cable.cut = cable.silent = False
+        self._set_carrier(cable)
+
+    def switch_down(self, name: str) -> None:
+        """Kill the switch's daemon. Its ports lose carrier, as in a power cut."""
+        switch = self.switches[name]
+        switch.stop()
+        script = "\n".join(f"link set {interface} down" for interface in switch.intfList())
+        switch.run("ip", "-batch", "-", stdin=script)
+
+    def switch_up(self, name: str) -> None:
+        switch = self.switches[name]
+        switch.start()
+        self.require(switch.connected, f"{switch} to connect")
+        for host, home in self.homes.items():
+            if home == name:
+                switch.run("ip", "link", "set", self._host_port(host).name, "up")
+        for cable in self.cables:
+            if name in (cable.link.source, cable.link.target):
+                self._set_carrier(cable)
+                self._shape(cable)
+
+    def host_move(self, host: str, to: str) -> None:
+        """Plug a host's cable into another switch. The host announces nothing."""
+        port, old, new = self._host_port(host), self.switches[self.homes[host]], self.switches[to]
+        old.detach(port)
+        old.delIntf(port)
+        number = max(new.ports.values(), default=0) + 1
+        name = f"{new}-eth{number}"
+        old.run("ip", "link", "set", port.name, "down")
+        old.run("ip", "link", "set", port.name, "netns", str(new.pid), "name", name)
+        port.name, port.node = name, new
+        new.addIntf(port, port=number, moveIntfFn=lambda *_: None)
+        new.attach(port)
+        new.run("ip", "link", "set", name, "up" if new.running else "down")
+        self.homes[host] = to
+
+    def _host_port(self, host: str) -> Any:
+        return self.hosts[host].defaultIntf().link.intf2
+
+    def _has_carrier(self, cable: Cable) -> bool:
+        return not cable.cut and all(end.node.running for end in cable.interfaces)
+
+    def _set_carrier(self, cable: Cable) -> None:
+        for end in cable.interfaces:
+            end.node.run(
+                "ip", "link", "set", end.name, "up" if self._has_carrier(cable) else "down"
+            )
+
+    def _shape(self, cable: Cable) -> None:
+        """Call this once the switches run: Open vSwitch resets the queues of ports it opens."""
+        if (mbps := cable.link.capacity_mbps) < _UNSHAPED_MBPS:
+            burst = max(3000, round(mbps * 1250))  # 10 ms of traffic, and at least two frames
+            queue = f"root tbf rate {max(8, round(mbps * 1e6))}bit burst {burst} latency 50ms"
+            for end in cable.interfaces:
+                end.node.run("tc", "qdisc", "replace", "dev", end.name, *queue.split())
+
+    def _known_facts(self, flows: Sequence[Flow]) -> dict[str, Any]:
+        """The controller settings that an operator would copy from the network file."""
+        rates: dict[tuple[str, str], float] = {}
+        for flow in flows:
+            pair = (self.hosts[flow.source].mac, self.hosts[flow.target].mac)
+            rates[pair] = rates.get(pair, 0.0) + flow.rate_mbps
+        ends = ((cable.interfaces[0], cable.link) for cable in self.cables)
+        return {
+            "switches": [
+                {"dpid": self.switches[node.id].number, "name": node.id, "rule_ms": node.rule_ms}
+                for node in self.network.nodes
+            ],
+            "links": [
+                {
+                    "dpid": end.node.number,
+                    "port": end.node.ports[end],
+                    "capacity_mbps": link.capacity_mbps,
+                }
+                for end, link in ends
+            ],
+            "flows": [
+                {"source": source, "target": target, "rate_mbps": rate_mbps}
+                for (source, target), rate_mbps in rates.items()
+            ],
+        }

@@ -1,0 +1,61 @@
+"""What one flow's probes say about loss and outage."""
+
+from array import array
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Gap(NamedTuple):
+    """A time when the receiver heard nothing although a probe was on its way."""
+
+    start: float
+    end: float
+
+    @property
+    def ms(self) -> float:
+        return (self.end - self.start) * 1000
+
+
+@dataclass
+class Trace:
+    """Probe n left at `sent[n]`. `arrived` holds each probe's first arrival, in arrival order."""
+
+    interval_s: float
+    sent: "array[float]" = field(default_factory=lambda: array("d"))
+    arrived: dict[int, float] = field(default_factory=dict)
+    duplicates: int = 0
+    newest: int = -1
+
+    def record(self, number: int, at: float) -> None:
+        if number in self.arrived:
+            self.duplicates += 1
+        elif number < len(self.sent):
+            self.arrived[number] = at
+            self.newest = max(self.newest, number)
+
+    def flows_since(self, moment: float) -> bool:
+        """Whether a probe that was sent after `moment` has arrived."""
+        return self.newest >= 0 and self.sent[self.newest] >= moment
+
+    @property
+    def setup_ms(self) -> float | None:
+        return (min(self.arrived.values()) - self.sent[0]) * 1000 if self.arrived else None
+
+    def gaps(self) -> list[Gap]:
+        """Every outage since the first arrival. A flow that never arrived has one long outage.
+
+        A gap opens when the next probe leaves, so a late sender is not blamed on the network, and
+        closes at the next arrival, so probes that were held up and not lost count too. A pause of
+        under two intervals in which nothing was lost is jitter.
+        """
+        gaps = []
+        newest, heard_at = -1, 0.0
+        for number, at in self.arrived.items():
+            if 0 <= newest < number:
+                gap = Gap(max(heard_at, self.sent[newest + 1]), at)
+                if newest + 1 not in self.arrived or at - gap.start > 2 * self.interval_s:
+                    gaps.append(gap)
+            newest, heard_at = max(newest, number), at
+        if newest + 1 < len(self.sent):
+            gaps.append(Gap(self.sent[newest + 1], self.sent[-1] + self.interval_s))
+        return gaps

@@ -1,0 +1,3 @@
+from signalbox._cli import main
+
+main()

@@ -1,0 +1,124 @@
+"""Tables for people and JSON for programs. Results go to standard output, the rest to stderr."""
+
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from emulation import Report
+from emulation._report import describe
+from netmodel import Network
+
+Cell = str | int | float | Text | None
+
+_STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
+
+
+def _plain(text: str) -> str:
+    """Users' labels stay text: no control character reaches the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def say(text: str, style: str = "") -> None:
+    Console().print(Text(_plain(text), style), soft_wrap=True)
+
+
+def remark(text: str) -> None:
+    print(_plain(text), file=sys.stderr, flush=True)
+
+
+def progress() -> Callable[[str], None]:
+    started = time.monotonic()
+    return lambda text: remark(f"[{time.monotonic() - started:5.1f}] {text}")
+
+
+def print_json(result: object) -> None:
+    print(json.dumps(result, indent=2, default=asdict))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """Columns that hold numbers are aligned right, and empty ones are left out."""
+    columns = [c for c in zip(headers, *rows, strict=True) if any(v is not None for v in c[1:])]
+    if not columns:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header, *cells in columns:
+        numeric = any(isinstance(cell, int | float) for cell in cells)
+        table.add_column(header, justify="right" if numeric else "left", overflow="fold")
+    for row in zip(*(column[1:] for column in columns), strict=True):
+        table.add_row(*map(_text, row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 1000  # a pipe gets whole lines
+    console.print(table)
+    console.print()
+
+
+def _text(cell: Cell) -> Text:
+    if isinstance(cell, Text):
+        return cell
+    return Text(
+        f"{cell:.10g}" if isinstance(cell, float) else _plain("" if cell is None else str(cell))
+    )
+
+
+def print_network(network: Network) -> None:
+    degree = Counter(end for link in network.links for end in (link.source, link.target))
+    print_table(
+        ("node", "links", "lat", "lon", "rule ms"),
+        ((n.id, degree[n.id], n.lat, n.lon, n.rule_ms) for n in network.nodes),
+    )
+    print_table(
+        ("source", "target", "Mbit/s", "delay ms"),
+        ((x.source, x.target, x.capacity_mbps, x.delay_ms) for x in network.links),
+    )
+    counts = f"{len(network.nodes)} nodes, {len(network.links)} links"
+    say(f"{network.name}: {counts}, {len(network.demands)} demands")
+
+
+def print_report(report: Report) -> None:
+    print_table(
+        ("source", "target", "sent", "lost", "outage ms", "status"),
+        (
+            (
+                flow.source,
+                flow.target,
+                flow.sent,
+                flow.sent - flow.received,
+                round(flow.outage_ms),
+                Text(flow.status, _STATUS_STYLES.get(flow.status, "")),
+            )
+            for flow in report.flows
+        ),
+    )
+    print_table(
+        ("at s", "event", "flows hit", "median ms", "worst ms"),
+        (
+            (
+                event.at,
+                describe(event.kind, event.nodes),
+                len(event.outages_ms),
+                round(event.median_outage_ms),
+                round(event.worst_outage_ms),
+            )
+            for event in report.events
+        ),
+    )
+    for failure in report.failures:
+        say(failure, "red")
+    statuses = Counter(flow.status for flow in report.flows).most_common()
+    summary = ", ".join(f"{count} {status}" for status, count in statuses) or "no flows"
+    say(
+        *(
+            (f"PASSED: {summary}", "bold green")
+            if report.passed
+            else (f"FAILED: {summary}", "bold red")
+        )
+    )
