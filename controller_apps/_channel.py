@@ -8,7 +8,7 @@ from controller_apps._framework import hub
 
 
 class Channel:
-    """`Datapath.send` blocks when a switch stops reading. This keeps that from the other switches."""
+    """`Datapath.send` blocks when a switch stops reading. Here that delays no other switch."""
 
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath

@@ -48,7 +48,7 @@ def _run(stop: list[int]) -> None:
         manager.load_apps(apps)
     except ImportError as error:
         raise InputError(f"cannot load {' '.join(apps)} on {framework.PACKAGE}: {error}") from None
-    _watch_listeners(framework, errors := [])
+    errors = _watch_listeners(framework)
     services = manager.instantiate_apps(**manager.create_contexts())
     if framework.IS_RYU and (web := framework.load("app.wsgi").start_service(manager)):
         services.append(hub.spawn(web))
@@ -100,8 +100,8 @@ def _patch_threads(hub: Any) -> None:
     logging.disable(logging.NOTSET)
 
 
-def _watch_listeners(framework: ModuleType, errors: list[str]) -> None:
-    """Make a port that is taken end the controller with a message.
+def _watch_listeners(framework: ModuleType) -> list[str]:
+    """Return a list that gets a message whenever a port cannot be listened on.
 
     Left alone, the frameworks share the port with its owner (SO_REUSEPORT), so that each of two
     controllers gets some of the switches.
@@ -109,6 +109,7 @@ def _watch_listeners(framework: ModuleType, errors: list[str]) -> None:
     import eventlet
 
     listen = eventlet.listen
+    errors: list[str] = []
 
     def listen_alone(address: Any, *args: Any, **kwargs: Any) -> Any:
         try:
@@ -123,6 +124,7 @@ def _watch_listeners(framework: ModuleType, errors: list[str]) -> None:
         return listener
 
     eventlet.listen = framework.hub.listen = listen_alone
+    return errors
 
 
 if __name__ == "__main__":

@@ -72,11 +72,13 @@ class Document:
         try:
             return schema.model_validate({} if data is None else data)
         except ValidationError as error:
-            inner, problem = _explain(error.errors()[0])
-            raise self.error((*place, *inner), problem) from None
+            first = error.errors()[0]
+            inner, problem = _explain(first)
+            raise self.error((*place, *inner), problem, first.get("ctx", {}).get("key")) from None
 
-    def error(self, place: Place, problem: str) -> InputError:
-        prefixes = (place[:length] for length in range(len(place), 0, -1))
+    def error(self, place: Place, problem: str, key: str | None = None) -> InputError:
+        """An error at `place`, or on the line of `key` within it."""
+        prefixes = ((*place, key or "")[:length] for length in range(len(place) + 1, 0, -1))
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
         where = self.name if line is None else f"{self.name} line {line}"
         path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place)
@@ -120,7 +122,7 @@ def _explain(error: ErrorDetails) -> tuple[Place, str]:
     place, value = error["loc"], error["input"]
     match error["type"]:
         case "unknown_key":
-            return (*place, error["ctx"]["key"]), error["msg"]
+            return place, error["msg"]
         case "missing" if isinstance(place[-1], str):
             return place[:-1], f'"{place[-1]}" is missing'
         case "value_error":

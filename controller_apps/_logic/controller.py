@@ -239,6 +239,7 @@ class Controller:
                 self.flows.host_moved(mac, port)
         if frame.claims and any(frame.claims):
             self.hosts.claim(mac, frame.claims)
+            self._discovery.serves_hosts(port)
 
     def _forget_hosts(self, port: Port) -> None:
         for mac in self.hosts.on(port):

@@ -101,7 +101,7 @@ class Discovery:
             self._port_down(port, "port down")
 
     def serves_hosts(self, port: Port) -> None:
-        """A flow starts or ends here, so from now on probes that arrive here are not believed."""
+        """A host here has an address or a flow, so probes that cross this port are not believed."""
         if port in self._ports:
             self._ports[port].serves_hosts = True
 
@@ -180,8 +180,9 @@ class Discovery:
             return None
         # A signature cannot stop two hosts from passing real probes to each other. A switch that
         # has just connected is believed, though: until then it may have bridged hosts' traffic.
-        if any(self._ports[end].serves_hosts for end in ends) and not any(
-            self._context.now - self._connected_at[end.switch] < _NEW_SWITCH_S for end in ends
+        unused = [end for end in ends if not self._ports[end].serves_hosts]
+        if len(unused) < 2 and not any(
+            self._context.now - self._connected_at[end.switch] < _NEW_SWITCH_S for end in unused
         ):
             self._complain(port, "one of the two ports serves hosts; bounce it if it was recabled")
             return None

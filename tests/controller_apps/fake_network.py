@@ -99,7 +99,7 @@ class Switch:
 class FakeNetwork:
     """Switch n has host n on port 1. `cables` holds the ports of each link, in the order given."""
 
-    def __init__(self, wiring, *, start=True, **settings):
+    def __init__(self, wiring, *, start=True, announce=True, **settings):
         self.controller = Controller(Settings(**settings), b"secret")
         self.now = 0.0
         self.serials = count()
@@ -116,7 +116,7 @@ class FakeNetwork:
             for number in self.switches:
                 self.switch_up(number)
             self.run(2)
-            for host in self.hosts.values():
+            for host in self.hosts.values() if announce else ():
                 host.announce()
             self.run(1.5)
             self.forget()

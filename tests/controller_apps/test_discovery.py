@@ -155,7 +155,7 @@ def test_a_flapping_link_moves_a_flow_only_once():
 
 
 def test_a_host_cannot_forge_a_link(caplog):
-    net = FakeNetwork(line(3))
+    net = FakeNetwork(line(3), announce=False)
     one, three = net.hosts[1], net.hosts[3]
     for serial in range(200):
         one.emit(link_probe(b"guess", three.port, serial))
@@ -171,7 +171,7 @@ def test_a_host_cannot_forge_a_link(caplog):
 
 
 def test_an_old_probe_cannot_be_replayed():
-    net = FakeNetwork(line(3))
+    net = FakeNetwork(line(3), announce=False)
     one, three = net.hosts[1], net.hosts[3]
     old = one.probes[-1], three.probes[-1]
     net.run(5)
@@ -181,9 +181,10 @@ def test_an_old_probe_cannot_be_replayed():
     assert net.known_links() == cables(net)
 
 
-def test_hosts_with_flows_cannot_make_a_link_by_swapping_fresh_probes(caplog):
-    net = FakeNetwork(line(3))
-    net.start_flows((1, 2), wait_s=1)
+def test_a_known_host_cannot_make_a_link_by_swapping_fresh_probes(caplog):
+    net = FakeNetwork(line(3), announce=False)
+    net.hosts[1].announce()
+    net.run(1)
     one, three = net.hosts[1], net.hosts[3]
     three.emit(one.probes[-1])
     one.emit(three.probes[-1])
@@ -193,7 +194,7 @@ def test_hosts_with_flows_cannot_make_a_link_by_swapping_fresh_probes(caplog):
 
 
 def test_a_stray_probe_costs_a_host_its_port_only_briefly():
-    net = FakeNetwork(line(3))
+    net = FakeNetwork(line(3), announce=False)
     net.hosts[3].emit(net.hosts[1].probes[-1])
     net.run(2)
     assert net.known_links() == cables(net)
@@ -208,3 +209,16 @@ def test_a_switchs_own_chatter_is_no_host():
     net.run(0.1)
     assert net.controller.hosts.port(port_mac) is None
     assert not net.hosts[2].heard
+
+
+def test_a_switch_that_bridged_hosts_before_it_connected_is_still_found():
+    net = FakeNetwork(line(2), start=False)
+    net.switch_up(1)
+    net.run(10)
+    net.arrive(net.cables[0][0], net.hosts[2].announce())
+    net.run(1)
+    assert net.controller.hosts.port(net.hosts[2].mac) == net.cables[0][0]
+    net.switch_up(2)
+    net.run(0.5)
+    assert net.known_links() == cables(net)
+    assert net.controller.hosts.port(net.hosts[2].mac) is None

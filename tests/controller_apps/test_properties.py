@@ -74,6 +74,10 @@ def test_once_it_settles_connected_pairs_are_served_and_no_rule_is_stray(net, st
     net.run(6)
     for host in net.hosts.values():
         host.announce()
+        # A host that moved to a dead switch can only be missed by its old port going down.
+        known = net.controller.hosts.port(host.mac)
+        if known not in (None, host.port) and not net.switches[host.port.switch].alive:
+            net.cut([known])
     net.run(1.5)
     net.forget()
 

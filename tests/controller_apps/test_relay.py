@@ -74,10 +74,7 @@ def test_an_address_that_passed_to_another_host_is_found_at_the_second_try():
 
 
 def test_a_host_that_never_spoke_gets_its_first_packet_and_is_found():
-    net = FakeNetwork(ring(4), start=False)
-    for number in net.switches:
-        net.switch_up(number)
-    net.run(1)
+    net = FakeNetwork(ring(4), announce=False)
     packets = net.stream(1, 3, seconds=0.5, interval_s=0.02)
     net.run(1)
     assert [data for data in net.hosts[3].heard if data in packets] == packets

@@ -1,0 +1,81 @@
+import pytest
+
+from emulation import load_scenario
+from emulation._scenario import Event
+from netmodel import Flow, InputError
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, **options):
+        (tmp_path / "s.yaml").write_text(text)
+        return load_scenario(tmp_path / "s.yaml", **options)
+
+    return load
+
+
+def test_format_1(load):
+    scenario = load(
+        """
+        format: 1
+        network: sndlib/cost266
+        controller: {method: shortest}
+        flows: [{source: Oslo, target: Rome, rate_mbps: 10}]
+        events:
+          - {at: 3, switch_down: busiest}
+          - {at: 2, link_down: [Amsterdam, London]}
+          - {at: 4, host_move: {host: Oslo, to: Paris}}
+          - {at: 4, controller_down: true}
+        expect: {max_outage_ms: 500}
+        """
+    )
+    assert scenario.flows == (Flow("Oslo", "Rome", 10),)
+    assert scenario.controller == {"method": "shortest"}
+    assert scenario.expect.max_outage_ms == 500
+    assert scenario.events == (
+        Event(2, "link_down", ("Amsterdam", "London")),
+        Event(3, "switch_down"),
+        Event(4, "host_move", ("Oslo", "Paris")),
+        Event(4, "controller_down"),
+    )
+
+
+def test_a_network_file_is_found_beside_the_scenario_and_a_label_beats_a_keyword(load, tmp_path):
+    (tmp_path / "net.yaml").write_text("links: [{source: busiest, target: NO}]")
+    scenario = load("network: net.yaml\nevents: [{at: 1, switch_down: busiest}]")
+    assert scenario.events[0].nodes == ("busiest",)
+    assert set(scenario.flows) == {Flow("busiest", "NO"), Flow("NO", "busiest")}
+
+
+def test_a_seed_given_outside_replaces_the_files(load):
+    text = "network: ring:9\nflows: {random: 5, seed: %d}"
+    assert load(text % 1, seed=2).flows == load(text % 2).flows != load(text % 1).flows
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("evnets: []", 'line 2: no key "evnets"; did you mean "events"?'),
+        ("controller: {method: fastest}", "line 2: controller.method: should be 'balanced'"),
+        ("flows: 5", "line 2: flows: should be like {random: 40}"),
+        ("flows: {random: -1}", "flows.random: should be greater than or equal to 0"),
+        ("flows: [{source: s1, target: s9}]", 'flows[0]: no node "s9"'),
+        ("flows: [{source: s1, target: s1}]", "source and target are the same node"),
+        ("events: [{at: 1}]", "events[0]: give exactly one of link_down, "),
+        ("events: [{link_down: [s1, s2]}]", 'events[0]: "at" is missing'),
+        ("events: [{at: 1, link_down: [s1]}]", "link_down: should be two nodes"),
+        ("events: [{at: 1, link_down: [s1, s3]}]", 'no link joins "s1" and "s3"'),
+        ("events: [{at: 1, switch_down: S1}]", 'no node "S1"; did you mean "s1"?'),
+        ("events: [{at: 1, link_up: busiest}]", "no earlier event takes down the busiest link"),
+        ("events: [{at: 2, switch_down: s1}]\nduration_s: 1", "line 3: duration_s: should pass"),
+    ],
+)
+def test_bad_scenarios(load, text, message):
+    with pytest.raises(InputError) as error:
+        load(f"network: ring:4\n{text}")
+    assert message in str(error.value)
+
+
+def test_a_network_too_large_to_emulate():
+    with pytest.raises(InputError, match="1600 switches; at most 1000"):
+        load_scenario("grid:40x40")
