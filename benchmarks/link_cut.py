@@ -34,7 +34,7 @@ def main() -> None:
         started = time.monotonic()
         demos.append(emulate(demo_scenario()))
         seconds.append(time.monotonic() - started)
-    ring = replace(load_scenario("ring:4"), events=demo_scenario().events[:1])
+    ring = replace(load_scenario("ring:4"), events=demo_scenario().events[:1], probe_ms=5)
     results = [
         ("Signalbox", "sndlib/cost266, 40 flows", demos),
         ("Signalbox", "ring:4, 10 flows", [emulate(ring) for _ in range(runs)]),

@@ -8,8 +8,9 @@ from pathlib import Path
 import networkx as nx
 
 from emulation._controller import FABRIC
+from emulation._prompt import prompt
 from emulation._report import Happening, Report, describe, judge
-from emulation._sandbox import Notify, take_terminal
+from emulation._sandbox import Notify
 from emulation._scenario import Event, Scenario
 from emulation._testbed import Cable, Testbed
 from emulation._trace import Trace
@@ -48,7 +49,7 @@ def play(
             player.await_flows(patience_s)
     report = judge(scenario, traffic.traces, player.happenings, player.connected())
     if cli:
-        _prompt(bed)
+        prompt(bed)
     return report
 
 
@@ -141,14 +142,3 @@ class _Player:
                 max(switches, key=lambda s: (switches[s].running, packets[s]))
             )
         return tuple(self._busiest_switches[-1:])
-
-
-def _prompt(bed: Testbed) -> None:
-    from mininet.cli import CLI
-    from mininet.log import setLogLevel
-
-    for name, host in bed.hosts.items():
-        print(f"{bed.switches[name].name:>5} {host.name:>5}  {host.ip:<12} {name}")
-    setLogLevel("output")
-    take_terminal()
-    CLI(bed.net)

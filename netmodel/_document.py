@@ -95,6 +95,8 @@ class Document:
 
 def read_document(path: Path) -> Document:
     text = read_text(path)
+    if not text.strip() and path.suffix.lower() == ".json":
+        raise InputError(f"{path}: the file is empty")
     try:
         if path.suffix.lower() == ".json":
             return Document(str(path), json.loads(text, object_pairs_hook=_without_repeats))

@@ -1,5 +1,8 @@
 """The project's own network file, in JSON or YAML."""
 
+import difflib
+import re
+import unicodedata
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
-from netmodel._errors import unknown
+from netmodel._errors import InputError, unknown
 from netmodel._network import DEFAULT_CAPACITY_MBPS, DEFAULT_RATE_MBPS, Flow, Link, Network, Node
 
 
@@ -50,9 +53,13 @@ def read_network_file(path: Path) -> Network:
         nodes[node.id] = Node(**dict(node))
 
     # `nodes` may describe only some nodes, so a link can bring its own. A demand cannot.
-    for link in file.links:
-        for name in (link.source, link.target):
-            nodes.setdefault(name, Node(name))
+    listed = {_folded(name): name for name in nodes}
+    for position, link in enumerate(file.links):
+        for end in ("source", "target"):
+            if (name := getattr(link, end)) not in nodes:
+                with document.at("links", position, end):
+                    _refuse_misspelling(name, listed)
+                nodes[name] = Node(name)
     for position, demand in enumerate(file.demands):
         for end in ("source", "target"):
             if (name := getattr(demand, end)) not in nodes:
@@ -74,6 +81,24 @@ def read_network_file(path: Path) -> Network:
         name=file.name or path.stem,
         notes=tuple(notes),
     )
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _refuse_misspelling(name: str, listed: dict[str, str]) -> None:
+    folded = _folded(name)
+    for close in difflib.get_close_matches(folded, listed, cutoff=0.8):
+        # core-1 and core-2, or core-a and core-b, are more likely two nodes than a slip.
+        if close == folded or _without_index(close) != _without_index(folded):
+            raise InputError(
+                f'no node "{name}"; did you mean "{listed[close]}"? If not, list it under nodes'
+            )
+
+
+def _without_index(name: str) -> str:
+    return re.sub(r"\d+|(?<=[-_ .])[a-z]$", "", name)
 
 
 def capacity_note(count: int) -> str:

@@ -14,6 +14,11 @@ MAX_DEPTH = 50
 MAX_ALIASED_VALUES = 1_000_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_HINTS = {
+    "\t": "; indent with spaces, not tabs",
+    "\N{NO-BREAK SPACE}": "; replace the no-break space here or just above with a plain one",
+    "```": "; remove the Markdown fence",
+}
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -31,8 +36,8 @@ def parse_yaml(text: str) -> tuple[Any, dict[Place, int]]:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = " ".join(filter(None, (error.problem, error.context)))
-        if "\t" in "".join(text.splitlines()[line - 1 : line]):
-            cause += "; indent with spaces, not tabs"
+        nearby = "".join(text.splitlines()[max(0, line - 2) : line])
+        cause += "".join(hint for mark, hint in _HINTS.items() if mark in nearby)
         raise YamlError(line, f"not valid YAML: {cause}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1

@@ -12,9 +12,10 @@ need mininet mnexec
 need openvswitch-switch ovs-vswitchd
 need ethtool ethtool
 need iputils-ping ping
+need iperf iperf
 need iproute2 ip
+need net-tools ifconfig
 need nftables nft
-need procps sysctl
 need busybox busybox # the tests' DHCP client and server
 need git git
 "$python" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"

@@ -104,6 +104,8 @@ class FakeNetwork:
         self.now = 0.0
         self.serials = count()
         self.commands = []
+        self.punted = []  # the frames that switches sent to the controller
+        self.cable_s = CABLE_S
         self.peer = {}
         self.dark = set()  # ports without carrier
         self.mute = set()  # ports whose outgoing packets vanish
@@ -135,6 +137,7 @@ class FakeNetwork:
 
     def forget(self):
         self.commands.clear()
+        self.punted.clear()
         for host in self.hosts.values():
             host.heard.clear()
 
@@ -261,6 +264,7 @@ class FakeNetwork:
         if switch.alive and not switch.hung and port not in self.dark:
             output = self._look_up(port, data, touch=True)
             if output == m.TO_CONTROLLER:
+                self.punted.append(data)
                 self._tell(port.switch, m.PacketIn(port, data))
             elif output not in (None, port.number):
                 self._transmit(Port(port.switch, output), data)
@@ -296,7 +300,7 @@ class FakeNetwork:
         if not self._carries(port):
             return
         if port in self.peer:
-            self.later(CABLE_S, self.arrive, self.peer[port], data)
+            self.later(self.cable_s, self.arrive, self.peer[port], data)
         for host in self.hosts.values():
             if host.port == port:
                 self.later(CABLE_S, host.receive, data)

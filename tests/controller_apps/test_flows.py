@@ -133,11 +133,12 @@ def test_a_working_flow_moves_back_without_loss(slow, revert):
     packets = net.stream(1, 3, seconds=2)
     net.run(2.5)
     assert sorted(net.hosts[3].heard) == sorted(packets)
+    assert set(packets).isdisjoint(net.punted)
     assert net.path(1, 3) == ([1, 2, 3] if revert else [1, 5, 4, 3])
 
 
 @pytest.mark.parametrize("slow", [2, 3])
-def test_a_path_that_reverses_a_link_forms_no_loop(slow):
+def test_a_path_that_reverses_a_link_forms_no_loop_and_turns_back_without_loss(slow):
     net = FakeNetwork([(1, 2), (2, 3), (3, 4), (1, 5), (5, 6), (6, 3), (2, 7), (7, 8), (8, 4)])
     net.start_flows((1, 4))
     assert net.path(1, 4) == [1, 2, 3, 4]
@@ -145,6 +146,15 @@ def test_a_path_that_reverses_a_link_forms_no_loop(slow):
     net.cut([*net.cable(1, 2), *net.cable(3, 4)])
     net.run(1)
     assert net.path(1, 4) == [1, 5, 6, 3, 2, 7, 8, 4]
+
+    net.forget()
+    net.cable_s = 0.02
+    net.mend([*net.cable(1, 2), *net.cable(3, 4)])
+    packets = net.stream(1, 4, seconds=2)
+    net.run(2.5)
+    assert net.path(1, 4) == [1, 2, 3, 4]
+    assert sorted(net.hosts[4].heard) == sorted(packets)
+    assert set(packets).isdisjoint(net.punted)
 
 
 @pytest.mark.parametrize("unplug", [True, False])

@@ -112,6 +112,7 @@ def test_flows_that_work_lose_nothing_when_links_return(net, picks, broken):
     for cable in cables:
         net.cut(cable)
     net.run(1.5)
+    net.forget()
     streams = [(b, net.stream(a, b, 2, interval_s=0.004)) for a, b in pairs if net.path(a, b)]
     for cable in cables:
         net.mend(cable)
@@ -120,6 +121,7 @@ def test_flows_that_work_lose_nothing_when_links_return(net, picks, broken):
     for target, packets in streams:
         heard = Counter(net.hosts[target].heard)
         assert all(heard[packet] == 1 for packet in packets)
+        assert set(packets).isdisjoint(net.punted)
 
 
 @given(networks(flow_rate_mbps=400, max_hops=3), STEPS)

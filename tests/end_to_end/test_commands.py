@@ -93,11 +93,14 @@ def test_the_prompt_and_labels_that_look_like_code(tmp_path):
     links = [{"source": label, "target": "NO"}, {"source": "NO", "target": "007"}]
     (tmp_path / "net.json").write_text(json.dumps({"links": links}))
     process = start("emulate", scenario(tmp_path, "network: net.json"), "--cli", cwd=tmp_path)
-    commands = "pingall\nsh ovs-ofctl dump-flows s2\ndpctl dump-tables\nlinks\nnet\ndump\nexit\n"
+    commands = (
+        "pingall\niperf\nsh ovs-ofctl dump-flows s2\ndpctl dump-tables\nlinks\nnet\ndump\nexit\n"
+    )
     output, errors = process.communicate(commands, timeout=120)
     assert process.returncode == 0, errors
     assert "0% dropped (6/6 received)" in output + errors
     assert "dl_dst=02:00:00:00:00:03" in output + errors
+    assert "bits/sec" in output
     assert output.count(label) == 5
     assert sorted(path.name for path in tmp_path.iterdir()) == ["net.json", "scenario.yaml"]
 

@@ -45,6 +45,11 @@ def test_yaml_does_not_reinterpret_names(load):
     assert [link.source for link in network.links] == [name.strip("'") for name in names]
 
 
+def test_numbered_siblings_are_no_misspelling(load):
+    links = "[{source: core-a, target: core-b}, {source: switch10, target: switch11}]"
+    assert len(load(f"nodes: [{{id: core-a}}, {{id: switch10}}]\nlinks: {links}").nodes) == 4
+
+
 def test_anchors_and_merges(load):
     network = load("links: [&x {source: a, target: b, capacity_mbps: 5}, {<<: *x, target: c}]")
     assert network.links[1] == Link("a", "c", 5)
@@ -84,6 +89,11 @@ BOMB = "a0: &a0 [x, x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1},' * 9}]\n" fo
             LINK + "demands: [{source: Lodnon, target: b}]",
             'net.yaml line 2: demands[0].source: no node "Lodnon"; did you mean "London"?',
         ),
+        (
+            "nodes: [{id: Lodnon}]\n" + LINK,
+            'line 2: links[0].source: no node "London"; did you mean "Lodnon"? If not, list it',
+        ),
+        ("nodes: [{id: B}]\n" + LINK, 'no node "b"; did you mean "B"?'),
         ("links:\n\t- a", "indent with spaces, not tabs"),
         ("links: [\n", "not valid YAML"),
         ("links: *a", 'no anchor "a"'),
