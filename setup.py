@@ -15,14 +15,19 @@ setup(
     package_data={"": ["py.typed"], "emulation": ["demo.yaml"]},
     install_requires=[
         "eventlet>=0.36",
+        "highspy>=1.9",
+        "matplotlib>=3.7",
         "mininet>=2.3.0.dev6",
         "networkx>=3.2",
+        "numpy>=1.24",
         # Ryu itself cannot be a dependency: it does not build with a current setuptools.
         # os-ken 5 has only the native-thread hub, whose waits never time out.
         "os-ken>=4.2,<5",
+        "pulp>=3.3",
         "pydantic>=2.7",
         "pyyaml>=6",
         "rich>=13",
+        "scipy>=1.12",
         # Mininet and Ryu import distutils, which only setuptools supplies from Python 3.12 on.
         "setuptools>=65",
         "topohub>=1.5",

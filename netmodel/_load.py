@@ -8,6 +8,7 @@ from netmodel._errors import InputError, unknown
 from netmodel._generators import generate
 from netmodel._network import Network
 from netmodel._network_file import read_network_file
+from netmodel._rocketfuel import is_rocketfuel, read_rocketfuel
 from netmodel._topohub import read_topohub, topohub_files
 
 
@@ -20,7 +21,7 @@ def load_network(spec: str | os.PathLike[str], *, folder: str | os.PathLike[str]
     text = os.fspath(spec)
     path = Path(folder, text)
     if os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
-        return read_network_file(path)
+        return read_rocketfuel(path) if is_rocketfuel(path) else read_network_file(path)
     if re.fullmatch(r"[A-Za-z]+:[^/]*", text):
         return generate(text)
     if text in topohub_files():

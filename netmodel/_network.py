@@ -40,6 +40,18 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Route:
+    """A flow that is installed, with the nodes that it passes from its source to its target."""
+
+    path: tuple[str, ...]
+    rate_mbps: float = DEFAULT_RATE_MBPS
+
+    def __post_init__(self) -> None:
+        if not self.path or len(set(self.path)) < len(self.path):
+            raise InputError("a path should list at least one node, and none twice")
+
+
+@dataclass(frozen=True)
 class Network:
     """Nodes, links (parallel ones and self-loops too) and demands.
 
@@ -64,6 +76,9 @@ class Network:
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {node.id: position for position, node in enumerate(self.nodes)}
+
+    def __contains__(self, node: object) -> bool:
+        return node in self._positions
 
     def position(self, node: str) -> int:
         """Return where a node stands in `nodes`, or raise `InputError` with a suggestion."""

@@ -13,6 +13,8 @@ from netmodel._document import Format, Name, NotNegative, Positive, Schema, read
 from netmodel._errors import InputError, unknown
 from netmodel._network import DEFAULT_CAPACITY_MBPS, DEFAULT_RATE_MBPS, Flow, Link, Network, Node
 
+NO_CAPACITY = "links without a capacity"
+
 
 class _Node(Schema):
     id: Name
@@ -102,7 +104,7 @@ def _without_index(name: str) -> str:
 
 
 def capacity_note(count: int) -> str:
-    return f"links without a capacity ({count}) take {DEFAULT_CAPACITY_MBPS:g} Mbit/s"
+    return f"{NO_CAPACITY} ({count}) take {DEFAULT_CAPACITY_MBPS:g} Mbit/s"
 
 
 def network_to_dict(network: Network) -> dict[str, Any]:

@@ -11,7 +11,17 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
 
-Method = Literal["balanced", "shortest"]
+Method = Literal[
+    "balanced",
+    "shortest",
+    "minimax",
+    "rounding",
+    "exact",
+    "restricted-shortest",
+    "restricted-minimax",
+    "restricted-rounding",
+    "restricted-exact",
+]
 
 
 def _datapath_id(value: Any) -> Any:
@@ -48,7 +58,8 @@ class LinkSettings(Schema):
 class FlowSettings(Schema):
     source: _Mac
     target: _Mac
-    rate_mbps: NotNegative
+    rate_mbps: NotNegative | None = None
+    failover: bool | None = None
 
 
 class Tuning(Schema):
@@ -56,8 +67,12 @@ class Tuning(Schema):
 
     method: Method = "balanced"
     max_hops: Annotated[int, Field(ge=1)] | None = None
-    rule_ms: NotNegative = 1.0
-    flow_rate_mbps: NotNegative = 0.1
+    disruptive: bool = False
+    solve_deadline_ms: Positive = 1000.0
+    failover: bool = False
+    rule_ms: NotNegative | None = None
+    flow_rate_mbps: NotNegative | None = None
+    stats_interval_s: Annotated[float, Field(ge=0.1)] = 2.0
     batch_ms: Annotated[float, Field(ge=0, le=10_000)] = 20.0
     batch_flows: Annotated[int, Field(ge=1)] = 40
     idle_timeout_s: Annotated[int, Field(ge=1, le=65_535)] = 30

@@ -4,6 +4,8 @@ The problem is from Achleitner, Bartolini, He, La Porta and Zad Tootaghaj,
 "Fast Network Configuration in Software Defined Networking".
 """
 
+from solvers.routing._methods import METHODS
 from solvers.routing._route import Routing, route
+from solvers.routing._simulate import Sample, simulate
 
-__all__ = ["Routing", "route"]
+__all__ = ["METHODS", "Routing", "Sample", "route", "simulate"]

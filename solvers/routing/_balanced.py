@@ -9,17 +9,21 @@
 
 import random
 
-from solvers.routing._evaluate import evaluate, lower_bound_ms
+from solvers.routing._evaluate import forced_bound_ms, is_hopeless, rank
 from solvers.routing._graph import Path
-from solvers.routing._problem import Problem
+from solvers.routing._problem import TOLERANCE_MBPS, Answer, Options, Problem
 from solvers.routing._search import cheapest, fewest_hops
-from solvers.routing._shortest import shortest
+from solvers.routing._sequential import shortest
 
 # Effort is counted, not timed, so that a seed always gives the same answer.
-_MS_PER_ARC = 0.0003
-_MS_PER_SEARCH = 0.02
-# Step 3 stops here however slow the switches are, since a controller waits for it.
-_MAX_EFFORT_MS = 20.0
+_MS_PER_ARC = 0.0002
+_MS_PER_SEARCH = 0.03
+# Steps 1 and 2 cost about 0.05 ms a flow more than shortest paths, and save a tenth of a rule.
+_WORTH_IT_MS = 0.5
+# Step 3 spends at most this share of what it stands to gain, since an attempt may fail. And it
+# stops at `_MAX_EFFORT_MS` however slow the switches are, since a controller waits for it.
+_STAKE = 0.2
+_MAX_EFFORT_MS = 15.0
 
 # Prices, in hops: of a switch that a flow would fill to the goal, and of one it would overfill.
 _FULL = 0.9
@@ -27,30 +31,42 @@ _OVERFULL = 3.0
 _EPSILON_MS = 1e-9
 
 
-def balanced(problem: Problem, seed: int) -> list[Path | None]:
-    """Never refuses more flows than `shortest`."""
+def balanced(problem: Problem, options: Options) -> Answer:
+    """Never refuses more flows than `shortest`. Moves a working flow only to admit another."""
+    if max(problem.rule_ms, default=0) < _WORTH_IT_MS and not any(r.path for r in problem.requests):
+        return shortest(problem, options)
     batch = _Batch(problem)
     batch.place_all()
-    batch.improve(random.Random(seed))
-    if None not in batch.paths:
-        return batch.paths
+    batch.improve(random.Random(options.seed))
+    refused = (r for r, path in zip(problem.requests, batch.paths, strict=True) if path is None)
+    if all(is_hopeless(problem, request) for request in refused):
+        return Answer(batch.paths)
     # Detours use up capacity, so where flows are refused the baseline may admit more.
-    return min(
-        (batch.paths, shortest(problem, seed)),
-        key=lambda paths: (paths.count(None), evaluate(problem, paths).update_ms),
-    )
+    baseline = shortest(problem, options).paths
+    return Answer(min((batch.paths, baseline), key=lambda paths: rank(problem, paths)))
+
+
+def shorten(problem: Problem, paths: list[Path | None]) -> list[Path | None]:
+    """Step 4 alone, for another method's paths."""
+    batch = _Batch(problem)
+    for flow, path in enumerate(paths):
+        if path is None:
+            batch.refuse(flow)
+    batch.adopt(paths)
+    batch.shorten()
+    return batch.paths
 
 
 class _Batch:
     def __init__(self, problem: Problem) -> None:
         size = problem.graph.size
-        self.paths: list[Path | None] = [None] * len(problem.requests)
+        self.paths, self._free = problem.start()
         self._problem = problem
-        self._free = list(problem.free_mbps)
         self._load = list(problem.backlog)
         self._movable: list[set[int]] = [set() for _ in range(size)]
         self._contested = [0] * size
         self._effort_ms = 0.0
+        self._searched_at = [0.0] * len(self.paths)  # the goal at each flow's last search
         self._charged: set[int] = set()
         for forced in problem.forced:
             self._charged |= forced
@@ -59,61 +75,104 @@ class _Batch:
         self._aim(self._update_ms())
 
     def place_all(self) -> None:
-        for flow in range(len(self.paths)):
-            path = self._search(flow)
-            if path is None:
-                path = fewest_hops(self._problem, self._problem.requests[flow], self._free)
-            if path is None:
-                for switch in self._problem.forced[flow]:
-                    self._charge(switch, -1)
-                continue
-            changed = self._book(flow, path)
-            if (reached := max(map(self._busy_ms, changed), default=0.0)) > self._goal_ms:
-                self._aim(reached)
+        working = [flow for flow, path in enumerate(self.paths) if path is not None]
+        for flow in [flow for flow, path in enumerate(self.paths) if path is None]:
+            if not self._place(flow) and not (working and self._make_room(flow, working)):
+                self.refuse(flow)
+
+    def refuse(self, flow: int) -> None:
+        for switch in self._problem.forced[flow]:
+            self._charge(switch, -1)
+        for switch in self._problem.requests[flow].rules:
+            self._charge(switch, +1)
+
+    def adopt(self, paths: list[Path | None]) -> None:
+        for flow, path in enumerate(paths):
+            if path != self.paths[flow]:
+                self._release(flow)
+                if path is not None:
+                    self._book(flow, path)
 
     def improve(self, rng: random.Random) -> None:
-        bound = lower_bound_ms(self._problem, self.paths)
+        bound = forced_bound_ms(self._problem, self.paths)
         limit = self._effort_ms + _MAX_EFFORT_MS
         while (reached := self._update_ms()) > bound + _EPSILON_MS:
             before = list(self.paths)
             busiest = self._above(reached - _EPSILON_MS)
             saving = min(self._problem.rule_ms[switch] for switch in busiest)
             self._aim(reached - 2 * _EPSILON_MS)
-            if not self._meet_goal(rng, min(limit, self._effort_ms + saving / 2)):
-                self._restore(before)
+            if not self._meet_goal(rng, min(limit, self._effort_ms + saving * _STAKE)):
+                self.adopt(before)
                 break
-        self._shorten()
+        self.shorten()
+
+    def shorten(self) -> None:
+        self._contested = [0] * len(self._contested)
+        self._aim(self._update_ms())
+        for flow, request in enumerate(self._problem.requests):
+            path, distance = self.paths[flow], self._problem.graph.hops_to(request.target)
+            if path is None or path == request.path:
+                continue
+            needed = (
+                self._searched_at[flow] >= self._goal_ms or len(path) == distance[request.source]
+            )
+            if request.path is None and needed:
+                continue
+            self._release(flow)
+            if request.path is not None and self._problem.allows(request, request.path, self._free):
+                path = request.path
+            elif (
+                (other := self._search(flow)) and len(other) < len(path) and self._fits(flow, other)
+            ):
+                path = other
+            self._book(flow, path)
+
+    def _place(self, flow: int) -> bool:
+        path = self._search(flow)
+        if path is None:
+            path = fewest_hops(self._problem, self._problem.requests[flow], self._free)
+        if path is None:
+            return False
+        changed = self._book(flow, path)
+        if (reached := max(map(self._busy_ms, changed), default=0.0)) > self._goal_ms:
+            self._aim(reached)
+        return True
+
+    def _make_room(self, flow: int, working: list[int]) -> bool:
+        """Give a flow a path that working flows fill, if they can all go elsewhere."""
+        problem, request = self._problem, self._problem.requests[flow]
+        vacant = list(self._free)
+        for other in working:
+            problem.book(vacant, self.paths[other] or (), -problem.requests[other].rate_mbps)
+        path = fewest_hops(problem, request, vacant)
+        if path is None:
+            return False
+        before = list(self.paths)
+        self._book(flow, path)
+        evicted = []
+        for other in working:
+            if any(self._free[arc] < -TOLERANCE_MBPS for arc in self.paths[other] or ()):
+                self._release(other)
+                evicted.append(other)
+        if all(map(self._place, evicted)):
+            return True
+        self.adopt(before)
+        return False
 
     def _meet_goal(self, rng: random.Random, effort_ms: float) -> bool:
-        while over := self._above(self._goal_ms):
+        tries = [0] * len(self.paths)
+        over = self._above(self._goal_ms)
+        while over:
             switch = rng.choice(over)
             if self._effort_ms > effort_ms or not self._movable[switch]:
                 return False
             self._contested[switch] += 1
-            flow = rng.choice(sorted(self._movable[switch]))
+            flow = min(sorted(self._movable[switch]), key=lambda flow: tries[flow] + rng.random())
+            tries[flow] += 1
             old = self._release(flow)
-            self._book(flow, self._search(flow) or old)
+            suspects = dict.fromkeys(over + self._book(flow, self._search(flow) or old))
+            over = [s for s in suspects if s in self._charged and self._busy_ms(s) > self._goal_ms]
         return True
-
-    def _restore(self, paths: list[Path | None]) -> None:
-        for flow, path in enumerate(paths):
-            if path is not None and path != self.paths[flow]:
-                self._release(flow)
-                self._book(flow, path)
-
-    def _shorten(self) -> None:
-        self._contested = [0] * len(self._contested)
-        self._aim(self._update_ms())
-        for flow, (request, path) in enumerate(
-            zip(self._problem.requests, self.paths, strict=True)
-        ):
-            if not path or len(path) == self._problem.graph.hops_to(request.target)[request.source]:
-                continue
-            self._release(flow)
-            other = self._search(flow)
-            if other is None or len(other) >= len(path) or not self._fits(flow, other):
-                other = path
-            self._book(flow, other)
 
     def _fits(self, flow: int, path: Path) -> bool:
         rule_ms, changes = self._problem.rule_ms, self._chosen_changes(flow, path)
@@ -127,6 +186,7 @@ class _Batch:
         path, arcs = cheapest(self._problem, self._problem.requests[flow], self._free, self._price)
         for switch, price in prices.items():
             self._price[switch] = price
+        self._searched_at[flow] = self._goal_ms
         self._effort_ms += _MS_PER_SEARCH + arcs * _MS_PER_ARC
         return path
 
@@ -136,8 +196,7 @@ class _Batch:
 
     def _book(self, flow: int, path: Path) -> list[int]:
         self.paths[flow] = path
-        for arc in path:
-            self._free[arc] -= self._problem.requests[flow].rate_mbps
+        self._problem.book(self._free, path, self._problem.requests[flow].rate_mbps)
         changes = self._chosen_changes(flow, path)
         for switch in changes:
             self._movable[switch].add(flow)
@@ -145,9 +204,10 @@ class _Batch:
         return changes
 
     def _release(self, flow: int) -> Path:
-        path = self.paths[flow] or ()
-        for arc in path:
-            self._free[arc] += self._problem.requests[flow].rate_mbps
+        path, self.paths[flow] = self.paths[flow], None
+        if path is None:
+            return ()
+        self._problem.book(self._free, path, -self._problem.requests[flow].rate_mbps)
         for switch in self._chosen_changes(flow, path):
             self._movable[switch].remove(flow)
             self._charge(switch, -1)
@@ -164,7 +224,7 @@ class _Batch:
 
     def _aim(self, goal_ms: float) -> None:
         self._goal_ms = max(goal_ms, _EPSILON_MS)
-        self._price = [self._price_of(switch) for switch in range(len(self._load))]
+        self._price = list(map(self._price_of, range(len(self._load))))
 
     def _price_of(self, switch: int) -> float:
         share = self._problem.rule_ms[switch] * (self._load[switch] + 1) / self._goal_ms

@@ -1,12 +1,13 @@
-"""Check and score a solution, apart from the methods that find one."""
+"""Check and score an answer, apart from the methods that find one."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 from solvers.routing._graph import UNREACHABLE, Path
-from solvers.routing._problem import Problem, Request
+from solvers.routing._problem import Answer, Problem, Request
 from solvers.routing._search import fewest_hops
 
 _SLACK_MBPS = 1e-6
@@ -14,39 +15,89 @@ _SLACK_MBPS = 1e-6
 
 @dataclass(frozen=True)
 class Solution:
+    """`admits_most` is True where we know that no routing refuses fewer flows."""
+
     paths: Sequence[Path | None]
     refusals: Sequence[str | None]
     changes: Counter[int]
     update_ms: float
     lower_bound_ms: float
+    admits_most: bool
 
 
-def evaluate(problem: Problem, paths: Sequence[Path | None]) -> Solution:
-    """Score `paths`. A path that breaks a constraint is a bug, and raises `RuntimeError`."""
+def evaluate(problem: Problem, answer: Answer) -> Solution:
+    """Score an answer. One that breaks a constraint is a bug, and raises `RuntimeError`."""
+    pairs = list(zip(problem.requests, answer.paths, strict=True))
     free = list(problem.free_mbps)
-    changes: Counter[int] = Counter()
-    for request, path in zip(problem.requests, paths, strict=True):
-        changes.update(problem.changes(request, path))
-        if path is None:
-            continue
-        for arc in path:
-            free[arc] -= request.rate_mbps
+    for request, path in pairs:
+        problem.book(free, path or (), request.rate_mbps)
+    for request, path in pairs:
         if fault := _fault(problem, request, path, free):
             raise RuntimeError(f"the path {path} for {request} {fault}")
-    refusals = [
-        _refusal(problem, request, free) if path is None else None
-        for request, path in zip(problem.requests, paths, strict=True)
-    ]
-    bound = lower_bound_ms(problem, paths)
-    return Solution(paths, refusals, changes, _update_ms(problem, changes), bound)
-
-
-def lower_bound_ms(problem: Problem, paths: Sequence[Path | None]) -> float:
-    """No routing of the flows that `paths` admits installs faster than this."""
-    admitted = (
-        forced for forced, path in zip(problem.forced, paths, strict=True) if path is not None
+    changes = _changes(problem, answer.paths)
+    update_ms = _update_ms(problem, changes)
+    bound_ms = max(
+        forced_bound_ms(problem, answer.paths), next_possible_ms(problem, answer.lower_bound_ms)
     )
-    return _update_ms(problem, Counter(chain.from_iterable(admitted)))
+    refused = (request for request, path in pairs if path is None)
+    return Solution(
+        answer.paths,
+        [_refusal(problem, request, free) if path is None else None for request, path in pairs],
+        changes,
+        update_ms,
+        update_ms if answer.proven else bound_ms,
+        answer.proven or all(is_hopeless(problem, request) for request in refused),
+    )
+
+
+def rank(problem: Problem, paths: Sequence[Path | None]) -> tuple[int, float]:
+    """Fewer refusals win, then less time."""
+    return paths.count(None), _update_ms(problem, _changes(problem, paths))
+
+
+def is_hopeless(problem: Problem, request: Request) -> bool:
+    """Whether a flow would be refused even if it were alone in its batch."""
+    return fewest_hops(problem, request, problem.free_mbps) is None
+
+
+def forced_bound_ms(problem: Problem, paths: Sequence[Path | None]) -> float:
+    """The time of the changes that any routing of the admitted flows must make."""
+    forced = (
+        request.rules if path is None else switches
+        for request, switches, path in zip(problem.requests, problem.forced, paths, strict=True)
+    )
+    return _update_ms(problem, Counter(chain.from_iterable(forced)))
+
+
+def next_possible_ms(problem: Problem, time_ms: float) -> float:
+    """Round a bound up: an update takes a whole number of some switch's rules."""
+    if time_ms <= 0:
+        return 0.0
+    speeds = filter(None, set(problem.rule_ms))
+    return min((ms * math.ceil(time_ms / ms - 1e-7) for ms in speeds), default=0.0)
+
+
+def ordered_update_ms(problem: Problem, paths: Sequence[Path | None]) -> float:
+    """Equation 18: the sum over phases, when working flows are moved without loss.
+
+    New rules come first. A working flow's old rules are then turned one a phase, from its target
+    backwards. Deletions come last.
+    """
+    phases: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    for request, path in zip(problem.requests, paths, strict=True):
+        switches = [] if path is None else problem.graph.switches(request.source, path)
+        changed = set(problem.changes(request, path))
+        turns = 0
+        for switch in filter(changed.__contains__, reversed(switches)):
+            is_turn = request.path is not None and switch in request.rules
+            turns += is_turn
+            phases[turns if is_turn else 0][switch] += 1
+        phases[-1].update(changed.difference(switches))
+    return sum(_update_ms(problem, changes) for changes in phases.values())
+
+
+def _changes(problem: Problem, paths: Sequence[Path | None]) -> Counter[int]:
+    return Counter(chain.from_iterable(map(problem.changes, problem.requests, paths)))
 
 
 def _update_ms(problem: Problem, changes: Counter[int]) -> float:
@@ -55,10 +106,11 @@ def _update_ms(problem: Problem, changes: Counter[int]) -> float:
     return max(times, default=0.0)
 
 
-def _fault(problem: Problem, request: Request, path: Path, free: list[float]) -> str | None:
+def _fault(problem: Problem, request: Request, path: Path | None, free: list[float]) -> str | None:
+    if path is None:
+        return None if request.path is None else "drops a flow that works"
     switches = problem.graph.switches(request.source, path)
-    tails = [problem.graph.head[arc ^ 1] for arc in path]
-    if [*tails, request.target] != switches:
+    if [*map(problem.graph.tail, path), request.target] != switches:
         return "does not join its ends"
     if len(set(switches)) < len(switches):
         return "visits a switch twice"
@@ -77,7 +129,9 @@ def _refusal(problem: Problem, request: Request, free: list[float]) -> str:
         return "its ends are not connected"
     if problem.max_hops is not None and distance > problem.max_hops:
         return f"its shortest path has {distance} hops, and the limit is {problem.max_hops}"
-    if request.avoid and fewest_hops(problem, request, [float("inf")] * len(free)) is None:
+    if request.avoid and fewest_hops(problem, request, [math.inf] * len(free)) is None:
         return "every path crosses a switch that refuses rules"
+    if fewest_hops(problem, request, free) is not None:
+        return "none of the paths that this method considers has room for it"
     within = "" if problem.max_hops is None else f" within {problem.max_hops} hops"
     return f"no path{within} has {request.rate_mbps:g} Mbit/s free"

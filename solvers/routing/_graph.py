@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
-import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 UNREACHABLE = 1 << 30
 
@@ -28,52 +31,81 @@ class Graph:
             if first != second:
                 self.exits[first].append((second, arc))
                 self.exits[second].append((first, arc + 1))
-        self._neighbours = [{head for head, _ in exits} for exits in self.exits]
+        self.candidates: dict[tuple[int, int, int, int | None], list[Path]] = {}
         self._hops: dict[int, list[int]] = {}
+
+    def __reduce__(self) -> tuple[type["Graph"], tuple[int, list[tuple[int, int]]]]:
+        """Pickle the topology alone, without what was computed from it."""
+        return Graph, (self.size, list(zip(self.head[1::2], self.head[::2], strict=True)))
 
     def switches(self, source: int, path: Path) -> list[int]:
         return [source, *(self.head[arc] for arc in path)]
 
+    def tail(self, arc: int) -> int:
+        return self.head[arc ^ 1]
+
+    def arcs(self, tail: int, head: int) -> list[int]:
+        return [arc for other, arc in self.exits[tail] if other == head]
+
     def hops_to(self, target: int) -> list[int]:
         """Every switch's distance from `target`, whatever the links' load."""
         if target not in self._hops:
-            hops = self._hops[target] = [UNREACHABLE] * self.size
-            seen: set[int] = set()
-            frontier = {target}
-            distance = 0
-            while frontier:
-                seen |= frontier
-                beyond: set[int] = set()
-                for switch in frontier:
-                    hops[switch] = distance
-                    beyond |= self._neighbours[switch]
-                frontier = beyond - seen
-                distance += 1
+            self.measure([target])
         return self._hops[target]
+
+    def measure(self, targets: Iterable[int]) -> None:
+        """Prepare `hops_to` for many targets, which is far quicker than one at a time."""
+        if missing := sorted(set(targets).difference(self._hops)):
+            hops = np.minimum(dijkstra(self.matrix, indices=missing), UNREACHABLE)
+            self._hops.update(zip(missing, hops.astype(int).tolist(), strict=True))
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The adjacency matrix, with 1 for each pair of neighbours."""
+        heads = np.array(self.head, np.int32)
+        tails = heads.reshape(-1, 2)[:, ::-1].ravel()
+        apart = heads != tails
+        ones = np.ones(np.count_nonzero(apart))
+        matrix = csr_array((ones, (tails[apart], heads[apart])), shape=(self.size, self.size))
+        matrix.data[:] = 1  # parallel links were summed
+        return matrix
 
     def unavoidable(self, source: int, target: int) -> set[int]:
         """The switches on every path between two connected ones, these two included."""
-        parent, depth = self._block_tree
+        parent, depth, hangs = self._search_tree
         found = {source, target}
         while source != target:
             if depth[source] < depth[target]:
                 source, target = target, source
+            if hangs[source]:
+                found.add(parent[source])
             source = parent[source]
-            if source < self.size:
-                found.add(source)
         return found
 
     @cached_property
-    def _block_tree(self) -> tuple[dict[int, int], dict[int, int]]:
-        """Parents and depths in the forest that joins each switch to its biconnected blocks.
+    def _search_tree(self) -> tuple[list[int], list[int], list[bool]]:
+        """A depth-first forest: parents, depths, and the subtrees that only their parent holds on.
 
-        Blocks are numbered from `size` up. The switches on a path in this forest are cut vertices.
+        This is Hopcroft and Tarjan's test for cut vertices. NetworkX has it, but takes longer over
+        it than a whole batch may.
         """
-        blocks = nx.biconnected_components(nx.Graph(dict(enumerate(self._neighbours))))
-        forest = nx.Graph(dict(enumerate(blocks, start=self.size)))
-        parent: dict[int, int] = {}
-        depth: dict[int, int] = {}
-        for above, below in nx.dfs_edges(forest):
-            parent[below] = above
-            depth[below] = depth.setdefault(above, 0) + 1
-        return parent, depth
+        parent, depth, low = [-1] * self.size, [-1] * self.size, [0] * self.size
+        for root in range(self.size):
+            if depth[root] >= 0:
+                continue
+            depth[root] = 0
+            stack = [(root, iter(self.exits[root]))]
+            while stack:
+                switch, exits = stack[-1]
+                for head, _ in exits:
+                    if depth[head] < 0:
+                        parent[head], depth[head], low[head] = switch, len(stack), len(stack)
+                        stack.append((head, iter(self.exits[head])))
+                        break
+                    if depth[head] < low[switch]:
+                        low[switch] = depth[head]
+                else:
+                    stack.pop()
+                    if stack and low[switch] < low[parent[switch]]:
+                        low[parent[switch]] = low[switch]
+        return parent, depth, [lowest >= own - 1 for lowest, own in zip(low, depth, strict=True)]

@@ -1,22 +1,57 @@
 """The routing methods, by name."""
 
+import time
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from netmodel import InputError
 from netmodel._errors import unknown
 from solvers.routing._balanced import balanced
+from solvers.routing._candidates import candidates
 from solvers.routing._evaluate import Solution, evaluate
-from solvers.routing._graph import Path
-from solvers.routing._problem import Problem
-from solvers.routing._shortest import shortest
+from solvers.routing._optimise import exact, rounding
+from solvers.routing._problem import Answer, Options, Problem
+from solvers.routing._sequential import minimax, shortest
 
-METHODS: dict[str, Callable[[Problem, int], list[Path | None]]] = {
-    "balanced": balanced,
-    "shortest": shortest,
+
+class Method(NamedTuple):
+    """A `quick` method takes a few searches for each flow, and may run on an event loop."""
+
+    run: Callable[[Problem, Options], Answer]
+    quick: bool = False
+    restricted: bool = False
+
+
+_TABLE: dict[str, Method] = {
+    "balanced": Method(balanced, quick=True),
+    "shortest": Method(shortest, quick=True),
+    "minimax": Method(minimax, quick=True),
+    "rounding": Method(rounding),
+    "exact": Method(exact),
+    "restricted-shortest": Method(partial(shortest, restricted=True), restricted=True),
+    "restricted-minimax": Method(partial(minimax, restricted=True), restricted=True),
+    "restricted-rounding": Method(partial(rounding, restricted=True), restricted=True),
+    "restricted-exact": Method(partial(exact, restricted=True), restricted=True),
 }
+METHODS = tuple(_TABLE)
 
 
-def solve(problem: Problem, method: str, seed: int = 0) -> Solution:
-    if method not in METHODS:
-        raise InputError(unknown("method", method, METHODS))
-    return evaluate(problem, METHODS[method](problem, seed))
+def method_called(name: str) -> Method:
+    if name not in _TABLE:
+        raise InputError(unknown("method", name, _TABLE))
+    return _TABLE[name]
+
+
+def solve(problem: Problem, name: str, options: Options) -> tuple[Solution, float]:
+    """Return the checked solution, and the method's time in ms.
+
+    As in the paper, that time leaves out candidate paths, which can be computed in advance.
+    """
+    method = method_called(name)
+    for request in problem.requests if method.restricted else ():
+        candidates(problem, request, options.candidates)
+    started = time.perf_counter()
+    answer = method.run(problem, options)
+    compute_ms = (time.perf_counter() - started) * 1000
+    return evaluate(problem, answer), compute_ms

@@ -1,9 +1,12 @@
 """One batch to route, and what a choice of paths costs."""
 
+import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from solvers._lp import DEFAULT_SOLVER
 from solvers.routing._graph import UNREACHABLE, Graph, Path
 
 # What an installed rule does, when it is not to send the flow along an arc.
@@ -18,20 +21,25 @@ TOLERANCE_MBPS = 1e-9
 
 @dataclass(frozen=True)
 class Request:
-    """A flow to route. `rules` holds what it has installed: the arc it takes at each switch."""
+    """A flow to route. `rules` holds what it has installed: the arc it takes at each switch.
+
+    A flow with a `path` works now. It may be moved, and is never refused.
+    """
 
     source: int
     target: int
     rate_mbps: float
     rules: Mapping[int, int] = field(default_factory=dict)
     avoid: frozenset[int] = frozenset()
+    path: Path | None = None
 
 
 @dataclass(frozen=True)
 class Problem:
     """`rule_ms` and `backlog` (changes already queued) are by switch, `free_mbps` by arc.
 
-    With `max_hops` None a path may have 15 hops, or as many as its shortest feasible one needs.
+    `free_mbps` is what the flows outside this batch leave. With `max_hops` None, methods aim for
+    15 hops at most but take more where they must.
     """
 
     graph: Graph
@@ -40,6 +48,33 @@ class Problem:
     free_mbps: Sequence[float]
     backlog: Sequence[int]
     max_hops: int | None
+    shared_capacity: bool = False
+
+    def book(self, free: list[float], path: Path, rate_mbps: float) -> None:
+        for arc in path:
+            free[arc] -= rate_mbps
+            if self.shared_capacity:
+                free[arc ^ 1] -= rate_mbps
+
+    def start(self) -> tuple[list[Path | None], list[float]]:
+        """The working flows' paths, and the capacity that they leave."""
+        free = list(self.free_mbps)
+        for request in self.requests:
+            self.book(free, request.path or (), request.rate_mbps)
+        return [request.path for request in self.requests], free
+
+    def hop_limit(self, request: Request) -> int:
+        if self.max_hops is not None:
+            return min(self.max_hops, self.graph.size)
+        distance = self.graph.hops_to(request.target)[request.source]
+        return min(max(USUAL_MAX_HOPS, distance, len(request.path or ())), self.graph.size)
+
+    def allows(self, request: Request, path: Path, free: Sequence[float]) -> bool:
+        return (
+            (self.max_hops is None or len(path) <= self.max_hops)
+            and all(free[arc] >= request.rate_mbps - TOLERANCE_MBPS for arc in path)
+            and request.avoid.isdisjoint(self.graph.switches(request.source, path))
+        )
 
     def changes(self, request: Request, path: Path | None) -> list[int]:
         """The switches that must add, alter or delete a rule to put a flow on `path`.
@@ -57,6 +92,7 @@ class Problem:
     @cached_property
     def forced(self) -> list[set[int]]:
         """For each request, switches that change a rule whichever path it takes."""
+        self.graph.measure(request.target for request in self.requests)
         return [self._forced(request) for request in self.requests]
 
     def _forced(self, request: Request) -> set[int]:
@@ -65,3 +101,26 @@ class Problem:
         on_every_path = self.graph.unavoidable(request.source, request.target)
         useless = {switch for switch, arc in request.rules.items() if arc == USELESS}
         return on_every_path.difference(request.rules) | useless
+
+
+@dataclass(frozen=True)
+class Options:
+    """`deadline` is on the clock of `time.monotonic`. Only methods that solve a program heed it."""
+
+    seed: int = 0
+    candidates: int = 25
+    solver: str = DEFAULT_SOLVER
+    deadline: float = math.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`proven` says that no routing admits more flows, or as many in less time."""
+
+    paths: list[Path | None]
+    lower_bound_ms: float = 0.0
+    proven: bool = False

@@ -1,0 +1,158 @@
+"""Linear and integer programs. The only module that knows HiGHS or PuLP.
+
+HiGHS is called directly, for its bounds and warm starts. Any other solver goes through PuLP.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+
+from netmodel import InputError
+from netmodel._errors import unknown
+
+DEFAULT_SOLVER = "HiGHS"
+
+Terms = Iterable[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`values` is None if no feasible point was found. No point is better than `bound`."""
+
+    values: Sequence[float] | None
+    bound: float
+    optimal: bool
+    duals: Sequence[float] = ()
+
+
+class Model:
+    """A program to minimise. Variables and constraints are numbered in the order they are added."""
+
+    def __init__(self) -> None:
+        self._costs: list[float] = []
+        self._uppers: list[float] = []
+        self._integer: list[bool] = []
+        self._rows: list[tuple[dict[int, float], float, float]] = []
+        self._highs: Any = None
+
+    def variable(self, *, cost: float = 0.0, upper: float = math.inf, integer: bool = False) -> int:
+        """Add a variable that is at least zero."""
+        self._costs.append(cost)
+        self._uppers.append(upper)
+        self._integer.append(integer)
+        self._highs = None
+        return len(self._costs) - 1
+
+    def constrain(self, terms: Terms, lower: float = -math.inf, upper: float = math.inf) -> int:
+        row: dict[int, float] = {}
+        for variable, factor in terms:
+            row[variable] = row.get(variable, 0.0) + factor
+        self._rows.append((row, lower, upper))
+        self._highs = None
+        return len(self._rows) - 1
+
+    def column(self, factors: Mapping[int, float]) -> int:
+        """Add a free-of-cost variable to these constraints. HiGHS goes on from its last basis."""
+        highs = self._highs
+        variable = self.variable()
+        for row, factor in factors.items():
+            self._rows[row][0][variable] = factor
+        if highs:
+            highs.addCol(0.0, 0.0, math.inf, len(factors), list(factors), list(factors.values()))
+            self._highs = highs
+        return variable
+
+    def solve(self, *, time_limit_s: float = math.inf, solver: str = DEFAULT_SOLVER) -> Outcome:
+        time_limit_s = max(time_limit_s, 0.001)
+        if solver.casefold() == DEFAULT_SOLVER.casefold():
+            return self._solve_with_highs(time_limit_s)
+        return self._solve_with_pulp(solver, time_limit_s)
+
+    def _solve_with_highs(self, time_limit_s: float) -> Outcome:
+        highs = self._highs = self._highs or self._load_highs()
+        highs.setOptionValue("time_limit", highs.getRunTime() + time_limit_s)
+        _run_interruptibly(highs, any(self._integer))
+        info, solution = highs.getInfo(), highs.getSolution()
+        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        values = solution.col_value if feasible else None
+        if any(self._integer):
+            return Outcome(values, info.mip_dual_bound, optimal)
+        bound = info.objective_function_value if optimal else -math.inf
+        return Outcome(values, bound, optimal, solution.row_dual)
+
+    def _load_highs(self) -> Any:
+        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        count = len(self._costs)
+        highs.addCols(count, self._costs, [0.0] * count, self._uppers, 0, [], [], [])
+        starts, indices, factors = [], [], []  # type: list[int], list[int], list[float]
+        for row, _, _ in self._rows:
+            starts.append(len(indices))
+            indices += row
+            factors += row.values()
+        lowers, uppers = [row[1] for row in self._rows], [row[2] for row in self._rows]
+        highs.addRows(len(starts), lowers, uppers, len(indices), starts, indices, factors)
+        if integers := [variable for variable in range(count) if self._integer[variable]]:
+            highs.changeColsIntegrality(len(integers), integers, [1] * len(integers))
+        return highs
+
+    def _solve_with_pulp(self, solver: str, time_limit_s: float) -> Outcome:
+        import pulp
+
+        problem = pulp.LpProblem("signalbox", pulp.LpMinimize)
+        variables = [
+            problem.add_variable(
+                f"x{number}",
+                0,
+                None if upper == math.inf else upper,
+                pulp.LpInteger if integer else pulp.LpContinuous,
+            )
+            for number, (upper, integer) in enumerate(zip(self._uppers, self._integer, strict=True))
+        ]
+        problem += pulp.lpSum(c * x for c, x in zip(self._costs, variables, strict=True) if c)
+        for row, lower, upper in self._rows:
+            total = pulp.lpSum(factor * variables[number] for number, factor in row.items())
+            if row and lower > -math.inf:
+                problem += total >= lower
+            if row and upper < math.inf:
+                problem += total <= upper
+        limit = {} if time_limit_s == math.inf else {"timeLimit": math.ceil(time_limit_s)}
+        problem.solve(pulp.getSolver(check_solver(solver), msg=False, **limit))
+        # At a time limit `problem.status` still says Optimal; only this tells the truth.
+        optimal = problem.sol_status == pulp.LpSolutionOptimal
+        if not optimal and problem.sol_status != pulp.LpSolutionIntegerFeasible:
+            return Outcome(None, -math.inf, False)
+        values = [variable.varValue or 0.0 for variable in variables]
+        objective = sum(cost * value for cost, value in zip(self._costs, values, strict=True))
+        return Outcome(values, objective if optimal else -math.inf, optimal)
+
+
+def check_solver(name: str) -> str:
+    """Return a solver's name as PuLP spells it, or raise `InputError`."""
+    if name.casefold() == DEFAULT_SOLVER.casefold():
+        return DEFAULT_SOLVER
+    import pulp
+
+    installed: dict[str, str] = {s.casefold(): s for s in pulp.listSolvers(onlyAvailable=True)}
+    if name.casefold() not in installed:
+        raise InputError(unknown("installed solver", name, installed.values()))
+    return installed[name.casefold()]
+
+
+def _run_interruptibly(highs: Any, integer: bool) -> None:
+    """HiGHS ignores Ctrl-C unless it runs on a thread of its own, which costs short solves time."""
+    if not integer and highs.getNumCol() < 10_000:
+        highs.run()
+        return
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        thread.join()
+    finally:
+        highs.cancelSolve()
+        thread.join()
