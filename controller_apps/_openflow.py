@@ -4,26 +4,40 @@ from typing import Any
 
 from controller_apps._framework import ofproto, parser
 from controller_apps._logic.messages import (
+    MAX_XID,
+    OUR_GROUPS,
+    AddGroup,
     AddRule,
     Barrier,
     BarrierReply,
     ClearRules,
+    Counters,
+    DeleteGroup,
     DeleteRule,
     Event,
+    Failover,
+    Match,
+    OldGroups,
     PacketIn,
     Port,
     PortStatus,
+    ReadCounters,
+    ReadGroups,
     Refused,
     Rule,
     RuleRemoved,
     SendFrame,
     Slot,
+    SwitchCommand,
     SwitchUp,
 )
+from controller_apps._logic.pipeline import FORWARD
 
-# The top half of a cookie marks a rule as ours ("SBOX"); the bottom half is the write's xid.
+# The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a flow's first rule,
+# whose counters we read, and the rest is the write's xid.
 COOKIE = 0x53424F58 << 32
 COOKIE_MASK = 0xFFFFFFFF << 32
+_FIRST = MAX_XID + 1
 
 
 def switch_up(datapath: Any) -> SwitchUp:
@@ -42,15 +56,20 @@ def decode(message: Any) -> Event | None:
             return _port_status(switch, message.desc, message.reason != ofproto.OFPPR_DELETE)
         case ofproto.OFPT_FLOW_REMOVED if message.cookie & COOKIE_MASK == COOKIE:
             idle = message.reason == ofproto.OFPRR_IDLE_TIMEOUT
-            return RuleRemoved(switch, message.cookie & ~COOKIE_MASK, idle)
+            return RuleRemoved(switch, message.cookie & MAX_XID, idle)
+        case ofproto.OFPT_MULTIPART_REPLY if (
+            message.type == ofproto.OFPMP_GROUP_DESC and not message.xid
+        ):
+            groups = (group.group_id for group in message.body)
+            return OldGroups(switch, tuple(group for group in groups if group in OUR_GROUPS))
+        case ofproto.OFPT_MULTIPART_REPLY if message.type == ofproto.OFPMP_FLOW and not message.xid:
+            return Counters(switch, tuple((_match(x.match), x.byte_count) for x in message.body))
         case ofproto.OFPT_ERROR:
             return Refused(switch, message.xid, _error_text(message))
     return None
 
 
-def encode(
-    datapath: Any, command: AddRule | DeleteRule | ClearRules | Barrier | SendFrame
-) -> bytes:
+def encode(datapath: Any, command: SwitchCommand) -> bytes:
     match command:
         case SendFrame():
             outputs = [parser.OFPActionOutput(port) for port in command.ports]
@@ -58,20 +77,38 @@ def encode(
                 datapath, ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, outputs, command.frame
             )
         case AddRule():
+            first = command.rule.idle_s and command.rule.slot.table == FORWARD
             message = parser.OFPFlowMod(
                 datapath,
-                cookie=COOKIE | command.xid,
+                cookie=COOKIE | command.xid | (_FIRST if first else 0),
                 idle_timeout=command.rule.idle_s,
                 flags=ofproto.OFPFF_SEND_FLOW_REM,
-                instructions=_instructions(command.rule),
+                instructions=_instructions(command.rule, command.group),
                 **_slot_fields(command.rule.slot),
             )
         case DeleteRule():
             message = _delete(datapath, ofproto.OFPFC_DELETE_STRICT, **_slot_fields(command.slot))
         case ClearRules():
             message = _delete(datapath, ofproto.OFPFC_DELETE, table_id=ofproto.OFPTT_ALL)
+        case AddGroup():
+            message = parser.OFPGroupMod(
+                datapath,
+                ofproto.OFPGC_ADD,
+                ofproto.OFPGT_FF,
+                command.group,
+                _buckets(command.failover),
+            )
+        case DeleteGroup():
+            message = parser.OFPGroupMod(datapath, ofproto.OFPGC_DELETE, group_id=command.group)
+        case ReadGroups():
+            message = parser.OFPGroupDescStatsRequest(datapath)
+        case ReadCounters():
+            message = parser.OFPFlowStatsRequest(
+                datapath, table_id=FORWARD, cookie=COOKIE | _FIRST, cookie_mask=COOKIE_MASK | _FIRST
+            )
         case Barrier():
             message = parser.OFPBarrierRequest(datapath)
+    # Replies to other apps' requests reach us too. Those to our reads are the ones with xid 0.
     message.set_xid(getattr(command, "xid", 0))
     message.serialize()
     return bytes(message.buf)
@@ -97,13 +134,28 @@ def _slot_fields(slot: Slot) -> dict[str, Any]:
     return {"table_id": slot.table, "priority": slot.priority, "match": parser.OFPMatch(**fields)}
 
 
-def _instructions(rule: Rule) -> list[Any]:
+def _match(fields: Any) -> Match:
+    return Match(*map(fields.get, Match._fields))
+
+
+def _buckets(failover: Failover) -> list[Any]:
+    backup = ofproto.OFPP_IN_PORT if failover.turns_back else failover.backup
+    return [
+        parser.OFPBucket(watch_port=watched, actions=[parser.OFPActionOutput(output)])
+        for watched, output in ((failover.output, failover.output), (failover.backup, backup))
+    ]
+
+
+def _instructions(rule: Rule, group: int | None) -> list[Any]:
     if rule.goto is not None:
         return [parser.OFPInstructionGotoTable(rule.goto)]
     if rule.output is None:
         return []
-    output = parser.OFPActionOutput(rule.output, ofproto.OFPCML_NO_BUFFER)
-    return [parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, [output])]
+    if group is None:
+        action = parser.OFPActionOutput(rule.output, ofproto.OFPCML_NO_BUFFER)
+    else:
+        action = parser.OFPActionGroup(group)
+    return [parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, [action])]
 
 
 def _delete(datapath: Any, command: int, **fields: Any) -> Any:

@@ -14,7 +14,9 @@ from controller_apps import _openflow
 from controller_apps._channel import Channel
 from controller_apps._framework import App, EventBase, handler, hub, ofp_event, ofproto
 from controller_apps._logic.controller import Controller
-from controller_apps._logic.messages import Disconnect, Event, SwitchDown
+from controller_apps._logic.dispatch import solves_apart
+from controller_apps._logic.messages import Disconnect, Event, Solve, Solved, SwitchDown
+from controller_apps._solver_process import SolverProcess
 from netmodel._settings import Settings, read_settings
 
 __all__ = ["Fabric"]
@@ -27,6 +29,8 @@ _MESSAGES = [
     ofp_event.EventOFPPortStatus,
     ofp_event.EventOFPFlowRemoved,
     ofp_event.EventOFPErrorMsg,
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPGroupDescStatsReply,
 ]
 
 
@@ -46,6 +50,7 @@ class Fabric(App):  # type: ignore[misc]
         self._controller = Controller(settings, secrets.token_bytes(32))
         self._channels: dict[int, Channel] = {}
         self._inbox: list[Event] = []
+        self._solver = SolverProcess(self._on_solved) if solves_apart(settings) else None
 
     def start(self) -> None:
         super().start()
@@ -76,6 +81,10 @@ class Fabric(App):  # type: ignore[misc]
         if self._is_current(event.msg.datapath) and (decoded := _openflow.decode(event.msg)):
             self._receive(decoded)
 
+    def _on_solved(self, answer: Solved) -> None:
+        self._inbox.append(answer)
+        self._send_event(_Tick(), None)
+
     def _is_current(self, datapath: Any) -> bool:
         channel = self._channels.get(datapath.id)
         return channel is not None and channel.datapath is datapath
@@ -95,6 +104,9 @@ class Fabric(App):  # type: ignore[misc]
         for command in self._controller.step(events, time.monotonic()):
             if isinstance(command, Disconnect):
                 self._drop(command.switch)
+            elif isinstance(command, Solve):
+                assert self._solver
+                self._solver.submit(command)
             elif channel := self._channels.get(command.switch):
                 outgoing[channel].append(_openflow.encode(channel.datapath, command))
         for channel, messages in outgoing.items():

@@ -11,22 +11,26 @@ from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import (
     BarrierReply,
     Command,
+    Counters,
     Disconnect,
     Event,
+    OldGroups,
     PacketIn,
     Port,
     PortStatus,
     Refused,
     RuleRemoved,
     Slot,
+    Solved,
     SwitchDown,
     SwitchUp,
 )
-from controller_apps._logic.pipeline import BASE_RULES, FlowKey, flow_of, link_rule
+from controller_apps._logic.pipeline import BASE_RULES, TEST_SLOT, FlowKey, flow_of, link_rule
 from controller_apps._logic.relay import Relay
-from controller_apps._logic.rollout import Rollout
+from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.standing import StandingRules
 from controller_apps._logic.tables import Tables
+from controller_apps._logic.timing import RateLimit
 from controller_apps._logic.topology import Link, Topology
 from netmodel._settings import Settings
 
@@ -39,15 +43,16 @@ class Controller:
     def __init__(self, settings: Settings, secret: bytes) -> None:
         context = self._context = Context(settings)
         self.topology = Topology()
-        self._tables = Tables(context)
+        self.speeds = Speeds(context)
+        self._tables = Tables(context, self.speeds)
         self._standing = StandingRules(self._tables)
         self._discovery = Discovery(context, self.topology, self._tables, secret, self)
         self.hosts = Hosts(self._standing)
         self._relay = Relay(context, self.topology, self.hosts)
-        self._rollout = Rollout(context, self.topology, self._tables)
-        self.flows = Flows(context, self.topology, self._tables, self._rollout)
+        self.flows = Flows(context, self.topology, self._tables, self.speeds)
         self._early: dict[Port, deque[Frame]] = {}
-        self._announced = self.topology.version
+        self._announced = (self.topology.version, 0)
+        self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
 
     def step(self, events: Iterable[Event], now: float) -> list[Command]:
         """Take in all that has happened, then act once. Call it every few ms, events or not.
@@ -64,7 +69,11 @@ class Controller:
             self._switch_down(switch)
         for switch in self._tables.closed.pop_due(now):
             self._standing.check_all(switch)
-            self.flows.retry()
+            self.flows.reconsider()
+        for switch in self.speeds.due_for_retest():
+            # Deleting a rule that does not exist times the switch and changes nothing.
+            if not self._tables.pending(switch, TEST_SLOT):
+                self._tables.write(switch, TEST_SLOT, None)
         self._standing.advance()
         self._discovery.advance()
         self._relay.advance()
@@ -77,6 +86,9 @@ class Controller:
     def _handle(self, event: Event) -> None:
         if isinstance(event, SwitchUp):
             self._switch_up(event)
+            return
+        if isinstance(event, Solved):
+            self.flows.dispatch.on_solved(event)
             return
         switch = event.port.switch if isinstance(event, PacketIn | PortStatus) else event.switch
         if switch not in self._tables:
@@ -93,6 +105,10 @@ class Controller:
                 self._rule_removed(event)
             case Refused():
                 self._tables.on_refused(event)
+            case Counters():
+                self.flows.rates.on_counters(event)
+            case OldGroups():
+                self._tables.delete_groups(event)
             case SwitchDown():
                 self._switch_down(switch)
 
@@ -120,6 +136,7 @@ class Controller:
                         self.flows.end(flow)
         self._discovery.remove_switch(switch)
         self._standing.forget(switch)
+        self.speeds.forget(switch)
         for slot in self._tables.disconnect(switch):
             self._slot_changed(switch, slot)
 
@@ -129,7 +146,7 @@ class Controller:
             self._forget_hosts(status.port)
 
     def link_up(self, link: Link) -> None:
-        self.flows.retry()
+        self.flows.reconsider()
 
     def link_down(self, link: Link) -> None:
         self.flows.link_down(link)
@@ -144,25 +161,26 @@ class Controller:
             self._standing.remove(port.switch, link_rule(port))
             for mac in self.hosts.on(port):
                 self.hosts.place(mac, port)
-                self.flows.retry()
+                self.flows.reconsider()
             for frame in early:
                 self._from_host(port, frame)
 
     def _announce(self) -> None:
-        topology = self.topology
-        if self._announced != topology.version and not self._discovery.on_probation:
-            self._announced = topology.version
-            log.info("topology: %d switches, %d links", len(topology.switches), len(topology.links))
+        topology, state = self.topology, (self.topology.version, len(self.hosts))
+        if state == self._announced or self._discovery.on_probation or self._standing.unanswered:
+            return
+        if self._announcements.allow(None, self._context.now):
+            self._announced = state
+            counts = len(topology.switches), len(topology.links), len(self.hosts)
+            log.info("topology: %d switches, %d links, %d hosts", *counts)
 
     # Rules
 
     def _barrier_reply(self, reply: BarrierReply) -> None:
         for write in self._tables.on_barrier(reply):
-            key = flow_of(write.slot)
-            if key and write.refused:
-                self.flows.rule_refused(key, write.switch)
-            if key or not write.refused:  # a refused standing rule waits for the switch to reopen
-                self._slot_changed(write.switch, write.slot)
+            if write.refused and (key := flow_of(write.slot.match)):
+                self.flows.rule_refused(key, write)
+            self._slot_changed(write.switch, write.slot, refused=write.refused)
 
     def _rule_removed(self, removed: RuleRemoved) -> None:
         slot = self._tables.on_removed(removed)
@@ -171,18 +189,18 @@ class Controller:
         self._slot_changed(removed.switch, slot)
         if not removed.idle:
             return
-        if key := flow_of(slot):
+        if key := flow_of(slot.match):
             flow = self.flows.all.get(key)
             if flow and flow.source.switch == removed.switch:
                 self.flows.end(flow)
         elif (mac := slot.match.eth_src) and self.hosts.port(mac) and not self.flows.of_host(mac):
             self.hosts.forget(mac)
 
-    def _slot_changed(self, switch: int, slot: Slot) -> None:
-        if key := flow_of(slot):
-            self._rollout.touch(key)
+    def _slot_changed(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
+        if key := flow_of(slot.match):
+            self.flows.rollout.touch(key)
         else:
-            self._standing.check(switch, slot)
+            self._standing.answered(switch, slot, refused=refused)
 
     # Packets and hosts
 

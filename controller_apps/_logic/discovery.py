@@ -91,6 +91,10 @@ class Discovery:
 
     def on_port(self, status: PortStatus) -> None:
         port = status.port
+        if status.up:
+            self._topology.dark.discard(port)
+        elif port in self._topology.cables:
+            self._topology.dark.add(port)
         if status.up and port in self._ports:
             self._ports[port].status = status
         elif status.up:
@@ -197,6 +201,7 @@ class Discovery:
             self._holds.cancel(link)
             for end in link.ends:
                 del self._topology.cables[end]
+                self._topology.dark.discard(end)
                 if self.role(end) is Role.LINK:
                     self._assign(end, Role.PROBATION)
 

@@ -1,16 +1,24 @@
-"""The life of a flow: it arrives, waits for a batch, is routed, is rerouted, and expires."""
+"""The life of a flow: it arrives, is routed, is rerouted or refused, and expires."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from controller_apps._logic.context import Context, log
-from controller_apps._logic.messages import Port, SendFrame
-from controller_apps._logic.pipeline import FlowKey, drop_rule, path_rules
+from controller_apps._logic.dispatch import Dispatch
+from controller_apps._logic.ledger import Flow, Ledger
+from controller_apps._logic.messages import Port, Rule, SendFrame
+from controller_apps._logic.pipeline import FlowKey, Place, path_rules, place_of
+from controller_apps._logic.protection import Protection
+from controller_apps._logic.rates import Rates
 from controller_apps._logic.rollout import Rollout
-from controller_apps._logic.routes import Flow, Routes
-from controller_apps._logic.tables import Tables
+from controller_apps._logic.routes import Routes
+from controller_apps._logic.speeds import Speeds
+from controller_apps._logic.tables import Tables, Write
 from controller_apps._logic.timing import Timers
 from controller_apps._logic.topology import Link, Topology
+from controller_apps._logic.updates import Updates
 
 _MAX_HELD_FRAMES = 256
 # Refused flows are tried again when something has changed, but no more often than this.
@@ -19,20 +27,24 @@ _RETRY_S = 0.1
 
 class Flows:
     def __init__(
-        self, context: Context, topology: Topology, tables: Tables, rollout: Rollout
+        self, context: Context, topology: Topology, tables: Tables, speeds: Speeds
     ) -> None:
-        self._context = context
-        self._tables = tables
-        self._rollout = rollout
-        self._routes = Routes(context, topology, tables, rollout)
-        self._rates = {
-            FlowKey(flow.source, flow.target): flow.rate_mbps for flow in context.settings.flows
-        }
         self.all: dict[FlowKey, Flow] = {}
+        self._context = context
+        self._topology = topology
+        self._tables = tables
+        self._ledger = Ledger(context.settings, topology)
+        self.rollout = Rollout(context, topology, tables)
+        self._routes = Routes(context, topology, tables, speeds, self.rollout, self._ledger)
+        self.dispatch = Dispatch(context, self._routes, self._working)
+        self._protection = Protection(topology, tables, self.rollout, self._routes)
+        self.rates = Rates(context, self._ledger, self.all)
+        self.updates = Updates(context, tables, speeds)
+        self._given = {FlowKey(flow.source, flow.target): flow for flow in context.settings.flows}
         self._by_host: dict[str, dict[Flow, None]] = {}
-        self._arrivals: dict[Flow, float] = {}
         self._broken: dict[Flow, None] = {}
         self._refused: dict[Flow, None] = {}
+        self._retrying: dict[Flow, None] = {}
         self._detoured: dict[Flow, None] = {}
         self._retry_wanted = False
         self._retried_at = 0.0
@@ -42,25 +54,27 @@ class Flows:
         return list(self._by_host.get(mac, ()))
 
     def start(self, key: FlowKey, source: Port, target: Port) -> None:
-        rate_mbps = self._rates.get(key, self._context.settings.flow_rate_mbps)
-        flow = self.all[key] = Flow(key, source, target, rate_mbps)
-        self._arrivals[flow] = self._context.now
+        settings, given = self._context.settings, self._given.get(key)
+        rate_mbps = (
+            settings.flow_rate_mbps if not given or given.rate_mbps is None else given.rate_mbps
+        )
+        failover = settings.failover if not given or given.failover is None else given.failover
+        flow = self.all[key] = Flow(key, source, target, rate_mbps, failover)
+        self.dispatch.add(flow)
         for mac in key:
             self._by_host.setdefault(mac, {})[flow] = None
 
     def end(self, flow: Flow) -> None:
         del self.all[flow.key]
-        for group in (self._arrivals, self._broken, self._refused, self._detoured):
-            group.pop(flow, None)
+        self._unlist(flow)
         for mac in flow.key:
             del self._by_host[mac][flow]
             if not self._by_host[mac]:
                 del self._by_host[mac]
         self._idle.cancel(flow)
-        if flow.hops:
-            self.retry()
-        self._routes.take(flow, ())
-        self._rollout.aim(flow.key, {})
+        self._retry_wanted |= bool(flow.hops)
+        self._ledger.move(flow, ())
+        self.rollout.aim(flow.key, {})
 
     def carry(self, key: FlowKey, switch: int, frame: bytes) -> None:
         """Send on, or hold, a frame of this flow that a switch had no rule for."""
@@ -70,16 +84,17 @@ class Flows:
         if flow.refusal:
             if flow in self._idle:
                 self._expire_later(flow)
-        elif flow.hops and flow not in self._broken and key not in self._rollout.unconfirmed:
+        elif flow.hops and flow not in self._broken and key not in self.rollout.unconfirmed:
             self._forward(flow, switch, frame)
         elif len(flow.held) < _MAX_HELD_FRAMES:
             flow.held.append((switch, frame))
 
     def link_down(self, link: Link) -> None:
-        for flow in self._routes.crossing(link):
+        self._protection.link_down(link)
+        for flow in self._ledger.crossing(link):
             if self._context.settings.revert and not flow.home:
                 flow.home = flow.hops
-            self._broken[flow] = None
+            self._break(flow)
 
     def host_moved(self, mac: str, port: Port) -> None:
         for flow in self.of_host(mac):
@@ -91,58 +106,81 @@ class Flows:
             if flow.source == flow.target:
                 self.end(flow)
             else:
-                self._broken[flow] = None
+                self._break(flow)
 
-    def rule_refused(self, key: FlowKey, switch: int) -> None:
-        if flow := self.all.get(key):
-            flow.refused_by.add(switch)
-            self._broken[flow] = None
+    def rule_refused(self, key: FlowKey, write: Write) -> None:
+        flow = self.all.get(key)
+        if flow is None or write.rule is None:
+            return
+        flow.refused_by.add(write.switch)
+        if write.rule.backup is None and Place(write.switch, write.slot) in self.rollout.path(key):
+            self._break(flow)
+        elif flow.failover and flow.hops and flow not in self._broken:
+            self._install(flow)  # the path stands; only its detours must be found again
 
-    def retry(self) -> None:
-        """Something has changed that may let refused flows through, or detoured ones go home."""
+    def reconsider(self) -> None:
+        """A link or a switch has become available."""
         self._retry_wanted = True
+        self._protection.retry()
 
     def advance(self) -> None:
-        """Route what is due: broken flows first, then refused ones, then new ones."""
-        now, settings = self._context.now, self._context.settings
+        """Solve at most one batch: broken flows first, then refused ones, then new ones."""
+        now = self._context.now
         for flow in self._idle.pop_due(now):
             self.end(flow)
         if self._broken:
-            self._route(self._broken, "rerouted")
-        if self._retry_wanted and now >= self._retried_at + _RETRY_S:
-            self._retry_wanted, self._retried_at = False, now
-            self._go_home()
-            if self._refused:
-                self._route(self._refused, "resumed")
-        if self._arrivals and (
-            not self._rollout.unconfirmed
-            or len(self._arrivals) >= settings.batch_flows
-            or now >= next(iter(self._arrivals.values())) + settings.batch_ms / 1000
-        ):
-            self._route(islice(self._arrivals, settings.batch_flows), "routed")
-        for key in self._rollout.advance():
-            flow_now = self.all.get(key)
-            while flow_now and flow_now.hops and flow_now.held:
-                self._forward(flow_now, *flow_now.held.popleft())
+            self._retry_wanted = True  # they free capacity
+            self._route_again(self._broken, "rerouted")
+        elif self._retrying:
+            self._route_again(self._retrying, "resumed")
+        elif batch := self.dispatch.next_batch(idle=not self.rollout.unconfirmed):
+            self._roll_out("routed", *batch)
+        if not self._broken:
+            if self._retry_wanted and now >= self._retried_at + _RETRY_S:
+                self._retry_wanted, self._retried_at = False, now
+                self._retrying.update(self._refused)
+                self._go_home()
+            self._protection.advance()
+        for key in self.rollout.advance():
+            self.updates.confirm(key)
+            confirmed = self.all.get(key)
+            while confirmed and confirmed.hops and confirmed.held:
+                self._forward(confirmed, *confirmed.held.popleft())
+        self.rates.advance()
 
-    def _route(self, flows: Iterable[Flow], verb: str) -> None:
-        batch = list(flows)
-        refused_before = {flow for flow in batch if flow.refusal}
-        if any(flow.hops for flow in batch):
-            self.retry()
-        predicted_ms = self._routes.assign(batch)
-        for flow in batch:
-            for group in (self._arrivals, self._broken, self._refused, self._detoured):
-                group.pop(flow, None)
+    def _working(self) -> list[Flow]:
+        return [flow for flow in self.all.values() if flow.hops]
+
+    def _break(self, flow: Flow) -> None:
+        self._unlist(flow)
+        self._broken[flow] = None
+        self.rollout.suspend(flow.key)
+
+    def _unlist(self, flow: Flow) -> None:
+        self.dispatch.remove(flow)
+        self._protection.forget(flow)
+        for group in (self._broken, self._refused, self._retrying, self._detoured):
+            group.pop(flow, None)
+
+    def _route_again(self, flows: dict[Flow, None], verb: str) -> None:
+        batch = list(islice(flows, self._routes.slice_flows))
+        known = {flow for flow in batch if flow.refusal}
+        self._roll_out(verb, batch, self._routes.assign(batch), known)
+
+    def _roll_out(
+        self, verb: str, flows: Sequence[Flow], changes: Counter[int], known: Container[Flow] = ()
+    ) -> None:
+        """`known` are the flows whose refusal has been logged before."""
+        self.updates.begin(verb, (flow.key for flow in flows if flow.hops), changes)
+        for flow in flows:
+            self._unlist(flow)
+            self.rates.watch(flow)
             if flow.hops:
                 self._install(flow)
                 continue
-            if flow not in refused_before:
+            if flow not in known:
                 log.warning("flow %s has no path: %s", flow.key, flow.refusal)
             self._park(flow)
-        if routed := sum(bool(flow.hops) for flow in batch):
-            report = log.debug if verb == "routed" else log.info
-            report("%s %d flows; the update should take %.0f ms", verb, routed, predicted_ms)
 
     def _install(self, flow: Flow) -> None:
         self._idle.cancel(flow)
@@ -151,24 +189,31 @@ class Flows:
             self._detoured[flow] = None
         else:
             flow.home = ()
-        rules = path_rules(flow.key, flow.hops, self._context.settings.idle_timeout_s)
-        self._rollout.aim(flow.key, rules)
+        entries = [flow.source, *self._topology.entries(flow.hops[:-1])]
+        idle_s = self._context.settings.idle_timeout_s
+        rules = path_rules(flow.key, entries, flow.hops, flow.failover, idle_s)
+        # A rule that differs only by its backup stays, until the new detours are known.
+        for place, rule in self.rollout.expected(flow.key).items() if flow.failover else ():
+            if rules.get(place) == replace(rule, backup=None):
+                rules[place] = rule
+        self.rollout.aim(flow.key, rules)
+        self._protection.renew(flow)
 
     def _park(self, flow: Flow) -> None:
         """Drop a refused flow at its first switch, which then tells us when it falls idle."""
         self._refused[flow] = None
         flow.held.clear()
-        ingress = flow.source.switch
-        if ingress in self._tables.closed and (
-            ingress in flow.refused_by or ingress not in self._rollout.expected(flow.key)
+        first = place_of(flow.key, flow.source, flow.failover)
+        if first.switch in self._tables.closed and (
+            first.switch in flow.refused_by or first not in self.rollout.expected(flow.key)
         ):
-            self._rollout.aim(flow.key, {})
+            self.rollout.aim(flow.key, {})
             if flow not in self._idle:
                 self._expire_later(flow)
         else:
             self._idle.cancel(flow)
-            rule = drop_rule(flow.key, self._context.settings.idle_timeout_s)
-            self._rollout.aim(flow.key, {ingress: rule})
+            drop = Rule(first.slot, idle_s=self._context.settings.idle_timeout_s)
+            self.rollout.aim(flow.key, {first: drop})
 
     def _expire_later(self, flow: Flow) -> None:
         self._idle.set(flow, self._context.now + self._context.settings.idle_timeout_s)
@@ -176,9 +221,10 @@ class Flows:
     def _go_home(self) -> None:
         moved = 0
         for flow in list(self._detoured):
-            if self._routes.can_take(flow, flow.home):
-                del self._detoured[flow]
-                self._routes.take(flow, flow.home)
+            closed = any(hop.switch in self._tables.closed for hop in flow.home)
+            if not closed and self._ledger.has_room(flow, flow.home):
+                self._unlist(flow)
+                self._ledger.move(flow, flow.home)
                 self._install(flow)
                 moved += 1
         if moved:

@@ -25,6 +25,9 @@ class Hosts:
         self._by_port: dict[Port, set[str]] = {}
         self._owners: dict[bytes, str] = {}
 
+    def __len__(self) -> int:
+        return len(self._hosts)
+
     def port(self, mac: str) -> Port | None:
         return self._hosts[mac].port if mac in self._hosts else None
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from solvers.routing._evaluate import Solution
+from solvers.routing._problem import Problem
+
 
 class Port(NamedTuple):
     switch: int
@@ -27,16 +30,33 @@ class Slot(NamedTuple):
 
 
 TO_CONTROLLER = 0xFFFFFFFD
+MAX_XID = 0x7FFFFFFF
+OUR_GROUPS = range(0x53420000, 0x53430000)
 
 
 @dataclass(frozen=True)
 class Rule:
-    """With neither `output` nor `goto`, a rule drops."""
+    """With neither `output` nor `goto`, a rule drops. `backup` stands in for a dead `output`."""
 
     slot: Slot
     output: int | None = None
+    backup: int | None = None
     goto: int | None = None
     idle_s: int = 0
+
+    @property
+    def failover(self) -> "Failover | None":
+        if self.output is None or self.backup is None:
+            return None
+        return Failover(self.output, self.backup, self.backup == self.slot.match.in_port)
+
+
+class Failover(NamedTuple):
+    """A fast-failover group. OpenFlow must be told when the backup is the port a packet came by."""
+
+    output: int
+    backup: int
+    turns_back: bool
 
 
 # Events
@@ -89,7 +109,31 @@ class BarrierReply:
     xid: int
 
 
-Event = PortStatus | SwitchUp | SwitchDown | PacketIn | RuleRemoved | Refused | BarrierReply
+@dataclass(frozen=True)
+class OldGroups:
+    """The groups of ours that a switch had when it connected."""
+
+    switch: int
+    groups: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Counters:
+    """The bytes counted by the first rule of each flow that starts at a switch."""
+
+    switch: int
+    counts: tuple[tuple[Match, int], ...]
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The answer to `Solve`, or None if the solver broke down."""
+
+    solution: Solution | None
+
+
+SwitchEvent = SwitchDown | RuleRemoved | Refused | BarrierReply | OldGroups | Counters
+Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | Solved
 
 
 # Commands
@@ -100,6 +144,31 @@ class AddRule:
     switch: int
     xid: int
     rule: Rule
+    group: int | None = None
+
+
+@dataclass(frozen=True)
+class AddGroup:
+    switch: int
+    xid: int
+    group: int
+    failover: Failover
+
+
+@dataclass(frozen=True)
+class DeleteGroup:
+    switch: int
+    group: int
+
+
+@dataclass(frozen=True)
+class ReadGroups:
+    switch: int
+
+
+@dataclass(frozen=True)
+class ReadCounters:
+    switch: int
 
 
 @dataclass(frozen=True)
@@ -134,4 +203,16 @@ class Disconnect:
     switch: int
 
 
-Command = AddRule | DeleteRule | ClearRules | Barrier | SendFrame | Disconnect
+@dataclass(frozen=True)
+class Solve:
+    """Solve this away from the event loop, and answer with exactly one `Solved`."""
+
+    problem: Problem
+    method: str
+    seed: int
+    time_limit_s: float
+
+
+TableChange = AddRule | DeleteRule | ClearRules | AddGroup | DeleteGroup
+SwitchCommand = TableChange | ReadGroups | ReadCounters | Barrier | SendFrame
+Command = SwitchCommand | Disconnect | Solve

@@ -4,6 +4,7 @@ Table 0 admits packets from links and from hosts where they are known to be, so 
 or has moved reaches the controller. Table 1 holds one rule for each flow that crosses the switch.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller_apps._logic.frames import PROBE_ETHERTYPE
@@ -35,6 +36,9 @@ BASE_RULES = (
     Rule(Slot(FORWARD, 1, Match()), output=TO_CONTROLLER),
 )
 
+# Never holds a rule.
+TEST_SLOT = Slot(FORWARD, 300, Match(eth_type=PROBE_ETHERTYPE))
+
 
 def link_rule(port: Port) -> Rule:
     return Rule(Slot(ADMIT, 200, Match(in_port=port.number)), goto=FORWARD)
@@ -45,25 +49,34 @@ def host_rule(mac: str, port: Port) -> Rule:
     return Rule(slot, goto=FORWARD, idle_s=_HOST_IDLE_S)
 
 
-def flow_slot(key: FlowKey) -> Slot:
-    return Slot(FORWARD, 100, Match(eth_src=key.source, eth_dst=key.target))
+def flow_slot(key: FlowKey, in_port: int | None = None) -> Slot:
+    return Slot(FORWARD, 100, Match(in_port, key.source, key.target))
 
 
-def flow_of(slot: Slot) -> FlowKey | None:
-    if slot.match.eth_src and slot.match.eth_dst:
-        return FlowKey(slot.match.eth_src, slot.match.eth_dst)
-    return None
+def flow_of(match: Match) -> FlowKey | None:
+    return FlowKey(match.eth_src, match.eth_dst) if match.eth_src and match.eth_dst else None
 
 
-def path_rules(key: FlowKey, hops: Hops, idle_s: int) -> dict[int, Rule]:
-    """Only the first rule expires. The controller then removes the rest, so no path has holes."""
-    slot = flow_slot(key)
+class Place(NamedTuple):
+    """One of a flow's rules. A flow with failover has one for each port that it can enter by."""
+
+    switch: int
+    slot: Slot
+
+
+def place_of(key: FlowKey, entry: Port, by_port: bool) -> Place:
+    return Place(entry.switch, flow_slot(key, entry.number if by_port else None))
+
+
+def path_rules(
+    key: FlowKey, entries: Sequence[Port], hops: Hops, by_port: bool, idle_s: int = 0
+) -> dict[Place, Rule]:
+    """The rules, in order, for a flow that enters switches by `entries` and leaves by `hops`.
+
+    Only the first rule expires. The controller then removes the rest, so no path has holes.
+    """
+    places = (place_of(key, entry, by_port) for entry in entries)
     return {
-        hop.switch: Rule(slot, output=hop.number, idle_s=0 if position else idle_s)
-        for position, hop in enumerate(hops)
+        place: Rule(place.slot, output=hop.number, idle_s=0 if position else idle_s)
+        for position, (place, hop) in enumerate(zip(places, hops, strict=True))
     }
-
-
-def drop_rule(key: FlowKey, idle_s: int) -> Rule:
-    """Keeps the packets of a flow that has no path away from the controller."""
-    return Rule(flow_slot(key), idle_s=idle_s)

@@ -3,8 +3,9 @@
 Only rules that differ are written, and every write that is safe now is sent now:
 
 - No write may close a loop, whichever of the writes in flight have landed.
-- While a flow's packets still arrive, a switch is turned only when everything downstream of it is
+- While a flow's packets still arrive, a rule is turned only when everything downstream of it is
   confirmed and packets under way have drained. So the flow loses nothing.
+- A rule gets its backup only when the detours behind it are confirmed.
 - Rules that are no longer needed go last.
 
 A new or broken flow has nothing to lose, so it normally needs a single round.
@@ -13,8 +14,8 @@ A new or broken flow has nothing to lose, so it normally needs a single round.
 from dataclasses import dataclass, field
 
 from controller_apps._logic.context import Context
-from controller_apps._logic.messages import Port, Rule, Slot
-from controller_apps._logic.pipeline import FlowKey, flow_slot
+from controller_apps._logic.messages import Port, Rule
+from controller_apps._logic.pipeline import FlowKey, Place, place_of
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.timing import Timers
 from controller_apps._logic.topology import Topology
@@ -22,16 +23,22 @@ from controller_apps._logic.topology import Topology
 # Time for packets on the old path to leave it, and for a switch's caches to follow its tables.
 DRAIN_S = 0.1
 
+Rules = dict[Place, Rule]
+
 
 @dataclass
 class _Job:
-    slot: Slot
-    wanted: dict[int, Rule] = field(default_factory=dict)  # in path order
-    switches: set[int] = field(default_factory=set)  # where the flow has, or had, a rule
+    key: FlowKey
+    path: Rules = field(default_factory=dict)  # in order
+    spares: Rules = field(default_factory=dict)  # on detours
+    places: dict[Place, None] = field(default_factory=dict)  # where it has, or had, a rule
     drained_at: float = 0.0
+    suspended: bool = False
 
 
 class Rollout:
+    """A flow is `unconfirmed` until it has its path, and `unfinished` until it has its backups."""
+
     def __init__(self, context: Context, topology: Topology, tables: Tables) -> None:
         self._context = context
         self._topology = topology
@@ -40,11 +47,18 @@ class Rollout:
         self._touched: dict[FlowKey, None] = {}
         self._draining: Timers[FlowKey] = Timers()
         self.unconfirmed: set[FlowKey] = set()
+        self.unfinished: set[FlowKey] = set()
 
-    def aim(self, key: FlowKey, rules: dict[int, Rule]) -> None:
-        """Set the rules that a flow should have, by switch and in path order."""
-        self._jobs.setdefault(key, _Job(flow_slot(key))).wanted = rules
+    def aim(self, key: FlowKey, path: Rules, spares: Rules | None = None) -> None:
+        """Set the rules that a flow should have."""
+        job = self._jobs.setdefault(key, _Job(key))
+        job.path, job.spares, job.suspended = path, spares or {}, False
         self.touch(key)
+
+    def suspend(self, key: FlowKey) -> None:
+        """Write nothing for this flow until it is aimed again: its path is no longer possible."""
+        if job := self._jobs.get(key):
+            job.suspended = True
 
     def touch(self, key: FlowKey) -> None:
         """Look at this flow again: one of its rules has changed."""
@@ -52,101 +66,138 @@ class Rollout:
             job.drained_at = self._context.now + DRAIN_S
             self._touched[key] = None
             self.unconfirmed.add(key)
+            self.unfinished.add(key)
 
-    def expected(self, key: FlowKey) -> dict[int, Rule]:
+    def path(self, key: FlowKey) -> Rules:
+        return self._jobs[key].path if key in self._jobs else {}
+
+    def expected(self, key: FlowKey) -> Rules:
         """The flow's rules once the writes in flight have landed."""
-        job = self._jobs.get(key)
-        if job is None:
-            return {}
+        places = self._jobs[key].places if key in self._jobs else ()
         return {
-            switch: rule
-            for switch in job.switches
-            if switch in self._tables and (rule := self._tables.expected(switch, job.slot))
+            place: rule
+            for place in places
+            if place.switch in self._tables and (rule := self._tables.expected(*place))
         }
 
     def advance(self) -> list[FlowKey]:
-        """Send what can be sent. Return the flows whose wanted rules are now all confirmed."""
+        """Send what can be sent. Return the flows whose paths have just been confirmed."""
         self._touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
         confirmed = []
-        for key in self._touched:
-            if job := self._jobs.get(key):
-                job.switches = {switch for switch in job.switches if self._in_use(switch, job.slot)}
-                if self._install(key, job):
-                    confirmed.append(key)
-                    self._clean_up(key, job)
+        for job in filter(None, map(self._jobs.get, self._touched)):
+            job.places = dict.fromkeys(filter(self._in_use, job.places))
+            if job.suspended or not self._lay_path(job):
+                continue
+            if job.key in self.unconfirmed:
+                self.unconfirmed.remove(job.key)
+                confirmed.append(job.key)
+            if self._lay_backups(job):
+                self.unfinished.discard(job.key)
+                self._clean_up(job)
         self._touched.clear()
-        self.unconfirmed.difference_update(confirmed)
         return confirmed
 
-    def _in_use(self, switch: int, slot: Slot) -> bool:
+    def _lay_path(self, job: _Job) -> bool:
         tables = self._tables
-        return switch in tables and bool(tables.held(switch, slot) or tables.pending(switch, slot))
-
-    def _install(self, key: FlowKey, job: _Job) -> bool:
-        tables, slot = self._tables, job.slot
         stale = [
-            switch
-            for switch, rule in reversed(job.wanted.items())
-            if tables.pending(switch, slot) or tables.held(switch, slot) != rule
+            place for place, rule in reversed(job.path.items()) if not self._serves(place, rule)
         ]
         working = bool(stale) and self._delivers(job)
-        for switch in stale:
-            rule = job.wanted[switch]
-            if tables.pending(switch, slot) or self._closes_loop(job, switch, rule):
+        for place in stale:
+            if tables.pending(*place) or self._closes_loop(job, place):
                 continue
-            turns_traffic = working and tables.held(switch, slot) is not None
-            if turns_traffic and not (switch == stale[0] and self._drained(key, job)):
-                continue
-            tables.write(switch, slot, rule)
-            job.switches.add(switch)
+            turns_traffic = working and tables.held(*place) is not None
+            if not turns_traffic or (place == stale[0] and self._drained(job)):
+                self._write(job, place, job.path[place])
         return not stale
 
-    def _clean_up(self, key: FlowKey, job: _Job) -> None:
-        leftovers = sorted(job.switches.difference(job.wanted))
-        if not job.wanted and not leftovers:
-            del self._jobs[key]
-        elif leftovers and (not job.wanted or self._drained(key, job)):
-            for switch in leftovers:
-                if not self._tables.pending(switch, job.slot):
-                    self._tables.write(switch, job.slot, None)
+    def _lay_backups(self, job: _Job) -> bool:
+        tables = self._tables
+        if any(place.switch not in tables for place in job.spares):
+            return False  # new detours are on their way
+        for rules in (job.spares, job.path):
+            stale = [
+                p for p, rule in rules.items() if tables.pending(*p) or tables.held(*p) != rule
+            ]
+            for place in stale:
+                # A spare that exists may have been on the flow's way until just now.
+                in_use = rules is job.spares and tables.held(*place)
+                if not tables.pending(*place) and (not in_use or self._drained(job)):
+                    self._write(job, place, rules[place])
+            if stale:
+                return False
+        return True
 
-    def _drained(self, key: FlowKey, job: _Job) -> bool:
+    def _clean_up(self, job: _Job) -> None:
+        leftovers = [p for p in job.places if p not in job.path and p not in job.spares]
+        if not job.path and not leftovers:
+            del self._jobs[job.key]
+        elif leftovers and (not job.path or self._drained(job)):
+            for place in leftovers:
+                if not self._tables.pending(*place):
+                    self._write(job, place, None)
+
+    def _write(self, job: _Job, place: Place, rule: Rule | None) -> None:
+        self._tables.write(*place, rule)
+        job.places[place] = None
+
+    def _in_use(self, place: Place) -> bool:
+        tables = self._tables
+        return place.switch in tables and bool(tables.held(*place) or tables.pending(*place))
+
+    def _serves(self, place: Place, rule: Rule) -> bool:
+        """Whether a place does, and will go on doing, what `rule` does, backups aside."""
+        return all(
+            other is not None and (other.output, other.idle_s) == (rule.output, rule.idle_s)
+            for other in (self._tables.held(*place), self._tables.expected(*place))
+        )
+
+    def _drained(self, job: _Job) -> bool:
         if self._context.now < job.drained_at:
-            self._draining.set(key, job.drained_at)
+            self._draining.set(job.key, job.drained_at)
             return False
         return True
 
     def _delivers(self, job: _Job) -> bool:
         """Whether the confirmed rules take a packet to where the wanted ones would."""
-        first, last = next(iter(job.wanted)), next(reversed(job.wanted))
-        switch: int | None = first
-        for _ in job.switches:
-            if switch is None or switch not in job.switches:
+        last = next(reversed(job.path))
+        goal = self._exit(last, job.path[last])
+        place: Place | None = next(iter(job.path))
+        for _ in job.places:
+            if place is None or place not in job.places:
                 break
-            rule = self._tables.held(switch, job.slot)
-            if rule is None or rule.output is None:
-                break
-            if (switch, rule.output) == (last, job.wanted[last].output):
-                return True
-            port = Port(switch, rule.output)
-            switch = self._topology.beyond(port) if self._topology.is_usable(port) else None
+            rule = self._tables.held(*place)
+            port = self._exit(place, rule)
+            if port is None or port == goal or not self._topology.is_usable(port):
+                return port is not None and port == goal
+            place = self._next(job, place, rule)
         return False
 
-    def _closes_loop(self, job: _Job, switch: int, rule: Rule) -> bool:
+    def _closes_loop(self, job: _Job, start: Place) -> bool:
         seen = set()
-        ahead = [self._next_switch(switch, rule)]
+        ahead = [self._next(job, start, job.path[start])]
         while ahead:
-            other = ahead.pop()
-            if other == switch:
+            place = ahead.pop()
+            if place == start:
                 return True
-            if other is not None and other in job.switches and other not in seen:
-                seen.add(other)
-                ahead.append(self._next_switch(other, self._tables.held(other, job.slot)))
-                ahead.append(self._next_switch(other, self._tables.expected(other, job.slot)))
+            if place is not None and place in job.places and place not in seen:
+                seen.add(place)
+                ahead.append(self._next(job, place, self._tables.held(*place)))
+                ahead.append(self._next(job, place, self._tables.expected(*place)))
         return False
 
-    def _next_switch(self, switch: int, rule: Rule | None) -> int | None:
+    def _exit(self, place: Place, rule: Rule | None) -> Port | None:
+        """The port by which a rule sends packets now."""
         if rule is None or rule.output is None:
             return None
-        port = Port(switch, rule.output)
-        return None if self._topology.is_edge(port) else self._topology.beyond(port)
+        port = Port(place.switch, rule.output)
+        if rule.backup is None or self._topology.dark.isdisjoint(
+            (port, self._topology.beyond(port))
+        ):
+            return port
+        return Port(place.switch, rule.backup)
+
+    def _next(self, job: _Job, place: Place, rule: Rule | None) -> Place | None:
+        port = self._exit(place, rule)
+        entry = port and self._topology.beyond(port)
+        return entry and place_of(job.key, entry, by_port=place.slot.match.in_port is not None)

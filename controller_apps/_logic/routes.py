@@ -1,35 +1,33 @@
-"""Put the live view to the routing solver, and account for the capacity that flows take."""
+"""Put the live view to the routing solver, and turn its answers into hops."""
 
-from collections import deque
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
 
-from controller_apps._logic.context import Context
-from controller_apps._logic.messages import Port, Rule
-from controller_apps._logic.pipeline import FlowKey, Hops
+from controller_apps._logic.context import Context, log
+from controller_apps._logic.ledger import Flow, Ledger
+from controller_apps._logic.messages import Port, Rule, Solve
+from controller_apps._logic.pipeline import Hops
 from controller_apps._logic.rollout import Rollout
+from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.tables import Tables
-from controller_apps._logic.topology import Link, Topology
-from netmodel._network import DEFAULT_CAPACITY_MBPS
+from controller_apps._logic.topology import Topology
+from solvers.routing._backup import detours
+from solvers.routing._evaluate import Solution
 from solvers.routing._graph import Graph
-from solvers.routing._methods import solve
-from solvers.routing._problem import DELIVER, TOLERANCE_MBPS, USELESS, Problem, Request
+from solvers.routing._methods import method_called, solve
+from solvers.routing._problem import DELIVER, USELESS, Options, Problem, Request
+
+# A solve on the event loop gets as many flows as fit in this time, at these costs for each.
+_SLICE_MS = 20.0
+_FLOW_MS = 0.15
+_FLOW_MS_PER_ARC = 0.0002
 
 
-@dataclass(eq=False)
-class Flow:
-    """A flow has `hops`, or a `refusal`, or is waiting for its first batch."""
-
-    key: FlowKey
-    source: Port
-    target: Port
-    rate_mbps: float
-    hops: Hops = ()
-    refusal: str | None = None
-    home: Hops = ()  # the path that a failure drove it from
-    refused_by: set[int] = field(default_factory=set)
-    held: deque[tuple[int, bytes]] = field(default_factory=deque)  # frames, each with its switch
+def slice_flows(links: int) -> int:
+    """How many flows a quick method can take without holding up the event loop."""
+    return max(1, int(_SLICE_MS / (_FLOW_MS + _FLOW_MS_PER_ARC * 2 * links)))
 
 
 class _Numbering:
@@ -39,96 +37,152 @@ class _Numbering:
         self.version = topology.version
         self.switches = topology.switches
         self.number = {switch: number for number, switch in enumerate(self.switches)}
-        self.links = sorted(topology.links, key=lambda link: link.ends)
-        self.ports = [end for link in self.links for end in link.ends]  # by arc
+        links = sorted(link.ends for link in topology.links)
+        self.ports = [end for ends in links for end in ends]  # by arc
         self.arc = {port: arc for arc, port in enumerate(self.ports)}
-        pairs = (
-            (self.number[a.switch], self.number[b.switch]) for a, b in (x.ends for x in self.links)
-        )
+        pairs = ((self.number[a.switch], self.number[b.switch]) for a, b in links)
         self.graph = Graph(len(self.switches), pairs)
+
+
+@dataclass(frozen=True)
+class Question:
+    """A problem, with the flows that its requests stand for and the state that it describes."""
+
+    flows: Sequence[Flow]
+    problem: Problem
+    state: tuple[int, int]
 
 
 class Routes:
     def __init__(
-        self, context: Context, topology: Topology, tables: Tables, rollout: Rollout
+        self,
+        context: Context,
+        topology: Topology,
+        tables: Tables,
+        speeds: Speeds,
+        rollout: Rollout,
+        ledger: Ledger,
     ) -> None:
-        settings = context.settings
-        self._settings = settings
+        self._context = context
         self._topology = topology
         self._tables = tables
+        self._speeds = speeds
         self._rollout = rollout
-        self._rule_ms = {s.dpid: s.rule_ms for s in settings.switches if s.rule_ms is not None}
-        self._capacities = {Port(x.dpid, x.port): x.capacity_mbps for x in settings.links}
-        self._numbering = _Numbering(topology)
+        self._ledger = ledger
+        self._numbered = _Numbering(topology)
         self._seeds = count()
-        self._users: dict[Port, dict[Flow, None]] = {}
-        self._load_mbps: dict[Port, float] = {}
+        method = context.settings.method
+        self._quick_method = method if method_called(method).quick else "balanced"
 
-    def crossing(self, link: Link) -> list[Flow]:
-        return [flow for end in link.ends for flow in self._users.get(end, ())]
+    @property
+    def slice_flows(self) -> int:
+        return slice_flows(len(self._topology.links))
 
-    def take(self, flow: Flow, hops: Hops) -> None:
-        """Move a flow's reservation to `hops`."""
-        for port in flow.hops[:-1]:
-            del self._users[port][flow]
-            self._load_mbps[port] -= flow.rate_mbps
-            if not self._users[port]:
-                del self._users[port], self._load_mbps[port]
-        flow.hops = hops
-        for port in hops[:-1]:
-            self._users.setdefault(port, {})[flow] = None
-            self._load_mbps[port] = self._load_mbps.get(port, 0.0) + flow.rate_mbps
-
-    def can_take(self, flow: Flow, hops: Hops) -> bool:
-        return all(hop.switch not in self._tables.closed for hop in hops) and all(
-            self._topology.is_usable(port)
-            and (port in flow.hops or self._free_mbps(port) >= flow.rate_mbps - TOLERANCE_MBPS)
-            for port in hops[:-1]
-        )
-
-    def assign(self, flows: Sequence[Flow]) -> float:
-        """Give each flow its hops or its refusal, and return the predicted update time in ms."""
-        if self._numbering.version != self._topology.version:
-            self._numbering = _Numbering(self._topology)
-        numbering = self._numbering
-        routable = []
+    def assign(self, flows: Sequence[Flow]) -> Counter[int]:
+        """Give each flow its hops or its refusal, now. Return the rule changes of each switch."""
         for flow in flows:
-            self.take(flow, ())
-            if flow.target.switch in numbering.number:
-                routable.append(flow)
-            else:
-                flow.refusal = "its target's switch is gone"
+            self._ledger.move(flow, ())
+            flow.refusal = "its target's switch is gone"
+        question = self._question(flows, ())
+        return self.accept(question, self._solve_here(question.problem))
+
+    def ask(self, flows: Sequence[Flow], movable: Sequence[Flow], time_limit_s: float) -> Question:
+        """Have new flows solved away from the event loop."""
+        movable = [
+            flow
+            for flow in movable
+            if self._ledger.has_room(flow, flow.hops)
+            and flow.key not in self._rollout.unconfirmed
+            and not any(hop.switch in self._tables.closed for hop in flow.hops)
+        ]
+        question = self._question(flows, movable)
+        command = Solve(
+            question.problem, self._context.settings.method, next(self._seeds), time_limit_s
+        )
+        self._context.commands.append(command)
+        return question
+
+    def is_current(self, question: Question) -> bool:
+        return question.state == (self._topology.version, self._ledger.version)
+
+    def accept(self, question: Question, solution: Solution) -> Counter[int]:
+        """Book a solution, and return the rule changes of the flows that it gives a path."""
+        changes = self._book(question, solution)
+        refused = [flow for flow in question.flows if not flow.hops]
+        if refused and self._context.settings.flow_rate_mbps is None:
+            # Measured rates steer flows but refuse none: TCP fills any link, and also yields.
+            again = self._question(refused, (), measured=False)
+            changes += self._book(again, self._solve_here(again.problem))
+            if squeezed := sum(bool(flow.hops) for flow in refused):
+                log.warning("%d flows take links that measured traffic already fills", squeezed)
+        return changes
+
+    def detours(self, flow: Flow) -> list[Hops]:
+        """For each link of a flow's path, the ports that lead round it, or none."""
+        numbering = self._numbering
+        path = tuple(numbering.arc[hop] for hop in flow.hops[:-1])
+        avoid = {numbering.number[switch] for switch in self._tables.closed}
+        found = detours(numbering.graph, path, avoid)
+        return [tuple(numbering.ports[arc] for arc in detour) for detour in found]
+
+    @property
+    def _numbering(self) -> _Numbering:
+        if self._numbered.version != self._topology.version:
+            self._numbered = _Numbering(self._topology)
+        return self._numbered
+
+    def _solve_here(self, problem: Problem) -> Solution:
+        return solve(problem, self._quick_method, Options(next(self._seeds)))[0]
+
+    def _book(self, question: Question, solution: Solution) -> Counter[int]:
+        numbering, problem = self._numbering, question.problem
+        changes: Counter[int] = Counter()
+        answers = zip(
+            question.flows, problem.requests, solution.paths, solution.refusals, strict=True
+        )
+        for flow, request, path, refusal in answers:
+            flow.refusal = refusal
+            if path is not None and path != request.path:
+                self._ledger.move(flow, (*(numbering.ports[arc] for arc in path), flow.target))
+                changes.update(numbering.switches[s] for s in problem.changes(request, path))
+        return changes
+
+    def _question(
+        self, flows: Sequence[Flow], movable: Sequence[Flow], *, measured: bool = True
+    ) -> Question:
+        numbering = self._numbering
+        flows = [flow for flow in (*flows, *movable) if flow.target.switch in numbering.number]
+        requests = [self._request(flow, measured) for flow in flows]
+        free = [self._ledger.free_mbps(port, measured=measured) for port in numbering.ports]
         problem = Problem(
             numbering.graph,
-            [self._request(flow) for flow in routable],
-            rule_ms=[self._rule_ms.get(s, self._settings.rule_ms) for s in numbering.switches],
-            free_mbps=[self._free_mbps(port) for port in numbering.ports],
-            backlog=[self._tables.backlog(switch) for switch in numbering.switches],
-            max_hops=self._settings.max_hops,
+            requests,
+            rule_ms=[self._speeds.rule_ms(switch) for switch in numbering.switches],
+            free_mbps=free,
+            backlog=[round(self._tables.backlog(switch)) for switch in numbering.switches],
+            max_hops=self._context.settings.max_hops,
         )
-        solution = solve(problem, self._settings.method, next(self._seeds))
-        for flow, path, refusal in zip(routable, solution.paths, solution.refusals, strict=True):
-            flow.refusal = refusal
-            if path is not None:
-                self.take(flow, (*(numbering.ports[arc] for arc in path), flow.target))
-        return solution.update_ms
+        for request in requests:
+            problem.book(free, request.path or (), -request.rate_mbps)
+        return Question(flows, problem, (self._topology.version, self._ledger.version))
 
-    def _free_mbps(self, port: Port) -> float:
-        link = self._topology.cables[port]
-        given = self._capacities.get(port) or self._capacities.get(link.far_end(port))
-        return (given or link.speed_mbps or DEFAULT_CAPACITY_MBPS) - self._load_mbps.get(port, 0.0)
-
-    def _request(self, flow: Flow) -> Request:
-        number = self._numbering.number
-        rules = self._rollout.expected(flow.key)
+    def _request(self, flow: Flow, measured: bool) -> Request:
+        numbering = self._numbering
+        on_path = self._rollout.path(flow.key)
+        rules = {
+            place.switch: rule
+            for place, rule in self._rollout.expected(flow.key).items()
+            if not flow.failover or place in on_path
+        }
         # A full table can still replace a rule that it holds, unless that is what it refused.
         avoid = (s for s in self._tables.closed if s not in rules or s in flow.refused_by)
         return Request(
-            number[flow.source.switch],
-            number[flow.target.switch],
-            flow.rate_mbps,
-            rules={number[s]: self._arc(flow, s, rule) for s, rule in rules.items()},
-            avoid=frozenset(number[switch] for switch in avoid),
+            numbering.number[flow.source.switch],
+            numbering.number[flow.target.switch],
+            flow.rate_mbps(measured=measured),
+            rules={numbering.number[s]: self._arc(flow, s, rule) for s, rule in rules.items()},
+            avoid=frozenset(numbering.number[switch] for switch in avoid),
+            path=tuple(numbering.arc[hop] for hop in flow.hops[:-1]) if flow.hops else None,
         )
 
     def _arc(self, flow: Flow, switch: int, rule: Rule) -> int:

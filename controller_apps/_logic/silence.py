@@ -41,7 +41,7 @@ class Silence:
     def watch(self, switches: Iterable[int]) -> tuple[Watch, ...]:
         tables = self._tables
         return tuple(
-            Watch(switch, tables.mark(switch), self._messages[switch], bool(tables.backlog(switch)))
+            Watch(switch, tables.mark(switch), self._messages[switch], tables.is_busy(switch))
             for switch in switches
             if switch in tables
         )

@@ -1,6 +1,7 @@
 """Keep the rules that belong to no flow in place. Their order does not matter."""
 
 from controller_apps._logic.messages import Rule, Slot
+from controller_apps._logic.pipeline import Place
 from controller_apps._logic.tables import Tables
 
 
@@ -8,7 +9,8 @@ class StandingRules:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
         self._wanted: dict[int, dict[Slot, Rule]] = {}
-        self._unchecked: dict[tuple[int, Slot], None] = {}
+        self._unchecked: dict[Place, None] = {}
+        self.unanswered: set[Place] = set()
 
     def add(self, switch: int, rule: Rule) -> None:
         self._wanted.setdefault(switch, {})[rule.slot] = rule
@@ -22,17 +24,24 @@ class StandingRules:
         self._wanted.pop(switch, None)
 
     def check(self, switch: int, slot: Slot) -> None:
-        self._unchecked[switch, slot] = None
+        self._unchecked[Place(switch, slot)] = None
 
     def check_all(self, switch: int) -> None:
         for slot in self._wanted.get(switch, {}):
             self.check(switch, slot)
 
+    def answered(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
+        """A write has landed, or a rule has vanished. A refused one waits for `check_all`."""
+        self.unanswered.discard(Place(switch, slot))
+        if not refused:
+            self.check(switch, slot)
+
     def advance(self) -> None:
-        for switch, slot in self._unchecked:
-            if switch not in self._tables or self._tables.pending(switch, slot):
+        for place in self._unchecked:
+            if place.switch not in self._tables or self._tables.pending(*place):
                 continue
-            rule = self._wanted.get(switch, {}).get(slot)
-            if rule != self._tables.held(switch, slot):
-                self._tables.write(switch, slot, rule)
+            rule = self._wanted.get(place.switch, {}).get(place.slot)
+            if rule != self._tables.held(*place):
+                self._tables.write(*place, rule)
+                self.unanswered.add(place)
         self._unchecked.clear()

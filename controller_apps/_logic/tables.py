@@ -4,17 +4,26 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from controller_apps._logic.context import Context, log
+from controller_apps._logic.groups import Groups
 from controller_apps._logic.messages import (
+    MAX_XID,
+    AddGroup,
     AddRule,
     Barrier,
     BarrierReply,
     ClearRules,
+    DeleteGroup,
     DeleteRule,
+    Failover,
+    OldGroups,
+    ReadGroups,
     Refused,
     Rule,
     RuleRemoved,
     Slot,
+    TableChange,
 )
+from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.timing import RateLimit, Timers
 
 # A switch is given up when a barrier takes longer than this. Published per-rule times reach 450 ms.
@@ -37,19 +46,32 @@ class Write:
 
 
 @dataclass
+class _Fence:
+    """The changes that one barrier confirms: `writes`, and those to groups."""
+
+    xid: int = 0
+    writes: list[Write] = field(default_factory=list)
+    changes: int = 0
+    sent_at: float = 0.0
+
+
+@dataclass
 class _Switch:
     held: dict[Slot, Write] = field(default_factory=dict)
     pending: dict[Slot, Write] = field(default_factory=dict)
     by_xid: dict[int, Write] = field(default_factory=dict)
-    unfenced: list[Write] = field(default_factory=list)
-    barriers: deque[tuple[int, list[Write]]] = field(default_factory=deque)
+    groups: Groups = field(default_factory=Groups)
+    unfenced: _Fence = field(default_factory=_Fence)
+    barriers: deque[_Fence] = field(default_factory=deque)
+    replied_at: float = 0.0
 
 
 class Tables:
     """A slot has at most one write in flight, so a switch holds one of two known rules in it."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, speeds: Speeds) -> None:
         self._context = context
+        self._speeds = speeds
         self._switches: dict[int, _Switch] = {}
         self._written: dict[int, None] = {}
         self._barriers_sent: Counter[int] = Counter()
@@ -63,7 +85,9 @@ class Tables:
 
     def connect(self, switch: int) -> None:
         self._switches[switch] = _Switch()
-        self._context.commands.append(ClearRules(switch))
+        self._fence(switch)  # an empty barrier times the round trip
+        self._context.commands.append(ReadGroups(switch))
+        self._change(ClearRules(switch))
         self._fence(switch)  # or the switch could reorder the clearing after our first rules
 
     def disconnect(self, switch: int) -> list[Slot]:
@@ -86,8 +110,21 @@ class Tables:
         write = self.pending(switch, slot)
         return write.rule if write and not write.refused else self.held(switch, slot)
 
-    def backlog(self, switch: int) -> int:
-        return len(self._switches[switch].pending)
+    def is_busy(self, switch: int) -> bool:
+        return bool(self._switches[switch].pending)
+
+    def backlog(self, switch: int) -> float:
+        """An estimate of the changes that a switch has yet to make."""
+        state = self._switches[switch]
+        queued = state.unfenced.changes + sum(fence.changes for fence in state.barriers)
+        if not state.barriers or not (rule_ms := self._speeds.rule_ms(switch)):
+            return queued
+        head = state.barriers[0]
+        working_ms = (self._context.now - max(head.sent_at, state.replied_at)) * 1000
+        return queued - min(head.changes, working_ms / rule_ms)
+
+    def takes_groups(self, switch: int) -> bool:
+        return not self._switches[switch].groups.refused
 
     def mark(self, switch: int) -> int:
         """A point in the switch's queue, for `passed`: behind all that was written so far."""
@@ -101,19 +138,22 @@ class Tables:
 
     def write(self, switch: int, slot: Slot, rule: Rule | None) -> None:
         state = self._switches[switch]
-        self.request_barrier(switch)
+        group = self._group(switch, rule.failover) if rule and rule.failover else None
         write = Write(switch, self._next_xid(), slot, rule)
         state.pending[slot] = state.by_xid[write.xid] = write
-        state.unfenced.append(write)
-        self._context.commands.append(
-            AddRule(switch, write.xid, rule) if rule else DeleteRule(switch, write.xid, slot)
+        state.unfenced.writes.append(write)
+        self._change(
+            AddRule(switch, write.xid, rule, group) if rule else DeleteRule(switch, write.xid, slot)
         )
+
+    def delete_groups(self, old: OldGroups) -> None:
+        for group in old.groups:
+            self._change(DeleteGroup(old.switch, group))
 
     def flush(self) -> None:
         """Follow this step's writes with one barrier for each switch."""
-        for switch in self._written:
+        for switch in list(self._written):
             self._fence(switch)
-        self._written.clear()
 
     def overdue(self) -> list[int]:
         return self._overdue.pop_due(self._context.now)
@@ -121,10 +161,12 @@ class Tables:
     def on_barrier(self, reply: BarrierReply) -> list[Write]:
         """Return the writes that are now decided, refused ones too."""
         state = self._switches[reply.switch]
-        if not state.barriers or state.barriers[0][0] != reply.xid:
+        if not state.barriers or state.barriers[0].xid != reply.xid:
             return []  # another app's barrier
-        _, writes = state.barriers.popleft()
-        for write in writes:
+        fence, now = state.barriers.popleft(), self._context.now
+        self._speeds.observe(reply.switch, fence.changes, fence.sent_at, state.replied_at)
+        state.replied_at = now
+        for write in fence.writes:
             del state.pending[write.slot]
             # A refused deletion counts as done: asking again would only be refused again.
             if not (write.refused and write.rule) and (old := state.held.pop(write.slot, None)):
@@ -134,13 +176,19 @@ class Tables:
             else:
                 del state.by_xid[write.xid]
         self._watch(reply.switch)
-        return writes
+        return fence.writes
 
     def on_refused(self, error: Refused) -> None:
-        write = self._switches[error.switch].by_xid.get(error.xid)
+        state = self._switches[error.switch]
+        if state.groups.on_refused(error.xid):
+            name = self._context.name(error.switch)
+            log.warning("switch %s refused a group (%s); no failover there", name, error.reason)
+        write = state.by_xid.get(error.xid)
         if write is None:
             return
         write.refused = True
+        if write.rule and write.rule.failover and not state.groups.find(write.rule.failover):
+            return  # it was the group that did not fit, not the rule
         self.closed.set(error.switch, self._context.now + _CLOSED_S)
         if self._complaints.allow(error.switch, self._context.now):
             log.warning(
@@ -163,23 +211,40 @@ class Tables:
         del state.held[write.slot], state.by_xid[write.xid]
         return None if write.slot in state.pending else write.slot
 
+    def _group(self, switch: int, failover: Failover) -> int:
+        groups = self._switches[switch].groups
+        if group := groups.find(failover):
+            return group
+        xid = self._next_xid()
+        group = groups.add(failover, xid)
+        self._change(AddGroup(switch, xid, group, failover))
+        self._fence(switch)  # it must exist before the rule that names it
+        return group
+
+    def _change(self, command: TableChange) -> None:
+        self._context.commands.append(command)
+        self._switches[command.switch].unfenced.changes += 1
+        self.request_barrier(command.switch)
+
     def _fence(self, switch: int) -> None:
         state = self._switches[switch]
-        xid = self._next_xid()
-        state.barriers.append((xid, state.unfenced))
+        fence, state.unfenced = state.unfenced, _Fence()
+        fence.xid, fence.sent_at = self._next_xid(), self._context.now
+        state.barriers.append(fence)
+        self._written.pop(switch, None)
         self._barriers_sent[switch] += 1
-        state.unfenced = []
-        self._context.commands.append(Barrier(switch, xid))
+        self._context.commands.append(Barrier(switch, fence.xid))
         if len(state.barriers) == 1:
             self._watch(switch)
 
     def _watch(self, switch: int) -> None:
         if barriers := self._switches[switch].barriers:
-            patience = _PATIENCE_S + _PATIENCE_PER_RULE_S * len(barriers[0][1])
+            rule_s = max(_PATIENCE_PER_RULE_S, 2 * self._speeds.rule_ms(switch) / 1000)
+            patience = _PATIENCE_S + rule_s * barriers[0].changes
             self._overdue.set(switch, self._context.now + patience)
         else:
             self._overdue.cancel(switch)
 
     def _next_xid(self) -> int:
-        self._xid = self._xid % 0xFFFFFFFF + 1
+        self._xid = self._xid % MAX_XID + 1
         return self._xid

@@ -1,5 +1,6 @@
 """The live view: which links carry traffic, and which ports lead to hosts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -32,6 +33,7 @@ class Topology:
         self.edge_ports: dict[int, set[int]] = {}
         self.cables: dict[Port, Link] = {}
         self.links: dict[Link, None] = {}
+        self.dark: set[Port] = set()  # ports that report no carrier
         self._islands: dict[int, frozenset[int]] = {}
 
     @property
@@ -61,10 +63,14 @@ class Topology:
         """Whether a working link leaves by this port."""
         return self.cables.get(port) in self.links
 
-    def beyond(self, port: Port) -> int | None:
-        """The switch that this port is cabled to, whether or not the link works."""
+    def beyond(self, port: Port) -> Port | None:
+        """The port that this one is cabled to, whether or not the link works."""
         link = self.cables.get(port)
-        return link.far_end(port).switch if link else None
+        return link.far_end(port) if link and not self.is_edge(port) else None
+
+    def entries(self, hops: Iterable[Port]) -> list[Port]:
+        """The far ends of these links."""
+        return [self.cables[hop].far_end(hop) for hop in hops]
 
     def island(self, switch: int) -> frozenset[int]:
         """The switches that `switch` can reach."""

@@ -17,6 +17,8 @@ from controller_apps._logic.controller import Controller
 from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import FORWARD, FlowKey, flow_of
 from netmodel._settings import Settings
+from solvers.routing._methods import solve
+from solvers.routing._problem import Options
 
 TICK_S = 0.01
 CABLE_S = 0.002
@@ -79,19 +81,23 @@ class Entry:
     rule: m.Rule
     xid: int
     used_at: float
+    group: int | None
+    bytes: int = 0
 
 
 @dataclass
 class Switch:
     rules: dict = field(default_factory=dict)
+    groups: dict = field(default_factory=dict)
     ports: set = field(default_factory=set)
     alive: bool = False
     connected: bool = False
     hung: bool = False
     session: int = 0
-    rule_s: float = 0.0005
+    rule_s: float = 0.0
     uplink_s: float = 0.0005
     flow_limit: float = float("inf")
+    group_limit: float = float("inf")
     busy_until: float = 0.0
     heard_at: float = 0.0
 
@@ -99,29 +105,37 @@ class Switch:
 class FakeNetwork:
     """Switch n has host n on port 1. `cables` holds the ports of each link, in the order given."""
 
-    def __init__(self, wiring, *, start=True, announce=True, **settings):
+    def __init__(self, wiring, *, start=True, announce=True, rule_s=0.0005, **settings):
         self.controller = Controller(Settings(**settings), b"secret")
         self.now = 0.0
         self.serials = count()
         self.commands = []
         self.punted = []  # the frames that switches sent to the controller
         self.cable_s = CABLE_S
+        self.solve_s = 0.05  # how long a solve apart from the controller takes
+        self.frozen = False  # the controller takes no steps
         self.peer = {}
+        self.speeds = {}  # in Mbit/s, of the ports that report one
         self.dark = set()  # ports without carrier
         self.mute = set()  # ports whose outgoing packets vanish
         self._agenda, self._inbox = [], []
-        self.switches = {n: Switch() for n in sorted({n for link in wiring for n in link})}
+        self.switches = {
+            n: Switch(rule_s=rule_s) for n in sorted({n for link in wiring for n in link})
+        }
         self.hosts = {n: Host(self, n, self.new_port(n)) for n in self.switches}
         self.cables = [self.wire(a, b) for a, b in wiring]
         self._tick()
         if start:
-            for number in self.switches:
-                self.switch_up(number)
-            self.run(2)
-            for host in self.hosts.values() if announce else ():
-                host.announce()
-            self.run(1.5)
-            self.forget()
+            self.boot(announce)
+
+    def boot(self, announce=True):
+        for number in self.switches:
+            self.switch_up(number)
+        self.run(2)
+        for host in self.hosts.values() if announce else ():
+            host.announce()
+        self.run(1.5)
+        self.forget()
 
     # Time
 
@@ -141,10 +155,12 @@ class FakeNetwork:
         for host in self.hosts.values():
             host.heard.clear()
 
-    def stream(self, source, target, seconds, interval_s=0.002):
+    def stream(self, source, target, seconds, interval_s=0.002, size=0):
         """Schedule packets from one host to another, and return them."""
         source, target = self.hosts[source], self.hosts[target]
-        packets = [source.packet_for(target) for _ in range(round(seconds / interval_s))]
+        packets = [
+            source.packet_for(target).ljust(size) for _ in range(round(seconds / interval_s))
+        ]
         for position, packet in enumerate(packets):
             self.later(position * interval_s, source.emit, packet)
         return packets
@@ -195,6 +211,7 @@ class FakeNetwork:
         self.disconnect(number)
         self.switches[number].alive = False
         self.switches[number].rules.clear()
+        self.switches[number].groups.clear()
 
     def move(self, host, switch, *, unplug=True):
         host = self.hosts[host]
@@ -217,8 +234,9 @@ class FakeNetwork:
         port, data, path = host.port, host.packet_for(self.hosts[target]), []
         while port and self.switches[port.switch].alive:
             path.append(port.switch)
+            assert len(path) < 100, f"a loop: {path}"
             output = self._look_up(port, data, touch=False)
-            if output in (None, m.TO_CONTROLLER, port.number):
+            if output in (None, m.TO_CONTROLLER):
                 return None
             out = Port(port.switch, output)
             if out == self.hosts[target].port:
@@ -230,7 +248,7 @@ class FakeNetwork:
         """For each flow, the switches that hold a rule of it."""
         found = {}
         for number, switch in self.switches.items():
-            for key in filter(None, map(flow_of, switch.rules)):
+            for key in filter(None, (flow_of(slot.match) for slot in switch.rules)):
                 found.setdefault(key, set()).add(number)
         return found
 
@@ -239,8 +257,8 @@ class FakeNetwork:
         return Counter(
             c.switch
             for c in self.commands
-            if (isinstance(c, m.AddRule) and flow_of(c.rule.slot))
-            or (isinstance(c, m.DeleteRule) and flow_of(c.slot))
+            if (isinstance(c, m.AddRule) and flow_of(c.rule.slot.match))
+            or (isinstance(c, m.DeleteRule) and flow_of(c.slot.match))
         )
 
     def graph(self):
@@ -266,7 +284,7 @@ class FakeNetwork:
             if output == m.TO_CONTROLLER:
                 self.punted.append(data)
                 self._tell(port.switch, m.PacketIn(port, data))
-            elif output not in (None, port.number):
+            elif output is not None:
                 self._transmit(Port(port.switch, output), data)
 
     def _look_up(self, port, data, *, touch):
@@ -289,9 +307,22 @@ class FakeNetwork:
             entry = max(matching, key=lambda entry: entry.rule.slot.priority)
             if touch:
                 entry.used_at = self.now
+                entry.bytes += len(data)
             if entry.rule.goto is None:
-                return entry.rule.output
+                return self._output(port, entry)
             table = entry.rule.goto
+
+    def _output(self, port, entry):
+        """As in OpenFlow, naming the port that a packet came by drops it."""
+        output = entry.rule.output
+        if entry.group:
+            group = self.switches[port.switch].groups[entry.group]
+            output = group.output
+            if Port(port.switch, output) in self.dark:
+                output = group.backup
+                if group.turns_back:
+                    return port.number
+        return None if output == port.number else output
 
     def _carries(self, port):
         return port not in self.dark and port not in self.mute
@@ -308,7 +339,8 @@ class FakeNetwork:
     # The control channel
 
     def _status(self, port):
-        return m.PortStatus(port, port not in self.dark, f"06:00:00:00:{port[0]:02x}:{port[1]:02x}")
+        mac = f"06:00:00:00:{port.switch:02x}:{port.number:02x}"
+        return m.PortStatus(port, port not in self.dark, mac, self.speeds.get(port, 0))
 
     def _report_ports(self, ports):
         for port in ports:
@@ -318,9 +350,9 @@ class FakeNetwork:
         switch = self.switches[number]
         if switch.connected and not switch.hung:
             switch.heard_at = max(switch.heard_at, self.now + switch.uplink_s)
-            heappush(self._agenda, (switch.heard_at, next(self.serials), self._hear, (event,)))
+            heappush(self._agenda, (switch.heard_at, next(self.serials), self.hear, (event,)))
 
-    def _hear(self, event):
+    def hear(self, event):
         if not self._inbox:
             self.later(0, self._step)
         self._inbox.append(event)
@@ -336,13 +368,17 @@ class FakeNetwork:
 
     def _step(self):
         events, self._inbox = self._inbox, []
-        for command in self.controller.step(events, self.now):
+        for command in () if self.frozen else self.controller.step(events, self.now):
             self.commands.append(command)
+            if isinstance(command, m.Solve):
+                solution, _ = solve(command.problem, command.method, Options(command.seed))
+                self.later(self.solve_s, self.hear, m.Solved(solution))
+                continue
             switch = self.switches[command.switch]
             if isinstance(command, m.Disconnect):
                 switch.connected = False
                 continue
-            cost_s = switch.rule_s if isinstance(command, m.AddRule | m.DeleteRule) else 0
+            cost_s = switch.rule_s if isinstance(command, m.TableChange) else 0
             switch.busy_until = max(switch.busy_until, self.now + 0.0005) + cost_s
             entry = (switch.busy_until, next(self.serials), self._obey, (command, switch.session))
             heappush(self._agenda, entry)
@@ -364,26 +400,44 @@ class FakeNetwork:
                 self.remove_rule(number, command.slot)
             case m.AddRule():
                 self._add(switch, command)
+            case m.AddGroup() if command.group in switch.groups:
+                raise AssertionError("the group exists")
+            case m.AddGroup() if len(switch.groups) >= switch.group_limit:
+                self._tell(number, m.Refused(number, command.xid, "out of groups"))
+            case m.AddGroup():
+                switch.groups[command.group] = command.failover
+            case m.DeleteGroup():
+                del switch.groups[command.group]
+            case m.ReadGroups():
+                self._tell(number, m.OldGroups(number, tuple(switch.groups)))
+            case m.ReadCounters():
+                first = ((s, e) for s, e in switch.rules.items() if s.table and e.rule.idle_s)
+                self._tell(number, m.Counters(number, tuple((s.match, e.bytes) for s, e in first)))
 
     def _add(self, switch, command):
         slot = command.rule.slot
         grows = slot.table == FORWARD and slot not in switch.rules
-        if grows and sum(bool(flow_of(held)) for held in switch.rules) >= switch.flow_limit:
+        if grows and sum(bool(flow_of(held.match)) for held in switch.rules) >= switch.flow_limit:
             self._tell(command.switch, m.Refused(command.switch, command.xid, "table full"))
             return
-        switch.rules[slot] = Entry(command.rule, command.xid, self.now)
-        if flow_of(slot):
+        if command.group and command.group not in switch.groups:
+            self._tell(command.switch, m.Refused(command.switch, command.xid, "no such group"))
+            return
+        switch.rules[slot] = Entry(command.rule, command.xid, self.now, command.group)
+        if flow_of(slot.match):
             self._assert_no_loop(command.switch, slot)
 
     def _assert_no_loop(self, number, slot):
         seen = []
         while self.switches[number].connected and (entry := self.switches[number].rules.get(slot)):
-            assert number not in seen, f"{flow_of(slot)} loops through {seen}"
-            seen.append(number)
+            assert (number, slot) not in seen, f"{flow_of(slot.match)} loops through {seen}"
+            seen.append((number, slot))
             port = Port(number, entry.rule.output)
             if port not in self.peer or not self._carries(port):
                 return
-            number = self.peer[port].switch
+            number, in_port = self.peer[port]
+            if slot.match.in_port:
+                slot = slot._replace(match=slot.match._replace(in_port=in_port))
 
 
 def ring(size):

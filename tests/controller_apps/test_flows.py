@@ -1,4 +1,3 @@
-import logging
 from itertools import permutations
 
 import pytest
@@ -11,11 +10,8 @@ from tests.controller_apps.fake_network import FakeNetwork, line, ring
 DIAMOND = [(1, 2), (2, 4), (1, 3), (3, 4)]
 
 
-@pytest.fixture
-def batches(caplog):
-    """The log's record of each batch: what was done, and to how many flows."""
-    caplog.set_level(logging.DEBUG, "signalbox")
-    return lambda: [r.args[:2] for r in caplog.records if "the update should take" in r.msg]
+def batches(net):
+    return [(update.verb, len(update.flows)) for update in net.controller.flows.updates.recent]
 
 
 def packet_in(net, source, target):
@@ -40,33 +36,33 @@ def test_no_packet_is_lost_or_doubled_while_the_path_is_installed(slow):
     assert sorted(net.hosts[3].heard) == sorted(packets)
 
 
-def test_under_load_flows_are_batched_by_time(batches):
+def test_under_load_flows_are_batched_by_time():
     net = FakeNetwork(ring(6), batch_ms=50)
     net.switches[1].rule_s = 0.3
     for target in range(2, 7):
         net.start_flows((1, target), wait_s=0.01)
-    assert batches() == [("routed", 1)]
+    assert batches(net) == [("routed", 1)]
     net.run(0.03)
-    assert batches() == [("routed", 1), ("routed", 4)]
+    assert batches(net) == [("routed", 1), ("routed", 4)]
 
 
-def test_under_load_flows_are_batched_by_count(batches):
+def test_under_load_flows_are_batched_by_count():
     net = FakeNetwork(ring(6), batch_ms=10_000, batch_flows=2)
     net.switches[1].rule_s = 0.3
     for target in range(2, 7):
         net.start_flows((1, target), wait_s=0.01)
-    assert batches() == [("routed", 1), ("routed", 2), ("routed", 2)]
+    assert batches(net) == [("routed", 1), ("routed", 2), ("routed", 2)]
 
 
-def test_a_failure_is_one_batch_ahead_of_new_flows(batches):
+def test_a_failure_is_one_batch_ahead_of_new_flows():
     net = FakeNetwork(ring(6), method="shortest")
     net.start_flows((1, 2), (2, 1), (1, 3), (6, 2), (4, 5))
-    before = len(batches())
+    before = len(batches(net))
     failure = [PortStatus(port, up=False, mac="") for port in net.cable(1, 2)]
     commands = net.controller.step([packet_in(net, 5, 6), *failure], net.now)
     commands += net.controller.step([], net.now + 0.05)
-    assert batches()[before:] == [("rerouted", 4), ("routed", 1)]
-    written = [flow_of(c.rule.slot) for c in commands if isinstance(c, AddRule)]
+    assert batches(net)[before:] == [("rerouted", 4), ("routed", 1)]
+    written = [flow_of(c.rule.slot.match) for c in commands if isinstance(c, AddRule)]
     assert written[-2:] == [net.key(5, 6)] * 2
 
 
@@ -249,7 +245,7 @@ def test_balanced_spreads_a_batch_that_shortest_piles_up():
     pairs = [(a, (a + 1) % 10 + 2) for a in range(2, 12)]
 
     def busiest(method):
-        net = FakeNetwork(hub + rim, method=method)
+        net = FakeNetwork(hub + rim, method=method, rule_ms=50)
         net.start_flows(*pairs)
         assert all(net.path(*pair) for pair in pairs)
         return max(net.writes().values())

@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise, permutations
 
 import networkx as nx
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -21,13 +22,12 @@ STEPS = st.lists(
 
 
 @st.composite
-def networks(draw, **settings):
+def networks(draw, methods=("balanced", "shortest", "minimax"), **settings):
     size = draw(st.integers(2, 7))
     switch = st.integers(1, size)
     tree = [(draw(st.integers(1, n - 1)), n) for n in range(2, size + 1)]
     wiring = tree + draw(st.lists(st.tuples(switch, switch), max_size=7))
-    method = draw(st.sampled_from(["balanced", "shortest"]))
-    net = FakeNetwork(wiring, method=method, **settings)
+    net = FakeNetwork(wiring, method=draw(st.sampled_from(methods)), **settings)
     for state in net.switches.values():
         state.rule_s = draw(st.sampled_from([0.0002, 0.004, 0.03]))
     return net
@@ -62,8 +62,14 @@ def suffer(net, mishap, first, second):
         net.remove_rule(a, pick(switch.rules, second))
 
 
-@given(networks(hold_down_ms=10, idle_timeout_s=15), STEPS)
-def test_once_it_settles_connected_pairs_are_served_and_no_rule_is_stray(net, steps):
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"failover": True}, {"disruptive": True, "methods": ["balanced", "restricted-rounding"]}],
+    ids=["plain", "failover", "disruptive"],
+)
+@given(st.data(), STEPS)
+def test_once_it_settles_connected_pairs_are_served_and_no_rule_is_stray(settings, data, steps):
+    net = data.draw(networks(hold_down_ms=10, idle_timeout_s=15, **settings))
     for mishap, first, second, pause_s in steps:
         suffer(net, mishap, first, second)
         net.run(pause_s)
@@ -90,7 +96,8 @@ def test_once_it_settles_connected_pairs_are_served_and_no_rule_is_stray(net, st
         holders = rules.pop(net.key(a, b), set())
         if source in graph and target in graph and nx.has_path(graph, source, target):
             assert net.hosts[b].heard.count(packet) == 1
-            assert holders == set(net.path(a, b))
+            detours = holders - set(net.path(a, b))
+            assert not detours or "failover" in settings
         else:
             assert packet not in net.hosts[b].heard
             assert holders <= {source}

@@ -1,0 +1,90 @@
+"""Keep the flows that want failover supplied with detours.
+
+Detours follow once a flow's path is confirmed, so they never delay a path.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+from controller_apps._logic.context import log
+from controller_apps._logic.ledger import Flow
+from controller_apps._logic.pipeline import Hops, path_rules
+from controller_apps._logic.rollout import Rollout, Rules
+from controller_apps._logic.routes import Routes
+from controller_apps._logic.tables import Tables
+from controller_apps._logic.topology import Link, Topology
+
+_FLOWS_PER_STEP = 5
+
+
+class Protection:
+    def __init__(
+        self, topology: Topology, tables: Tables, rollout: Rollout, routes: Routes
+    ) -> None:
+        self._topology = topology
+        self._tables = tables
+        self._rollout = rollout
+        self._routes = routes
+        self._detours: dict[Flow, Sequence[Hops]] = {}
+        self._waiting: dict[Flow, None] = {}
+        self._unreported = False
+
+    def renew(self, flow: Flow) -> None:
+        if flow.failover and flow.hops:
+            self._waiting[flow] = None
+
+    def forget(self, flow: Flow) -> None:
+        self._detours.pop(flow, None)
+        self._waiting.pop(flow, None)
+
+    def link_down(self, link: Link) -> None:
+        for flow, detours in self._detours.items():
+            if any(end in detour for detour in detours for end in link.ends):
+                self.renew(flow)
+
+    def retry(self) -> None:
+        """There may be a way now round links that had none."""
+        for flow, detours in self._detours.items():
+            if not all(detours):
+                self.renew(flow)
+
+    def advance(self) -> None:
+        """Call this only while no flow's path is broken."""
+        ready = (flow for flow in self._waiting if flow.key not in self._rollout.unconfirmed)
+        for flow in list(islice(ready, _FLOWS_PER_STEP)):
+            del self._waiting[flow]
+            self._protect(flow)
+        if self._unreported and not self._waiting and not self._rollout.unfinished:
+            self._unreported = False
+            partly = sum(not all(detours) for detours in self._detours.values())
+            log.info("failover: %d flows protected, %d only in part", len(self._detours), partly)
+
+    def _protect(self, flow: Flow) -> None:
+        path, spares = dict(self._rollout.path(flow.key)), {}
+        detours = [
+            detour if detour and self._has_room(flow, detour) else ()
+            for detour in self._routes.detours(flow)
+        ]
+        for place, detour in zip(path, detours, strict=False):
+            path[place] = replace(path[place], backup=detour[0].number if detour else None)
+            spares.update(self._rules(flow, detour))
+        self._unreported |= detours != self._detours.get(flow)
+        self._detours[flow] = detours
+        self._rollout.aim(flow.key, path, {p: rule for p, rule in spares.items() if p not in path})
+
+    def _has_room(self, flow: Flow, detour: Hops) -> bool:
+        """The solver keeps detours off full switches, but cannot spare their two ends."""
+        start, tables = detour[0].switch, self._tables
+        held = self._rollout.expected(flow.key)
+        new_rules = (place for place in self._rules(flow, detour) if place not in held)
+        return (
+            tables.takes_groups(start)
+            and not (start in flow.refused_by and start in tables.closed)
+            and not any(place.switch in tables.closed for place in new_rules)
+        )
+
+    def _rules(self, flow: Flow, detour: Hops) -> Rules:
+        """A detour that rejoins the path ends in a place of the path; the caller drops it."""
+        hops = (*detour[1:], flow.target) if detour else ()
+        return path_rules(flow.key, self._topology.entries(detour), hops, by_port=True)
