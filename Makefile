@@ -16,7 +16,9 @@ lint: setup
 	.venv/bin/lint-imports
 
 benchmark: setup
-	.venv/bin/python -m benchmarks.link_cut
+	@missed=0; for name in routing scale slow_switches failover link_cut; do \
+		echo "== $$name"; .venv/bin/python -m benchmarks.$$name || missed=1; \
+	done; exit $$missed
 
 setup:
 	@PYTHON="$(PYTHON)" sh scripts/setup.sh

@@ -14,6 +14,7 @@ from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT
 from emulation._sandbox import SCRATCH, favour
 
 FABRIC = ("controller_apps.fabric",)
+_FIRST_RELAY_PORT = 20_000
 
 
 class ControllerProcess:
@@ -70,7 +71,34 @@ class ControllerProcess:
     def is_listening(self) -> bool:
         return "listening on" in self.log
 
-    def topology(self) -> tuple[int, int]:
+    def topology(self) -> tuple[int, ...]:
         """The numbers of switches and links that the controller last announced."""
-        found = re.findall(r" topology: (\d+) switches, (\d+) links$", self.log, re.MULTILINE)
-        return (int(found[-1][0]), int(found[-1][1])) if found else (0, 0)
+        return self._last(r"topology: (\d+) switches, (\d+) links, \d+ hosts") or (0, 0)
+
+    def hosts(self) -> int:
+        return sum(self._last(r"topology: \d+ switches, \d+ links, (\d+) hosts"))
+
+    def protected_flows(self) -> int:
+        return sum(self._last(r"failover: (\d+) flows protected, \d+ only in part"))
+
+    def _last(self, message: str) -> tuple[int, ...]:
+        found = list(re.finditer(rf"^\S+ \S+ {message}$", self.log, re.MULTILINE))
+        return tuple(map(int, found[-1].groups())) if found else ()
+
+
+def slow_down(rule_ms: Mapping[int, float]) -> dict[int, int]:
+    """Start relays for the switches with these numbers, and return the port for each."""
+    ports = {number: _FIRST_RELAY_PORT + number for number in rule_ms}
+    if ports:
+        relays = (f"{ports[number]}={ms}" for number, ms in rule_ms.items())
+        script = Path(__file__).with_name("_slow_channel.py")
+        process = subprocess.Popen(
+            [sys.executable, "-I", script, str(CONTROLLER_IP), str(OPENFLOW_PORT), *relays],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        favour(process.pid)
+        if not (process.stdout and process.stdout.readline()):
+            raise EmulationError("the relay that slows switches down did not start")
+    return ports

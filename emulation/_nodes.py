@@ -1,11 +1,13 @@
 """Mininet nodes: hosts that speak TCP, and switches with an Open vSwitch of their own."""
 
 import ctypes
+import fcntl
 import os
 import socket
+import struct
 import subprocess
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
@@ -22,6 +24,9 @@ CONTROLLER_IP = IPv4Address("172.16.0.1")
 OPENFLOW_PORT = 6653
 
 _CLONE_NEWNET = 0x40000000
+_SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_IFREQ = struct.Struct("16sH22x")
+_LOOPBACK_TEST = b"\x90\x00"
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -56,6 +61,13 @@ class _Reachable:
         with _network_of(self.pid):
             return socket.socket(*args)
 
+    def set_up(self, interface: Any, up: bool) -> None:
+        """As `ip link set`, but in microseconds: both ends of a cut link must fail together."""
+        name = interface.name.encode()
+        with self.socket() as handle:
+            _, flags = _IFREQ.unpack(fcntl.ioctl(handle, _SIOCGIFFLAGS, _IFREQ.pack(name, 0)))
+            fcntl.ioctl(handle, _SIOCSIFFLAGS, _IFREQ.pack(name, flags & ~_IFF_UP | up))
+
     def sysctl(self, name: str, value: int) -> bool:
         """Set a network parameter of this node, and say whether the kernel has it."""
         with _network_of(self.pid):
@@ -84,6 +96,18 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
         offloads = ("tx", "off", "rx", "off", "tso", "off", "gso", "off")
         self.run("ethtool", "-K", interface.name, *offloads)
         return {}
+
+    def know(self, others: Iterable["Host"]) -> None:
+        """Fix these neighbours' addresses, so that traffic to them never waits for ARP."""
+        where = f"dev {self.defaultIntf()} nud permanent"
+        script = (f"neighbour replace {other.ip} lladdr {other.mac} {where}" for other in others)
+        self.run("ip", "-batch", "-", stdin="\n".join(script))
+
+    def show_itself(self) -> None:
+        """Send a frame to our own address: switches learn where we are, and pass nothing on."""
+        with self.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
+            addresses = bytes.fromhex(self.mac.replace(":", "")) * 2
+            raw.sendto(addresses + _LOOPBACK_TEST + bytes(46), (self.defaultIntf().name, 0))
 
 
 class Switch(_Reachable, node.Switch):  # type: ignore[misc]
@@ -116,7 +140,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
             "ovs-vsctl", "--columns=is_connected", "list", "Controller"
         )
 
-    def prepare(self) -> None:
+    def prepare(self, controller_port: int) -> None:
         """Lay a control link to the controller's namespace, and write the configuration."""
         address, uplink = CONTROLLER_IP + self.number, f"c{self.number}"
         script = f"""
@@ -134,7 +158,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         settings = f"""
             init -- set Open_vSwitch . other_config:n-handler-threads=1
                 other_config:n-revalidator-threads=1
-            -- --id=@controller create Controller target="tcp:{CONTROLLER_IP}:{OPENFLOW_PORT}"
+            -- --id=@controller create Controller target="tcp:{CONTROLLER_IP}:{controller_port}"
                 connection_mode=out-of-band max_backoff=1000
             -- add-br {self.name} -- set Bridge {self.name} controller=@controller fail_mode=secure
                 datapath_type=netdev other_config:datapath-id={self.dpid}

@@ -1,7 +1,7 @@
 """Play a scenario on a testbed. Runs in the sandbox."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -35,7 +35,16 @@ def play(
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
     bed = Testbed(network)
     notify("Starting the controller and the switches")
-    bed.start(scenario.controller, flows=scenario.flows, arguments=arguments, log=log)
+    bed.start(
+        scenario.controller,
+        flows=scenario.flows,
+        rule_ms=scenario.rule_ms,
+        arguments=arguments,
+        log=log,
+    )
+    _introduce_hosts(bed, scenario, await_controller=FABRIC[0] in arguments)
+    # At worst every flow crosses the slowest switch, and needs three changes there with failover.
+    patience_s += 3 * len(scenario.flows) * max(scenario.rule_ms.values(), default=0) / 1000
 
     notify(
         f"Starting {len(scenario.flows)} flows, each with a probe every {scenario.probe_ms:g} ms"
@@ -44,6 +53,7 @@ def play(
     with Traffic(pairs, scenario.probe_ms / 1000) as traffic:
         player = _Player(scenario, bed, traffic.traces, notify)
         player.await_flows(patience_s)
+        player.await_protection(patience_s)
         player.play_events()
         if scenario.duration_s is None:
             player.await_flows(patience_s)
@@ -51,6 +61,21 @@ def play(
     if cli:
         prompt(bed)
     return report
+
+
+def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool) -> None:
+    """Let the flows start together, and have their probes measure the network rather than ARP."""
+    targets = defaultdict(list)
+    for flow in scenario.flows:
+        targets[flow.source].append(bed.hosts[flow.target])
+    for source, others in targets.items():
+        bed.hosts[source].know(others)
+    for host in bed.hosts.values():
+        host.show_itself()
+    if await_controller:
+        bed.require(
+            lambda: bed.controller.hosts() >= len(bed.hosts), "the controller to find the hosts"
+        )
 
 
 class _Player:
@@ -81,6 +106,15 @@ class _Player:
             t for t, has_path in zip(self._traces, self.connected(), strict=True) if has_path
         ]
         self._bed.wait(lambda: all(trace.flows_since(now) for trace in awaited), patience_s)
+
+    def await_protection(self, patience_s: float) -> None:
+        usual = self._scenario.controller.get("failover", False)
+        protected = {
+            (flow.source, flow.target)
+            for flow, trace in zip(self._scenario.flows, self._traces, strict=True)
+            if trace.arrived and (usual if flow.failover is None else flow.failover)
+        }
+        self._bed.wait(lambda: self._bed.controller.protected_flows() >= len(protected), patience_s)
 
     def play_events(self) -> None:
         start = time.time()

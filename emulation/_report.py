@@ -53,7 +53,10 @@ class EventReport:
 
 @dataclass(frozen=True)
 class Report:
+    """`setup_ms` is the time until every flow that ever arrived had done so."""
+
     passed: bool
+    setup_ms: float
     failures: tuple[str, ...]
     flows: tuple[FlowReport, ...]
     events: tuple[EventReport, ...]
@@ -114,7 +117,8 @@ def judge(
         EventReport(h.at, h.kind, h.nodes, tuple(sorted(found)))
         for h, found in zip(happenings, outages, strict=True)
     )
-    return Report(not failures, tuple(failures), tuple(flows), events)
+    setup_ms = max((flow.setup_ms or 0.0 for flow in flows), default=0.0)
+    return Report(not failures, setup_ms, tuple(failures), tuple(flows), events)
 
 
 def _status(trace: Trace, has_path: bool, *, end_down: bool, interrupted: bool) -> Status:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from netmodel import Flow, InputError, Network, load_network, random_flows
+from netmodel import InputError, Network, load_network, random_flows
 from netmodel._document import (
     Document,
     Format,
@@ -23,7 +23,9 @@ BUSIEST = "busiest"
 MAX_SWITCHES = 1000
 MAX_FLOWS = 5000
 
+_DEFAULT = "default"
 _DEFAULT_FLOWS = 10
+_MAX_RULE_MS = 2000
 _Seconds = Annotated[float, Field(ge=0, le=86_400)]
 
 
@@ -36,6 +38,16 @@ class Event:
     nodes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class FlowSpec:
+    """Without a rate the controller measures it; without `failover` its own setting holds."""
+
+    source: str
+    target: str
+    rate_mbps: float | None = None
+    failover: bool | None = None
+
+
 class Expectations(Schema):
     max_outage_ms: NotNegative | None = None
     max_lost: Annotated[int, Field(ge=0)] | None = None
@@ -46,9 +58,10 @@ class Scenario:
     """What `load_scenario` returns and `emulate` takes."""
 
     network: Network
-    flows: tuple[Flow, ...]
+    flows: tuple[FlowSpec, ...]
     events: tuple[Event, ...]
     controller: Mapping[str, Any]
+    rule_ms: Mapping[str, float]
     expect: Expectations
     probe_ms: float
     duration_s: float | None
@@ -63,6 +76,15 @@ def _link_ends(value: Any) -> Any:
 
 
 _Ends = Annotated[tuple[Name, ...], BeforeValidator(_link_ends)]
+
+
+def _for_all(value: Any) -> Any:
+    return value if isinstance(value, dict) else {_DEFAULT: value}
+
+
+_RuleTimes = Annotated[
+    dict[str, Annotated[float, Field(ge=0, le=_MAX_RULE_MS)]], BeforeValidator(_for_all)
+]
 
 
 class _Move(Schema):
@@ -100,7 +122,8 @@ class _RandomFlows(Schema):
 class _Flow(Schema):
     source: Name
     target: Name
-    rate_mbps: NotNegative = Flow.rate_mbps
+    rate_mbps: NotNegative | None = None
+    failover: bool | None = None
 
 
 class _ScenarioFile(Schema):
@@ -108,6 +131,7 @@ class _ScenarioFile(Schema):
     network: Name
     controller: Tuning = Tuning()
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
+    rule_ms: _RuleTimes = {}  # noqa: RUF012 - pydantic copies it
     events: tuple[_Event, ...] = ()
     expect: Expectations = Expectations()
     probe_ms: Annotated[float, Field(ge=1, le=1000)] = 20.0
@@ -147,32 +171,51 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         flows=_flows(document, file.flows, network, seed),
         events=tuple(events),
         controller=file.controller.model_dump(exclude_unset=True),
+        rule_ms=_rule_times(document, file.rule_ms, network),
         expect=file.expect,
         probe_ms=file.probe_ms,
         duration_s=file.duration_s,
     )
 
 
-def _flows(document: Document, given: Any, network: Network, seed: int | None) -> tuple[Flow, ...]:
+def _flows(
+    document: Document, given: Any, network: Network, seed: int | None
+) -> tuple[FlowSpec, ...]:
     if given is None:
         pairs = len(network.nodes) * (len(network.nodes) - 1)
-        return random_flows(network, min(_DEFAULT_FLOWS, pairs), seed=seed or 0)
+        return _draw(network, min(_DEFAULT_FLOWS, pairs), seed or 0)
     if isinstance(given, dict):
         draw = document.parse(_RandomFlows, "flows")
         with document.at("flows"):
-            return random_flows(network, draw.random, seed=draw.seed if seed is None else seed)
+            return _draw(network, draw.random, draw.seed if seed is None else seed)
     if not isinstance(given, list) or len(given) > MAX_FLOWS:
         raise document.error(
             ("flows",), f"should be like {{random: 40}}, or a list of at most {MAX_FLOWS} flows"
         )
     flows = []
     for position in range(len(given)):
-        flow = Flow(**dict(document.parse(_Flow, "flows", position)))
+        flow = FlowSpec(**dict(document.parse(_Flow, "flows", position)))
         with document.at("flows", position):
             if network.position(flow.source) == network.position(flow.target):
                 raise InputError("source and target are the same node, which has one host")
         flows.append(flow)
     return tuple(flows)
+
+
+def _draw(network: Network, count: int, seed: int) -> tuple[FlowSpec, ...]:
+    return tuple(FlowSpec(f.source, f.target) for f in random_flows(network, count, seed=seed))
+
+
+def _rule_times(document: Document, given: dict[str, float], network: Network) -> dict[str, float]:
+    """A node's own entry, else the network file's, else the default. Zero means full speed."""
+    for name in given.keys() - {_DEFAULT}:
+        with document.at("rule_ms", name):
+            network.position(name)
+    usual = given.get(_DEFAULT, 0.0)
+    times = {
+        n.id: given.get(n.id, usual if n.rule_ms is None else n.rule_ms) for n in network.nodes
+    }
+    return {name: ms for name, ms in times.items() if ms}
 
 
 def _event(entry: _Event, network: Network, earlier: list[Event]) -> Event:

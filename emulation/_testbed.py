@@ -9,11 +9,12 @@ from typing import Any
 
 import networkx as nx
 
-from emulation._controller import FABRIC, ControllerProcess
+from emulation._controller import FABRIC, ControllerProcess, slow_down
 from emulation._machine import EmulationError
-from emulation._nodes import CONTROLLER_IP, Host, Switch
+from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT, Host, Switch
 from emulation._sandbox import run
-from netmodel import Flow, Link, Network
+from emulation._scenario import FlowSpec
+from netmodel import Link, Network
 
 # The userspace datapath carries less than this, so faster links need no shaping.
 _UNSHAPED_MBPS = 1000
@@ -62,17 +63,25 @@ class Testbed:
         self,
         settings: Mapping[str, Any] | None = None,
         *,
-        flows: Sequence[Flow] = (),
+        flows: Sequence[FlowSpec] = (),
+        rule_ms: Mapping[str, float] | None = None,
         arguments: Sequence[str] = FABRIC,
         log: Path | None = None,
     ) -> None:
-        """Start the controller and the switches. The controller is told the rates of `flows`."""
+        """Start the controller and the switches.
+
+        The controller is told what `flows` ask for. It is not told of `rule_ms`, which slows down
+        the switches that it names.
+        """
         self.controller = ControllerProcess(
             {**self._known_facts(flows), **(settings or {})}, arguments, log
         )
         self.controller.start()
+        self._slowest_s = max((rule_ms or {}).values(), default=0) / 1000
+        relays = slow_down({self.switches[name].number: ms for name, ms in (rule_ms or {}).items()})
+        ports = (relays.get(switch.number, OPENFLOW_PORT) for switch in self.switches.values())
         with ThreadPoolExecutor() as pool:
-            list(pool.map(Switch.prepare, self.switches.values()))
+            list(pool.map(Switch.prepare, self.switches.values(), ports))
             list(pool.map(Host.config, self.hosts.values()))
         self.require(self.controller.is_listening, "the controller to start")
         for switch in self.switches.values():
@@ -103,7 +112,7 @@ class Testbed:
         return True
 
     def require(self, condition: Callable[[], object], what: str) -> None:
-        timeout_s = 30 + len(self.switches) / 2
+        timeout_s = 30 + len(self.switches) * (0.5 + self._slowest_s)
         if not self.wait(condition, timeout_s):
             raise EmulationError(f"waited {timeout_s:.0f} s for {what}; is the machine overloaded?")
 
@@ -153,8 +162,8 @@ class Testbed:
         """Kill the switch's daemon. Its ports lose carrier, as in a power cut."""
         switch = self.switches[name]
         switch.stop()
-        script = "\n".join(f"link set {interface} down" for interface in switch.intfList())
-        switch.run("ip", "-batch", "-", stdin=script)
+        for interface in switch.intfList():
+            switch.set_up(interface, False)
 
     def switch_up(self, name: str) -> None:
         switch = self.switches[name]
@@ -162,7 +171,7 @@ class Testbed:
         self.require(switch.connected, f"{switch} to connect")
         for host, home in self.homes.items():
             if home == name:
-                switch.run("ip", "link", "set", self._host_port(host).name, "up")
+                switch.set_up(self._host_port(host), True)
         for cable in self.cables:
             if name in (cable.link.source, cable.link.target):
                 self._set_carrier(cable)
@@ -175,12 +184,12 @@ class Testbed:
         old.delIntf(port)
         number = max(new.ports.values(), default=0) + 1
         name = f"{new}-eth{number}"
-        old.run("ip", "link", "set", port.name, "down")
+        old.set_up(port, False)
         old.run("ip", "link", "set", port.name, "netns", str(new.pid), "name", name)
         port.name, port.node = name, new
         new.addIntf(port, port=number, moveIntfFn=lambda *_: None)
         new.attach(port)
-        new.run("ip", "link", "set", name, "up" if new.running else "down")
+        new.set_up(port, new.running)
         self.homes[host] = to
 
     def _host_port(self, host: str) -> Any:
@@ -190,10 +199,9 @@ class Testbed:
         return not cable.cut and all(end.node.running for end in cable.interfaces)
 
     def _set_carrier(self, cable: Cable) -> None:
+        # Both ends: the kernel may take a second to tell the far end of a veth pair.
         for end in cable.interfaces:
-            end.node.run(
-                "ip", "link", "set", end.name, "up" if self._has_carrier(cable) else "down"
-            )
+            end.node.set_up(end, self._has_carrier(cable))
 
     def _shape(self, cable: Cable) -> None:
         """Call this once the switches run: Open vSwitch resets the queues of ports it opens."""
@@ -203,28 +211,22 @@ class Testbed:
             for end in cable.interfaces:
                 end.node.run("tc", "qdisc", "replace", "dev", end.name, *queue.split())
 
-    def _known_facts(self, flows: Sequence[Flow]) -> dict[str, Any]:
-        """The controller settings that an operator would copy from the network file."""
-        rates: dict[tuple[str, str], float] = {}
+    def _known_facts(self, flows: Sequence[FlowSpec]) -> dict[str, Any]:
+        """The controller settings that an operator would copy from the network and the flows."""
+        entries: dict[tuple[str, str], dict[str, Any]] = {}
         for flow in flows:
-            pair = (self.hosts[flow.source].mac, self.hosts[flow.target].mac)
-            rates[pair] = rates.get(pair, 0.0) + flow.rate_mbps
-        ends = ((cable.interfaces[0], cable.link) for cable in self.cables)
+            source, target = self.hosts[flow.source].mac, self.hosts[flow.target].mac
+            entry = entries.setdefault((source, target), {"source": source, "target": target})
+            if flow.rate_mbps is not None:
+                entry["rate_mbps"] = entry.get("rate_mbps", 0.0) + flow.rate_mbps
+            if flow.failover is not None:
+                entry["failover"] = entry.get("failover") or flow.failover
+        ends = ((cable.interfaces[0], cable.link.capacity_mbps) for cable in self.cables)
         return {
-            "switches": [
-                {"dpid": self.switches[node.id].number, "name": node.id, "rule_ms": node.rule_ms}
-                for node in self.network.nodes
-            ],
+            "switches": [{"dpid": s.number, "name": name} for name, s in self.switches.items()],
             "links": [
-                {
-                    "dpid": end.node.number,
-                    "port": end.node.ports[end],
-                    "capacity_mbps": link.capacity_mbps,
-                }
-                for end, link in ends
+                {"dpid": end.node.number, "port": end.node.ports[end], "capacity_mbps": mbps}
+                for end, mbps in ends
             ],
-            "flows": [
-                {"source": source, "target": target, "rate_mbps": rate_mbps}
-                for (source, target), rate_mbps in rates.items()
-            ],
+            "flows": list(entries.values()),
         }

@@ -3,7 +3,6 @@
 import json
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 
@@ -12,13 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from emulation import Report
-from emulation._report import describe
-from netmodel import Network
-
 Cell = str | int | float | Text | None
-
-_STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
 
 
 def _plain(text: str) -> str:
@@ -66,59 +59,4 @@ def _text(cell: Cell) -> Text:
         return cell
     return Text(
         f"{cell:.10g}" if isinstance(cell, float) else _plain("" if cell is None else str(cell))
-    )
-
-
-def print_network(network: Network) -> None:
-    degree = Counter(end for link in network.links for end in (link.source, link.target))
-    print_table(
-        ("node", "links", "lat", "lon", "rule ms"),
-        ((n.id, degree[n.id], n.lat, n.lon, n.rule_ms) for n in network.nodes),
-    )
-    print_table(
-        ("source", "target", "Mbit/s", "delay ms"),
-        ((x.source, x.target, x.capacity_mbps, x.delay_ms) for x in network.links),
-    )
-    counts = f"{len(network.nodes)} nodes, {len(network.links)} links"
-    say(f"{network.name}: {counts}, {len(network.demands)} demands")
-
-
-def print_report(report: Report) -> None:
-    print_table(
-        ("source", "target", "sent", "lost", "outage ms", "status"),
-        (
-            (
-                flow.source,
-                flow.target,
-                flow.sent,
-                flow.sent - flow.received,
-                round(flow.outage_ms),
-                Text(flow.status, _STATUS_STYLES.get(flow.status, "")),
-            )
-            for flow in report.flows
-        ),
-    )
-    print_table(
-        ("at s", "event", "flows hit", "median ms", "worst ms"),
-        (
-            (
-                event.at,
-                describe(event.kind, event.nodes),
-                len(event.outages_ms),
-                round(event.median_outage_ms),
-                round(event.worst_outage_ms),
-            )
-            for event in report.events
-        ),
-    )
-    for failure in report.failures:
-        say(failure, "red")
-    statuses = Counter(flow.status for flow in report.flows).most_common()
-    summary = ", ".join(f"{count} {status}" for status, count in statuses) or "no flows"
-    say(
-        *(
-            (f"PASSED: {summary}", "bold green")
-            if report.passed
-            else (f"FAILED: {summary}", "bold red")
-        )
     )

@@ -1,8 +1,8 @@
 import pytest
 
 from emulation import load_scenario
-from emulation._scenario import Event
-from netmodel import Flow, InputError
+from emulation._scenario import Event, FlowSpec
+from netmodel import InputError
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_format_1(load):
         expect: {max_outage_ms: 500}
         """
     )
-    assert scenario.flows == (Flow("Oslo", "Rome", 10),)
+    assert scenario.flows == (FlowSpec("Oslo", "Rome", 10),)
     assert scenario.controller == {"method": "shortest"}
     assert scenario.expect.max_outage_ms == 500
     assert scenario.events == (
@@ -44,7 +44,7 @@ def test_a_network_file_is_found_beside_the_scenario_and_a_label_beats_a_keyword
     (tmp_path / "net.yaml").write_text("links: [{source: busiest, target: NO}]")
     scenario = load("network: net.yaml\nevents: [{at: 1, switch_down: busiest}]")
     assert scenario.events[0].nodes == ("busiest",)
-    assert set(scenario.flows) == {Flow("busiest", "NO"), Flow("NO", "busiest")}
+    assert set(scenario.flows) == {FlowSpec("busiest", "NO"), FlowSpec("NO", "busiest")}
 
 
 def test_a_seed_given_outside_replaces_the_files(load):
@@ -56,7 +56,10 @@ def test_a_seed_given_outside_replaces_the_files(load):
     ("text", "message"),
     [
         ("evnets: []", 'line 2: no key "evnets"; did you mean "events"?'),
-        ("controller: {method: fastest}", "line 2: controller.method: should be 'balanced'"),
+        (
+            "controller: {method: fastest}",
+            "line 2: controller.method: should be 'balanced', 'shortest'",
+        ),
         ("flows: 5", "line 2: flows: should be like {random: 40}"),
         ("flows: {random: -1}", "flows.random: should be greater than or equal to 0"),
         ("flows: [{source: s1, target: s9}]", 'flows[0]: no node "s9"'),

@@ -8,7 +8,8 @@ from itertools import permutations
 
 import pytest
 
-from netmodel import Flow, Link, Network, Node
+from emulation._scenario import FlowSpec
+from netmodel import Link, Network, Node
 from tests.end_to_end.tools import (
     await_flowing,
     holders,
@@ -117,7 +118,7 @@ def test_a_full_table_is_routed_round_and_logged(build):
 
 def test_capacity_holds_until_an_idle_flow_expires(build):
     links = (Link("a", "b"), Link("b", "c", capacity_mbps=10))
-    flows = [Flow("a", "c", 6), Flow("b", "c", 6)]
+    flows = [FlowSpec("a", "c", 6), FlowSpec("b", "c", 6)]
     network = Network(tuple(map(Node, "abc")), links)
     bed = build(network, flows=flows, settings={"idle_timeout_s": 2})
     first, second = traffic(bed, ("a", "c")), traffic(bed, ("b", "c"))
@@ -150,8 +151,9 @@ def test_other_apps_rules_survive_a_restart(build):
     bed = build("line:2")
     bed.switches["s1"].ovs("ovs-ofctl", "add-flow", "s1", "cookie=7,priority=0,actions=drop")
     bed.controller.kill()
+    restarted = len(bed.controller.log)
     bed.controller.start()
-    until(bed, lambda: bed.controller.log.count("topology: 2 switches, 1 links") == 2)
+    until(bed, lambda: "2 switches, 1 links" in bed.controller.log[restarted:])
     ping(bed.hosts["s1"], bed.hosts["s2"].ip)
     assert rules(bed, "s1", "cookie=7/-1")
 

@@ -1,0 +1,93 @@
+"""`signalbox demo` and `signalbox emulate`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+import emulation
+from emulation._report import describe
+from netmodel import InputError
+from signalbox._options import Json
+from signalbox._output import print_json, print_table, progress, say
+
+Cli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt after the last event.")]
+FlowSeed = Annotated[int | None, typer.Option(help="Draw other random flows.")]
+Log = Annotated[Path | None, typer.Option(help="Append the controller's log to this file.")]
+
+_STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
+
+
+def demo(cli: Cli = False, seed: FlowSeed = None, log: Log = None, json: Json = False) -> None:
+    """Run 40 flows over a European backbone, cut its busiest link, then kill a switch."""
+    _emulate(emulation.demo_scenario(seed=seed), cli, log, json)
+
+
+def emulate(
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="SCENARIO", help="A scenario file, a TopoHub key or a generator."),
+    ],
+    cli: Cli = False,
+    seed: FlowSeed = None,
+    log: Log = None,
+    json: Json = False,
+) -> None:
+    """Play a scenario on Open vSwitch, and report each flow's loss and outage."""
+    _emulate(emulation.load_scenario(scenario, seed=seed), cli, log, json)
+
+
+def _emulate(scenario: emulation.Scenario, cli: bool, log: Path | None, json: bool) -> None:
+    if cli and json:
+        raise InputError("--cli and --json both need standard output; choose one")
+    report = emulation.emulate(scenario, cli=cli, log=log, progress=progress())
+    if json:
+        print_json(report)
+    else:
+        _print_report(report)
+    raise typer.Exit(0 if report.passed else 1)
+
+
+def _print_report(report: emulation.Report) -> None:
+    print_table(
+        ("source", "target", "sent", "lost", "outage ms", "status"),
+        (
+            (
+                flow.source,
+                flow.target,
+                flow.sent,
+                flow.sent - flow.received,
+                round(flow.outage_ms),
+                Text(flow.status, _STATUS_STYLES.get(flow.status, "")),
+            )
+            for flow in report.flows
+        ),
+    )
+    print_table(
+        ("at s", "event", "flows hit", "median ms", "worst ms"),
+        (
+            (
+                event.at,
+                describe(event.kind, event.nodes),
+                len(event.outages_ms),
+                round(event.median_outage_ms),
+                round(event.worst_outage_ms),
+            )
+            for event in report.events
+        ),
+    )
+    if report.flows:
+        say(f"The flows were set up in {report.setup_ms:.0f} ms.")
+    for failure in report.failures:
+        say(failure, "red")
+    statuses = Counter(flow.status for flow in report.flows).most_common()
+    summary = ", ".join(f"{count} {status}" for status, count in statuses) or "no flows"
+    say(
+        *(
+            (f"PASSED: {summary}", "bold green")
+            if report.passed
+            else (f"FAILED: {summary}", "bold red")
+        )
+    )

@@ -1,0 +1,97 @@
+"""`signalbox route`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netmodel import Flow, InputError, Network, load_flows, load_routes, random_flows
+from signalbox import _options as options
+from signalbox._output import print_json, print_table, say
+from solvers import routing
+
+
+def route(
+    spec: options.NetworkSpec,
+    flows: Annotated[
+        Path | None,
+        typer.Option(help="CSV: source,target,rate_mbps. Default: the network's demands."),
+    ] = None,
+    random: Annotated[
+        int | None, typer.Option(min=1, max=1_000_000, help="Route this many random flows instead.")
+    ] = None,
+    method: Annotated[str, typer.Option(help=", ".join(routing.METHODS))] = "balanced",
+    rule_ms: options.RuleMs = 250,
+    max_hops: options.MaxHops = 15,
+    current: Annotated[
+        Path | None, typer.Option(help="The routes now installed: an earlier run's --json.")
+    ] = None,
+    disruptive: options.Disruptive = False,
+    shared_capacity: options.Shared = False,
+    capacity_mbps: options.Capacity = None,
+    candidates: options.Candidates = 25,
+    time_limit: options.TimeLimit = 60,
+    solver: options.Solver = "HiGHS",
+    seed: options.Seed = 0,
+    json: options.Json = False,
+) -> None:
+    """Give each flow the path that lets the switches finish soonest."""
+    network = options.read_network(spec, capacity_mbps)
+    batch = _flows(network, flows, random, seed)
+    result = routing.route(
+        network,
+        batch,
+        method=method,
+        rule_ms=rule_ms,
+        max_hops=max_hops,
+        current=load_routes(current) if current else (),
+        disruptive=disruptive,
+        shared_capacity=shared_capacity,
+        candidates=candidates,
+        time_limit_s=time_limit,
+        solver=solver,
+        seed=seed,
+    )
+    if not json:
+        _print_routing(batch, result, method)
+        return
+    figures = ("status", "update_ms", "lower_bound_ms", "ordered_update_ms", "compute_ms")
+    keys = (*figures, "paths", "refusals", "changes", "routes")
+    print_json({"format": 1, "method": method, **{key: getattr(result, key) for key in keys}})
+
+
+def _flows(network: Network, path: Path | None, count: int | None, seed: int) -> Sequence[Flow]:
+    if path and count:
+        raise InputError("give --flows or --random, not both")
+    if path:
+        return load_flows(path, network)
+    if count:
+        return random_flows(network, count, seed=seed)
+    if not network.demands:
+        raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")
+    return network.demands
+
+
+def _print_routing(flows: Sequence[Flow], result: routing.Routing, method: str) -> None:
+    print_table(
+        ("source", "target", "Mbit/s", "path"),
+        (
+            (
+                flow.source,
+                flow.target,
+                flow.rate_mbps,
+                " > ".join(path) if path else f"refused: {why}",
+            )
+            for flow, path, why in zip(flows, result.paths, result.refusals, strict=True)
+        ),
+    )
+    refused, changes = result.paths.count(None), sum(result.changes.values())
+    say(f"{method}: {len(flows) - refused} routed, {refused} refused, {changes} rule changes.")
+    quality = (
+        "optimal" if result.status == "optimal" else f"lower bound {result.lower_bound_ms:g} ms"
+    )
+    say(f"The update takes {result.update_ms:g} ms ({quality}).", "bold")
+    if result.ordered_update_ms != result.update_ms:
+        say(f"Made in order, so that no packet is lost, it takes {result.ordered_update_ms:g} ms.")
+    say(f"Computing it took {result.compute_ms:.1f} ms.")

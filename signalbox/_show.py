@@ -1,0 +1,30 @@
+"""`signalbox show`."""
+
+from collections import Counter
+
+from netmodel import Network, network_to_dict
+from signalbox._options import Json, NetworkSpec, read_network
+from signalbox._output import print_json, print_table, say
+
+
+def show(spec: NetworkSpec, json: Json = False) -> None:
+    """Print a network as Signalbox reads it."""
+    network = read_network(spec)
+    if json:
+        print_json(network_to_dict(network))
+    else:
+        _print_network(network)
+
+
+def _print_network(network: Network) -> None:
+    degree = Counter(end for link in network.links for end in (link.source, link.target))
+    print_table(
+        ("node", "links", "lat", "lon", "rule ms"),
+        ((n.id, degree[n.id], n.lat, n.lon, n.rule_ms) for n in network.nodes),
+    )
+    print_table(
+        ("source", "target", "Mbit/s", "delay ms"),
+        ((x.source, x.target, x.capacity_mbps, x.delay_ms) for x in network.links),
+    )
+    counts = f"{len(network.nodes)} nodes, {len(network.links)} links"
+    say(f"{network.name}: {counts}, {len(network.demands)} demands")
