@@ -1,4 +1,4 @@
-"""Outage after a link cut on cost266, with and without failover: `python -m benchmarks.failover`."""
+"""Outage after a link cut, with and without failover: `python -m benchmarks.failover`."""
 
 from dataclasses import replace
 from statistics import median

@@ -57,7 +57,6 @@ cfg = load("cfg")
 handler = load("controller.handler")
 ofp_event = load("controller.ofp_event")
 ofproto = load("ofproto.ofproto_v1_3")
-parser = load("ofproto.ofproto_v1_3_parser")
 
 App: Any = app_manager.RyuApp if IS_RYU else app_manager.OSKenApp
 EventBase: Any = load("controller.event").EventBase

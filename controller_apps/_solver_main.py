@@ -3,7 +3,6 @@
 import contextlib
 import pickle
 import socket
-import time
 from dataclasses import replace
 
 from controller_apps._logic.messages import Solve, Solved
@@ -22,7 +21,7 @@ def main() -> None:
             # Keep the old graph while the topology holds, for the candidate paths that it has.
             if (job.problem.graph.size, job.problem.graph.head) != (graph.size, graph.head):
                 graph = job.problem.graph
-            options = Options(job.seed, deadline=time.monotonic() + job.time_limit_s)
+            options = Options(job.seed, time_limit_s=job.time_limit_s)
             solution, _ = solve(replace(job.problem, graph=graph), job.method, options)
             connection.sendall(pickle.dumps(Solved(solution)))
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, ClassVar
 
-from controller_apps import _openflow
+from controller_apps import _events, _wire
 from controller_apps._channel import Channel
 from controller_apps._framework import App, EventBase, handler, hub, ofp_event, ofproto
 from controller_apps._logic.controller import Controller
@@ -71,14 +71,14 @@ class Fabric(App):  # type: ignore[misc]
             self._drop(datapath.id)  # a switch can reconnect before we notice that it left
             self._step()  # what was meant for the old connection must not reach the new one
             self._channels[datapath.id] = Channel(datapath)
-            self._receive(_openflow.switch_up(datapath))
+            self._receive(_events.switch_up(datapath))
         elif self._is_current(datapath):
             self._drop(datapath.id)
             self._receive(SwitchDown(datapath.id))
 
     @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_message(self, event: Any) -> None:
-        if self._is_current(event.msg.datapath) and (decoded := _openflow.decode(event.msg)):
+        if self._is_current(event.msg.datapath) and (decoded := _events.decode(event.msg)):
             self._receive(decoded)
 
     def _on_solved(self, answer: Solved) -> None:
@@ -108,6 +108,6 @@ class Fabric(App):  # type: ignore[misc]
                 assert self._solver
                 self._solver.submit(command)
             elif channel := self._channels.get(command.switch):
-                outgoing[channel].append(_openflow.encode(channel.datapath, command))
+                outgoing[channel].append(_wire.encode(command))
         for channel, messages in outgoing.items():
             channel.send(b"".join(messages))

@@ -54,12 +54,14 @@ def play(
         player = _Player(scenario, bed, traffic.traces, notify)
         player.await_flows(patience_s)
         player.await_protection(patience_s)
-        player.play_events()
+        start = time.time()
+        player.play_events(start)
         if scenario.duration_s is None:
             player.await_flows(patience_s)
-    report = judge(scenario, traffic.traces, player.happenings, player.connected())
+    report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
     if cli:
         prompt(bed)
+    bed.controller.kill()  # or its log would end with the network being taken down
     return report
 
 
@@ -116,8 +118,7 @@ class _Player:
         }
         self._bed.wait(lambda: self._bed.controller.protected_flows() >= len(protected), patience_s)
 
-    def play_events(self) -> None:
-        start = time.time()
+    def play_events(self, start: float) -> None:
         end_s = _AFTERMATH_S
         for event in self._scenario.events:
             self._wait_until(start + event.at)

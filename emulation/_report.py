@@ -83,15 +83,19 @@ def judge(
     traces: Sequence[Trace],
     happenings: Sequence[Happening],
     connected: Sequence[bool],
+    start: float,
 ) -> Report:
-    """`connected` says for each flow whether the network still has a path for it at the end."""
+    """`connected` says for each flow whether the network still has a path for it at the end.
+
+    `start` is when all flows had been set up, and the scenario's clock began.
+    """
     # The first probe that an event loses may have left just before it.
     times = [happening.time - 2 * scenario.probe_ms / 1000 for happening in happenings]
     outages: list[list[float]] = [[] for _ in happenings]
     flows, failures = [], []
     for flow, trace, has_path in zip(scenario.flows, traces, connected, strict=True):
         stranded = [not h.stranded.isdisjoint((flow.source, flow.target)) for h in happenings]
-        gaps = trace.gaps()
+        gaps = trace.gaps(start)
         by_event: dict[int, float] = {}
         for gap in gaps:
             event = bisect_right(times, gap.start) - 1

@@ -28,6 +28,9 @@ SCRATCH = Path("/run/signalbox")
 _T = TypeVar("_T")
 Notify = Callable[[str], None]
 
+# Any more, and the scheduler gives the process a core to itself and crowds the switches together.
+_FAVOUR = -5
+
 _BOOT = "import sys; sys.path[:] = sys.argv[2:]; from emulation._sandbox import serve; serve()"
 
 
@@ -147,6 +150,6 @@ def favour(pid: int) -> None:
     not wait its turn among them.
     """
     with contextlib.suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, -15)
+        os.setpriority(os.PRIO_PROCESS, pid, _FAVOUR)
         # Where the kernel shares time between sessions first, the session's priority counts.
-        Path(f"/proc/{pid}/autogroup").write_text("-15")
+        Path(f"/proc/{pid}/autogroup").write_text(str(_FAVOUR))

@@ -2,11 +2,12 @@
 
 from array import array
 from dataclasses import dataclass, field
+from statistics import median
 from typing import NamedTuple
 
 
 class Gap(NamedTuple):
-    """A time when the receiver heard nothing although a probe was on its way."""
+    """A time when the receiver heard nothing although a probe was due."""
 
     start: float
     end: float
@@ -41,19 +42,22 @@ class Trace:
     def setup_ms(self) -> float | None:
         return (min(self.arrived.values()) - self.sent[0]) * 1000 if self.arrived else None
 
-    def gaps(self) -> list[Gap]:
+    def gaps(self, start: float) -> list[Gap]:
         """Every outage since the first arrival. A flow that never arrived has one long outage.
 
-        A gap opens when the next probe leaves, so a late sender is not blamed on the network, and
-        closes at the next arrival, so probes that were held up and not lost count too. A pause of
-        under two intervals in which nothing was lost is jitter.
+        A gap opens when the next probe is due: when it left, plus the flow's usual delay. So a late
+        sender is not blamed on the network. It closes at the next arrival, so probes that were held
+        up and not lost count too. A pause that loses nothing is jitter if it is under two
+        intervals, and part of the set-up if it began before `start`.
         """
+        delay_s = median([at - self.sent[n] for n, at in self.arrived.items()] or [0.0])
         gaps = []
         newest, heard_at = -1, 0.0
         for number, at in self.arrived.items():
             if 0 <= newest < number:
-                gap = Gap(max(heard_at, self.sent[newest + 1]), at)
-                if newest + 1 not in self.arrived or at - gap.start > 2 * self.interval_s:
+                gap = Gap(min(at, max(heard_at, self.sent[newest + 1] + delay_s)), at)
+                paused = gap.start >= start and at - gap.start > 2 * self.interval_s
+                if paused or newest + 1 not in self.arrived:
                     gaps.append(gap)
             newest, heard_at = max(newest, number), at
         if newest + 1 < len(self.sent):

@@ -73,7 +73,7 @@ class Tuning(Schema):
     rule_ms: NotNegative | None = None
     flow_rate_mbps: NotNegative | None = None
     stats_interval_s: Annotated[float, Field(ge=0.1)] = 2.0
-    batch_ms: Annotated[float, Field(ge=0, le=10_000)] = 20.0
+    batch_ms: Annotated[float, Field(ge=0, le=10_000)] = 10.0
     batch_flows: Annotated[int, Field(ge=1)] = 40
     idle_timeout_s: Annotated[int, Field(ge=1, le=65_535)] = 30
     probe_interval_ms: Annotated[float, Field(ge=20)] = 500.0

@@ -70,9 +70,9 @@ class Controller:
         for switch in self._tables.closed.pop_due(now):
             self._standing.check_all(switch)
             self.flows.reconsider()
-        for switch in self.speeds.due_for_retest():
-            # Deleting a rule that does not exist times the switch and changes nothing.
-            if not self._tables.pending(switch, TEST_SLOT):
+        for switch, with_change in self.speeds.due_for_test():
+            self._tables.request_barrier(switch)
+            if with_change and not self._tables.pending(switch, TEST_SLOT):
                 self._tables.write(switch, TEST_SLOT, None)
         self._standing.advance()
         self._discovery.advance()

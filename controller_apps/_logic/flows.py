@@ -23,6 +23,8 @@ from controller_apps._logic.updates import Updates
 _MAX_HELD_FRAMES = 256
 # Refused flows are tried again when something has changed, but no more often than this.
 _RETRY_S = 0.1
+# Rule changes would compete with a switch's own work of failing over, so they wait this long.
+_FAILOVER_S = 0.2
 
 
 class Flows:
@@ -48,6 +50,7 @@ class Flows:
         self._detoured: dict[Flow, None] = {}
         self._retry_wanted = False
         self._retried_at = 0.0
+        self._broke_at = 0.0
         self._idle: Timers[Flow] = Timers()
 
     def of_host(self, mac: str) -> list[Flow]:
@@ -128,7 +131,7 @@ class Flows:
         now = self._context.now
         for flow in self._idle.pop_due(now):
             self.end(flow)
-        if self._broken:
+        if self._broken and not self._can_wait():
             self._retry_wanted = True  # they free capacity
             self._route_again(self._broken, "rerouted")
         elif self._retrying:
@@ -140,7 +143,7 @@ class Flows:
                 self._retry_wanted, self._retried_at = False, now
                 self._retrying.update(self._refused)
                 self._go_home()
-            self._protection.advance()
+            self._protection.advance(now)
         for key in self.rollout.advance():
             self.updates.confirm(key)
             confirmed = self.all.get(key)
@@ -151,7 +154,16 @@ class Flows:
     def _working(self) -> list[Flow]:
         return [flow for flow in self.all.values() if flow.hops]
 
+    def _can_wait(self) -> bool:
+        """Whether detours carry all the broken flows, and have only just begun to."""
+        return self._context.now < self._broke_at + _FAILOVER_S and all(
+            flow.failover and self.rollout.delivers(flow.key, flow.source, flow.target)
+            for flow in self._broken
+        )
+
     def _break(self, flow: Flow) -> None:
+        if not self._broken:
+            self._broke_at = self._context.now
         self._unlist(flow)
         self._broken[flow] = None
         self.rollout.suspend(flow.key)

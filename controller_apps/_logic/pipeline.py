@@ -36,7 +36,7 @@ BASE_RULES = (
     Rule(Slot(FORWARD, 1, Match()), output=TO_CONTROLLER),
 )
 
-# Never holds a rule.
+# Never holds a rule. Deleting it times a switch and changes nothing.
 TEST_SLOT = Slot(FORWARD, 300, Match(eth_type=PROBE_ETHERTYPE))
 
 

@@ -15,7 +15,10 @@ from controller_apps._logic.routes import Routes
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.topology import Link, Topology
 
-_FLOWS_PER_STEP = 5
+# Detours triple a flow's rules, so they trickle in: at each turn one flow and a share of the rest.
+_TURN_S = 0.02
+_SHARE = 1 / 40
+_MAX_FLOWS_PER_TURN = 10
 
 
 class Protection:
@@ -29,6 +32,7 @@ class Protection:
         self._detours: dict[Flow, Sequence[Hops]] = {}
         self._waiting: dict[Flow, None] = {}
         self._unreported = False
+        self._next_turn = 0.0
 
     def renew(self, flow: Flow) -> None:
         if flow.failover and flow.hops:
@@ -49,10 +53,14 @@ class Protection:
             if not all(detours):
                 self.renew(flow)
 
-    def advance(self) -> None:
+    def advance(self, now: float) -> None:
         """Call this only while no flow's path is broken."""
+        if now < self._next_turn:
+            return
+        self._next_turn = now + _TURN_S
+        count = min(1 + int(len(self._waiting) * _SHARE), _MAX_FLOWS_PER_TURN)
         ready = (flow for flow in self._waiting if flow.key not in self._rollout.unconfirmed)
-        for flow in list(islice(ready, _FLOWS_PER_STEP)):
+        for flow in list(islice(ready, count)):
             del self._waiting[flow]
             self._protect(flow)
         if self._unreported and not self._waiting and not self._rollout.unfinished:

@@ -80,6 +80,11 @@ class Rollout:
             if place.switch in self._tables and (rule := self._tables.expected(*place))
         }
 
+    def delivers(self, key: FlowKey, source: Port, target: Port) -> bool:
+        """Whether a flow with failover gets through now, on its path or on a detour."""
+        job = self._jobs.get(key)
+        return job is not None and self._walks(job, place_of(key, source, by_port=True), target)
+
     def advance(self) -> list[FlowKey]:
         """Send what can be sent. Return the flows whose paths have just been confirmed."""
         self._touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
@@ -102,7 +107,11 @@ class Rollout:
         stale = [
             place for place, rule in reversed(job.path.items()) if not self._serves(place, rule)
         ]
-        working = bool(stale) and self._delivers(job)
+        if not job.places:  # nothing to clash with
+            for place in stale:
+                self._write(job, place, job.path[place])
+            return not stale
+        working = bool(stale) and self._works(job)
         for place in stale:
             if tables.pending(*place) or self._closes_loop(job, place):
                 continue
@@ -158,13 +167,14 @@ class Rollout:
             return False
         return True
 
-    def _delivers(self, job: _Job) -> bool:
+    def _works(self, job: _Job) -> bool:
         """Whether the confirmed rules take a packet to where the wanted ones would."""
         last = next(reversed(job.path))
-        goal = self._exit(last, job.path[last])
-        place: Place | None = next(iter(job.path))
+        return self._walks(job, next(iter(job.path)), self._exit(last, job.path[last]))
+
+    def _walks(self, job: _Job, place: Place | None, goal: Port | None) -> bool:
         for _ in job.places:
-            if place is None or place not in job.places:
+            if place is None or place not in job.places or place.switch not in self._tables:
                 break
             rule = self._tables.held(*place)
             port = self._exit(place, rule)

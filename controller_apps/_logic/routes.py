@@ -73,6 +73,7 @@ class Routes:
         self._seeds = count()
         method = context.settings.method
         self._quick_method = method if method_called(method).quick else "balanced"
+        Graph(2, [(0, 1)]).measure([0])  # SciPy's first call is slow; no flow should wait for it
 
     @property
     def slice_flows(self) -> int:
@@ -132,7 +133,8 @@ class Routes:
         return self._numbered
 
     def _solve_here(self, problem: Problem) -> Solution:
-        return solve(problem, self._quick_method, Options(next(self._seeds)))[0]
+        options = Options(next(self._seeds), time_limit_s=_SLICE_MS / 1000)
+        return solve(problem, self._quick_method, options)[0]
 
     def _book(self, question: Question, solution: Solution) -> Counter[int]:
         numbering, problem = self._numbering, question.problem

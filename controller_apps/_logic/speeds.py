@@ -8,19 +8,45 @@ from controller_apps._logic.context import Context, log
 from controller_apps._logic.timing import Timers
 
 _UNKNOWN_MS = 1.0
-_SAMPLES = 5
-# Flows avoid a slow switch, so nothing would show that it has recovered unless we tried it.
-_RETEST_S = 20.0
+_SPELLS = 16
+# A busy controller or channel can add this much to a spell. Two spells in a row that are late by
+# more show that the switch itself has slowed down.
+_JITTER_S = 0.06
+# A spell that long starts a new one, so that a switch that is never idle is still followed.
+_MAX_SPELL_CHANGES = 100
+# Tests follow quickly at first, since the round trip is hard to time while switches connect.
+_FIRST_TEST_S = 0.25
+_MAX_TEST_S = 20.0
 _SLOW_MS = 5.0
 _SLOW_FACTOR = 3.0
+
+
+@dataclass
+class _Spell:
+    """A time for which a switch had changes to make without a break."""
+
+    started: float
+    changes: int = 0
+    ended: float = 0.0
 
 
 @dataclass
 class _Record:
     rule_ms: float = _UNKNOWN_MS
     round_trip_s: float = float("inf")
-    samples_ms: deque[float] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
+    spells: deque[_Spell] = field(default_factory=lambda: deque(maxlen=_SPELLS))
+    test_after_s: float = _FIRST_TEST_S
     reported_ms: float = _UNKNOWN_MS
+
+    def estimate(self) -> None:
+        """Take the quickest spell, since jitter can only make one look longer than it was."""
+        latest = list(self.spells)[-2:]
+        if min(self._per_rule_s(spell, _JITTER_S) for spell in latest) * 1000 > self.rule_ms:
+            self.spells = deque(latest, maxlen=_SPELLS)
+        self.rule_ms = round(min(map(self._per_rule_s, self.spells)) * 1000, 1)
+
+    def _per_rule_s(self, spell: _Spell, jitter_s: float = 0.0) -> float:
+        return max(0.0, spell.ended - spell.started - self.round_trip_s - jitter_s) / spell.changes
 
 
 class Speeds:
@@ -30,42 +56,64 @@ class Speeds:
         self._context = context
         self._given = {switch.dpid: switch.rule_ms for switch in context.settings.switches}
         self._records: dict[int, _Record] = {}
-        self._retests: Timers[int] = Timers()
+        self._tests: Timers[int] = Timers()
+        self._median_ms: float | None = None
 
     def rule_ms(self, switch: int) -> float:
         if (fixed := self._fixed_ms(switch)) is not None:
             return fixed
-        return self._records[switch].rule_ms if switch in self._records else _UNKNOWN_MS
+        if switch not in self._records:
+            return _UNKNOWN_MS
+        own = self._records[switch].rule_ms
+        # Differences between quick switches are noise, and no flow should take a detour for them.
+        return own if own > _SLOW_MS else min(self._usual_ms(), _SLOW_MS)
 
     def forget(self, switch: int) -> None:
         self._records.pop(switch, None)
-        self._retests.cancel(switch)
+        self._tests.cancel(switch)
 
-    def observe(self, switch: int, changes: int, sent_at: float, previous_reply_at: float) -> None:
-        """A barrier behind `changes` has just been answered."""
+    def observe(self, switch: int, changes: int, sent_at: float) -> None:
+        """A barrier behind `changes`, which may be none, has just been answered."""
         if self._fixed_ms(switch) is not None:
             return
         now, record = self._context.now, self._records.setdefault(switch, _Record())
+        if switch not in self._tests:
+            self._tests.set(switch, now + record.test_after_s)
         record.round_trip_s = min(record.round_trip_s, now - sent_at)
-        if not changes:
-            return
-        # The switch began when the changes reached it, or when it had finished the ones before.
-        working_s = now - max(sent_at + record.round_trip_s, previous_reply_at)
-        record.samples_ms.append(working_s * 1000 / changes)
-        # The median, since a busy controller makes single replies look late, and the next early.
-        record.rule_ms = round(median_low(record.samples_ms), 1)
-        if switch not in self._retests:
-            self._retests.set(switch, now + _RETEST_S)
+        spells = record.spells
+        if changes:
+            if not spells or sent_at >= spells[-1].ended - record.round_trip_s:
+                spells.append(_Spell(sent_at))
+            elif spells[-1].changes >= _MAX_SPELL_CHANGES:
+                spells.append(_Spell(spells[-1].ended - record.round_trip_s))
+            spells[-1].changes += changes
+            spells[-1].ended = now
+        if spells:
+            record.estimate()
+            self._median_ms = None
         low, high = sorted((record.rule_ms, record.reported_ms))
-        if len(record.samples_ms) >= 3 and high > max(_SLOW_MS, 2 * low):
+        if len(spells) >= 2 and high > max(_SLOW_MS, 2 * low):
             record.reported_ms = record.rule_ms
             log.info("switch %s takes %g ms a rule", self._context.name(switch), record.rule_ms)
 
-    def due_for_retest(self) -> list[int]:
-        """The switches that are far slower than most, each once in a while."""
-        due = self._retests.pop_due(self._context.now)
-        usual_ms = median_low(record.rule_ms for record in self._records.values()) if due else 0.0
-        return [s for s in due if self.rule_ms(s) > max(_SLOW_MS, _SLOW_FACTOR * usual_ms)]
+    def due_for_test(self) -> list[tuple[int, bool]]:
+        """The switches whose round trip should be timed now, and whether to time a change instead.
+
+        Flows avoid a switch that is far slower than most, so only a test shows that it recovered.
+        """
+        due = self._tests.pop_due(self._context.now)
+        tests = []
+        for switch in due:
+            record = self._records[switch]
+            slow = record.rule_ms > max(_SLOW_MS, _SLOW_FACTOR * self._usual_ms())
+            tests.append((switch, slow and record.test_after_s == _MAX_TEST_S))
+            record.test_after_s = min(2 * record.test_after_s, _MAX_TEST_S)
+        return tests
+
+    def _usual_ms(self) -> float:
+        if self._median_ms is None:
+            self._median_ms = median_low(record.rule_ms for record in self._records.values())
+        return self._median_ms
 
     def _fixed_ms(self, switch: int) -> float | None:
         own = self._given.get(switch)

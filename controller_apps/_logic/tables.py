@@ -164,7 +164,7 @@ class Tables:
         if not state.barriers or state.barriers[0].xid != reply.xid:
             return []  # another app's barrier
         fence, now = state.barriers.popleft(), self._context.now
-        self._speeds.observe(reply.switch, fence.changes, fence.sent_at, state.replied_at)
+        self._speeds.observe(reply.switch, fence.changes, fence.sent_at)
         state.replied_at = now
         for write in fence.writes:
             del state.pending[write.slot]

@@ -15,7 +15,7 @@ from solvers.routing._problem import TOLERANCE_MBPS, Answer, Options, Problem
 from solvers.routing._search import cheapest, fewest_hops
 from solvers.routing._sequential import shortest
 
-# Effort is counted, not timed, so that a seed always gives the same answer.
+# Effort is counted, not timed, so that within its time limit a seed always gives the same answer.
 _MS_PER_ARC = 0.0002
 _MS_PER_SEARCH = 0.03
 # Steps 1 and 2 cost about 0.05 ms a flow more than shortest paths, and save a tenth of a rule.
@@ -24,6 +24,9 @@ _WORTH_IT_MS = 0.5
 # stops at `_MAX_EFFORT_MS` however slow the switches are, since a controller waits for it.
 _STAKE = 0.2
 _MAX_EFFORT_MS = 15.0
+# A switch that stays overfull try after try nearly always must. The tries that it gets, this times
+# the root of its time per rule, were fitted on three backbones at 15, 50 and 250 ms.
+_PATIENCE = 1.3
 
 # Prices, in hops: of a switch that a flow would fill to the goal, and of one it would overfill.
 _FULL = 0.9
@@ -37,7 +40,7 @@ def balanced(problem: Problem, options: Options) -> Answer:
         return shortest(problem, options)
     batch = _Batch(problem)
     batch.place_all()
-    batch.improve(random.Random(options.seed))
+    batch.improve(options)
     refused = (r for r, path in zip(problem.requests, batch.paths, strict=True) if path is None)
     if all(is_hopeless(problem, request) for request in refused):
         return Answer(batch.paths)
@@ -93,7 +96,8 @@ class _Batch:
                 if path is not None:
                     self._book(flow, path)
 
-    def improve(self, rng: random.Random) -> None:
+    def improve(self, options: Options) -> None:
+        rng = random.Random(options.seed)
         bound = forced_bound_ms(self._problem, self.paths)
         limit = self._effort_ms + _MAX_EFFORT_MS
         while (reached := self._update_ms()) > bound + _EPSILON_MS:
@@ -101,7 +105,7 @@ class _Batch:
             busiest = self._above(reached - _EPSILON_MS)
             saving = min(self._problem.rule_ms[switch] for switch in busiest)
             self._aim(reached - 2 * _EPSILON_MS)
-            if not self._meet_goal(rng, min(limit, self._effort_ms + saving * _STAKE)):
+            if not self._meet_goal(rng, options, min(limit, self._effort_ms + saving * _STAKE)):
                 self.adopt(before)
                 break
         self.shorten()
@@ -159,12 +163,15 @@ class _Batch:
         self.adopt(before)
         return False
 
-    def _meet_goal(self, rng: random.Random, effort_ms: float) -> bool:
+    def _meet_goal(self, rng: random.Random, options: Options, effort_ms: float) -> bool:
         tries = [0] * len(self.paths)
+        self._contested = [0] * len(self._contested)
         over = self._above(self._goal_ms)
         while over:
             switch = rng.choice(over)
-            if self._effort_ms > effort_ms or not self._movable[switch]:
+            spent = self._effort_ms > effort_ms or options.seconds_left <= 0
+            hopeless = self._contested[switch] > _PATIENCE * self._problem.rule_ms[switch] ** 0.5
+            if spent or hopeless or not self._movable[switch]:
                 return False
             self._contested[switch] += 1
             flow = min(sorted(self._movable[switch]), key=lambda flow: tries[flow] + rng.random())

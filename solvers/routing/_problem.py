@@ -105,16 +105,17 @@ class Problem:
 
 @dataclass(frozen=True)
 class Options:
-    """`deadline` is on the clock of `time.monotonic`. Only methods that solve a program heed it."""
+    """The time limit runs from now. At it, methods stop improving and return what they have."""
 
     seed: int = 0
     candidates: int = 25
     solver: str = DEFAULT_SOLVER
-    deadline: float = math.inf
+    time_limit_s: float = math.inf
+    started: float = field(default_factory=time.monotonic)
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.started + self.time_limit_s - time.monotonic()
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Routing in terms of a `Network` and its node names."""
 
 import math
-import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -93,7 +92,7 @@ def route(
     ):
         if not least <= value < math.inf:
             raise InputError(f"{name} should be {least} or more, not {value}")
-    options = Options(seed, candidates, check_solver(solver), time.monotonic() + time_limit_s)
+    options = Options(seed, candidates, check_solver(solver), time_limit_s)
     asked = list(flows)
     everything = _pair_up(network, asked, current)
 

@@ -1,0 +1,114 @@
+"""The logic's commands as OpenFlow 1.3 messages.
+
+The frameworks take 0.2 ms to serialise a rule, which was a third of the time to reroute a batch.
+This takes a twentieth of that. The tests hold it to their output, byte for byte.
+"""
+
+from collections.abc import Iterable
+from struct import pack
+
+from controller_apps._logic import messages as m
+from controller_apps._logic.pipeline import FORWARD
+
+# The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a flow's first rule,
+# whose counters we read, and the rest is the write's xid.
+COOKIE = 0x53424F58 << 32
+COOKIE_MASK = 0xFFFFFFFF << 32
+FIRST_RULE = m.MAX_XID + 1
+
+# The specification's constants, under its names less the prefix.
+_VERSION = 4
+_PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _BARRIER_REQUEST = 13, 14, 15, 18, 20
+_FC_ADD, _FC_DELETE, _FC_DELETE_STRICT = 0, 3, 4
+_GC_ADD, _GC_DELETE, _GT_FF = 0, 2, 3
+_MP_FLOW, _MP_GROUP_DESC = 1, 7
+_IT_GOTO_TABLE, _IT_APPLY_ACTIONS = 1, 4
+_AT_OUTPUT, _AT_GROUP = 0, 22
+_XMT_IN_PORT, _XMT_ETH_DST, _XMT_ETH_SRC, _XMT_ETH_TYPE = 0, 3, 4, 5
+_MT_OXM, _XMC_OPENFLOW_BASIC = 1, 0x8000
+_FF_SEND_FLOW_REM = 1
+_P_IN_PORT = 0xFFFFFFF8
+_ANY = _NO_BUFFER = 0xFFFFFFFF
+_CML_NO_BUFFER = 0xFFFF
+_TT_ALL = 0xFF
+
+
+def encode(command: m.SwitchCommand) -> bytes:
+    """Commands without an xid go as 0, which tells the replies to our reads from other apps'."""
+    kind, body = _body(command)
+    return pack("!BBHI", _VERSION, kind, 8 + len(body), getattr(command, "xid", 0)) + body
+
+
+def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
+    match command:
+        case m.SendFrame():
+            actions = _outputs(command.ports)
+            header = pack("!IIH6x", _NO_BUFFER, m.TO_CONTROLLER, len(actions))
+            return _PACKET_OUT, header + actions + command.frame
+        case m.Barrier():
+            return _BARRIER_REQUEST, b""
+        case m.AddRule():
+            rule = command.rule
+            first = FIRST_RULE if rule.idle_s and rule.slot.table == FORWARD else 0
+            head = _flow_mod(_FC_ADD, rule.slot, COOKIE | first | command.xid, rule.idle_s)
+            return _FLOW_MOD, head + _instructions(rule, command.group)
+        case m.DeleteRule():
+            return _FLOW_MOD, _flow_mod(_FC_DELETE_STRICT, command.slot)
+        case m.ClearRules():
+            return _FLOW_MOD, _flow_mod(_FC_DELETE, m.Slot(_TT_ALL, 0, m.Match()))
+        case m.AddGroup():
+            output, backup, turns_back = command.failover
+            buckets = _bucket(output, output) + _bucket(
+                backup, _P_IN_PORT if turns_back else backup
+            )
+            return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
+        case m.DeleteGroup():
+            return _GROUP_MOD, pack("!HBxI", _GC_DELETE, 0, command.group)
+        case m.ReadCounters():
+            cookie = COOKIE | FIRST_RULE, COOKIE_MASK | FIRST_RULE
+            request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, FORWARD, _ANY, _ANY, *cookie)
+            return _MULTIPART_REQUEST, request + _match(m.Match())
+        case m.ReadGroups():
+            return _MULTIPART_REQUEST, pack("!HH4x", _MP_GROUP_DESC, 0)
+
+
+def _flow_mod(command: int, slot: m.Slot, cookie: int = COOKIE, idle_s: int = 0) -> bytes:
+    fixed = (cookie, COOKIE_MASK, slot.table, command, idle_s, 0, slot.priority)
+    return pack("!QQBBHHHIIIH2x", *fixed, _NO_BUFFER, _ANY, _ANY, _FF_SEND_FLOW_REM) + _match(
+        slot.match
+    )
+
+
+def _match(match: m.Match) -> bytes:
+    fields = b""
+    if match.in_port is not None:
+        fields += _field(_XMT_IN_PORT, pack("!I", match.in_port))
+    for number, mac in ((_XMT_ETH_DST, match.eth_dst), (_XMT_ETH_SRC, match.eth_src)):
+        if mac is not None:
+            fields += _field(number, bytes.fromhex(mac.replace(":", "")))
+    if match.eth_type is not None:
+        fields += _field(_XMT_ETH_TYPE, pack("!H", match.eth_type))
+    length = 4 + len(fields)
+    return pack("!HH", _MT_OXM, length) + fields + bytes(-length % 8)
+
+
+def _field(number: int, value: bytes) -> bytes:
+    return pack("!HBB", _XMC_OPENFLOW_BASIC, number << 1, len(value)) + value
+
+
+def _instructions(rule: m.Rule, group: int | None) -> bytes:
+    if rule.goto is not None:
+        return pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
+    if rule.output is None:
+        return b""
+    action = _outputs([rule.output]) if group is None else pack("!HHI", _AT_GROUP, 8, group)
+    return pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(action)) + action
+
+
+def _outputs(ports: Iterable[int]) -> bytes:
+    return b"".join(pack("!HHIH6x", _AT_OUTPUT, 16, port, _CML_NO_BUFFER) for port in ports)
+
+
+def _bucket(watched: int, output: int) -> bytes:
+    action = _outputs([output])
+    return pack("!HHII4x", 16 + len(action), 0, watched, _ANY) + action
