@@ -7,7 +7,7 @@ demo: setup
 	.venv/bin/signalbox demo
 
 test: setup
-	.venv/bin/pytest
+	.venv/bin/pytest -n 2
 
 lint: setup
 	.venv/bin/ruff check .

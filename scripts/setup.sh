@@ -44,5 +44,5 @@ $pip install --quiet 'pip>=25.3' # for --build-constraint
 echo 'setuptools<68' >.venv/ryu-build.txt # Ryu's set-up hooks break on later ones
 $pip install --quiet --build-constraint .venv/ryu-build.txt ryu==4.34
 # Last, so that our ryu-manager replaces Ryu's, which cannot start with a current eventlet.
-$pip install --quiet --editable '.[dev]'
+PYTHONWARNINGS='ignore:Editable installation' $pip install --quiet --editable '.[dev]'
 echo "$wanted" >.venv/installed

@@ -2,7 +2,8 @@ import pytest
 
 from controller_apps._logic.frames import link_probe
 from controller_apps._logic.messages import Disconnect, Port
-from tests.controller_apps.fake_network import BROADCAST, FakeNetwork, frame, line, ring
+from tests.controller_apps.fake_host import BROADCAST, frame
+from tests.controller_apps.fake_network import FakeNetwork, line, ring
 
 
 def cables(net):

@@ -23,22 +23,37 @@ def trace(lost=(), late=None, sent=None):
 
 
 def verdict(made, happenings=(CUT,), connected=True, **expect):
-    return judge(replace(SCENARIO, expect=Expectations(**expect)), [made], happenings, [connected])
+    return judge(
+        replace(SCENARIO, expect=Expectations(**expect)), [made], happenings, [connected], 0.1
+    )
 
 
 @pytest.mark.parametrize(
     ("made", "outage_ms", "status"),
     [
         (trace(), 0, "ok"),
-        (trace(lost=[20]), 11, "recovered"),
-        (trace(lost=[*range(20, 25), *range(50, 58)]), 81, "recovered"),
-        (trace(late=dict.fromkeys(range(20, 30), 0.3)), 100, "recovered"),
+        (trace(lost=[20]), 10, "recovered"),
+        (trace(lost=[*range(20, 25), *range(50, 58)]), 80, "recovered"),
+        (trace(late=dict.fromkeys(range(20, 30), 0.3)), 99, "recovered"),
+        (trace(late=dict.fromkeys(range(2, 12), 0.12)), 0, "ok"),
+        (trace(lost=[2]), 10, "recovered"),
         (trace(late={20: 0.215}), 0, "ok"),
         (trace(sent=[n / 100 + (n > 50) for n in range(100)]), 0, "ok"),
         (trace(lost=range(20, 100)), 800, "down"),
         (trace(lost=range(100)), 1000, "down"),
     ],
-    ids=["clean", "one", "two gaps", "held", "overtaken", "late sender", "dies", "never"],
+    ids=[
+        "clean",
+        "one",
+        "two gaps",
+        "held",
+        "held in set-up",
+        "lost in set-up",
+        "overtaken",
+        "late sender",
+        "dies",
+        "never",
+    ],
 )
 def test_outage(made, outage_ms, status):
     report = verdict(made)
@@ -49,14 +64,14 @@ def test_outage(made, outage_ms, status):
 def test_each_gap_goes_to_the_event_before_it():
     made = trace(lost=[5, *range(19, 25), *range(50, 58)])
     report = verdict(made, [CUT, CUT._replace(time=0.5), CUT._replace(time=0.9)])
-    assert [event.outages_ms for event in report.events] == [(61,), (81,), ()]
+    assert [event.outages_ms for event in report.events] == [(60,), (80,), ()]
 
 
 def test_expectations():
     made = trace(lost=range(20, 25))
-    assert verdict(made, max_outage_ms=51, max_lost=5).passed
-    assert verdict(made, max_outage_ms=50, max_lost=4).failures == (
-        "s1 > s2 was out for 51 ms; max_outage_ms is 50",
+    assert verdict(made, max_outage_ms=50, max_lost=5).passed
+    assert verdict(made, max_outage_ms=49, max_lost=4).failures == (
+        "s1 > s2 was out for 50 ms; max_outage_ms is 49",
         "s1 > s2 lost 5 probes; max_lost is 4",
     )
 

@@ -47,6 +47,14 @@ def test_a_network_file_is_found_beside_the_scenario_and_a_label_beats_a_keyword
     assert set(scenario.flows) == {FlowSpec("busiest", "NO"), FlowSpec("NO", "busiest")}
 
 
+def test_rule_times_for_all_switches_or_each(load, tmp_path):
+    links = "[{source: a, target: b}, {source: b, target: c}]"
+    (tmp_path / "net.yaml").write_text(f"nodes: [{{id: a, rule_ms: 7}}]\nlinks: {links}")
+    assert load("network: net.yaml").rule_ms == {"a": 7}
+    assert load("network: net.yaml\nrule_ms: 50").rule_ms == {"a": 7, "b": 50, "c": 50}
+    assert load("network: net.yaml\nrule_ms: {default: 5, a: 0, b: 9}").rule_ms == {"b": 9, "c": 5}
+
+
 def test_a_seed_given_outside_replaces_the_files(load):
     text = "network: ring:9\nflows: {random: 5, seed: %d}"
     assert load(text % 1, seed=2).flows == load(text % 2).flows != load(text % 1).flows
@@ -60,6 +68,8 @@ def test_a_seed_given_outside_replaces_the_files(load):
             "controller: {method: fastest}",
             "line 2: controller.method: should be 'balanced', 'shortest'",
         ),
+        ("rule_ms: {s9: 5}", 'line 2: rule_ms.s9: no node "s9"'),
+        ("rule_ms: -5", "should be greater than or equal to 0"),
         ("flows: 5", "line 2: flows: should be like {random: 40}"),
         ("flows: {random: -1}", "flows.random: should be greater than or equal to 0"),
         ("flows: [{source: s1, target: s9}]", 'flows[0]: no node "s9"'),

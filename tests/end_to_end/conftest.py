@@ -19,6 +19,9 @@ def build():
             network = Network(tuple(map(Node, names)), links)
         else:
             network = load_network(*spec)
+        if "rule_ms" not in options:
+            # On a busy machine a switch may really be slow, and a flow would rightly avoid it.
+            options["settings"] = {"rule_ms": 1, **options.get("settings", {})}
         beds.append(Testbed(network))
         beds[-1].start(**options)
         return beds[-1]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -19,7 +20,9 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.yaml"))
 
 def start(*arguments, program=f"{sys.prefix}/bin/signalbox", **options):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen([program, *map(str, arguments)], text=True, **pipes, **options)
+    # A job that a shell put in the background ignores Ctrl-C, and so would its children.
+    command = ["env", "--default-signal=INT", program, *map(str, arguments)]
+    return subprocess.Popen(command, text=True, **pipes, **options)
 
 
 def result(process, status=0):
@@ -50,11 +53,13 @@ def test_the_demo():
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
-def test_examples(example):
-    report = result(start("emulate", example, "--json"))
+def test_examples(example, tmp_path):
+    report = result(start("emulate", example, "--json", "--log", tmp_path / "log"))
     assert report["passed"]
     assert all(flow["status"] in ("ok", "recovered") for flow in report["flows"])
-    assert any(event["outages_ms"] for event in report["events"])
+    # A repair can be quicker than a probe, so an outage would be no proof that flows were hit.
+    proof = {"failover": "20 flows protected", "slow-switches": "ms a rule"}
+    assert re.search(proof.get(example.stem, "rerouted|resumed"), (tmp_path / "log").read_text())
 
 
 def test_an_outage_is_measured_and_fails_its_expectation(tmp_path):

@@ -123,10 +123,16 @@ def test_flows_cut_off_by_a_partition_resume_when_it_heals(build):
 def test_a_flapping_link_is_held_down_for_longer_each_time(build):
     bed = build("ring:5", settings={"hold_down_ms": 20_000})
     [cable] = bed.between("s1", "s2")
+
+    def state(end):
+        """A switch does not notice a flap that is quicker than its own polling."""
+        return end.node.ovs("ovs-ofctl", "-OOpenFlow13", "dump-ports-desc", end.node.name)
+
     with traffic(bed, ("s1", "s3")) as probes:
         takes(bed, SHORT)
         for hold_s in (20, 40, 60):
             bed.link_down(cable)
+            until(bed, lambda: all("LINK_DOWN" in state(end) for end in cable.interfaces))
             bed.link_up(cable)
             until(bed, lambda s=hold_s: f"holding it down for {s} s" in bed.controller.log)
             await_flowing(bed, probes.traces)

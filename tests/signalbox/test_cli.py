@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import sys
@@ -5,6 +6,7 @@ import sys
 import pytest
 
 from signalbox._cli import main
+from solvers.routing import simulate
 
 
 @pytest.fixture
@@ -41,6 +43,10 @@ def test_labels_stay_text(run, tmp_path):
         (["show", "ring:x"], "ring:x: write ring:N"),
         (["emulate", "absent.yaml"], "absent.yaml: No such file or directory"),
         (["demo", "--cli", "--json"], "choose one"),
+        (["route", "ring:3", "--capacity-mbps=1"], "give --flows FILE or --random N"),
+        (["route", "ring:3", "--capacity-mbps=0"], "should be more than 0"),
+        (["simulate", "ring:3", "--capacity-mbps=1", "--plot=a.bmp"], "should end in .png"),
+        (["simulate", "ring:3", "--capacity-mbps=1", "--csv=no/a.csv"], "cannot write there"),
     ],
 )
 def test_bad_input_is_one_line_and_status_2(run, arguments, message):
@@ -62,3 +68,52 @@ def test_without_root(run, monkeypatch):
     status, _, errors = run("demo")
     assert status == 2
     assert "needs root; run the same command with sudo" in errors
+
+
+def test_route_then_reroute_from_its_own_output(run, tmp_path):
+    (tmp_path / "flows.csv").write_text("s1,s4,5\ns2,s3\ns1,s2,2000\n")
+    status, output, _ = run("route", "ring:4", "--flows", "flows.csv", "--rule-ms", "10", "--json")
+    first = json.loads(output)
+    assert status == 0
+    assert first["paths"] == [["s1", "s4"], ["s2", "s3"], None]
+    assert (first["update_ms"], first["lower_bound_ms"], first["status"]) == (10, 10, "optimal")
+    assert first["compute_ms"] > 0
+
+    (tmp_path / "routes.json").write_text(output)
+    _, output, _ = run("route", "line:4", "--flows", "flows.csv", "--current", "routes.json")
+    assert "s1 > s2 > s3 > s4" in output
+    assert "refused: no path within 15 hops has 2000 Mbit/s free" in output
+    assert "2 routed, 1 refused, 3 rule changes" in output
+    assert "takes 250 ms (optimal)" in output
+
+
+@pytest.mark.parametrize(("flags", "refused"), [([], 0), (["--shared-capacity"], 1)])
+def test_shared_capacity(run, flags, refused):
+    _, output, errors = run("route", "line:2", "--random=2", "--capacity-mbps=1", "--json", *flags)
+    assert (json.loads(output)["paths"].count(None), errors) == (refused, "")
+
+
+def test_route_takes_the_networks_demands_by_default(run):
+    assert len(json.loads(run("route", "sndlib/polska", "--json")[1])["paths"]) == 66
+
+
+def test_simulate_gives_a_table_a_csv_file_and_a_plot(run, tmp_path):
+    (tmp_path / "n.yaml").write_text(r"{name: '$\x$', links: [{source: a, target: b}]}")
+    small = ["--rounds=2", "--arrivals=3", "--standing=4"]
+    status, output, _ = run("simulate", "n.yaml", *small, "--csv=s.csv", "--plot=s.svg")
+    rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+    assert (status, len(rows)) == (0, 7 * (2 + 10))
+    assert (rows[0]["method"], rows[0]["update_ms"]) == ("balanced", "750.0")
+    assert output.count("restricted-rounding") == 2
+    assert "restricted-rounding" in (tmp_path / "s.svg").read_text()
+
+
+def test_simulate_keeps_its_results_when_interrupted(run, tmp_path, monkeypatch):
+    def interrupted(*args, **options):
+        yield next(simulate(*args, **options))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("solvers.routing.simulate", interrupted)
+    status, output, _ = run("simulate", "ring:4", "--csv=s.csv", "--json")
+    assert (status, len(json.loads(output)["samples"])) == (130, 1)
+    assert len((tmp_path / "s.csv").read_text().splitlines()) == 2
