@@ -86,7 +86,7 @@ def _saved(results: _Results, method: str = "balanced") -> float:
 def _above_bound(network: Network, batches: _Batches, results: _Results) -> tuple[float, float]:
     bounds = [_lp_rules(network, flows) for flows in batches]
     plain, whole = fmean(bound[0] for bound in bounds), fmean(bound[1] for bound in bounds)
-    say(f"LP bound: {plain:.2f} rules, or {whole:.2f} with each batch's rounded up\n")
+    say(f"LP bound: {plain:.2f} rules, or {whole:.2f} with each batch's rounded up")
     rules = fmean(r.update_ms for r in results["balanced"]) / 250
     return 100 * (rules / plain - 1), 100 * (rules / whole - 1)
 

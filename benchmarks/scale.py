@@ -1,25 +1,27 @@
 """Large batches, and the longest solve on the event loop: `python -m benchmarks.scale`."""
 
+import gc
+import math
 import resource
 import time
 from statistics import median
 
 from benchmarks.common import Targets, as1239, options, with_capacity
-from controller_apps._logic.routes import slice_flows
+from controller_apps._logic.routes import SLICE_MS, slice_flows
 from netmodel import Network, load_network, random_flows
 from signalbox._output import print_table
 from solvers.routing import route
 from solvers.routing._route import _graph
 
 
-def _times_ms(network: Network, method: str, count: int, runs: int) -> list[float]:
+def _times_ms(network: Network, method: str, count: int, runs: int, limit_s: float = math.inf) -> list[float]:
     """Whole calls on a topology not seen before, with the check of the answer."""
     times = []
     for seed in range(runs):
         flows = random_flows(network, count, seed=seed)
         _graph.cache_clear()
         started = time.perf_counter()
-        route(network, flows, method=method)
+        route(network, flows, method=method, time_limit_s=limit_s)
         times.append((time.perf_counter() - started) * 1000)
     return times
 
@@ -38,11 +40,12 @@ def main() -> None:
         "peak memory, MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 500
     )
 
+    gc.freeze()  # as the controller does
     slices = []
     for network in (load_network("sndlib/germany50"), load_network("grid:20x20"), paper):
         count = slice_flows(len(network.links))
         for method in ("shortest", "minimax", "balanced"):
-            times = _times_ms(network, method, count, 4 * runs)
+            times = _times_ms(network, method, count, 4 * runs, SLICE_MS / 1000)
             slices.append((network.name, method, count, round(median(times)), round(max(times))))
     print_table(
         ("largest solve on the event loop", "method", "flows", "median ms", "worst ms"), slices

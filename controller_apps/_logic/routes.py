@@ -20,14 +20,14 @@ from solvers.routing._methods import method_called, solve
 from solvers.routing._problem import DELIVER, USELESS, Options, Problem, Request
 
 # A solve on the event loop gets as many flows as fit in this time, at these costs for each.
-_SLICE_MS = 20.0
+SLICE_MS = 20.0
 _FLOW_MS = 0.15
 _FLOW_MS_PER_ARC = 0.0002
 
 
 def slice_flows(links: int) -> int:
     """How many flows a quick method can take without holding up the event loop."""
-    return max(1, int(_SLICE_MS / (_FLOW_MS + _FLOW_MS_PER_ARC * 2 * links)))
+    return max(1, int(SLICE_MS / (_FLOW_MS + _FLOW_MS_PER_ARC * 2 * links)))
 
 
 class _Numbering:
@@ -133,7 +133,7 @@ class Routes:
         return self._numbered
 
     def _solve_here(self, problem: Problem) -> Solution:
-        options = Options(next(self._seeds), time_limit_s=_SLICE_MS / 1000)
+        options = Options(next(self._seeds), time_limit_s=SLICE_MS / 1000)
         return solve(problem, self._quick_method, options)[0]
 
     def _book(self, question: Question, solution: Solution) -> Counter[int]:

@@ -17,6 +17,7 @@ _MAX_SPELL_CHANGES = 100
 # Tests follow quickly at first, since the round trip is hard to time while switches connect.
 _FIRST_TEST_S = 0.25
 _MAX_TEST_S = 20.0
+_CLOSE_S = 0.002
 _SLOW_MS = 5.0
 _SLOW_FACTOR = 3.0
 
@@ -57,6 +58,7 @@ class Speeds:
         self._given = {switch.dpid: switch.rule_ms for switch in context.settings.switches}
         self._records: dict[int, _Record] = {}
         self._tests: Timers[int] = Timers()
+        self._retime: dict[int, None] = {}
         self._median_ms: float | None = None
 
     def rule_ms(self, switch: int) -> float:
@@ -71,6 +73,7 @@ class Speeds:
     def forget(self, switch: int) -> None:
         self._records.pop(switch, None)
         self._tests.cancel(switch)
+        self._retime.pop(switch, None)
 
     def observe(self, switch: int, changes: int, sent_at: float) -> None:
         """A barrier behind `changes`, which may be none, has just been answered."""
@@ -89,7 +92,12 @@ class Speeds:
             spells[-1].changes += changes
             spells[-1].ended = now
         if spells:
+            before_ms = record.rule_ms
             record.estimate()
+            if changes and record.rule_ms < before_ms and record.round_trip_s > _CLOSE_S:
+                # Things may have calmed down since the round trip was timed, and then it is too
+                # much to take off.
+                self._retime[switch] = None
             self._median_ms = None
         low, high = sorted((record.rule_ms, record.reported_ms))
         if len(spells) >= 2 and high > max(_SLOW_MS, 2 * low):
@@ -102,7 +110,7 @@ class Speeds:
         Flows avoid a switch that is far slower than most, so only a test shows that it recovered.
         """
         due = self._tests.pop_due(self._context.now)
-        tests = []
+        tests, self._retime = [(switch, False) for switch in self._retime], {}
         for switch in due:
             record = self._records[switch]
             slow = record.rule_ms > max(_SLOW_MS, _SLOW_FACTOR * self._usual_ms())

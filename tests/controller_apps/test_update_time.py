@@ -78,6 +78,15 @@ def test_speeds_are_learnt_whatever_the_distance_to_the_switch():
     )
 
 
+def test_a_round_trip_that_was_timed_in_a_busy_moment_does_not_flatter_a_switch():
+    net = FakeNetwork(ring(3), start=False, rule_s=0.05)
+    net.switches[2].uplink_s = 0.03
+    net.boot()
+    net.switches[2].uplink_s = 0.0005
+    net.start_flows((1, 2), wait_s=0.15)
+    assert net.controller.speeds.rule_ms(2) == pytest.approx(50, abs=1)
+
+
 def test_a_switch_that_turns_slow_is_avoided_and_used_again_when_it_recovers():
     net = FakeNetwork(ring(5), rule_s=0.01, idle_timeout_s=1)
 
