@@ -1,6 +1,7 @@
 """Check a JSON or YAML file against a schema, with errors that name the place."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
@@ -18,7 +20,8 @@ from pydantic import (
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from netmodel._errors import InputError, unknown
-from netmodel._text import read_text
+from netmodel._quantities import SPEED, TIME, Kind, has_unit, quantity
+from netmodel._text import MAX_DEPTH, TOO_DEEP, Source, read_source
 from netmodel._yaml import Place, YamlError, parse_yaml
 
 
@@ -34,6 +37,21 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 
 
+def _reads(what: str, kind: Kind) -> BeforeValidator:
+    """Take `10 Gbps` and `2,5` too."""
+
+    def read(value: Any) -> Any:
+        worded = isinstance(value, str) and (has_unit(value) or re.search(r"\d[,\s]\d", value))
+        return quantity(value, what, kind) if worded else value
+
+    return BeforeValidator(read)
+
+
+Capacity = Annotated[Positive, _reads("capacity", SPEED)]
+Rate = Annotated[NotNegative, _reads("rate", SPEED)]
+Milliseconds = Annotated[NotNegative, _reads("time", TIME)]
+
+
 class Schema(BaseModel):
     """A mapping in a file. An unknown key is an error; an empty optional one takes its default."""
 
@@ -46,11 +64,14 @@ class Schema(BaseModel):
     def _check_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
+        known = {str(key).casefold(): value for key, value in data.items()}
+        if len(known) < len(data):
+            raise ValueError("a key is given twice, in different letter case")
         for key in data:
-            if key not in cls.model_fields:
+            if str(key).casefold() not in cls.model_fields:
                 context = {"problem": unknown("key", str(key), cls.model_fields), "key": key}
                 raise PydanticCustomError("unknown_key", "{problem}", context)
-        return {key: value for key, value in data.items() if value is not None}
+        return {key: value for key, value in known.items() if value is not None}
 
 
 _S = TypeVar("_S", bound=Schema)
@@ -63,17 +84,24 @@ class Document:
     name: str
     data: Any
     lines: Mapping[Place, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def parse(self, schema: type[_S], *place: str | int) -> _S:
         """Validate the document, or the part of it at `place`."""
         data = self.data
         for key in place:
+            if isinstance(data, dict):
+                data = {name.casefold(): value for name, value in data.items()}
             data = data[key]
         try:
             return schema.model_validate({} if data is None else data)
         except ValidationError as error:
-            first = error.errors()[0]
+            first, *others = error.errors()
             inner, problem = _explain(first)
+            # A misspelt key of a dataclass shows as one that is missing and one that is unknown.
+            for other in others if first["type"] == "missing" else ():
+                if other["type"] == "unexpected_keyword_argument" and other["loc"][:-1] == inner:
+                    problem = unknown("key", str(other["loc"][-1]), [str(first["loc"][-1])])
             raise self.error((*place, *inner), problem, first.get("ctx", {}).get("key")) from None
 
     def error(self, place: Place, problem: str, key: str | None = None) -> InputError:
@@ -94,21 +122,45 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    text = read_text(path)
-    if not text.strip() and path.suffix.lower() == ".json":
-        raise InputError(f"{path}: the file is empty")
+    return parse_document(read_source(path))
+
+
+def parse_document(source: Source) -> Document:
+    """JSON if the file's name or its start says so, otherwise YAML."""
+    name, text, suffix = str(source.path), source.text, source.path.suffix.lower()
+    is_json = suffix in (".json", ".mn") or (
+        suffix not in (".yaml", ".yml") and re.match(r'\s*(\{\s*"|\[\s*[\["])', text)
+    )
+    if is_json and not text.strip():
+        raise source.error(None, "the file is empty")
     try:
-        if path.suffix.lower() == ".json":
-            return Document(str(path), json.loads(text, object_pairs_hook=_without_repeats))
-        return Document(str(path), *parse_yaml(text))
+        if not is_json:
+            return Document(name, *parse_yaml(text), source.notes)
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+        _check_depth(data)
+        return Document(name, data, notes=source.notes)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path} line {error.lineno}: not valid JSON: {error.msg}") from None
+        raise source.error(error.lineno, f"not valid JSON: {error.msg}") from None
     except YamlError as error:
-        raise InputError(f"{path} line {error.line}: {error}") from None
+        raise source.error(error.line, str(error)) from None
     except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
+        raise source.error(None, TOO_DEEP) from None
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise source.error(None, str(error)) from None
+
+
+def _check_depth(data: Any) -> None:
+    level = [data]
+    for _ in range(MAX_DEPTH):
+        level = [
+            item
+            for parent in level
+            if isinstance(parent, dict | list)
+            for item in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(item, dict | list)
+        ]
+    if level:
+        raise ValueError(TOO_DEEP)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -127,9 +179,11 @@ def _explain(error: ErrorDetails) -> tuple[Place, str]:
             return place, error["msg"]
         case "missing" if isinstance(place[-1], str):
             return place[:-1], f'"{place[-1]}" is missing'
+        case "unexpected_keyword_argument":
+            return place[:-1], f'no key "{place[-1]}"'
         case "value_error":
             return place, str(error["ctx"]["error"])
-        case "model_type" | "dict_type":
+        case "model_type" | "dict_type" | "dataclass_type" | "mapping_type":
             problem = "should be a mapping of keys to values"
         case "list_type" | "tuple_type":
             problem = "should be a list"

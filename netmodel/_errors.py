@@ -11,6 +11,7 @@ class InputError(ValueError):
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is not among `known`, and suggest what was meant."""
     choices = {choice.casefold(): choice for choice in known}
+    name = name[:200]
     message = f'no {kind} "{name}"'
     if close := difflib.get_close_matches(name.casefold(), choices, n=1):
         return f'{message}; did you mean "{choices[close[0]]}"?'

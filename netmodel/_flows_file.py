@@ -1,97 +1,111 @@
-"""The flows file: CSV with `source,target[,rate_mbps]`, as people and spreadsheets save it."""
+"""Flows or demands from a file: a CSV list or matrix, SNDlib or REPETITA."""
 
-import csv
-import io
-import math
 import os
-import re
-import unicodedata
 from pathlib import Path
 
-from netmodel._errors import InputError, unknown
-from netmodel._network import DEFAULT_RATE_MBPS, Flow, Network
-from netmodel._text import read_text
+from netmodel._errors import InputError
+from netmodel._formats import detect, repetita, sndlib
+from netmodel._names import Names
+from netmodel._network import DEFAULT_RATE_MBPS, Flow, Network, rate_note
+from netmodel._quantities import SPEED, looks_numeric
+from netmodel._table import HEADER_WITHIN, SOURCE, TARGET, Column, Row, Table, read_table
+from netmodel._text import read_source
 
-_COLUMNS = ("source", "target", "rate_mbps")
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 10
+_RATE = Column(
+    "rate_mbps", "(flow|bit|data)?rate|demand(value)?|traffic|volume|load|bandwidth|bw|", SPEED
+)
+_NO_DEMAND = ("", "-", "x", "\u2013", "\u2014")
 
-_Rows = list[tuple[int, list[str]]]
-
-
-def load_flows(path: str | os.PathLike[str], network: Network) -> tuple[Flow, ...]:
-    """Read flows between the nodes of `network`. The header is optional, and may follow a title."""
-    rows, columns, delimiter = _table(Path(path), network)
-    flows = []
-    for line, cells in rows:
-        try:
-            if any(cells[len(columns) :]):
-                raise InputError(f"more cells than the columns {', '.join(columns)}")
-            row = dict(zip(columns, cells, strict=False))
-            ends = (_node(row.get(end, ""), end, network) for end in ("source", "target"))
-            flows.append(Flow(next(ends), next(ends), _rate(row.get("rate_mbps", ""), delimiter)))
-        except InputError as error:
-            raise InputError(f"{path} line {line}: {error}") from None
-    return tuple(flows)
+_Read = tuple[list[Flow], list[str]]
 
 
-def _table(path: Path, network: Network) -> tuple[_Rows, list[str], str]:
-    """The rows of data, the names of their columns, and the delimiter."""
-    text = read_text(path)
-    head = "\n".join(text.splitlines()[:100])
-    for delimiter in _DELIMITERS:
-        for line, cells in _rows(path, head, delimiter)[:_HEADER_WITHIN]:
-            columns = [re.sub(r"\W+", "_", cell.casefold()).strip("_") for cell in cells]
-            if {"source", "target"} <= set(columns) and not all(c in network for c in cells[:2]):
-                _check_header(f"{path} line {line}", columns)
-                rows = [row for row in _rows(path, text, delimiter) if row[0] > line]
-                return rows, columns, delimiter
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty")
-    delimiter = max(
-        _DELIMITERS, key=lambda d: sum(c in network for _, row in _rows(path, head, d) for c in row)
-    )
-    return _rows(path, text, delimiter), list(_COLUMNS), delimiter
+def load_flows(
+    path: str | os.PathLike[str], network: Network, *, encoding: str | None = None
+) -> tuple[Flow, ...]:
+    """Read flows between the nodes of `network`. docs/networks.md describes the formats."""
+    return tuple(read_flows(Path(path), network, encoding)[0])
 
 
-def _check_header(place: str, columns: list[str]) -> None:
-    for column in filter(None, columns):
-        if columns.count(column) > 1:
-            raise InputError(f'{place}: the column "{column}" is given twice')
-        # Other columns are the user's own, but one that looks like the rate must not be ignored.
-        if "rate_mbps" not in columns and re.search("rate|bps|bit|bandw|demand", column):
-            raise InputError(f"{place}: {unknown('column', column, _COLUMNS)}")
+def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:
+    """The flows, and notes on what was assumed."""
+    names = Names(network)
+    source = read_source(path, encoding, names=names)
+    if (kind := detect(source)) == "repetita":
+        flows, notes = repetita.read_demands(source, list(names)), list[str]()
+    elif kind in ("sndlib", "xml"):
+        flows, notes = sndlib.read_demands(source, names), []
+    else:
+        table = read_table(source, (SOURCE, TARGET, _RATE), names)
+        flows, notes = _matrix(table, names) or _list(table, names)
+    return flows, [*source.notes, *notes]
 
 
-def _rows(path: Path, text: str, delimiter: str) -> _Rows:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise InputError(f"{path} line {reader.line_num}: not valid CSV: {error}") from None
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("# ")]
+def _list(table: Table, names: Names) -> _Read:
+    flows, defaults = [], 0
+    for row in table.rows:
+        with table.source.at(row.line):
+            table.check(row)
+            source, target = (names.find(table.text(row, end)) for end in (SOURCE, TARGET))
+            rate_mbps = table.number(row, _RATE, "rate")
+        defaults += rate_mbps is None
+        flows.append(Flow(source, target, DEFAULT_RATE_MBPS if rate_mbps is None else rate_mbps))
+    return flows, [rate_note(defaults)] if defaults else []
 
 
-def _node(name: str, column: str, network: Network) -> str:
-    if not name:
-        raise InputError(f"the {column} is missing; a row is source,target[,rate_mbps]")
-    for form in ("NFC", "NFD"):
-        if name not in network and unicodedata.normalize(form, name) in network:
-            name = unicodedata.normalize(form, name)
-    network.position(name)
-    return name
+def _matrix(table: Table, names: Names) -> _Read | None:
+    """A row for each source and a column for each target, if that is what the table has."""
+    rows, notes = table.rows, []
+    if table.header:
+        return None
+    if top := _top_row(rows, names):
+        with table.source.at(top.line):
+            targets = [cell and names.find(cell) for cell in top.cells[1:]]
+            if twice := [name for name in targets if name and targets.count(name) > 1]:
+                raise InputError(f'the column "{twice[0]}" is given twice')
+        rows = [row for row in rows if row.line > top.line]
+    elif _is_bare_matrix(rows, names):
+        targets = list(names)
+        rows = [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
+        notes.append("the demand matrix has no names, so it follows the order of the nodes")
+    else:
+        return None
+    flows, seen = [], set()
+    for line, (first, *cells) in rows:
+        with table.source.at(line):
+            if (source := names.find(first)) in seen:
+                raise InputError(f'the row "{source}" is given twice')
+            seen.add(source)
+            for position, cell in enumerate(cells):
+                if cell.casefold() in _NO_DEMAND:
+                    continue
+                if position >= len(targets) or not targets[position]:
+                    raise InputError(f'"{cell}" stands in a column that names no node')
+                if (rate := table.quantity(cell, "rate", SPEED)) and source != targets[position]:
+                    flows.append(Flow(source, targets[position], rate))
+    return flows, notes
 
 
-def _rate(text: str, delimiter: str) -> float:
-    if not text:
-        return DEFAULT_RATE_MBPS
-    thousands = "," if delimiter != ";" else "[,.]"
-    if re.fullmatch(rf"[1-9]\d{{0,2}}{thousands}\d{{3}}", text):
-        raise InputError(f'the rate "{text}" is ambiguous; write it without a thousands separator')
-    try:
-        rate = float(text.replace(",", "."))
-    except ValueError:
-        rate = math.nan
-    if not 0 <= rate < math.inf:
-        raise InputError(f'the rate should be a number of Mbit/s, 0 or more, not "{text}"')
-    return rate
+def _top_row(rows: list[Row], names: Names) -> Row | None:
+    """The row of targets, behind a corner cell."""
+    for position, (line, cells) in enumerate(rows[:HEADER_WITHIN]):
+        below = [row.cells for row in rows[position + 1 :]]
+        if not below:
+            break
+        if cells[0] not in names:
+            known = sum(cell in names for cell in cells[1:])
+            # Numbered nodes make a list with a misspelt source look much the same.
+            is_list = cells[0] and len(cells) <= 3 and all(map(looks_numeric, cells[1:]))
+            if known >= 2 and 2 * known > sum(map(bool, cells[1:])) and not is_list:
+                return Row(line, cells)
+        elif cells == [row[0] for row in below] and {len(row) for row in below} == {len(cells) + 1}:
+            return Row(line, ["", *cells])
+        else:
+            break
+    return None
+
+
+def _is_bare_matrix(rows: list[Row], names: Names) -> bool:
+    size = len(names)
+    square = len(rows) == size and all(len(row.cells) == size for row in rows)
+    is_list = size <= 3 and all(cell in names for row in rows for cell in row.cells[:2])
+    return square and not is_list and all(looks_numeric(c) for row in rows for c in row.cells)

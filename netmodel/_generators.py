@@ -6,8 +6,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from netmodel._errors import InputError, unknown
-from netmodel._network import Link, Network, Node
-from netmodel._network_file import capacity_note
+from netmodel._network import Link, Network, Node, capacity_note
 
 _Shape = tuple[list[str], list[tuple[str, str]]]
 
@@ -66,7 +65,7 @@ def generate(spec: str) -> Network:
     names, links = generator.build(*sizes)
     return Network(
         nodes=tuple(map(Node, names)),
-        links=tuple(Link(*ends) for ends in links),
+        links=tuple(Link(*ends, capacity_assumed=True) for ends in links),
         name=spec,
         notes=(capacity_note(len(links)),),
     )

@@ -1,27 +1,78 @@
 """Turn whatever a user wrote for NETWORK into a `Network`."""
 
+import glob
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, Protocol
 
+from netmodel._document import parse_document
 from netmodel._errors import InputError, unknown
+from netmodel._flows_file import read_flows
+from netmodel._formats import (
+    detect,
+    edge_list,
+    gml,
+    graphml,
+    miniedit,
+    node_link,
+    repetita,
+    rocketfuel,
+    sndlib,
+)
+from netmodel._formats.xml_tree import parse_xml
 from netmodel._generators import generate
-from netmodel._network import Network
+from netmodel._network import NO_RATE, Network
 from netmodel._network_file import read_network_file
-from netmodel._rocketfuel import is_rocketfuel, read_rocketfuel
+from netmodel._text import Source, read_source
 from netmodel._topohub import read_topohub, topohub_files
 
 
-def load_network(spec: str | os.PathLike[str], *, folder: str | os.PathLike[str] = "") -> Network:
-    """Load a network file, a TopoHub key or a generator. A relative path starts at `folder`.
+class Graph(Protocol):
+    """A networkx graph of any class."""
+
+    def is_multigraph(self) -> bool: ...
+
+
+def load_network(
+    spec: str | os.PathLike[str] | Graph,
+    *,
+    demands: str | os.PathLike[str] | None = None,
+    encoding: str | None = None,
+    folder: str | os.PathLike[str] = "",
+) -> Network:
+    """Load a file in any known format, a TopoHub key, a generator or a networkx graph.
+
+    `demands` names a file whose demands replace the network's. `encoding` is for files that are not
+    Unicode. Relative paths start at `folder`.
 
     >>> len(load_network("sndlib/cost266").nodes), len(load_network("grid:3x3").links)
     (37, 12)
     """
-    text = os.fspath(spec)
-    path = Path(folder, text)
+    if not isinstance(spec, str | os.PathLike):
+        network = as_network(spec)
+    else:
+        network = _load(os.fspath(spec), Path(folder, spec), encoding)
+        if demands is None and (beside := _demands_beside(Path(folder, spec))):
+            network = replace(network, notes=(*network.notes, f"demands are from {beside.name}"))
+            return _with_demands(network, beside, encoding)
+    return network if demands is None else _with_demands(network, Path(folder, demands), encoding)
+
+
+def as_network(network: Network | Graph) -> Network:
+    if isinstance(network, Network):
+        return network
+    if not hasattr(network, "is_multigraph"):
+        kind = type(network).__name__
+        raise InputError(f"expected a Network from load_network, or a networkx graph, not {kind}")
+    return node_link.from_networkx(network)
+
+
+def _load(text: str, path: Path, encoding: str | None) -> Network:
     if os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
-        return read_rocketfuel(path) if is_rocketfuel(path) else read_network_file(path)
+        source = read_source(rocketfuel.file_in(path), encoding)
+        return _READERS[detect(source)](source)
     if re.fullmatch(r"[A-Za-z]+:[^/]*", text):
         return generate(text)
     if text in topohub_files():
@@ -32,3 +83,61 @@ def load_network(spec: str | os.PathLike[str], *, folder: str | os.PathLike[str]
         f"{path}: no such file. A network is a file, a TopoHub key such as sndlib/cost266, "
         "or a generator such as ring:16"
     )
+
+
+def _demands_beside(path: Path) -> Path | None:
+    """REPETITA keeps `X.graph` beside `X.demands`, or several such as `X.0000.demands`."""
+    if path.suffix != ".graph":
+        return None
+    found = list(path.parent.glob(f"{glob.escape(path.stem)}.*demands"))
+    return found[0] if len(found) == 1 else None
+
+
+def _with_demands(network: Network, path: Path, encoding: str | None) -> Network:
+    flows, notes = read_flows(path, network, encoding)
+    kept = (note for note in network.notes if not note.startswith(NO_RATE))
+    return replace(network, demands=tuple(flows), notes=(*kept, *notes))
+
+
+def _read_xml(source: Source) -> Network:
+    root = parse_xml(source)
+    if root.tag not in ("graphml", "network"):
+        raise source.error(root.line, f"<{root.tag}> is neither GraphML nor an SNDlib network")
+    return graphml.read(source, root) if root.tag == "graphml" else sndlib.read(source, root)
+
+
+def _read_document(source: Source) -> Network:
+    document, name = parse_document(source), source.path.stem
+    data: dict[str, Any] = document.data if isinstance(document.data, dict) else {}
+    keys = {key.casefold() for key in data}
+    if isinstance(data.get("network"), dict):  # a plan
+        return read_network_file(document, name, "network")
+    if "switches" in keys and ({"hosts", "application"} & keys or source.path.suffix == ".mn"):
+        return miniedit.read(document, name)
+    if "format" not in keys and (
+        {"directed", "multigraph", "graph"} & keys or {"nodes", "edges"} <= keys or _is_d3(data)
+    ):
+        return node_link.read(document, name)
+    return read_network_file(document, name)
+
+
+def _is_d3(data: dict[str, Any]) -> bool:
+    """Nodes with a name and no id, which links refer to by position."""
+    nodes = data.get("nodes")
+    first = nodes[0] if isinstance(nodes, list) and nodes else None
+    links = data.get("links")
+    link = links[0] if isinstance(links, list) and links else None
+    numbered = isinstance(link, dict) and isinstance(link.get("source"), int)
+    return numbered and isinstance(first, dict) and "id" not in first
+
+
+_READERS = {
+    "document": _read_document,
+    "xml": _read_xml,
+    "gml": gml.read,
+    "sndlib": sndlib.read,
+    "repetita": repetita.read,
+    "intra": rocketfuel.read_intra,
+    "cch": rocketfuel.read_cch,
+    "table": edge_list.read,
+}

@@ -1,33 +1,51 @@
 """The network as every other package sees it."""
 
 import random
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from netmodel._errors import InputError, unknown
 
 DEFAULT_CAPACITY_MBPS = 1000.0
 DEFAULT_RATE_MBPS = 1.0
+NO_CAPACITY = "links without a capacity"
+NO_RATE = "demands without a rate"
 
 
 @dataclass(frozen=True)
 class Node:
-    """A switch. `rule_ms` is the time it takes to change one rule, where that is known."""
+    """A switch. `rule_ms` is the time it takes to change one rule, where that is known.
+
+    `x` and `y` (upwards) place a node in a drawing that is no map.
+    """
 
     id: str
     lat: float | None = None
     lon: float | None = None
     rule_ms: float | None = None
+    x: float | None = None
+    y: float | None = None
 
 
 @dataclass(frozen=True)
 class Link:
-    """A full-duplex link: each direction has `capacity_mbps` to itself."""
+    """A full-duplex link: each direction has `capacity_mbps` to itself.
+
+    `capacity_assumed` says that a reader found no capacity, and filled in the default.
+    """
 
     source: str
     target: str
     capacity_mbps: float = DEFAULT_CAPACITY_MBPS
     delay_ms: float | None = None
+    capacity_assumed: bool = field(default=False, compare=False)
+
+    @property
+    def known_mbps(self) -> float | None:
+        """The capacity, unless it is only the default that was filled in."""
+        assumed = self.capacity_assumed and self.capacity_mbps == DEFAULT_CAPACITY_MBPS
+        return None if assumed else self.capacity_mbps
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,20 @@ class Network:
         if node not in self._positions:
             raise InputError(unknown("node", node, self._positions))
         return self._positions[node]
+
+
+def capacity_note(count: int) -> str:
+    return f"{NO_CAPACITY} ({count}) take {DEFAULT_CAPACITY_MBPS:g} Mbit/s"
+
+
+def rate_note(count: int) -> str:
+    return f"{NO_RATE} ({count}) take {DEFAULT_RATE_MBPS:g} Mbit/s"
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few, for a note."""
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return ", ".join(names[:5]) + more
 
 
 def random_flows(network: Network, count: int, *, seed: int = 0) -> tuple[Flow, ...]:

@@ -1,11 +1,21 @@
-"""Read a user's file as text: the one place that knows about encodings."""
+"""Read and write users' files: the one place that decodes input."""
 
 import codecs
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
+from netmodel._code_pages import readings
 from netmodel._errors import InputError
 
-MAX_BYTES = 64 * 2**20
+MAX_MB = 64
+MAX_DEPTH = 50
+TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}"
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -13,24 +23,129 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
+_PACKED = (b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")  # zip and xlsx, gzip, xls
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, or the encoding that a byte-order mark names. Code pages are not guessed."""
+class EncodingError(InputError):
+    """Naming the file's encoding would help."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's text, with `\\n` for every line end. `notes` says what was assumed to get it."""
+
+    path: Path
+    text: str
+    notes: tuple[str, ...] = ()
+
+    def error(self, line: int | None, problem: str) -> InputError:
+        return InputError(f"{self.path}{f' line {line}' if line else ''}: {problem}")
+
+    @contextmanager
+    def at(self, line: int | None) -> Iterator[None]:
+        """Blame this line for any `InputError` raised inside."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(line, str(error)) from None
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The numbered lines that hold more than a comment."""
+        for number, line in enumerate(self.text.split("\n"), start=1):
+            if (line := line.strip()) and not line.startswith("#"):
+                yield number, line
+
+
+def read_source(
+    path: Path, encoding: str | None = None, *, names: Iterable[str] = (), max_mb: int = MAX_MB
+) -> Source:
+    """If the file is no Unicode, `encoding` helps to decode it, or `names` that it may hold."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            too_large = path.stat().st_size > max_mb * 2**20
+            data = b"" if too_large else file.read(max_mb * 2**20 + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 2**20} MB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if too_large or len(data) > max_mb * 2**20:
+        raise InputError(f"{path}: larger than the limit of {max_mb} MB")
+    if data.startswith(_PACKED):
+        raise InputError(f"{path}: an archive or a workbook; unpack it, or save it as CSV")
+    notes: tuple[str, ...] = ()
+    if not (codec := _unicode(data) or encoding or _declared(data)):
+        codec = _code_page(path, data, names)
+        notes = (f"{path.name} is not UTF-8, and was read as {codec}",)
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path} line {line}: not UTF-8 text; save the file as UTF-8") from None
+        text = data.decode(codec)
+    except LookupError:
+        raise InputError(f'{path}: no encoding "{codec}"; try one such as cp1252') from None
+    except ValueError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{path} line {line}: not {codec} text; save the file as UTF-8") from None
     if "\0" in text:
-        raise InputError(f"{path}: not UTF-8 text; save the file as UTF-8")
-    return text
+        raise InputError(f"{path}: not a text file")
+    text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")  # DOS ends files with Ctrl-Z
+    return Source(path, re.sub("\r+\n?" if "\r\r\n" in text else "\r\n?", "\n", text), notes)
+
+
+def _unicode(data: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _declared(data: bytes) -> str | None:
+    found = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
+    return found[1].decode() if found and not found[1].lower().startswith(b"utf") else None
+
+
+def _code_page(path: Path, data: bytes, names: Iterable[str]) -> str:
+    found = list(readings(data, names).items())
+    if len(found) == 1:
+        return found[0][0]
+    place = re.search(rb"[\x80-\xff]", data)
+    line = data.count(b"\n", 0, place.start() if place else 0) + 1
+    problem = "not UTF-8 text"
+    if found:
+        (page, words), (other_page, others) = found[:2]
+        word, other = next(pair for pair in zip(words, others, strict=True) if len(set(pair)) > 1)
+        problem += f', and could say "{word}" ({page}) or "{other}" ({other_page})'
+    raise EncodingError(f"{path} line {line}: {problem}; save the file as UTF-8")
+
+
+def check_writable(path: Path) -> None:
+    """Fail before a long solve, not after it."""
+    real = Path(os.path.realpath(path))
+    places = (real, real.parent) if real.is_file() else (real if real.exists() else real.parent,)
+    if real.is_dir() or not real.parent.is_dir() or not all(os.access(p, os.W_OK) for p in places):
+        raise InputError(f"{path}: cannot write there")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file in one step, through any symbolic link and keeping its permissions."""
+    data, real = text.encode(errors="backslashreplace"), Path(os.path.realpath(path))
+    temporary = real.with_name(f".{secrets.token_hex(4)}.tmp")
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout
+            path.write_bytes(data)
+            return
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if real.exists():
+            shutil.copymode(real, temporary)
+        temporary.replace(real)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()

@@ -8,9 +8,10 @@ from typing import Any
 
 import yaml
 
+from netmodel._text import MAX_DEPTH, TOO_DEEP
+
 Place = tuple[str | int, ...]
 
-MAX_DEPTH = 50
 MAX_ALIASED_VALUES = 1_000_000
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -66,7 +67,7 @@ class _Builder:
     def _value(self, event: Any, place: Place) -> Any:
         self.lines.setdefault(place, _line(event))
         if len(place) > MAX_DEPTH:
-            raise YamlError(_line(event), f"nested deeper than the limit of {MAX_DEPTH}")
+            raise YamlError(_line(event), TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         before = self._written + self._aliased

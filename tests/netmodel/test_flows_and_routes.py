@@ -3,20 +3,18 @@ import re
 
 import pytest
 
-from netmodel import Flow, InputError, Network, Node, Route, load_flows, load_network, load_routes
+from netmodel import (
+    Flow,
+    InputError,
+    Network,
+    Node,
+    Route,
+    load_flows,
+    load_node_values,
+    load_routes,
+)
 
 NETWORK = Network(tuple(map(Node, ["London", "Zürich", "007", "Washington, DC"])), ())
-
-
-@pytest.fixture
-def write(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def write(name, content):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return name
-
-    return write
 
 
 @pytest.mark.parametrize(
@@ -28,6 +26,13 @@ def write(tmp_path, monkeypatch):
         "My flows\n\nSource;Target;Rate (Mbps)\n London ; Zürich ;2,5\n;;\n007;London;\n",
         'note,TARGET,source,rate_mbps\n"a, b",Zu\u0308rich,London,"2,5"\n,London,007',
         "source\ttarget\trate_mbps\r\nLondon\tZürich\t2.5\r\n007\tLondon\r\n".encode("utf-16"),
+        "from,to,Demand (Gbps)\nlondon,ZÜRICH,0.0025\n007,London,1 Mbps".encode("cp1252"),
+        ",London,Zürich,007\nLondon,9,2.5,0\n007,1,,-\n",
+        "Traffic\n\nfrom/to;Zürich;London\nLondon;2,5;\n007;;1\n",
+        "London Zürich 007\nLondon 0 2.5 0\nZürich 0 0 0\n007 1 0 0\n",
+        "0,2.5,0,0\n0,0,0,0\n1,0,0,0\n0,0,0,0\n",
+        "DEMANDS 2\nlabel src dest bw\nd0 0 1 2500\nd1 2 0 1000\n",
+        "?SNDlib\nDEMANDS (\n a ( London Zürich ) 1 2.5 9\n b ( 007 London ) 1 1 9\n)",
         "\ufeff# first\nLondon, Zürich, 2.5,,\n007,London\n",
     ],
 )
@@ -36,6 +41,21 @@ def test_flows_as_people_save_them(write, content):
         Flow("London", "Zürich", 2.5),
         Flow("007", "London", 1),
     )
+
+
+def test_the_networks_names_settle_an_ambiguous_code_page(write):
+    network = Network((Node("Plzeň"), Node("Brno")), ())
+    flows = load_flows(write("f.csv", "Brno,Plzeň".encode("cp1250")), network)
+    assert flows == (Flow("Brno", "Plzeň"),)
+
+
+def test_numbered_nodes_in_a_list_and_in_a_matrix(write):
+    network = Network(tuple(map(Node, "123")), ())
+    for content in ("1,2,3\n2,3,1\n3,1,2", ",1,2,3\n1,0,3,0\n2,0,0,1\n3,2,0,0"):
+        flows = load_flows(write("f.csv", content), network)
+        assert flows == (Flow("1", "2", 3), Flow("2", "3", 1), Flow("3", "1", 2))
+    with pytest.raises(InputError, match='line 1: no node "9"'):
+        load_flows(write("f.csv", "9,2,3\n2,3,1"), network)
 
 
 def test_a_quoted_name(write):
@@ -55,12 +75,14 @@ def test_a_quoted_name(write):
         ("London;007;1.500", 'the rate "1.500" is ambiguous'),
         ('London,007,"1,500"', 'the rate "1,500" is ambiguous'),
         (
-            "source,target,rate_gbps\nLondon,007,1",
-            'no column "rate_gbps"; did you mean "rate_mbps"',
+            "source,target,rate_mpbs\nLondon,007,1",
+            'no column "rate_mpbs"; did you mean "rate_mbps"',
         ),
+        (",London,007\nLondon,0,1\nLondon,0,2", 'line 3: the row "London" is given twice'),
+        (",London,007,Zurich\nLondon,0,1,2", 'line 1: no node "Zurich"; did you mean "Zürich"?'),
+        (",London,007\nLondon,0,1,2", 'line 2: "2" stands in a column that names no node'),
         ("source,target,target\n", 'the column "target" is given twice'),
         ("\n", "f.csv: the file is empty"),
-        ("London,Zürich".encode("cp1252"), "line 1: not UTF-8"),
     ],
 )
 def test_bad_flows(write, content, message):
@@ -90,12 +112,28 @@ def test_bad_routes(write, data, message):
         load_routes(write("r.json", json.dumps(data)))
 
 
-def test_rocketfuel(write):
-    lines = "Rome,+Italy1 Oslo2 12\nOslo2 Rome,+Italy1 12\n\nOslo2 Bern3 4.5\n"
-    assert [link.delay_ms for link in load_network(write("weights.intra", lines)).links] == [
-        None
-    ] * 2
-    write("latencies.intra", lines)
-    assert [link.delay_ms for link in load_network(".").links] == [12, 4.5]
-    with pytest.raises(InputError, match="line 5: should be two routers and a number"):
-        load_network(write("weights.intra", lines + "Oslo2 Bern3"))
+@pytest.mark.parametrize(
+    "content",
+    [
+        "node,flows\nLondon,2.5\n007,0",
+        "LONDON;2,5\n007;0\n",
+        "City,Importance\nLondon,2.5\n007,0",
+        "Title\nimportance;Node\n2,5;London\n0;007",
+    ],
+)
+def test_node_values(write, content):
+    assert load_node_values(write("v.csv", content), NETWORK) == {"London": 2.5, "007": 0}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("London,1\nLondon,2", 'v.csv line 2: "London" is given twice'),
+        ("Lodnon,1\n007,2", 'line 1: no node "Lodnon"; did you mean "London"?'),
+        ("London,\n007,2", "line 1: the value is missing"),
+        ("node,a,b\nLondon,1,2", 'line 1: call the column of numbers "value"'),
+    ],
+)
+def test_bad_node_values(write, content, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_node_values(write("v.csv", content), NETWORK)

@@ -45,6 +45,11 @@ def test_yaml_does_not_reinterpret_names(load):
     assert [link.source for link in network.links] == [name.strip("'") for name in names]
 
 
+def test_keys_in_any_letter_case_and_values_with_units(load):
+    [link] = load("Links: [{SOURCE: a, Target: b, capacity_mbps: 10 Gbps, delay_ms: '2,5'}]").links
+    assert link == Link("a", "b", 10000, 2.5)
+
+
 def test_numbered_siblings_are_no_misspelling(load):
     links = "[{source: core-a, target: core-b}, {source: switch10, target: switch11}]"
     assert len(load(f"nodes: [{{id: core-a}}, {{id: switch10}}]\nlinks: {links}").nodes) == 4
@@ -99,8 +104,8 @@ BOMB = "a0: &a0 [x, x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1},' * 9}]\n" fo
         ("links: *a", 'no anchor "a"'),
         ("links: \x01", "net.yaml line 1: not valid YAML"),
         (LINK + "---\n" + LINK, "net.yaml line 3: a second document"),
-        (FULL.encode("cp1252"), "net.yaml line 2: not UTF-8 text"),
-        (FULL.encode("utf-16-le").replace(b"\xfc", b"u"), "not UTF-8 text"),
+        (FULL.replace("ü", "è").encode("cp1252"), "net.yaml line 2: not UTF-8 text, and could say"),
+        (FULL + "\0", "net.yaml: not a text file"),
         ("[" * 200, "nested deeper than the limit of 50"),
         (BOMB, "aliases expand beyond the limit"),
     ],
@@ -118,7 +123,7 @@ def test_bad_yaml_names_the_cause_and_the_place(load, content, message):
         ('{"links": [\n}', "n.json line 2: not valid JSON"),
         ('{"links": [], "links": []}', 'n.json: "links" is given twice'),
         ('{"links": [{"source": "a"}]}', 'n.json: links[0]: "target" is missing'),
-        ("[" * 200_000, "n.json: nested too deeply"),
+        ("[" * 200_000, "n.json: nested deeper than the limit of 50"),
     ],
     ids=lambda value: value[:30],
 )

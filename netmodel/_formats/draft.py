@@ -1,0 +1,144 @@
+"""What every reader does alike: name the nodes, check the links, and state the defaults."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+
+from netmodel._errors import InputError, unknown
+from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
+from netmodel._network import Flow, Link, Network, Node, capacity_note, some
+
+
+@dataclass(frozen=True)
+class _Edge:
+    source: Hashable
+    target: Hashable
+    capacity_mbps: float | None
+    delay_ms: float | None
+
+
+class Draft:
+    """A network in the making. Links refer to nodes by key, since labels may repeat."""
+
+    def __init__(self, name: str, notes: Iterable[str] = (), *, directed: bool = False) -> None:
+        self.name = name
+        self.directed = directed
+        self._notes = dict.fromkeys(notes)
+        self._nodes: dict[Hashable, Node] = {}
+        self._edges: list[_Edge] = []
+        self._demands: list[tuple[Hashable, Hashable, float]] = []
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._nodes
+
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
+    def add_node(self, key: Hashable, node: Node | None = None) -> None:
+        """`node.id` is the label. Without one, the key serves."""
+        if key in self._nodes:
+            raise InputError(f'two nodes have the id "{key}"')
+        node = node or Node("")
+        if not (label := node.id.strip() or str(key).strip()):
+            raise InputError("a node has no name")
+        self._nodes[key] = replace(node, id=label)
+
+    def add_link(
+        self,
+        source: Hashable,
+        target: Hashable,
+        capacity_mbps: float | None = None,
+        delay_ms: float | None = None,
+    ) -> None:
+        """A capacity of zero counts as none."""
+        self._check(source, target)
+        self._edges.append(_Edge(source, target, capacity_mbps or None, delay_ms))
+
+    def add_demand(self, source: Hashable, target: Hashable, rate_mbps: float) -> None:
+        self._check(source, target)
+        self._demands.append((source, target, rate_mbps))
+
+    def finish(self) -> Network:
+        if not self._nodes:
+            raise InputError("the network has no nodes")
+        names = self._names()
+        edges = self._pair_arcs() if self.directed else self._edges
+        links = tuple(
+            Link(names[edge.source], names[edge.target], delay_ms=delay_ms, capacity_assumed=True)
+            if edge.capacity_mbps is None
+            else Link(names[edge.source], names[edge.target], edge.capacity_mbps, delay_ms)
+            for edge, delay_ms in zip(edges, self._delays(edges), strict=True)
+        )
+        if count := sum(link.capacity_assumed for link in links):
+            self.note(capacity_note(count))
+        return Network(
+            nodes=tuple(replace(node, id=names[key]) for key, node in self._nodes.items()),
+            links=links,
+            demands=tuple(Flow(names[a], names[b], rate) for a, b, rate in self._demands),
+            name=self.name,
+            notes=tuple(self._notes),
+        )
+
+    def _check(self, *keys: Hashable) -> None:
+        for key in keys:
+            if key not in self._nodes:
+                raise InputError(unknown("node", str(key), map(str, self._nodes)))
+
+    def _names(self) -> dict[Hashable, str]:
+        uses = Counter(node.id for node in self._nodes.values())
+        names, taken = {}, set(uses)
+        for key, node in self._nodes.items():
+            name = node.id
+            while uses[node.id] > 1 and name in taken:
+                name += f"#{key}"
+            taken.add(name)
+            names[key] = name
+        if repeated := [label for label, count in uses.items() if count > 1]:
+            self.note(f"labels that repeat get # and the node's id: {some(repeated)}")
+        return names
+
+    def _pair_arcs(self) -> list[_Edge]:
+        """Two opposite arcs are one link, with the lower capacity and the higher delay."""
+        edges: list[_Edge] = []
+        single: defaultdict[tuple[Hashable, Hashable], list[int]] = defaultdict(list)
+        for arc in self._edges:
+            if not (waiting := single[arc.target, arc.source]):
+                single[arc.source, arc.target].append(len(edges))
+                edges.append(arc)
+                continue
+            twin = replace(arc, source=arc.target, target=arc.source)
+            position = next((p for p in waiting[:100] if edges[p] == twin), waiting[0])
+            waiting.remove(position)
+            if (pair := (edges[position], twin))[0] != twin:
+                self.note("where a link's directions differ, it takes the slower of each value")
+                capacity = min(filter(None, (e.capacity_mbps for e in pair)), default=None)
+                delay = max((e.delay_ms for e in pair if e.delay_ms is not None), default=None)
+                edges[position] = replace(twin, capacity_mbps=capacity, delay_ms=delay)
+        if count := sum(map(len, single.values())):
+            self.note(f"edges in one direction only ({count}) become full-duplex links")
+        return edges
+
+    def _delays(self, edges: list[_Edge]) -> list[float | None]:
+        delays = [edge.delay_ms for edge in edges]
+        rows = {}
+        for position, edge in enumerate(edges):
+            a, b = self._nodes[edge.source], self._nodes[edge.target]
+            if edge.delay_ms is None and None not in (a.lat, a.lon, b.lat, b.lon):
+                rows[position] = (a.lat, a.lon, b.lat, b.lon)
+        if rows:
+            self.note(
+                f"links without a delay ({len(rows)}) take it from their length, "
+                f"at {FIBRE_KM_PER_MS:g} km per ms"
+            )
+            lengths = great_circle_km(*zip(*rows.values(), strict=True)).tolist()
+            for position, km in zip(rows, lengths, strict=True):
+                delays[position] = round(km / FIBRE_KM_PER_MS, 3)
+        return delays
+
+
+def placed(label: str, x: float | None = None, y: float | None = None, *, on_globe: bool) -> Node:
+    return Node(label, lat=y, lon=x) if on_globe else Node(label, x=x, y=y)
+
+
+def fit_the_globe(points: Iterable[tuple[float, float]]) -> bool:
+    return all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)

@@ -1,0 +1,134 @@
+"""SNDlib's native and XML formats: networks, and demand matrices.
+
+Capacities and demands are read as Mbit/s, unless the file names a unit.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from netmodel._errors import InputError
+from netmodel._formats.draft import Draft, fit_the_globe, placed
+from netmodel._formats.xml_tree import Element, parse_xml
+from netmodel._names import Names
+from netmodel._network import Flow, Network
+from netmodel._quantities import SPEED, quantity, signed
+from netmodel._text import Source
+
+_UNITS_MBPS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
+_PAIR = r"\S+?\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
+_FORMS = {
+    "NODES": (r"([^\s()]+)\s*(?:\(\s*(\S+?),?\s+([^\s()]+)\s*\))?", "a ( longitude latitude )"),
+    "LINKS": (_PAIR + r"([^\s()]+).*", "id ( source target ) capacity ..."),
+    "DEMANDS": (_PAIR + r"\S+\s+(\S+).*", "id ( source target ) unit value ..."),
+}
+
+
+class _Entry(NamedTuple):
+    """A node's name and coordinates, or the ends and the value of a link or a demand."""
+
+    line: int
+    fields: tuple[str, ...]
+
+
+@dataclass
+class _Content:
+    entries: dict[str, list[_Entry]] = field(default_factory=lambda: {key: [] for key in _FORMS})
+    unit: str = ""
+    pixels: bool = False
+
+    def mbps(self, text: str, what: str) -> float:
+        return quantity(text or "0", what, SPEED, unit=_UNITS_MBPS.get(self.unit.upper(), 1.0))
+
+
+def read(source: Source, root: Element | None = None) -> Network:
+    content = _from_xml(source, root) if root else _from_native(source)
+    nodes, links, demands = content.entries.values()
+    if demands and not links:
+        raise source.error(None, "holds demands but no links; give it as --demands with a network")
+    draft = Draft(source.path.stem, source.notes)
+    points = {}
+    for line, (name, x, y) in nodes:
+        with source.at(line):
+            if x or y:
+                points[name] = signed(x, "longitude"), signed(y, "latitude")
+    on_globe = not content.pixels and fit_the_globe(points.values())
+    for line, (name, *_) in nodes:
+        with source.at(line):
+            point = points.get(name)
+            draft.add_node(name, point and placed(name, *point, on_globe=on_globe))
+    for line, (a, b, capacity) in links:
+        with source.at(line):
+            draft.add_link(a, b, content.mbps(capacity, "capacity"))
+    for line, (a, b, value) in demands:
+        with source.at(line):
+            draft.add_demand(a, b, content.mbps(value, "demand"))
+    if content.unit.upper() not in _UNITS_MBPS:
+        draft.note("SNDlib's pre-installed capacities and demands were read as Mbit/s")
+    with source.at(None):
+        return draft.finish()
+
+
+def read_demands(source: Source, names: Names) -> list[Flow]:
+    is_xml = source.text.lstrip().startswith("<")
+    content = _from_xml(source, parse_xml(source)) if is_xml else _from_native(source)
+    flows = []
+    for line, (a, b, value) in content.entries["DEMANDS"]:
+        with source.at(line):
+            flows.append(Flow(names.find(a), names.find(b), content.mbps(value, "demand")))
+    if not flows:
+        raise source.error(None, "holds no demands")
+    return flows
+
+
+def _from_native(source: Source) -> _Content:
+    content = _Content()
+    for section, line, text in _sections(source):
+        if section == "META" and (unit := re.fullmatch(r"(?i)unit\s*=\s*(\w+)", text)):
+            content.unit = unit[1]
+        elif section in _FORMS:
+            pattern, form = _FORMS[section]
+            if not (found := re.fullmatch(pattern, text)):
+                raise source.error(line, f"a line of {section} should be like: {form}")
+            content.entries[section].append(_Entry(line, found.groups("")))
+    return content
+
+
+def _sections(source: Source) -> Iterator[tuple[str, int, str]]:
+    section, opened, depth = "", 0, 0
+    for line, text in source.lines():
+        text = re.split(r"\s#", text)[0].strip()
+        if not depth and text.startswith("?"):
+            continue
+        if not depth:
+            found = re.fullmatch(r"(\w+)\s*\(\s*\)?", text)
+            if not found or found[1].upper() not in (*_FORMS, "META", "ADMISSIBLE_PATHS"):
+                raise source.error(line, "expected NODES (, LINKS ( or DEMANDS (")
+            section, opened = found[1].upper(), line
+        elif text != ")":
+            yield section, line, text
+        depth = max(0, depth + text.count("(") - text.count(")"))
+    if depth:
+        raise source.error(opened, f"{section} is never closed; is the file cut short?")
+
+
+def _from_xml(source: Source, root: Element) -> _Content:
+    content = _Content(unit=root.find("unit"))
+    content.pixels = any(n.attributes.get("coordinatestype") == "pixel" for n in root.all("nodes"))
+    for section, tag in zip(_FORMS, ("node", "link", "demand"), strict=True):
+        for element in root.all(tag):
+            with source.at(element.line):
+                content.entries[section].append(_Entry(element.line, _fields(element)))
+    return content
+
+
+def _fields(element: Element) -> tuple[str, ...]:
+    if element.tag == "node":
+        return element.need("id"), element.find("x"), element.find("y")
+    ends = element.need("source"), element.need("target")
+    if element.tag == "link":
+        return *ends, next((m.find("capacity") for m in element.all("preinstalledmodule")), "")
+    if not (value := element.find("demandvalue")):
+        raise InputError("this demand has no demandValue")
+    return *ends, value
