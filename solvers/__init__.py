@@ -1,3 +1,5 @@
 """Optimisation methods. They do no I/O and know neither a controller nor an emulator."""
 
-__all__: list[str] = []
+from solvers._watch import Infeasible, Progress
+
+__all__ = ["Infeasible", "Progress"]

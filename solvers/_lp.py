@@ -4,7 +4,7 @@ HiGHS is called directly, for its bounds and warm starts. Any other solver goes 
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ import highspy
 
 from netmodel import InputError
 from netmodel._errors import unknown
+from solvers._watch import Watch
 
 DEFAULT_SOLVER = "HiGHS"
 
@@ -20,12 +21,18 @@ Terms = Iterable[tuple[int, float]]
 
 @dataclass(frozen=True)
 class Outcome:
-    """`values` is None if no feasible point was found. No point is better than `bound`."""
+    """`values` is None if no feasible point was found. No point is better than `bound`.
+
+    So the bound is infinite if the program is infeasible.
+    """
 
     values: Sequence[float] | None
     bound: float
     optimal: bool
     duals: Sequence[float] = ()
+
+
+_NOTHING = Outcome(None, -math.inf, False)
 
 
 class Model:
@@ -68,19 +75,61 @@ class Model:
     def solve(self, *, time_limit_s: float = math.inf, solver: str = DEFAULT_SOLVER) -> Outcome:
         time_limit_s = max(time_limit_s, 0.001)
         if solver.casefold() == DEFAULT_SOLVER.casefold():
-            return self._solve_with_highs(time_limit_s)
+            self._run_highs(Watch(time_limit_s))
+            return self._outcome()
         return self._solve_with_pulp(solver, time_limit_s)
 
-    def _solve_with_highs(self, time_limit_s: float) -> Outcome:
+    def solve_watched(
+        self,
+        watch: Watch,
+        solver: str,
+        *,
+        ones: Collection[int] = (),
+        gap: float = 0.0,
+        on_progress: Callable[[float, float], None] | None = None,
+    ) -> Outcome:
+        """Solve until `watch` expires; Ctrl-C keeps the best point so far.
+
+        HiGHS also starts from the point at which `ones` are 1 and the rest 0, stops within the
+        relative `gap`, and tells `on_progress` its best value and bound.
+        """
+        if watch.expired:
+            return _NOTHING
+        if solver.casefold() != DEFAULT_SOLVER.casefold():
+            try:
+                return self._solve_with_pulp(solver, watch.seconds_left)
+            except Exception:
+                if not watch.interrupted:  # Ctrl-C reaches the solver's process too
+                    raise
+                return _NOTHING
+        highs = self._highs = self._load_highs()
+        highs.setOptionValue("mip_rel_gap", gap)
+        if ones:
+            start = highspy.HighsSolution()
+            start.col_value = [float(variable in ones) for variable in range(len(self._costs))]
+            highs.setSolution(start)
+        if on_progress:
+            highs.cbMipInterrupt.subscribe(
+                lambda e: on_progress(e.data_out.mip_primal_bound, e.data_out.mip_dual_bound)
+            )
+        self._run_highs(watch)
+        return self._outcome()
+
+    def _run_highs(self, watch: Watch) -> None:
         highs = self._highs = self._highs or self._load_highs()
-        highs.setOptionValue("time_limit", highs.getRunTime() + time_limit_s)
-        _run_interruptibly(highs, any(self._integer))
-        info, solution = highs.getInfo(), highs.getSolution()
-        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(watch.seconds_left, 0.001))
+        _run_interruptibly(highs, any(self._integer), watch)
+
+    def _outcome(self) -> Outcome:
+        highs = self._highs
+        info, solution, status = highs.getInfo(), highs.getSolution(), highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return Outcome(None, math.inf, False)
+        optimal = status == highspy.HighsModelStatus.kOptimal
         feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         values = solution.col_value if feasible else None
         if any(self._integer):
-            return Outcome(values, info.mip_dual_bound, optimal)
+            return Outcome(values, info.mip_dual_bound if info.valid else -math.inf, optimal)
         bound = info.objective_function_value if optimal else -math.inf
         return Outcome(values, bound, optimal, solution.row_dual)
 
@@ -126,7 +175,8 @@ class Model:
         # At a time limit `problem.status` still says Optimal; only this tells the truth.
         optimal = problem.sol_status == pulp.LpSolutionOptimal
         if not optimal and problem.sol_status != pulp.LpSolutionIntegerFeasible:
-            return Outcome(None, -math.inf, False)
+            infeasible = problem.sol_status == pulp.LpSolutionInfeasible and not limit
+            return Outcome(None, math.inf, False) if infeasible else _NOTHING
         values = [variable.varValue or 0.0 for variable in variables]
         objective = sum(cost * value for cost, value in zip(self._costs, values, strict=True))
         return Outcome(values, objective if optimal else -math.inf, optimal)
@@ -144,15 +194,17 @@ def check_solver(name: str) -> str:
     return installed[name.casefold()]
 
 
-def _run_interruptibly(highs: Any, integer: bool) -> None:
+def _run_interruptibly(highs: Any, integer: bool, watch: Watch) -> None:
     """HiGHS ignores Ctrl-C unless it runs on a thread of its own, which costs short solves time."""
     if not integer and highs.getNumCol() < 10_000:
         highs.run()
         return
     highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
+    highs.startSolve()
     try:
-        thread.join()
+        # Not `Thread.join`: once interrupted, it takes the thread for finished.
+        while not (highs.wait(0.05)[0] or watch.interrupted):
+            pass
     finally:
         highs.cancelSolve()
-        thread.join()
+        highs.wait()

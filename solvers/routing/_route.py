@@ -9,6 +9,8 @@ from itertools import pairwise
 from typing import Literal
 
 from netmodel import Flow, InputError, Network, Route
+from netmodel._load import Graph as GraphLike
+from netmodel._load import as_network
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers.routing._bound import relaxed_bound_ms
 from solvers.routing._evaluate import ordered_update_ms
@@ -55,7 +57,7 @@ class Routing:
 
 
 def route(
-    network: Network,
+    network: Network | GraphLike,
     flows: Iterable[Flow],
     *,
     method: str = "balanced",
@@ -92,6 +94,7 @@ def route(
     ):
         if not least <= value < math.inf:
             raise InputError(f"{name} should be {least} or more, not {value}")
+    network = as_network(network)
     options = Options(seed, candidates, check_solver(solver), time_limit_s)
     asked = list(flows)
     everything = _pair_up(network, asked, current)

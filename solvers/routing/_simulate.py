@@ -12,6 +12,7 @@ from typing import Any
 
 from netmodel import Flow, InputError, Network, Route, random_flows
 from netmodel._errors import unknown
+from netmodel._load import Graph, as_network
 from solvers.routing._methods import METHODS, method_called
 from solvers.routing._route import Routing, route
 
@@ -44,7 +45,7 @@ class Sample:
 
 
 def simulate(
-    network: Network,
+    network: Network | Graph,
     *,
     methods: Sequence[str] = USUAL_METHODS,
     experiments: Sequence[str] = EXPERIMENTS,
@@ -67,6 +68,7 @@ def simulate(
     Flows have a rate of 1, and join random nodes whose names match the pattern `endpoints`.
     `options` go to `route`. Bad arguments raise `InputError` before the first sample.
     """
+    network = as_network(network)
     for method in methods:
         method_called(method)
     if wrong := [name for name in experiments if name not in EXPERIMENTS]:

@@ -1,0 +1,137 @@
+"""`earliest`: send each flow to a switch by the way that exposes least.
+
+That way depends on the flow's source alone. So without capacities the problem is facility location
+between sources and switches, however many flows there are, and its optimum holds over all paths.
+It bounds the problem with capacities, and solves that too wherever its paths fit.
+"""
+
+import math
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from solvers._geometry import Floats
+from solvers._location import Location, locate
+from solvers._paths import Paths, Walk
+from solvers._watch import Watch
+from solvers.protect._problem import SLACK, Answer, Demand, Problem, Resource
+from solvers.protect._program import solve_program
+from solvers.protect._published import anterior, significance
+
+# Flows times nodes. Beyond this the program with capacities needs gigabytes.
+_MAX_PROGRAM = 100_000
+
+
+def earliest(problem: Problem, watch: Watch, solver: str) -> Answer | None:
+    ways = _Ways(problem)
+    switches, bound = ways.locate(watch.share(0.5 if problem.limits_mbps else 1), solver)
+    answer = Answer(switches, ways.route(switches), bound)
+    if not problem.overloads(answer.walks):
+        return answer
+    best, value = None, math.inf
+
+    def offer(other: Answer | None) -> bool:
+        """Say whether the best answer is now proven."""
+        nonlocal best, value
+        if (other_value := problem.objective(other)) < value:
+            best, value = other, other_value
+            watch.report("objective", value, bound)
+        return value <= bound * (1 + SLACK)
+
+    small = len(problem.demands) * len(problem.sites) <= _MAX_PROGRAM
+    part = watch.share(0.3 if small else 1, quiet=True)
+    proven = offer(ways.route_within_capacity(switches))
+    for method in (anterior, significance):
+        if not proven and (other := method(problem, part.share(0.4), solver)):
+            proven = offer(other) or offer(ways.route_within_capacity(other.switches))
+    while not (proven or part.expired) and len(switches) < min(problem.most_switches, value - 1):
+        switches = ways.with_more(switches, len(switches) + 1)
+        proven = offer(ways.route_within_capacity(switches))
+    if small and not proven:
+        other, tighter = solve_program(problem, watch, solver, capacitated=True, legs=ways.legs)
+        offer(other)
+        bound = max(bound, tighter)
+    return (best or answer)._replace(bound=bound)
+
+
+class _Ways:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        exposure = problem.hops.matrix.copy()
+        exposure.data = np.repeat(np.array(problem.significance), np.diff(exposure.indptr))
+        self._exposure = Paths(exposure).lengths
+        # Among equal ways, the one of fewest hops.
+        nudged = exposure.copy()
+        nudged.data += 1e-12 * max(problem.significance) or 1.0
+        self.legs = Paths(nudged)
+        flows = Counter(demand.source for demand in problem.demands)
+        self._sites = np.array(problem.sites)
+        reach: Floats = self._exposure[np.ix_(np.array(list(flows)), self._sites)]
+        weights = np.array(list(flows.values()))[:, None] * problem.exposure_price
+        finite = weights * np.where(np.isfinite(reach), reach, 0.0)
+        # Dearer than any plan that reaches a switch from every source.
+        unreachable = math.ceil(finite.max(axis=1).sum()) + len(self._sites)
+        self._cost = np.where(np.isfinite(reach), finite, unreachable)
+
+    def locate(self, watch: Watch, solver: str) -> tuple[frozenset[int], float]:
+        count, nothing = self._problem.count or 0, np.zeros(len(self._cost))
+        location = Location(
+            self._cost,
+            self._problem.most_switches,
+            load=nothing,
+            optional=nothing > 0,
+            site_cost=0.0 if count else 1.0,
+        )
+        found = locate(
+            location,
+            watch,
+            solver,
+            start=np.zeros(len(nothing), dtype=int),
+            on_progress=lambda best, bound: watch.report("objective", best + count, bound + count),
+        )
+        assert found.solution is not None
+        switches = frozenset(self._sites[found.solution].tolist())
+        return self.with_more(switches, count), found.bound + count
+
+    def with_more(self, switches: frozenset[int], count: int) -> frozenset[int]:
+        while len(switches) < count:
+            taken = np.isin(self._sites, list(switches))
+            least = self._cost[:, taken].min(axis=1, keepdims=True)
+            gains = np.maximum(least - self._cost, 0.0).sum(axis=0)
+            switches |= {int(self._sites[np.where(taken, -1, gains).argmax()])}
+        return switches
+
+    def route(self, switches: frozenset[int]) -> list[Walk]:
+        """Of the switches that expose least, each flow takes the one with the shortest walk."""
+        problem, chosen, first = self._problem, np.array(sorted(switches)), {}
+        for source in {demand.source for demand in problem.demands}:
+            exposure = self._exposure[source, chosen]
+            first[source] = chosen[exposure <= exposure.min() * (1 + 1e-12)].tolist()
+        return [
+            min((problem.detour(d, switch, self.legs) for switch in first[d.source]), key=len)
+            for d in problem.demands
+        ]
+
+    def route_within_capacity(self, switches: frozenset[int]) -> Answer | None:
+        """The largest flows first, each on the candidate that exposes least and still has room."""
+        problem, walks = self._problem, self.route(switches)
+        loads: defaultdict[Resource, float] = defaultdict(float)
+
+        def fits(demand: Demand, walk: Walk) -> bool:
+            return all(
+                loads[r] + uses * demand.rate_mbps <= problem.limits_mbps[r] * (1 + SLACK / 2)
+                for r, uses in Counter(problem.resources(walk)).items()
+            )
+
+        for flow in sorted(range(len(walks)), key=lambda flow: -problem.demands[flow].rate_mbps):
+            demand = problem.demands[flow]
+            if not fits(demand, walks[flow]):
+                others = problem.candidates(demand, switches, self.legs)
+                others = [walk for walk in others if not switches.isdisjoint(walk)]
+                others.sort(key=lambda walk: problem.exposure(switches, walk))
+                walks[flow] = next((walk for walk in others if fits(demand, walk)), ())
+                if not walks[flow]:
+                    return None
+            for resource in problem.resources(walks[flow]):
+                loads[resource] += demand.rate_mbps
+        return Answer(switches, walks)

@@ -1,0 +1,239 @@
+import math
+from collections import Counter
+from dataclasses import replace
+from itertools import combinations, pairwise, permutations, product
+
+import networkx as nx
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from netmodel import Flow, InputError, Link, Network, Node, load_network
+from solvers import Infeasible
+from solvers.protect import METHODS, plan_protection
+
+
+def graph_of(network):
+    graph = nx.Graph((link.source, link.target) for link in network.links)
+    graph.add_nodes_from(node.id for node in network.nodes)
+    return graph
+
+
+def exposure(significance, switches, path):
+    first = next((n for n, node in enumerate(path) if node in switches), None)
+    return math.inf if first is None else sum(significance[node] for node in path[:first])
+
+
+def fits(network, paths, node_mbps=math.inf):
+    loads = Counter()
+    for demand, path in zip(network.demands, paths, strict=True):
+        for part in (*pairwise(path), *path):
+            loads[part] += demand.rate_mbps
+    return all(
+        loads[arc] <= link.capacity_mbps
+        for link in network.links
+        for arc in permutations((link.source, link.target))
+    ) and all(loads[node.id] <= node_mbps for node in network.nodes)
+
+
+def switch_sets(network, count):
+    names = [node.id for node in network.nodes]
+    return [
+        set(c) for n in ([count] if count else range(1, len(names))) for c in combinations(names, n)
+    ]
+
+
+@st.composite
+def networks(draw, capacities=(1000,), most_flows=6):
+    """Trees, some with an odd ring: every shortest path is then the only one."""
+    ring = draw(st.sampled_from([1, 3, 5]))
+    pairs = [(n, (n + 1) % ring) for n in range(ring) if ring > 1]
+    size = draw(st.integers(max(ring, 2), 6))
+    pairs += [(draw(st.integers(0, n - 1)), n) for n in range(ring, size)]
+    links = tuple(Link(f"n{a}", f"n{b}", draw(st.sampled_from(capacities))) for a, b in pairs)
+    ends = st.sampled_from(list(permutations([f"n{n}" for n in range(size)], 2)))
+    chosen = draw(st.lists(ends, min_size=1, max_size=most_flows))
+    demands = tuple(Flow(*pair, draw(st.integers(1, 4))) for pair in chosen)
+    return Network(tuple(Node(f"n{n}") for n in range(size)), links, demands)
+
+
+class Reference:
+    def __init__(self, network, weight):
+        self.network, self.graph = network, graph_of(network)
+        shortest = [nx.shortest_path(self.graph, d.source, d.target) for d in network.demands]
+        self.significance = Counter()
+        for demand, path in zip(network.demands, shortest, strict=True):
+            self.significance.update(dict.fromkeys(path, demand.rate_mbps))
+        self.unprotected = sum(self.significance[node] for path in shortest for node in path)
+        self.price = weight * len(network.nodes) / self.unprotected
+
+    def value(self, switches, paths):
+        return self.price * sum(exposure(self.significance, switches, p) for p in paths) + len(
+            switches
+        )
+
+    def candidates(self, demand):
+        """No pair here has more than five simple paths."""
+        way = lambda a, b: nx.shortest_path(self.graph, a, b)  # noqa: E731
+        detours = (way(demand.source, x) + way(x, demand.target)[1:] for x in self.graph)
+        return set(
+            map(tuple, (*nx.all_simple_paths(self.graph, demand.source, demand.target), *detours))
+        )
+
+    def any_way(self, demand):
+        """Only the part up to the first switch matters."""
+        return [[demand.source], *nx.all_simple_paths(self.graph, demand.source, set(self.graph))]
+
+    def best(self, count, ways):
+        choices = [ways(demand) for demand in self.network.demands]
+        return min(
+            self.value(
+                x, [min(own, key=lambda p: exposure(self.significance, x, p)) for own in choices]
+            )
+            for x in switch_sets(self.network, count)
+        )
+
+    def check(self, plan):
+        for demand, path in zip(self.network.demands, plan.paths, strict=True):
+            assert (path[0], path[-1]) == (demand.source, demand.target)
+            assert nx.is_path(self.graph, path)
+        assert plan.objective == pytest.approx(self.value(set(plan.switches), plan.paths))
+        exposed = sum(exposure(self.significance, plan.switches, path) for path in plan.paths)
+        assert plan.compromised_ratio == pytest.approx(exposed / self.unprotected)
+        assert plan.bound <= plan.objective
+
+
+@given(networks(), st.sampled_from([0, 0.3, 1, 5]), st.sampled_from([None, None, 1, 2]))
+def test_every_method_against_brute_force(network, weight, count):
+    reference = Reference(network, weight)
+    plans = {m: plan_protection(network, method=m, weight=weight, switches=count) for m in METHODS}
+    best = reference.best(count, reference.any_way)
+    for plan in plans.values():
+        reference.check(plan)
+        assert plan.objective >= best - 1e-6
+        assert len(plan.switches) == (count or len(plan.switches))
+    assert plans["earliest"].objective == pytest.approx(best)
+    assert plans["exact"].objective == pytest.approx(reference.best(count, reference.candidates))
+    assert plans["earliest"].status == plans["exact"].status == "optimal"
+
+
+@given(
+    networks(capacities=(3, 4, 6), most_flows=3),
+    st.sampled_from([None, 7]),
+    st.sampled_from([None, 1]),
+)
+def test_capacities_against_brute_force(network, node_mbps, count):
+    reference = Reference(network, 1)
+    routings = product(*map(reference.candidates, network.demands))
+    values = (
+        reference.value(switches, paths)
+        for paths in routings
+        if fits(network, paths, node_mbps or math.inf)
+        for switches in switch_sets(network, count)
+    )
+    best = min(values, default=math.inf)
+    for method in METHODS:
+        try:
+            plan = plan_protection(
+                network, method=method, switches=count, node_capacity_mbps=node_mbps
+            )
+        except Infeasible:
+            assert best == math.inf or method in ("anterior", "significance")
+            continue
+        reference.check(plan)
+        assert fits(network, plan.paths, node_mbps or math.inf)
+        if method == "exact":
+            assert (plan.objective, plan.status) == (pytest.approx(best), "optimal")
+        if method == "earliest":
+            assert plan.objective <= best + 1e-6
+            assert plan.status == "optimal"
+
+
+@pytest.mark.parametrize("name", ["sndlib/abilene", "sndlib/geant"])
+def test_backbones_with_their_demands(name):
+    network = load_network(name)
+    ours, *others = (plan_protection(network, method=method) for method in METHODS)
+    assert ours.status == "optimal"
+    assert all(ours.objective <= other.objective + 1e-9 for other in others)
+    assert all(set(path) & set(ours.switches) for path in ours.paths)
+
+
+def test_the_published_methods_on_a_line():
+    """With all pairs, the significances are 8, 14, 16, 14 and 8, and r without a switch is 776."""
+    network = load_network("line:5")
+    plan = plan_protection(network, method="significance", switches=1)
+    assert plan.switches == ("s3",)
+    assert plan.compromised_ratio == pytest.approx(4 * (22 + 14 + 14 + 22) / 776)
+    assert plan.paths[0] == ("s1", "s2", "s3", "s2")
+    # Each node starts four paths, so s3 leads at first; s2 and s4 are then second on five each.
+    assert plan_protection(network, method="anterior", switches=2).switches == ("s2", "s3")
+
+
+def test_users_give_their_own_significance_and_candidates():
+    graph = nx.path_graph("abc")
+    assert plan_protection(graph, switches=1, significance={"c": 5}).switches == ("c",)
+    assert plan_protection(graph, among=["a"]).switches == ("a",)
+    with pytest.raises(Infeasible, match="only 1 switches may be chosen, not 2"):
+        plan_protection(graph, among=["a"], switches=2)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_separate_part_gets_a_switch(method):
+    links = (Link("a", "b"), Link("c", "d"), Link("d", "e"))
+    demands = (Flow("a", "b"), Flow("a", "c"), Flow("e", "c", 9), Flow("f", "f"))
+    network = Network(tuple(map(Node, "abcdef")), links, demands)
+    plan = plan_protection(network, method=method, weight=0)
+    assert [path is None for path in plan.paths] == [False, True, False, True]
+    assert all(set(path) & set(plan.switches) for path in plan.paths if path)
+    assert plan.notes == ("demands within one node or between separate parts (2) get no path",)
+    with pytest.raises(Infeasible, match="2 separate parts with flows"):
+        plan_protection(network, method=method, switches=1)
+
+
+def test_every_small_zoo_network_gets_a_plan(data):
+    for file in sorted((data / "topology-zoo").glob("*.gml")):
+        if len((network := load_network(file)).nodes) <= 45:
+            plan = plan_protection(network, time_limit_s=0)
+            assert all(set(path) & set(plan.switches) for path in plan.paths), file.name
+
+
+def test_too_little_capacity_names_the_link():
+    network = Network((Node("a"), Node("b")), (Link("a", "b", 3), Link("b", "a", 3)))
+    both_ways = replace(network, demands=(Flow("a", "b", 5), Flow("b", "a", 2)))
+    assert plan_protection(both_ways).status == "optimal"
+    with pytest.raises(Infeasible, match='link from "a" to "b", with 7 Mbit/s of demand for 6'):
+        plan_protection(both_ways, shared_capacity=True)
+
+
+def test_the_curve_has_the_optimum_for_each_count():
+    network = load_network("sndlib/abilene")
+    curve = plan_protection(network, curve=True).curve
+    assert [point.switches for point in curve] == list(range(1, 13))
+    for point in curve:
+        alone = plan_protection(network, switches=point.switches)
+        assert (point.compromised_ratio, point.status) == (
+            pytest.approx(alone.compromised_ratio),
+            "optimal",
+        )
+    assert curve[-1].compromised_ratio == 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_without_time_there_is_still_a_plan(method):
+    plan = plan_protection(load_network("sndlib/geant"), method=method, time_limit_s=0)
+    assert plan.status == "feasible"
+    assert all(set(path) & set(plan.switches) for path in plan.paths)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"switches": 4}, "should be 1 to 3, not 4"),
+        ({"weight": -1}, "the weight should be 0 or more"),
+        ({"method": "anterio"}, 'did you mean "anterior"'),
+        ({"significance": {"s1": math.inf}}, 'the significance of "s1"'),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        plan_protection(load_network("ring:3"), **arguments)
