@@ -6,7 +6,8 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 demo: setup
 	.venv/bin/signalbox demo
 
-test: setup
+test:
+	@PYTHON="$(PYTHON)" sh scripts/setup.sh tests
 	.venv/bin/pytest -n 2
 
 lint: setup
@@ -16,7 +17,7 @@ lint: setup
 	.venv/bin/lint-imports
 
 benchmark: setup
-	@missed=0; for name in routing scale slow_switches failover link_cut; do \
+	@missed=0; for name in routing scale slow_switches failover link_cut upgrade protect; do \
 		echo "== $$name"; .venv/bin/python -m benchmarks.$$name || missed=1; \
 	done; exit $$missed
 

@@ -1,13 +1,17 @@
 """What the benchmarks share: their options, and the table of targets."""
 
 import argparse
+import json
 import os
+import resource
+import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from netmodel import Network, load_network
+from netmodel import Link, Network, load_network
 from signalbox._output import Cell, print_table
 
 
@@ -19,15 +23,30 @@ def options(description: str | None, **counts: int) -> argparse.Namespace:
 
 
 def with_capacity(network: Network, mbps: float) -> Network:
-    return replace(network, links=tuple(replace(x, capacity_mbps=mbps) for x in network.links))
+    links = tuple(Link(x.source, x.target, mbps, x.delay_ms) for x in network.links)
+    return replace(network, links=links)
+
+
+def data(name: str) -> Path:
+    """A file of the public data. Without that, the benchmark is skipped."""
+    if "SIGNALBOX_DATA" not in os.environ:
+        print(f"skipped: SIGNALBOX_DATA does not name a folder that holds {name}")
+        sys.exit(0)
+    return Path(os.environ["SIGNALBOX_DATA"], name)
 
 
 def as1239() -> Network:
     """The paper's network, with its capacity of 12 flows a link."""
-    if "SIGNALBOX_DATA" not in os.environ:
-        print("skipped: SIGNALBOX_DATA does not name a folder that holds rocketfuel/1239")
-        sys.exit(0)
-    return with_capacity(load_network(Path(os.environ["SIGNALBOX_DATA"], "rocketfuel/1239")), 12)
+    return with_capacity(load_network(data("rocketfuel/1239")), 12)
+
+
+def run_command(*arguments: str | Path) -> tuple[Any, float, float]:
+    """What `signalbox` prints with `--json`, its seconds, and the most MB of any command so far."""
+    started = time.monotonic()
+    command = [sys.executable, "-m", "signalbox", *map(str, arguments), "--json"]
+    output = subprocess.run(command, capture_output=True, check=True).stdout
+    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    return json.loads(output), time.monotonic() - started, megabytes
 
 
 def saving_percent(ours: float, baseline: float) -> float:

@@ -14,7 +14,9 @@ from solvers.routing import route
 from solvers.routing._route import _graph
 
 
-def _times_ms(network: Network, method: str, count: int, runs: int, limit_s: float = math.inf) -> list[float]:
+def _times_ms(
+    network: Network, method: str, count: int, runs: int, limit_s: float = math.inf
+) -> list[float]:
     """Whole calls on a topology not seen before, with the check of the answer."""
     times = []
     for seed in range(runs):

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Install what the demo and the tests need: Debian packages, then .venv. Skips what is done.
+# Install Debian packages, then .venv. Skips what is done. With `tests`, a browser too.
 set -eu
 cd "$(dirname "$0")/.."
 python=${PYTHON:-python3}
@@ -18,6 +18,8 @@ need net-tools ifconfig
 need nftables nft
 need busybox busybox # the tests' DHCP client and server
 need git git
+# Ubuntu has Chromium only as a snap; there the tests of the report need one that you installed.
+if [ "${1:-}" = tests ] && ! grep -qs '^ID=ubuntu' /etc/os-release; then need chromium chromium; fi
 "$python" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
 
 if [ -n "$missing" ]; then

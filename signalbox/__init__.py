@@ -1,3 +1,5 @@
-"""The `signalbox` command. Each subcommand is a thin call to a function in another package."""
+"""The `signalbox` command, and the report. Each subcommand is a thin call to one function."""
 
-__all__: list[str] = []
+from signalbox._report import render_report
+
+__all__ = ["render_report"]

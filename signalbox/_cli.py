@@ -1,4 +1,4 @@
-"""The commands, and their exit statuses: 0 done, 1 an expectation failed, 2 bad input."""
+"""The commands, and their exit statuses: 0 done, 1 infeasible or failed, 2 bad input."""
 
 import sys
 from importlib.metadata import version
@@ -10,19 +10,27 @@ from emulation import EmulationError
 from netmodel import InputError
 from signalbox._emulate import demo, emulate
 from signalbox._output import remark
+from signalbox._plan_protect import protect
+from signalbox._plan_upgrade import upgrade
+from signalbox._report_command import report
 from signalbox._route import route
 from signalbox._show import show
 from signalbox._simulate import simulate
+from solvers import Infeasible
 
 app = typer.Typer(
-    help="Route flows for the least update time, and prove it on emulated switches.",
+    help="Plan a software-defined network, route its flows, and prove it on emulated switches.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, emulate, show, route, simulate):
+for command in (demo, emulate, show, route, simulate, report):
     app.command()(command)
+plan = typer.Typer(help="Decide which switches to upgrade.", no_args_is_help=True)
+for planner in (upgrade, protect):
+    plan.command()(planner)
+app.add_typer(plan, name="plan")
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,3 +54,6 @@ def main() -> None:
     except (InputError, EmulationError) as error:
         remark(f"signalbox: {error}")
         sys.exit(2)
+    except Infeasible as error:
+        remark(f"signalbox: {error}")
+        sys.exit(1)

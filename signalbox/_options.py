@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from netmodel import InputError, Network, load_network
-from netmodel._network_file import NO_CAPACITY
-from signalbox._output import remark
+from netmodel import InputError, Link, Network, load_network
+from netmodel._network import NO_CAPACITY
+from netmodel._text import EncodingError
+from signalbox._output import state
 
 NetworkSpec = Annotated[
     str,
@@ -29,18 +31,29 @@ Shared = Annotated[
 Candidates = Annotated[int, typer.Option(help="Paths for each pair, in the restricted methods.")]
 TimeLimit = Annotated[float, typer.Option(help="Seconds for a batch, in rounding and exact.")]
 Solver = Annotated[str, typer.Option(help="HiGHS, or any solver that PuLP knows.")]
+Demands = Annotated[
+    Path | None, typer.Option("--demands", "--flows", help="Demands to use: a list or a matrix.")
+]
+Encoding = Annotated[str | None, typer.Option(help="Of files that are not Unicode: cp1252.")]
 
 
-def read_network(spec: str, capacity_mbps: float | None = None) -> Network:
+def read_network(
+    spec: str,
+    capacity_mbps: float | None = None,
+    *,
+    demands: Path | None = None,
+    encoding: str | None = None,
+) -> Network:
     """Load a network, and state the defaults that were filled in."""
-    network = load_network(spec)
-    notes = network.notes
+    try:
+        network = load_network(spec, demands=demands, encoding=encoding)
+    except EncodingError as error:
+        raise InputError(f"{error}, or give --encoding") from None
     if capacity_mbps is not None:
         if not 0 < capacity_mbps < math.inf:
             raise InputError(f"--capacity-mbps should be more than 0, not {capacity_mbps:g}")
-        links = tuple(replace(link, capacity_mbps=capacity_mbps) for link in network.links)
-        network = replace(network, links=links)
-        notes = tuple(note for note in notes if not note.startswith(NO_CAPACITY))
-    for note in notes:
-        remark(f"note: {note}")
+        links = tuple(Link(x.source, x.target, capacity_mbps, x.delay_ms) for x in network.links)
+        notes = tuple(note for note in network.notes if not note.startswith(NO_CAPACITY))
+        network = replace(network, links=links, notes=notes)
+    state(network.notes)
     return network

@@ -1,15 +1,15 @@
 """Tables for people and JSON for programs. Results go to standard output, the rest to stderr."""
 
-import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from netmodel._plan_file import json_lines
 
 Cell = str | int | float | Text | None
 
@@ -27,13 +27,18 @@ def remark(text: str) -> None:
     print(_plain(text), file=sys.stderr, flush=True)
 
 
+def state(notes: Iterable[str]) -> None:
+    for note in notes:
+        remark(f"note: {note}")
+
+
 def progress() -> Callable[[str], None]:
     started = time.monotonic()
     return lambda text: remark(f"[{time.monotonic() - started:5.1f}] {text}")
 
 
 def print_json(result: object) -> None:
-    print(json.dumps(result, indent=2, default=asdict))
+    print("".join(json_lines(result)))
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -48,9 +53,13 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     for row in zip(*(column[1:] for column in columns), strict=True):
         table.add_row(*map(_text, row))
     console = Console()
-    if not console.is_terminal:
+    if console.is_terminal:
+        console.print(table)
+    else:
         console.width = 1000  # a pipe gets whole lines
-    console.print(table)
+        with console.capture() as captured:
+            console.print(table)
+        print("\n".join(line.rstrip() for line in captured.get().splitlines()))
     console.print()
 
 

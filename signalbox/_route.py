@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from netmodel import Flow, InputError, Network, load_flows, load_routes, random_flows
+from netmodel import Flow, InputError, load_routes, random_flows
 from signalbox import _options as options
 from signalbox._output import print_json, print_table, say
 from solvers import routing
@@ -16,7 +16,9 @@ def route(
     spec: options.NetworkSpec,
     flows: Annotated[
         Path | None,
-        typer.Option(help="CSV: source,target,rate_mbps. Default: the network's demands."),
+        typer.Option(
+            "--flows", "--demands", help="A list or a matrix. Default: the network's demands."
+        ),
     ] = None,
     random: Annotated[
         int | None, typer.Option(min=1, max=1_000_000, help="Route this many random flows instead.")
@@ -34,11 +36,16 @@ def route(
     time_limit: options.TimeLimit = 60,
     solver: options.Solver = "HiGHS",
     seed: options.Seed = 0,
+    encoding: options.Encoding = None,
     json: options.Json = False,
 ) -> None:
     """Give each flow the path that lets the switches finish soonest."""
-    network = options.read_network(spec, capacity_mbps)
-    batch = _flows(network, flows, random, seed)
+    if flows and random:
+        raise InputError("give --flows or --random, not both")
+    network = options.read_network(spec, capacity_mbps, demands=flows, encoding=encoding)
+    batch = random_flows(network, random, seed=seed) if random else network.demands
+    if not (batch or flows):
+        raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")
     result = routing.route(
         network,
         batch,
@@ -59,18 +66,6 @@ def route(
     figures = ("status", "update_ms", "lower_bound_ms", "ordered_update_ms", "compute_ms")
     keys = (*figures, "paths", "refusals", "changes", "routes")
     print_json({"format": 1, "method": method, **{key: getattr(result, key) for key in keys}})
-
-
-def _flows(network: Network, path: Path | None, count: int | None, seed: int) -> Sequence[Flow]:
-    if path and count:
-        raise InputError("give --flows or --random, not both")
-    if path:
-        return load_flows(path, network)
-    if count:
-        return random_flows(network, count, seed=seed)
-    if not network.demands:
-        raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")
-    return network.demands
 
 
 def _print_routing(flows: Sequence[Flow], result: routing.Routing, method: str) -> None:

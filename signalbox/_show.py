@@ -3,13 +3,15 @@
 from collections import Counter
 
 from netmodel import Network, network_to_dict
-from signalbox._options import Json, NetworkSpec, read_network
+from signalbox._options import Demands, Encoding, Json, NetworkSpec, read_network
 from signalbox._output import print_json, print_table, say
 
 
-def show(spec: NetworkSpec, json: Json = False) -> None:
+def show(
+    spec: NetworkSpec, demands: Demands = None, encoding: Encoding = None, json: Json = False
+) -> None:
     """Print a network as Signalbox reads it."""
-    network = read_network(spec)
+    network = read_network(spec, demands=demands, encoding=encoding)
     if json:
         print_json(network_to_dict(network))
     else:

@@ -1,7 +1,6 @@
 """`signalbox simulate`."""
 
 import csv
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from netmodel import InputError
+from netmodel._text import check_writable
 from signalbox import _options as options
 from signalbox._output import print_json, print_table, progress, remark
 from solvers import routing
@@ -43,17 +43,17 @@ def simulate(
     time_limit: options.TimeLimit = 60,
     solver: options.Solver = "HiGHS",
     seed: options.Seed = 0,
+    encoding: options.Encoding = None,
     csv_file: Annotated[Path | None, typer.Option("--csv", help="Write every batch here.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf.")] = None,
     json: options.Json = False,
 ) -> None:
     """Compare the methods as flows come and go, and as 1% to 10% of links fail."""
-    network = options.read_network(spec, capacity_mbps)
+    network = options.read_network(spec, capacity_mbps, encoding=encoding)
     if plot and plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"{plot}: a plot's name should end in {', '.join(_PLOT_FORMATS)}")
     for path in filter(None, (csv_file, plot)):
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"{path}: cannot write there")
+        check_writable(path)
     samples, finished = _collect(
         routing.simulate(
             network,

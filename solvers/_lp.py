@@ -85,13 +85,12 @@ class Model:
         solver: str,
         *,
         ones: Collection[int] = (),
-        gap: float = 0.0,
         on_progress: Callable[[float, float], None] | None = None,
     ) -> Outcome:
         """Solve until `watch` expires; Ctrl-C keeps the best point so far.
 
-        HiGHS also starts from the point at which `ones` are 1 and the rest 0, stops within the
-        relative `gap`, and tells `on_progress` its best value and bound.
+        HiGHS also starts from the point at which `ones` are 1 and the rest 0, and tells
+        `on_progress` its best value and bound.
         """
         if watch.expired:
             return _NOTHING
@@ -103,7 +102,6 @@ class Model:
                     raise
                 return _NOTHING
         highs = self._highs = self._load_highs()
-        highs.setOptionValue("mip_rel_gap", gap)
         if ones:
             start = highspy.HighsSolution()
             start.col_value = [float(variable in ones) for variable in range(len(self._costs))]

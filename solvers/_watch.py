@@ -4,13 +4,16 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
 
 from netmodel import InputError
 
 DEFAULT_TIME_LIMIT_S = 45.0
+
+_T = TypeVar("_T")
 
 
 class Infeasible(Exception):
@@ -66,6 +69,17 @@ class Watch:
         part = Watch(time_limit_s, None if quiet else self._listener)
         part._root = self._root
         return part
+
+    def spread(
+        self, items: Sequence[_T], each_s: float, total_s: float | None
+    ) -> Iterator[tuple[_T, "Watch"]]:
+        """A watch for each item: of `each_s`, or a fair share of `total_s` while any is left."""
+        whole = self.anew(math.inf if total_s is None else total_s, quiet=total_s is not None)
+        for done, item in enumerate(items):
+            if whole.expired:
+                return
+            fair_s = whole.seconds_left / (len(items) - done)
+            yield item, whole.anew(each_s if total_s is None else fair_s)
 
     def report(self, figure: str, best: float, bound: float) -> None:
         if self._listener:

@@ -27,12 +27,10 @@ def solve_within(
     solver: str,
     *,
     start: Ints | None = None,
-    gap: float = 0.0,
     on_progress: Callable[[float, float], None] | None = None,
 ) -> Result:
     model = Model()
     open_sites = np.flatnonzero(pairs.any(axis=0)).tolist()
-    has_choice = len(open_sites) > problem.most_sites or problem.site_cost > 0
     opens = {j: model.variable(cost=problem.site_cost, upper=1, integer=True) for j in open_sites}
     model.constrain(((y, 1) for y in opens.values()), upper=problem.most_sites)
     serves: dict[tuple[int, int], int] = {}
@@ -46,8 +44,7 @@ def solve_within(
             serves[client, site] = z
             terms.append((z, 1.0))
             loads[site].append((z, problem.load[client]))
-            if has_choice or not problem.is_capacitated:
-                model.constrain([(z, 1), (opens[site], -1)], upper=0)
+            model.constrain([(z, 1), (opens[site], -1)], upper=0)
         if problem.optional[client]:
             chosen[client] = model.variable(upper=1, integer=True)
             model.constrain([*terms, (chosen[client], -1)], 0, 0)
@@ -67,7 +64,7 @@ def solve_within(
     for client, site in enumerate([] if start is None else start.tolist()):
         if site != UNSERVED:
             ones |= {serves[client, site], opens[site], chosen.get(client, opens[site])}
-    outcome = model.solve_watched(watch, solver, ones=ones, gap=gap, on_progress=on_progress)
+    outcome = model.solve_watched(watch, solver, ones=ones, on_progress=on_progress)
     if outcome.values is None:
         return Result(None, outcome.bound)
     solution, best = np.full(len(pairs), UNSERVED), np.full(len(pairs), 1e-3)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers._geometry import Flags, Floats, Ints
+from solvers._location.packing import pack, polish
 from solvers._location.problem import UNSERVED, Location
 from solvers._location.program import solve_within
 from solvers._location.relaxation import Relaxed, ascend
@@ -15,7 +16,9 @@ from solvers._watch import Watch
 _PAIRS_PER_CLIENT = 6
 _GROWTH = 3
 _TRIED_EVERY = 5
-_PACKED_TRIES = 3
+_PACKED_EVERY = 20
+_PLACES_PER_SITE = 8
+_TRIES_PER_SITE = 10
 
 
 @dataclass
@@ -60,14 +63,14 @@ class _Search:
 
     def run(self) -> None:
         sites = self._greedy_sites()
-        self._try_sites(sites)
+        self._try_sites(sites, packing=True)
         if self.watch.expired or self.found.proven:
             return
-        relaxed, promising = self._relax(sites)
-        for sites in promising[:_PACKED_TRIES]:
-            if not self.found.proven:
-                self._pack(sites)
-        self._close_gap(relaxed)
+        relaxed = self._relax(sites)
+        penalties = relaxed.penalties(self.problem)
+        if self.problem.is_capacitated:
+            self._relocate(penalties)
+        self._close_gap(relaxed.bound, penalties)
 
     def offer(self, solution: Ints | None) -> float:
         value = math.inf if solution is None else self.problem.value(solution)
@@ -95,84 +98,84 @@ class _Search:
             least = np.minimum(least, cost[:, sites[-1]])
         return np.array(sites)
 
-    def _try_sites(self, sites: Ints) -> tuple[float, Ints]:
-        """Serve and recentre in turn, ignoring capacity. Return that cost, and the last sites."""
+    def _try_sites(self, sites: Ints, *, packing: bool) -> None:
+        """Serve and recentre in turn, ignoring capacity. With `packing`, then mend what is full."""
         problem, reached = self.problem, math.inf
         while True:
             solution = problem.recentre(problem.nearest(sites))
             served = np.flatnonzero(solution != UNSERVED)
             if (cost := float(problem.cost[served, solution[served]].sum())) >= reached:
-                return reached, sites
+                break
             self.offer(solution)
             reached, sites = cost, np.unique(solution[served])
+        if packing and reached < self.found.value and problem.is_capacitated:
+            packed = pack(problem, sites)
+            if (start := self.found.solution if packed is None else packed) is not None:
+                self.offer(polish(problem, start))
 
-    def _relax(self, sites: Ints) -> tuple[Relaxed, list[Ints]]:
-        """The best relaxation, and the sites that it favoured towards the end, the latest first."""
+    def _relax(self, sites: Ints) -> Relaxed:
+        """The best relaxation. The sites that it favours on the way are tried."""
         problem, watch = self.problem, self.watch.share(0.4)
         prices: Floats = problem.cost[:, sites].min(axis=1)
         goal = [min(self.found.value, 2 * float(prices.sum()) + problem.site_cost * len(sites) + 1)]
-        best, promising, tried = None, {}, set()
+        best, tried = None, set()
         for count, point in enumerate(ascend(problem, prices, goal)):
-            is_best = best is None or point.bound > best.bound
-            if best is None or is_best:
-                best = point
-            if len(point.sites) and (is_best or count % _TRIED_EVERY == 0):
-                if (key := frozenset(point.sites.tolist())) not in tried:
-                    tried.add(key)
-                    self._try_sites(point.sites)
-                if is_best:
-                    promising[key] = point.sites
+            best = point if best is None or point.bound > best.bound else best
             if count % _TRIED_EVERY == 0:
+                if len(point.sites) and (key := frozenset(point.sites.tolist())) not in tried:
+                    tried.add(key)
+                    self._try_sites(point.sites, packing=count % _PACKED_EVERY == 0)
                 self._prove(best.bound)
             goal[0] = min(self.found.value, max(goal[0], 1.1 * best.bound))
             if self.found.proven or best.bound >= self.found.value or watch.expired:
                 break
         assert best
         self._prove(best.bound)
-        return best, list(promising.values())[::-1] if problem.is_capacitated else []
+        return best
 
-    def _pack(self, sites: Ints) -> None:
-        """Serve within capacity and recentre in turn."""
-        problem, reached = self.problem, math.inf
-        while not self.watch.expired:
-            pairs = np.zeros(problem.cost.shape, dtype=bool)
-            pairs[:, sites] = True
-            packed = solve_within(problem, pairs, self.watch.share(0.15), self.solver, gap=5e-3)
-            if packed.solution is None:
+    def _relocate(self, penalties: Floats) -> None:
+        """Move one site at a time to a place of low penalty, until that stops helping."""
+        problem, watch, rng = self.problem, self.watch.share(0.6), np.random.default_rng(0)
+        places = np.argsort(penalties.min(axis=0))[: _PLACES_PER_SITE * problem.most_sites]
+        failures, patience = 0, _TRIES_PER_SITE * problem.most_sites
+        while (solution := self.found.solution) is not None:
+            if failures > patience or self.found.proven or watch.expired:
                 return
-            solution = problem.recentre(packed.solution)
-            moved = np.unique(solution[solution != UNSERVED])
-            if (value := self.offer(solution)) >= reached or set(moved) == set(sites):
-                return
-            reached, sites = value, moved
+            sites, before = np.unique(solution[solution != UNSERVED]), self.found.value
+            kept = rng.permutation(sites)[: problem.most_sites - 1]
+            packed = pack(problem, np.union1d(kept, rng.choice(places)))
+            if packed is not None:
+                self.offer(polish(problem, packed))
+            failures = 0 if self.found.value < before - 1e-6 else failures + 1
 
-    def _close_gap(self, relaxed: Relaxed) -> None:
+    def _close_gap(self, bound: float, penalties: Floats) -> None:
         """Solve over the pairs of least penalty, and over more until no other could matter."""
-        penalties = relaxed.penalties(self.problem)
         ranked = np.sort(penalties, axis=None)
         size = _PAIRS_PER_CLIENT * len(penalties)
         while not (self.found.proven or self.watch.expired):
-            needed = int(np.searchsorted(ranked, self.found.value - relaxed.bound, side="right"))
-            size = needed if needed <= 2 * size else size
+            needed = int(np.searchsorted(ranked, self.found.value - bound, side="right"))
+            size = needed if needed <= _GROWTH * size else size
             pairs: Flags = penalties <= ranked[max(size, 1) - 1]
-            outside = relaxed.bound + penalties[~pairs].min(initial=math.inf)
-            self._solve(pairs, outside)
+            self._solve(pairs, bound + penalties[~pairs].min(initial=math.inf))
             if size >= needed:
                 return
             size *= _GROWTH
 
     def _solve(self, pairs: Flags, outside: float) -> None:
         """`outside` bounds the solutions that use any other pair."""
-        found, start = self.found, self.found.solution
+        found, start, shown = self.found, self.found.solution, self.found.bound
         if start is not None:
             served = np.flatnonzero(start != UNSERVED)
             pairs[served, start[served]] = True
 
         def report(best: float, bound: float) -> None:
-            self.on_progress(min(best, found.value), max(found.bound, min(bound, outside, best)))
+            nonlocal shown
+            shown = max(shown, min(bound, outside, best))  # HiGHS forgets its bound at a restart
+            self.on_progress(min(best, found.value), shown)
 
         result = solve_within(
             self.problem, pairs, self.watch, self.solver, start=start, on_progress=report
         )
-        self.offer(result.solution)
+        if self.offer(result.solution) < math.inf and result.solution is not None:
+            self.offer(polish(self.problem, result.solution))
         self._prove(min(result.bound, outside))

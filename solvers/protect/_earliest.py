@@ -7,12 +7,13 @@ It bounds the problem with capacities, and solves that too wherever its paths fi
 
 import math
 from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from solvers._geometry import Floats
 from solvers._location import Location, locate
-from solvers._paths import Paths, Walk
+from solvers._paths import Walk
 from solvers._watch import Watch
 from solvers.protect._problem import SLACK, Answer, Demand, Problem, Resource
 from solvers.protect._program import solve_program
@@ -39,8 +40,13 @@ def earliest(problem: Problem, watch: Watch, solver: str) -> Answer | None:
         return value <= bound * (1 + SLACK)
 
     small = len(problem.demands) * len(problem.sites) <= _MAX_PROGRAM
-    part = watch.share(0.3 if small else 1, quiet=True)
     proven = offer(ways.route_within_capacity(switches))
+    if not proven and len(problem.demands) * len(switches) <= _MAX_PROGRAM:
+        fixed = replace(problem, sites=sorted(switches), count=len(switches))
+        proven = offer(
+            solve_program(fixed, watch.share(0.4, quiet=True), solver, capacitated=True)[0]
+        )
+    part = watch.share(0.3 if small else 1, quiet=True)
     for method in (anterior, significance):
         if not proven and (other := method(problem, part.share(0.4), solver)):
             proven = offer(other) or offer(ways.route_within_capacity(other.switches))
@@ -48,7 +54,7 @@ def earliest(problem: Problem, watch: Watch, solver: str) -> Answer | None:
         switches = ways.with_more(switches, len(switches) + 1)
         proven = offer(ways.route_within_capacity(switches))
     if small and not proven:
-        other, tighter = solve_program(problem, watch, solver, capacitated=True, legs=ways.legs)
+        other, tighter = solve_program(problem, watch, solver, capacitated=True)
         offer(other)
         bound = max(bound, tighter)
     return (best or answer)._replace(bound=bound)
@@ -57,14 +63,10 @@ def earliest(problem: Problem, watch: Watch, solver: str) -> Answer | None:
 class _Ways:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        exposure = problem.hops.matrix.copy()
-        exposure.data = np.repeat(np.array(problem.significance), np.diff(exposure.indptr))
-        self._exposure = Paths(exposure).lengths
-        # Among equal ways, the one of fewest hops.
-        nudged = exposure.copy()
-        nudged.data += 1e-12 * max(problem.significance) or 1.0
-        self.legs = Paths(nudged)
-        flows = Counter(demand.source for demand in problem.demands)
+        self._exposure = problem.safest.lengths
+        flows: Counter[int] = Counter()
+        for demand in problem.demands:
+            flows[demand.source] += demand.copies
         self._sites = np.array(problem.sites)
         reach: Floats = self._exposure[np.ix_(np.array(list(flows)), self._sites)]
         weights = np.array(list(flows.values()))[:, None] * problem.exposure_price
@@ -106,9 +108,9 @@ class _Ways:
         problem, chosen, first = self._problem, np.array(sorted(switches)), {}
         for source in {demand.source for demand in problem.demands}:
             exposure = self._exposure[source, chosen]
-            first[source] = chosen[exposure <= exposure.min() * (1 + 1e-12)].tolist()
+            first[source] = chosen[exposure <= exposure.min() * (1 + 1e-9)].tolist()
         return [
-            min((problem.detour(d, switch, self.legs) for switch in first[d.source]), key=len)
+            min((problem.detour(d, switch, problem.safest) for switch in first[d.source]), key=len)
             for d in problem.demands
         ]
 
@@ -126,7 +128,7 @@ class _Ways:
         for flow in sorted(range(len(walks)), key=lambda flow: -problem.demands[flow].rate_mbps):
             demand = problem.demands[flow]
             if not fits(demand, walks[flow]):
-                others = problem.candidates(demand, switches, self.legs)
+                others = problem.candidates(demand, switches)
                 others = [walk for walk in others if not switches.isdisjoint(walk)]
                 others.sort(key=lambda walk: problem.exposure(switches, walk))
                 walks[flow] = next((walk for walk in others if fits(demand, walk)), ())

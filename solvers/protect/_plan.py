@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import permutations, takewhile
+from itertools import permutations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -20,7 +20,7 @@ from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._paths import Paths, Walk
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
 from solvers.protect._earliest import earliest
-from solvers.protect._problem import SLACK, Answer, Demand, Problem, Resource
+from solvers.protect._problem import SLACK, Answer, Demand, Problem, Resource, safest_paths
 from solvers.protect._program import exact
 from solvers.protect._published import anterior
 from solvers.protect._published import significance as by_significance
@@ -60,8 +60,8 @@ def plan_protection(
     `weight` x nodes x ratio + switches; `switches` fixes their number, `among` their candidates.
     Raises `Infeasible` if no plan is found that protects every flow within capacity.
 
-    `curve` also solves for other numbers of switches, each for `curve_limit_s` at most (by default
-    `time_limit_s`). At a time limit, or on Ctrl-C, the result is the best plan so far.
+    `curve` also solves for other numbers of switches, each within the time limit or all in
+    `curve_limit_s`. At a time limit, or on Ctrl-C, the result is the best plan so far.
     docs/planning.md has the methods and the defaults.
 
     >>> from netmodel import load_network
@@ -94,6 +94,7 @@ def plan_protection(
     unprotected = sum(values[node] for path in shortest for node in path) or 1.0
     problem = Problem(
         hops=hops,
+        safest=safest_paths(hops, values),
         demands=demands,
         shortest=shortest,
         significance=values,
@@ -110,15 +111,15 @@ def plan_protection(
         answer, objective, bound = solve(problem, watch=watch)
         seconds, ratio = watch.seconds, problem.total_exposure(answer) / unprotected
         counts = _curve_counts(fewest, len(problem.sites), len(answer.switches)) if curve else []
-        for count in takewhile(lambda _: not watch.interrupted, counts):
+        brief = _by_source(problem) if method == "earliest" and not problem.limits_mbps else problem
+        for count, part in watch.spread(counts, time_limit_s, curve_limit_s):
             if count == len(answer.switches) and weight:
                 points.append(CountPoint(count, ratio, _status(objective, bound)))
                 continue
-            part = watch.anew(time_limit_s if curve_limit_s is None else curve_limit_s)
-            other = replace(problem, count=count, exposure_price=len(names) / unprotected)
+            other = replace(brief, count=count, exposure_price=len(names) / unprotected)
             with suppress(Infeasible):
                 found, *figures = solve(other, watch=part)
-                exposure = problem.total_exposure(found)
+                exposure = other.total_exposure(found)
                 points.append(CountPoint(count, exposure / unprotected, _status(*figures)))
 
     walks = iter(answer.walks)
@@ -149,6 +150,17 @@ def _solve(
         raise Infeasible(_why_not(problem, names, method, answer, watch))
     bound = max(answer.bound, problem.count or 1)
     return answer, objective, objective if bound >= objective * (1 - SLACK) else bound
+
+
+def _by_source(problem: Problem) -> Problem:
+    """One flow for all that share a source, since without capacities they meet the same fate."""
+    copies = Counter(demand.source for demand in problem.demands)
+    last = {demand.source: position for position, demand in enumerate(problem.demands)}
+    return replace(
+        problem,
+        demands=[problem.demands[n]._replace(copies=copies[s]) for s, n in last.items()],
+        shortest=[problem.shortest[n] for n in last.values()],
+    )
 
 
 def _status(objective: float, bound: float) -> Status:

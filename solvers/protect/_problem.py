@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from solvers._paths import Paths, Walk
 
 SHORTEST_PATHS = 5
 SLACK = 1e-6
+_TRIFLE = 1e-14
 
 # A link in one direction, or a node as the pair of itself.
 Resource = tuple[int, int]
@@ -20,6 +23,7 @@ class Demand(NamedTuple):
     source: int
     target: int
     rate_mbps: float
+    copies: int = 1
 
 
 class Answer(NamedTuple):
@@ -34,10 +38,12 @@ class Answer(NamedTuple):
 class Problem:
     """`exposure_price` turns r (equation 5) into switches. `count` fixes their number.
 
-    `limits_mbps` lists only what has a limit. `sites` are the nodes that may be chosen.
+    `safest` are the paths that expose least. `limits_mbps` lists only what has a limit.
+    `sites` are the nodes that may be chosen.
     """
 
     hops: Paths
+    safest: Paths
     demands: Sequence[Demand]
     shortest: Sequence[Walk]
     significance: Sequence[float]
@@ -75,7 +81,8 @@ class Problem:
         return {r: load for r, load in loads.items() if load > self.limits_mbps[r] * (1 + SLACK)}
 
     def total_exposure(self, answer: Answer) -> float:
-        return sum(self.exposure(answer.switches, walk) for walk in answer.walks)
+        pairs = zip(self.demands, answer.walks, strict=True)
+        return sum(d.copies * self.exposure(answer.switches, walk) for d, walk in pairs)
 
     def objective(self, answer: Answer | None) -> float:
         """Equation 14, or infinity if there is no answer or it breaks a constraint."""
@@ -86,16 +93,21 @@ class Problem:
             return math.inf
         return self.exposure_price * exposure + len(answer.switches)
 
-    def detour(self, demand: Demand, switch: int, legs: Paths | None = None) -> Walk:
-        """To the switch by `legs`, or else by the fewest hops; from there by the fewest hops."""
-        leg = (legs or self.hops).between(demand.source, switch)
+    def detour(self, demand: Demand, switch: int, legs: Paths) -> Walk:
+        """To the switch by `legs`, and from there by the fewest hops."""
+        leg = legs.between(demand.source, switch)
         return leg and leg + self.hops.between(switch, demand.target)[1:]
 
-    def candidates(
-        self, demand: Demand, via: Iterable[int], legs: Paths | None = None
-    ) -> list[Walk]:
-        """The five shortest paths and the detour through each of `via`; with `legs`, those too."""
+    def candidates(self, demand: Demand, via: Iterable[int]) -> list[Walk]:
+        """The five shortest paths, and for each of `via` the shortest and the safest detour."""
         walks = self.hops.several(demand.source, demand.target, SHORTEST_PATHS)
-        for switch in via:
-            walks += (self.detour(demand, switch, way) for way in {None, legs})
+        walks += (self.detour(demand, x, legs) for x in via for legs in (self.hops, self.safest))
         return sorted(set(filter(None, walks)), key=lambda walk: (len(walk), walk))
+
+
+def safest_paths(hops: Paths, significance: Sequence[float]) -> Paths:
+    """An arc costs the significance of its tail, and a trifle so that fewer hops break ties."""
+    exposure = hops.matrix.copy()
+    exposure.data = np.repeat(np.array(significance), np.diff(exposure.indptr))
+    exposure.data += _TRIFLE * (max(significance) or 1.0)
+    return Paths(exposure)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from itertools import accumulate
 
 from solvers._lp import Model
-from solvers._paths import Paths, Walk
+from solvers._paths import Walk
 from solvers._watch import Watch
 from solvers.protect._problem import Answer, Demand, Problem
 from solvers.protect._published import significance
@@ -26,7 +26,7 @@ def exact(problem: Problem, watch: Watch, solver: str) -> Answer | None:
 
 
 def solve_program(
-    problem: Problem, watch: Watch, solver: str, *, capacitated: bool, legs: Paths | None = None
+    problem: Problem, watch: Watch, solver: str, *, capacitated: bool
 ) -> tuple[Answer | None, float]:
     """An answer if one was found, and a bound on all that use the candidates."""
     model, options = Model(), []
@@ -36,7 +36,7 @@ def solve_program(
     for demand in problem.demands:
         if watch.expired:
             return None, 0.0
-        options.append(own := _options(problem, demand, legs))
+        options.append(own := _options(problem, demand))
         if not capacitated:
             _intercept(model, problem, opens, [(None, _least(own))])
             continue
@@ -61,9 +61,9 @@ def solve_program(
     return Answer(switches, walks), outcome.bound
 
 
-def _options(problem: Problem, demand: Demand, legs: Paths | None) -> _Options:
+def _options(problem: Problem, demand: Demand) -> _Options:
     options: _Options = {}
-    for walk in problem.candidates(demand, problem.sites, legs):
+    for walk in problem.candidates(demand, problem.sites):
         before = accumulate((problem.significance[node] for node in walk), initial=0.0)
         options[walk] = dict(reversed(list(zip(walk, before, strict=False))))
     return options

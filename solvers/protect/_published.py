@@ -67,6 +67,10 @@ def _reroute(
             ends = demand.source, demand.target
             others = () if watch.expired else problem.hops.several(*ends, SHORTEST_PATHS)
             meeting = (path for path in others if not switches.isdisjoint(path))
-            walk = next(meeting, ()) or problem.detour(demand, nearest[demand.source]) or walk
+            walk = (
+                next(meeting, ())
+                or problem.detour(demand, nearest[demand.source], problem.hops)
+                or walk
+            )
         rerouted.append(walk)
     return Answer(switches, rerouted)

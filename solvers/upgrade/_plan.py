@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
 
 import numpy as np
 
@@ -55,7 +54,7 @@ def plan_upgrade(
     `controller_capacity` of them. The switches in `keep` are upgraded in any case, or `Infeasible`
     is raised.
 
-    Each budget in `sweep` is solved too, for `sweep_limit_s` at most (by default `time_limit_s`).
+    The budgets in `sweep` are solved too, each within the time limit or all in `sweep_limit_s`.
     At a time limit, or on Ctrl-C, the result is the best plan so far. docs/planning.md has the
     methods.
 
@@ -89,8 +88,7 @@ def plan_upgrade(
     points = []
     with watch.stopping_on_ctrl_c():
         plan = solve(problem, watch=watch)
-        for amount in takewhile(lambda _: not watch.interrupted, budgets):
-            part = watch.anew(time_limit_s if sweep_limit_s is None else sweep_limit_s)
+        for amount, part in watch.spread(budgets, time_limit_s, sweep_limit_s):
             with suppress(Infeasible):
                 is_done = math.isclose(amount, problem.budget)
                 found = plan if is_done else solve(replace(problem, budget=amount), watch=part)

@@ -1,31 +1,17 @@
 import csv
 import json
 import os
-import sys
 
 import pytest
 
-from signalbox._cli import main
 from solvers.routing import simulate
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["signalbox", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_show_prints_one_object_and_states_defaults_apart_from_it(run):
     status, output, errors = run("show", "ring:3", "--json")
     assert status == 0
-    assert json.loads(output)["links"][2] == {"source": "s3", "target": "s1", "capacity_mbps": 1000}
+    link = {"source": "s3", "target": "s1", "capacity_mbps": 1000, "capacity_assumed": True}
+    assert json.loads(output)["links"][2] == link
     assert errors == "note: links without a capacity (3) take 1000 Mbit/s\n"
 
 

@@ -113,7 +113,7 @@ def test_every_method_against_brute_force(network, weight, count):
         assert plan.objective >= best - 1e-6
         assert len(plan.switches) == (count or len(plan.switches))
     assert plans["earliest"].objective == pytest.approx(best)
-    assert plans["exact"].objective == pytest.approx(reference.best(count, reference.candidates))
+    assert plans["exact"].objective == pytest.approx(best)
     assert plans["earliest"].status == plans["exact"].status == "optimal"
 
 
@@ -124,10 +124,10 @@ def test_every_method_against_brute_force(network, weight, count):
 )
 def test_capacities_against_brute_force(network, node_mbps, count):
     reference = Reference(network, 1)
-    routings = product(*map(reference.candidates, network.demands))
+    candidates = list(map(reference.candidates, network.demands))
     values = (
         reference.value(switches, paths)
-        for paths in routings
+        for paths in product(*candidates)
         if fits(network, paths, node_mbps or math.inf)
         for switches in switch_sets(network, count)
     )
@@ -142,11 +142,12 @@ def test_capacities_against_brute_force(network, node_mbps, count):
             continue
         reference.check(plan)
         assert fits(network, plan.paths, node_mbps or math.inf)
-        if method == "exact":
-            assert (plan.objective, plan.status) == (pytest.approx(best), "optimal")
-        if method == "earliest":
+        if method in ("earliest", "exact"):
+            # Our candidates are these and the safest detours, so only those can do better.
             assert plan.objective <= best + 1e-6
             assert plan.status == "optimal"
+            if all(p in own for p, own in zip(plan.paths, candidates, strict=True)):
+                assert plan.objective == pytest.approx(best)
 
 
 @pytest.mark.parametrize("name", ["sndlib/abilene", "sndlib/geant"])

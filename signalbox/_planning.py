@@ -1,0 +1,120 @@
+"""What the `signalbox plan` commands share: the plan file, progress, and the verdict."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from netmodel import InputError, Network, Plan, Protection, Upgrade, load_plan, save_plan
+from netmodel._text import check_writable
+from signalbox._output import print_json, progress, remark, say, state
+from solvers import Infeasible, Progress
+
+PlanPath = Annotated[
+    Path | None, typer.Option("--plan", help="Build on this plan file, and add the result to it.")
+]
+TimeLimit = Annotated[float, typer.Option(help="Seconds; then the best plan so far is returned.")]
+Seed = Annotated[int, typer.Option(help="No method here is random, so this changes nothing.")]
+
+_Section = TypeVar("_Section", Upgrade, Protection)
+
+_SKETCH_S = 4.0
+_QUIET_S = 1.0
+_HEARTBEAT_S = 10.0
+
+
+def open_plan(path: Path | None, network: Network) -> Plan:
+    """What earlier commands decided, on the network as it is given now."""
+    if path:
+        check_writable(path)
+    if not path or not path.is_file() or not path.stat().st_size:
+        return Plan(network)
+    plan = load_plan(path)
+    if _shape(plan.network) != _shape(network):
+        raise InputError(
+            f"{path}: this plan is for another network, {plan.network.name}, with other nodes or "
+            "links; name a new plan file"
+        )
+    if plan.network.demands and not network.demands:
+        state([f"the demands are those in {path}"])
+        network = replace(network, demands=plan.network.demands)
+    if _values(plan.network) != _values(network):
+        state(
+            [f"the network's values differ from those in {path}, whose other sections may be stale"]
+        )
+    return replace(plan, network=network)
+
+
+def _shape(network: Network) -> object:
+    links = sorted(sorted((link.source, link.target)) for link in network.links)
+    return {node.id for node in network.nodes}, links
+
+
+def _values(network: Network) -> object:
+    return network.nodes, network.links, network.demands
+
+
+@contextmanager
+def solving(json: bool) -> Iterator[Callable[[Progress], None]]:
+    """Yield a listener that prints progress, once a solve has turned out to be long."""
+    write, shown_at, shown = progress(), time.monotonic(), None
+
+    def listen(now: Progress) -> None:
+        nonlocal shown_at, shown
+        text = f"{now.figure}: best {_figure(now.best)}, bound {_figure(now.bound)}"
+        if time.monotonic() - shown_at >= (_HEARTBEAT_S if text == shown else _QUIET_S):
+            shown_at, shown = time.monotonic(), text
+            write(text)
+
+    try:
+        yield listen
+    except Infeasible as error:
+        if json:
+            print_json({"status": "infeasible", "reason": str(error)})
+        raise
+
+
+def _figure(value: float | None) -> str:
+    return "none yet" if value is None else f"{value:.6g}"
+
+
+def conclude(
+    name: str,
+    section: _Section,
+    show: Callable[[_Section], None],
+    network: Network,
+    path: Path | None,
+    json: bool,
+) -> None:
+    """Save a result in the plan, and print it even if that fails."""
+    state(section.notes)
+    try:
+        if path:
+            # Read again: another command may have added its section during the solve.
+            exists = path.is_file() and path.stat().st_size
+            changes: dict[str, Any] = {"network": network, name: section}
+            save_plan(replace(load_plan(path) if exists else Plan(network), **changes), path)
+            remark(f"wrote {path}")
+    finally:
+        if json:
+            print_json(section)
+        else:
+            show(section)
+
+
+def verdict(section: Upgrade | Protection, bounds: str) -> None:
+    quality = "optimal" if section.status == "optimal" else f"feasible; {bounds}"
+    say(f"{section.method} took {section.seconds:.{1 + (section.seconds < 1)}f} s ({quality}).")
+
+
+def sketch_limit_s(asked: bool, time_limit_s: float) -> float | None:
+    """A plan file always gets a curve for the report: unless one was asked for, a hasty one."""
+    return None if asked else min(_SKETCH_S, time_limit_s)
+
+
+def percent(part: float, whole: float) -> float:
+    return round(100 * part / whole, 1)

@@ -1,0 +1,43 @@
+"""A plan as one HTML page. Each section of the plan has a template and a function in `layers`."""
+
+from base64 import b64encode
+from hashlib import sha256
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from netmodel import Plan
+
+__all__ = ["render_report"]
+
+
+def render_report(plan: Plan) -> str:
+    """Return a page that needs no other file and no network: a map, figures and curves."""
+    # These need SciPy, which `import signalbox` should not wait for.
+    from signalbox._report.drawing import draw
+    from signalbox._report.layers import layers
+
+    templates = Environment(
+        loader=PackageLoader(__name__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["number"] = _number
+    style, script = (
+        (files(__name__) / f"page.{kind}").read_text("utf-8") for kind in ("css", "js")
+    )
+    drawing = draw(plan.network)
+    return templates.get_template("page.html").render(
+        network=plan.network,
+        drawing=drawing,
+        layers=layers(plan, drawing),
+        style=style,
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,153 @@
+"""`signalbox plan`, and the plan file as the commands use it."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from netmodel import load_plan
+
+COMMON = {"status", "objective", "bound", "seconds", "switches"}
+
+
+@pytest.fixture
+def plan(run):
+    def plan(*arguments):
+        status, output, errors = run("plan", *arguments, "--json")
+        assert status == 0, errors
+        return json.loads(output)
+
+    return plan
+
+
+def test_the_keys_of_upgrade(plan):
+    result = plan("upgrade", "sndlib/polska", "--budget", "50%", "--seed", "1")
+    assert COMMON | {"controllers", "mapping", "flows", "distance_km"} <= result.keys()
+    assert sorted(result["mapping"]) == sorted(result["switches"])
+    assert {c["site"] for c in result["controllers"]} == set(result["mapping"].values())
+    assert (result["budget"], result["status"]) == (24, "optimal")
+
+
+def test_the_keys_of_protect(plan):
+    result = plan("protect", "sndlib/abilene", "--switches", "2")
+    assert COMMON | {"paths", "compromised_ratio"} <= result.keys()
+    assert (len(result["switches"]), len(result["paths"])) == (2, 132)
+
+
+def test_tables_for_people(run):
+    _, output, errors = run("plan", "upgrade", "line:4", "--budget=9", "--sweep=25%:75%:25%,17")
+    assert "2 of 4 switches and 1 controllers cost 9 of a budget of 9" in output
+    assert [line.split()[0] for line in output.splitlines() if line.endswith("optimal")] == [
+        "4",
+        "8",
+        "12",
+        "17",
+    ]
+    assert "no node has coordinates" in errors
+    _, output, _ = run("plan", "protect", "line:3", "--curve")
+    assert "1 of 3 switches intercept 6 flows" in output
+    assert output.count("optimal") == 4
+
+
+def test_flows_and_significance_from_files(plan):
+    Path("values.csv").write_text("node;value\ns1;7\ns2;1")
+    Path("matrix.csv").write_text(",s1,s2,s3\ns3,0,5,0")
+    assert plan("upgrade", "line:3", "--budget=5", "--switch-flows=values.csv")["switches"] == [
+        "s1"
+    ]
+    assert plan("upgrade", "line:3", "--budget=99", "--demands=matrix.csv")["switches"] == [
+        "s2",
+        "s3",
+    ]
+    assert plan("protect", "line:3", "--switches=1", "--significance=values.csv")["switches"] == [
+        "s1"
+    ]
+    assert plan("protect", "line:3", "--demands=matrix.csv")["paths"] == [["s3", "s2"]]
+
+
+def test_protect_builds_on_the_upgrades_in_a_plan(plan, run):
+    upgrade = plan("upgrade", "sndlib/polska", "--budget=20%", "--plan=p.json")
+    protect = plan("protect", "p.json", "--weight=9", "--plan=p.json")
+    assert protect["switches"] == upgrade["switches"]
+    stored = json.loads(Path("p.json").read_text())
+    assert (stored["format"], stored["upgrade"], stored["protect"]) == (1, upgrade, protect)
+    assert stored["network"] == json.loads(run("show", "sndlib/polska", "--json")[1])
+    assert upgrade["sweep"]
+    assert protect["curve"]
+
+
+def test_upgrade_keeps_the_switches_that_protect_chose_or_says_why_not(plan, run):
+    Path("d.csv").write_text("s1,s5\ns5,s1")
+    plan("protect", "line:5", "--switches=2", "--demands=d.csv", "--plan=p.json")
+    before = Path("p.json").read_bytes()
+    status, output, errors = run(
+        "plan", "upgrade", "line:5", "--budget=8", "--plan=p.json", "--json"
+    )
+    assert (status, json.loads(output)["status"]) == (1, "infeasible")
+    assert "no plan that upgrades the 2 switches to keep" in errors
+    assert Path("p.json").read_bytes() == before
+    assert plan("upgrade", "line:5", "--budget=9", "--plan=p.json")["switches"] == ["s1", "s5"]
+    assert len(load_plan("p.json").network.demands) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "this plan is for another network, ring:4"),
+        ('{"links": [{"source": "a", "target": "b"}]}', "p.json: not a plan"),
+        ('{"format": 2, "network": {}}', "reads format 1, not 2"),
+        ('{"format": 1, "netw', "not valid JSON"),
+    ],
+)
+def test_another_file_is_never_overwritten(plan, run, content, message):
+    plan("upgrade", "ring:4", "--plan=p.json")
+    if content:
+        Path("p.json").write_text(content)
+    before = Path("p.json").read_bytes()
+    status, _, errors = run("plan", "protect", "line:4", "--plan=p.json")
+    assert (status, Path("p.json").read_bytes()) == (2, before)
+    assert message in errors
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("upgrade ring:3 --budget=lots", "a budget should be a share"),
+        ("upgrade ring:3 --sweep=5%:1%:1%", "FROM:TO:STEP"),
+        ("upgrade ring:3 --sweep=1:5:0", "FROM:TO:STEP"),
+        ("upgrade ring:3 --switch-flows=demands", "has no demands"),
+        ("upgrade ring:3 --solver=nope", 'no installed solver "nope"'),
+        ("upgrade ring:3 --plan=no/p.json", "cannot write there"),
+        ("protect ring:3 --weight=1 --switches=1", "not both"),
+        ("protect ring:3 --time-limit=nan", "the time limit should be"),
+        ("protect latin.csv", "save the file as UTF-8, or give --encoding"),
+        ("protect latin.csv --encoding=klingon", 'no encoding "klingon"'),
+    ],
+)
+def test_bad_input(run, arguments, message):
+    Path("latin.csv").write_bytes("Genève,Bern".encode("cp1252"))
+    status, output, errors = run("plan", *arguments.split())
+    assert (status, output) == (2, "")
+    assert message in errors.splitlines()[-1]
+
+
+def test_a_long_solve_shows_progress_and_ctrl_c_saves_the_best_plan(tmp_path):
+    command = "plan upgrade grid:15x15 --time-limit=600 --plan=p.json --json"
+    process = subprocess.Popen(
+        ["env", "--default-signal=INT", sys.executable, "-m", "signalbox", *command.split()],
+        cwd=tmp_path,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+    )
+    assert any("distance_km: best" in line and ", bound " in line for line in process.stderr)
+    process.send_signal(signal.SIGINT)
+    output, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    result = json.loads(output)
+    assert result["status"] == "feasible"
+    assert result["distance_bound_km"] < result["distance_km"]
+    assert list(load_plan(tmp_path / "p.json").upgrade.switches) == result["switches"] != []

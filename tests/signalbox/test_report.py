@@ -1,0 +1,151 @@
+"""The report, as Chromium shows it."""
+
+import json
+import os
+import shutil
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from netmodel import Link, Network, Node, Plan, load_network, load_plan
+from signalbox import render_report
+from solvers.protect import plan_protection
+from solvers.upgrade import plan_upgrade
+
+MARKUP = [
+    '<img src=x onerror="document.title=1">',
+    "</script><script>alert(1)</script>",
+    '"><svg onload=alert(1)>',
+    "{{ 7*7 }} &amp; </title>",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a page offline. It may log nothing, open no dialog and ask for no other file."""
+    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 900})
+    page, events, path = context.new_page(), [], tmp_path / "report.html"
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: events.append(what))
+    page.on("request", lambda request: request.url == path.as_uri() or events.append(request))
+
+    def show(plan=None):
+        if plan:
+            path.write_text(render_report(plan), encoding="utf-8")
+        page.goto(path.as_uri())
+        return page
+
+    yield show
+    context.close()
+    assert events == []
+
+
+def planned(network):
+    upgrade = plan_upgrade(network, "50%", sweep=["20%", "80%"], time_limit_s=0)
+    return Plan(
+        network,
+        upgrade,
+        plan_protection(network, among=upgrade.switches, curve=True, time_limit_s=0),
+    )
+
+
+def boxes(page, selector):
+    """Of the elements that can be seen."""
+    script = "all => all.map(e => e.getBoundingClientRect().toJSON()).filter(box => box.width)"
+    return page.locator(selector).evaluate_all(script)
+
+
+def overlap(a, b):
+    across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+    return across > 1 and min(a["bottom"], b["bottom"]) - max(a["top"], b["top"]) > 3
+
+
+@pytest.mark.parametrize(("name", "least_labels"), [("AttMpls", 25), ("Cogentco", 70)])
+def test_a_plan_reads_well(show, data, name, least_labels):
+    plan = planned(load_network(data / f"topology-zoo/{name}.gml"))
+    page = show(plan)
+    [frame] = boxes(page, "#map")
+    nodes, labels = boxes(page, "#map .node .symbol"), boxes(page, "#map .label")
+    assert len(nodes) == len(plan.network.nodes)
+    assert len(labels) >= least_labels
+    assert not any(overlap(a, b) for a, b in combinations(labels, 2))
+    for box in (*nodes, *labels):
+        assert frame["left"] <= box["left"] < box["right"] <= frame["right"]
+        assert frame["top"] <= box["top"] < box["bottom"] <= frame["bottom"]
+    sites = {controller.site for controller in plan.upgrade.controllers}
+    assert len(boxes(page, "#map .site")) == len(boxes(page, "#map .domain")) == len(sites)
+    assert len(boxes(page, "#map .switch")) == len(set(plan.upgrade.switches) - sites)
+    assert len(boxes(page, "#map .guard")) == len(plan.protect.switches)
+    points = [len(boxes(page, f".chart >> nth={n} >> circle")) for n in range(3)]
+    assert points == [3, 3, len(plan.protect.curve)]
+
+
+def test_north_is_up_and_east_is_right_even_across_the_date_line(show):
+    places = {"Auckland": (-37, 175), "Apia": (-14, -172), "Sydney": (-34, 151)}
+    page = show(Plan(Network(tuple(Node(name, *at) for name, at in places.items()), ())))
+    auckland, apia, sydney = (
+        boxes(page, f".node:has-text('{name}') .symbol")[0] for name in places
+    )
+    assert sydney["x"] < auckland["x"] < apia["x"]
+    assert apia["y"] < sydney["y"] < auckland["y"]
+
+
+def test_zoom_layers_and_hover(show):
+    page = show(planned(load_network("topozoo/AttMpls")))
+    [before], size = boxes(page, "#map .links"), boxes(page, "#map .site")[0]["width"]
+    page.get_by_label("Zoom in").click()
+    assert boxes(page, "#map .links")[0]["width"] == pytest.approx(2 * before["width"], rel=0.02)
+    assert boxes(page, "#map .site")[0]["width"] == pytest.approx(size, abs=0.5)
+    page.get_by_text("Reset").click()
+    assert boxes(page, "#map .links") == [before]
+    page.locator("#upgrade tbody tr").first.hover()
+    assert len(boxes(page, "#map .domain.lit")) == 1
+    page.locator("[data-layer=upgrade]").uncheck()
+    assert boxes(page, "#map .site, #map .domain") == []
+    assert boxes(page, "#map .guard")
+
+
+def test_labels_that_hold_markup_stay_text(run, show):
+    links = [{"source": a, "target": b} for a, b in combinations(MARKUP, 2)]
+    Path("n.json").write_text(json.dumps({"name": MARKUP[3] + MARKUP[1], "links": links}))
+    assert run("plan", "upgrade", "n.json", "--budget=200%", "--plan=p.json")[0] == 0
+    assert run("plan", "protect", "n.json", "--switches=4", "--plan=p.json")[0] == 0
+    assert run("report", "p.json", "-o", "report.html")[0] == 0
+    page = show()
+    assert page.locator("h1").text_content() == MARKUP[3] + MARKUP[1]
+    assert page.locator("#protect tbody th").all_text_contents() == MARKUP
+    titles = page.locator(".node title").all_text_contents()
+    assert sorted(title.split("\n")[0] for title in titles) == sorted(MARKUP)
+    assert (page.locator("script").count(), page.locator("img, [onload]").count()) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        Network((Node("a"),), ()),
+        Network((Node("a", 1, 1), Node("b", 1, 1)), (Link("a", "b"), Link("a", "a"))),
+        Network((Node("a", x=0, y=0), Node("b", x=0, y=9), Node("c")), (Link("b", "c"),)),
+        Network(tuple(map(Node, "abcd")), ()),
+        load_network("line:5"),
+    ],
+)
+def test_odd_networks_are_drawn_with_every_node_apart(show, network):
+    page = show(Plan(network, plan_upgrade(network, "100%", sweep=[0])))
+    assert len({(box["x"], box["y"]) for box in boxes(page, ".node .legacy")}) == len(network.nodes)
+
+
+def test_the_report_never_replaces_its_plan(run):
+    run("plan", "upgrade", "ring:3", "--plan=p.html")
+    status, _, errors = run("report", "p.html")
+    assert (status, "that is the plan itself" in errors) == (2, True)
+    assert load_plan("p.html").upgrade
