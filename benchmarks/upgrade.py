@@ -64,7 +64,7 @@ def _budgets(targets: Targets) -> None:
 
 
 def main() -> None:
-    limit_s, targets = options(__doc__, limit=300).limit, Targets()
+    limit_s, targets = options(__doc__, limit=120).limit, Targets()
     plan, seconds, megabytes = run_command("plan", "upgrade", data("topology-zoo/Kdl.gml"))
     figures = ("flows", "bound", "distance_km", "distance_bound_km")
     print_table(("Kdl at 50%", *figures), [(plan["status"], *(round(plan[f]) for f in figures))])

@@ -30,6 +30,8 @@ class Names:
         return name in self._exact or folded(str(name)) in self._loose
 
     def find(self, name: str) -> str:
+        if not name:
+            raise InputError("a node's name is missing")
         if name not in self:
             raise InputError(unknown("node", name, self._exact))
         return name if name in self._exact else self._loose[folded(name)]

@@ -103,7 +103,8 @@ def read_table(source: Source, columns: Sequence[Column], names: Container[str] 
         for header in sample[:HEADER_WITHIN]:
             # `Site 1,Site 2` is no header if those names come again.
             others = {cell for row in sample if row.cells != header.cells for cell in row.cells}
-            if places := _match(source, header, columns, names, others):
+            places = _match(source, header, columns, names, others)
+            if places and not (delimiter == " " and _is_sentence(header, len(places), sample)):
                 rows = _rows(source, delimiter, names)
                 body = [r for r in rows if r.line > header.line and r.cells != header.cells]
                 return Table(source, delimiter, body, columns, places, header)
@@ -117,6 +118,12 @@ def read_table(source: Source, columns: Sequence[Column], names: Container[str] 
         del body[0]  # a title
     places = {column.name: Place(position) for position, column in enumerate(columns)}
     return Table(source, delimiter, body, columns, places, None)
+
+
+def _is_sentence(row: Row, headings: int, sample: list[Row]) -> bool:
+    """Such as the title `Traffic from Bern to Rome`."""
+    below = (len(other.cells) for other in sample if other.line > row.line)
+    return len(row.cells) not in (headings, next(below, 0))
 
 
 def _fit(rows: list[Row], delimiter: str, needed: int, is_name: Callable[[str], bool]) -> list[int]:

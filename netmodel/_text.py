@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import shutil
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -85,6 +86,7 @@ def read_source(
         raise InputError(f"{path} line {line}: not {codec} text; save the file as UTF-8") from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
+    text = unicodedata.normalize("NFC", text)  # so that a name equals itself, however it was typed
     text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")  # DOS ends files with Ctrl-Z
     return Source(path, re.sub("\r+\n?" if "\r\r\n" in text else "\r\n?", "\n", text), notes)
 

@@ -1,5 +1,6 @@
 """The commands, and their exit statuses: 0 done, 1 infeasible or failed, 2 bad input."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -49,6 +50,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the locale
     try:
         app(prog_name="signalbox")
     except (InputError, EmulationError) as error:

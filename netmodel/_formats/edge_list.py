@@ -23,9 +23,13 @@ def read(source: Source) -> Network:
     table = read_table(source, _COLUMNS)
     draft = Draft(source.path.stem, source.notes)
     _refuse_unknown_header(table)
+    spellings: dict[str, str] = {}
     for row in table.rows:
         with source.at(row.line):
             _add(draft, table, row)
+            for name in (table.text(row, SOURCE), table.text(row, TARGET)):
+                if (other := spellings.setdefault(folded(name), name)) != name:
+                    raise InputError(f'is "{name}" the node "{other}"? Spell them alike, or apart')
     _note_assumptions(draft, table)
     with source.at(None):
         return draft.finish()
@@ -85,7 +89,3 @@ def _note_assumptions(draft: Draft, table: Table) -> None:
         used = {place.position for place in table.places.values()}
         if unused := [c for n, c in enumerate(table.header.cells) if c and n not in used]:
             draft.note(f"columns that were not used: {some(unused)}")
-    names = dict.fromkeys(table.text(row, end) for row in table.rows for end in (SOURCE, TARGET))
-    uses = Counter(map(folded, names))
-    if alike := [name for name in names if uses[folded(name)] > 1]:
-        draft.note(f"names that differ only by letter case are different nodes: {some(alike)}")

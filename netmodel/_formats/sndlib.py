@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from netmodel._errors import InputError
+from netmodel._errors import InputError, unknown
 from netmodel._formats.draft import Draft, fit_the_globe, placed
 from netmodel._formats.xml_tree import Element, parse_xml
 from netmodel._names import Names
@@ -39,7 +39,9 @@ class _Content:
     pixels: bool = False
 
     def mbps(self, text: str, what: str) -> float:
-        return quantity(text or "0", what, SPEED, unit=_UNITS_MBPS.get(self.unit.upper(), 1.0))
+        if (unit := self.unit.upper() or "MBITPERSEC") not in _UNITS_MBPS:
+            raise InputError(unknown("unit", self.unit, _UNITS_MBPS))
+        return quantity(text or "0", what, SPEED, unit=_UNITS_MBPS[unit])
 
 
 def read(source: Source, root: Element | None = None) -> Network:
@@ -64,7 +66,7 @@ def read(source: Source, root: Element | None = None) -> Network:
     for line, (a, b, value) in demands:
         with source.at(line):
             draft.add_demand(a, b, content.mbps(value, "demand"))
-    if content.unit.upper() not in _UNITS_MBPS:
+    if not content.unit:
         draft.note("SNDlib's pre-installed capacities and demands were read as Mbit/s")
     with source.at(None):
         return draft.finish()

@@ -147,7 +147,7 @@ def test_a_link_label_gives_a_speed_only_if_it_names_one(write, label, mbps):
         "sep=;\nZürich;Bern;10 Gbps;0,5\nZürich;Bern;2.500;0,5 ms\nBern;NO;100M;1,25\n",
         ',NOTE,DELAY,TARGET,SOURCE,BW\n,"a, b",.5,Bern,Zürich,"10,000"\n,,.5,Bern,Zürich,2.5G\n'
         ",,1.25,NO,Bern,100 Mbit/s",
-        "My links\nZürich\tBern\t10GbE\t0.5\nZürich\tBern\t2500\t0.5\nBern\tNO\t1e2\t1.25",
+        "Links from Zürich to NO\nZürich\tBern\t10GbE\t0.5\nZürich\tBern\t2500\t0.5\nBern\tNO\t1e2\t1.25",
         "Zürich   Bern 10000 0,5\nZürich   Bern 2500  0,5\nBern     NO   100   1,25\n",
         "Zürich Bern {'bw': 10000, 'delay': '0.5ms'}\nZürich Bern {'bw': 2500, 'delay': 0.5}\n"
         "Bern NO {'bw': 100, 'delay': 1.25}\n",
@@ -215,6 +215,8 @@ ENTITIES = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
             'no column "capcity"; did you mean "capacity_mbps"',
         ),
         ("n.csv", "Von,Nach\na,b\nb,c", 'line 1: is "Von,Nach" a link?'),
+        ("n.csv", "a,Bern\nBERN,c", 'line 2: is "BERN" the node "Bern"?'),
+        ("n.xml", sample("xml").replace("GBITPERSEC", "ERLANG"), 'no unit "ERLANG"'),
         ("n.csv", "a,b\nc\n", "line 2: the target is missing"),
         ("n.csv", "", "the file is empty"),
         ("n.xlsx", b"PK\3\4\0", "save it as CSV"),
