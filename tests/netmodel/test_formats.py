@@ -147,7 +147,8 @@ def test_a_link_label_gives_a_speed_only_if_it_names_one(write, label, mbps):
         "sep=;\nZürich;Bern;10 Gbps;0,5\nZürich;Bern;2.500;0,5 ms\nBern;NO;100M;1,25\n",
         ',NOTE,DELAY,TARGET,SOURCE,BW\n,"a, b",.5,Bern,Zürich,"10,000"\n,,.5,Bern,Zürich,2.5G\n'
         ",,1.25,NO,Bern,100 Mbit/s",
-        "Links from Zürich to NO\nZürich\tBern\t10GbE\t0.5\nZürich\tBern\t2500\t0.5\nBern\tNO\t1e2\t1.25",
+        "Links from Zürich to NO\nZürich\tBern\t10GbE\t0.5\nZürich\tBern\t2500\t0.5\n"
+        "Bern\tNO\t1e2\t1.25",
         "Zürich   Bern 10000 0,5\nZürich   Bern 2500  0,5\nBern     NO   100   1,25\n",
         "Zürich Bern {'bw': 10000, 'delay': '0.5ms'}\nZürich Bern {'bw': 2500, 'delay': 0.5}\n"
         "Bern NO {'bw': 100, 'delay': 1.25}\n",
