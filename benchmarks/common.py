@@ -7,11 +7,11 @@ import resource
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from netmodel import Link, Network, load_network
+from netmodel import Network, load_network
+from netmodel._network import with_capacity
 from signalbox._output import Cell, print_table
 
 
@@ -20,11 +20,6 @@ def options(description: str | None, **counts: int) -> argparse.Namespace:
     for name, default in counts.items():
         parser.add_argument(f"--{name}", type=int, default=default, help=f"default {default}")
     return parser.parse_args()
-
-
-def with_capacity(network: Network, mbps: float) -> Network:
-    links = tuple(Link(x.source, x.target, mbps, x.delay_ms) for x in network.links)
-    return replace(network, links=links)
 
 
 def data(name: str) -> Path:

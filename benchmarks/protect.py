@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from benchmarks.common import Targets, data, options, with_capacity
+from benchmarks.common import Targets, data, options
 from netmodel import Network, Protection, load_network
+from netmodel._network import with_capacity
 from signalbox._output import print_table
 from solvers import Infeasible
 from solvers.protect import METHODS, plan_protection

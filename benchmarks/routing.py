@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from statistics import fmean
 
-from benchmarks.common import Targets, as1239, options, saving_percent, with_capacity
+from benchmarks.common import Targets, as1239, options, saving_percent
 from netmodel import Flow, Network, load_network, random_flows
+from netmodel._network import with_capacity
 from signalbox._output import print_table, say
 from solvers.routing import METHODS, Routing, route, simulate
 from solvers.routing._evaluate import next_possible_ms

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from netmodel._errors import InputError, unknown
@@ -103,6 +103,13 @@ class Network:
         if node not in self._positions:
             raise InputError(unknown("node", node, self._positions))
         return self._positions[node]
+
+
+def with_capacity(network: Network, mbps: float) -> Network:
+    """Every link gets this capacity, so none is assumed any more."""
+    links = tuple(Link(x.source, x.target, mbps, x.delay_ms) for x in network.links)
+    notes = tuple(note for note in network.notes if not note.startswith(NO_CAPACITY))
+    return replace(network, links=links, notes=notes)
 
 
 def capacity_note(count: int) -> str:

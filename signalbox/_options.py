@@ -1,14 +1,13 @@
 """Arguments and options that several commands share."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from netmodel import InputError, Link, Network, load_network
-from netmodel._network import NO_CAPACITY
+from netmodel import InputError, Network, load_network
+from netmodel._network import with_capacity
 from netmodel._text import EncodingError
 from signalbox._output import state
 
@@ -52,8 +51,6 @@ def read_network(
     if capacity_mbps is not None:
         if not 0 < capacity_mbps < math.inf:
             raise InputError(f"--capacity-mbps should be more than 0, not {capacity_mbps:g}")
-        links = tuple(Link(x.source, x.target, capacity_mbps, x.delay_ms) for x in network.links)
-        notes = tuple(note for note in network.notes if not note.startswith(NO_CAPACITY))
-        network = replace(network, links=links, notes=notes)
+        network = with_capacity(network, capacity_mbps)
     state(network.notes)
     return network

@@ -31,9 +31,7 @@ def open_plan(path: Path | None, network: Network) -> Plan:
     """What earlier commands decided, on the network as it is given now."""
     if path:
         check_writable(path)
-    if not path or not path.is_file() or not path.stat().st_size:
-        return Plan(network)
-    plan = load_plan(path)
+    plan = _stored(path, network)
     if _shape(plan.network) != _shape(network):
         raise InputError(
             f"{path}: this plan is for another network, {plan.network.name}, with other nodes or "
@@ -47,6 +45,11 @@ def open_plan(path: Path | None, network: Network) -> Plan:
             [f"the network's values differ from those in {path}, whose other sections may be stale"]
         )
     return replace(plan, network=network)
+
+
+def _stored(path: Path | None, network: Network) -> Plan:
+    """The plan in a file, or a blank one if the file is missing or empty."""
+    return load_plan(path) if path and path.is_file() and path.stat().st_size else Plan(network)
 
 
 def _shape(network: Network) -> object:
@@ -95,9 +98,8 @@ def conclude(
     try:
         if path:
             # Read again: another command may have added its section during the solve.
-            exists = path.is_file() and path.stat().st_size
             changes: dict[str, Any] = {"network": network, name: section}
-            save_plan(replace(load_plan(path) if exists else Plan(network), **changes), path)
+            save_plan(replace(_stored(path, network), **changes), path)
             remark(f"wrote {path}")
     finally:
         if json:

@@ -80,14 +80,15 @@ def _upgrade(upgrade: Upgrade, drawing: Drawing) -> Layer:
 
 
 def _protect(protect: Protection, drawing: Drawing) -> Layer:
-    intercepted = Counter(filter(None, protect.first_switches))
+    firsts = protect.first_switches
+    intercepted = Counter(filter(None, firsts))
     marks = {
         name: Mark(f"intercepts {intercepted[name]:,} flows", 2, "guard")
         for name in protect.switches
     }
     exposed = {
         arc
-        for path, first in zip(protect.paths, protect.first_switches, strict=True)
+        for path, first in zip(protect.paths, firsts, strict=True)
         if path and first
         for arc in pairwise(path[: path.index(first) + 1])
     }

@@ -43,6 +43,10 @@ class Location:
     def is_capacitated(self) -> bool:
         return bool(self.load.sum() > self.capacity)
 
+    @cached_property
+    def has_whole_costs(self) -> bool:
+        return bool((self.cost % 1 == 0).all()) and self.site_cost % 1 == 0
+
     def value(self, solution: Ints) -> float:
         """Infinite if a constraint is broken."""
         served = np.flatnonzero(solution != UNSERVED)

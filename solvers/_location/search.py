@@ -80,7 +80,7 @@ class _Search:
         return value
 
     def _prove(self, bound: float) -> None:
-        if (self.problem.cost % 1 == 0).all() and self.problem.site_cost % 1 == 0:
+        if self.problem.has_whole_costs:
             bound = math.ceil(bound - 1e-6) if math.isfinite(bound) else bound
         self.found.bound = min(max(self.found.bound, bound), self.found.value)
         self.on_progress(self.found.value, self.found.bound)

@@ -55,7 +55,9 @@ class Problem:
         return float(np.gcd.reduce(self.flows.astype(np.int64))) if whole else 0.0
 
     def round_down(self, flows: float) -> float:
-        return (flows + SLACK) // self.grain * self.grain if self.grain else flows
+        if not self.grain or math.isinf(flows):
+            return flows
+        return (flows + SLACK) // self.grain * self.grain
 
     @cached_property
     def purchases(self) -> list[Purchase]:

@@ -104,9 +104,7 @@ def _pack_exactly(
     for (kind, controller), count in counts.items() if outcome.values else ():
         for _ in range(round((outcome.values or ())[count])):
             packing[alike[kind].pop()] = controller
-    return packing, problem.round_down(-outcome.bound) if math.isfinite(
-        outcome.bound
-    ) else -outcome.bound
+    return packing, problem.round_down(-outcome.bound)
 
 
 def _location(problem: Problem, purchase: Purchase, flows: float) -> tuple[Ints, Location]:
