@@ -134,10 +134,12 @@ def test_bad_input(run, arguments, message):
     assert message in errors.splitlines()[-1]
 
 
-def test_a_long_solve_shows_progress_and_ctrl_c_saves_the_best_plan(tmp_path):
-    command = "plan upgrade grid:15x15 --time-limit=600 --plan=p.json --json"
+def test_a_long_solve_shows_progress_and_ctrl_c_saves_the_best_plan(data, tmp_path):
+    # Kdl stays unproven for far longer than it takes to interrupt it.
+    kdl = data / "topology-zoo/Kdl.gml"
+    command = ["plan", "upgrade", kdl, "--time-limit=600", "--plan=p.json", "--json"]
     process = subprocess.Popen(
-        ["env", "--default-signal=INT", sys.executable, "-m", "signalbox", *command.split()],
+        ["env", "--default-signal=INT", sys.executable, "-m", "signalbox", *command],
         cwd=tmp_path,
         text=True,
         stdout=subprocess.PIPE,
