@@ -30,6 +30,7 @@ class ControllerProcess:
         self._log.touch()
         self._log_start = self._log.stat().st_size  # a user's file is appended to
         self._process: subprocess.Popen[bytes] | None = None
+        self._run_start = 0  # where the log of the latest process begins
 
     @property
     def log(self) -> str:
@@ -45,6 +46,7 @@ class ControllerProcess:
         # By module: installing Ryu after us would have replaced our `ryu-manager` script.
         command = [sys.executable, "-m", "controller_apps._manager"]
         flags = [f"--ofp-listen-host={CONTROLLER_IP}", f"--ofp-tcp-listen-port={OPENFLOW_PORT}"]
+        self._run_start = len(self.log)
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(
                 [*command, *flags, *self._arguments],
@@ -69,7 +71,7 @@ class ControllerProcess:
             raise EmulationError(f"the controller ended: {last}")
 
     def is_listening(self) -> bool:
-        return "listening on" in self.log
+        return "listening on" in self.log[self._run_start :]
 
     def topology(self) -> tuple[int, ...]:
         """The numbers of switches and links that the controller last announced."""
@@ -82,7 +84,8 @@ class ControllerProcess:
         return sum(self._last(r"failover: (\d+) flows protected, \d+ only in part"))
 
     def _last(self, message: str) -> tuple[int, ...]:
-        found = list(re.finditer(rf"^\S+ \S+ {message}$", self.log, re.MULTILINE))
+        log = self.log[self._run_start :]
+        found = list(re.finditer(rf"^\S+ \S+ {message}$", log, re.MULTILINE))
         return tuple(map(int, found[-1].groups())) if found else ()
 
 

@@ -35,7 +35,8 @@ def test_a_slow_switch_applies_its_changes_one_at_a_time(build):
 
 
 def await_protection(bed, count, since=0):
-    message = f"failover: {count} flows protected"
+    """In full: while a switch has yet to reconnect, a flow may be protected only in part."""
+    message = f"failover: {count} flows protected, 0 only in part"
     until(bed, lambda: message in bed.controller.log[since:])
 
 
