@@ -16,6 +16,7 @@ setup(
         "": ["py.typed"],
         "emulation": ["demo.yaml"],
         "signalbox._report": ["*.html", "*.css", "*.js"],
+        "signalbox._report.layers": ["*.html"],
     },
     install_requires=[
         "defusedxml>=0.7",

@@ -35,3 +35,16 @@ class Names:
         if name not in self:
             raise InputError(unknown("node", name, self._exact))
         return name if name in self._exact else self._loose[folded(name)]
+
+    def split(self, text: str) -> list[str]:
+        """The nodes in a list with commas. A name may hold commas too: the longest one is taken."""
+        pieces, found = text.split(","), []
+        while pieces:
+            joined = [",".join(pieces[: n + 1]).strip() for n in range(min(len(pieces), 8))]
+            count = max((n for n, name in enumerate(joined) if name in self), default=0)
+            if joined[count]:
+                found.append(self.find(joined[count]))
+            del pieces[: count + 1]
+        if not found:
+            raise InputError("name at least one node")
+        return list(dict.fromkeys(found))

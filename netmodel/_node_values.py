@@ -11,7 +11,7 @@ from netmodel._table import Column, read_table
 from netmodel._text import read_source
 
 _NODE = Column("node", "node|switch|router|site|id|name|label")
-_VALUE = Column("value", "value|flows|significance|weight", PLAIN)
+_VALUE = Column("value", "value|flows|significance|weight|rate|requests|risk", PLAIN)
 
 
 def load_node_values(

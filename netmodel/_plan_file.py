@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ConfigDict
 
 from netmodel._document import Document, Format, Schema, parse_document
-from netmodel._errors import InputError
+from netmodel._errors import InputError, unknown
 from netmodel._network import Network
 from netmodel._network_file import network_to_dict, read_network_file
-from netmodel._plan import Plan, Protection, Upgrade
+from netmodel._plan import Placed, Placement, PlacingSection, Plan, Protection, Robustness, Upgrade
 from netmodel._text import read_source, write_text
 from netmodel._yaml import Place
 
@@ -29,6 +29,9 @@ class _PlanFile(Schema):
     network: dict[str, Any]
     upgrade: Upgrade | None = None
     protect: Protection | None = None
+    controllers: Placement | None = None
+    robust: Robustness | None = None
+    placed_by: PlacingSection | None = None
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
@@ -38,11 +41,14 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
         raise InputError(f"{path}: not a plan; `signalbox plan ... --plan FILE` writes one")
     file = document.parse(_PlanFile)
     network = read_network_file(document, Path(path).stem, "network")
-    if file.upgrade:
-        _check_upgrade(document, network, file.upgrade)
+    for name, section in file:
+        if isinstance(section, Placed):
+            _check_placed(document, network, name, section)
+    if file.robust:
+        _check_robustness(document, network, file.robust)
     if file.protect:
         _check_protection(document, network, file.protect)
-    return Plan(network, file.upgrade, file.protect)
+    return Plan(network, **{key: value for key, value in file if key not in ("format", "network")})
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -73,7 +79,11 @@ def json_lines(value: Any, indent: str = "") -> Iterator[str]:
 
 
 def _as_mapping(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+    """Without the optional fields that are not set."""
+    pairs = ((field, getattr(value, field.name)) for field in fields(value))
+    return {
+        field.name: item for field, item in pairs if item is not None or field.default is not None
+    }
 
 
 def _check_nodes(document: Document, network: Network, place: Place, names: Iterable[str]) -> None:
@@ -82,15 +92,34 @@ def _check_nodes(document: Document, network: Network, place: Place, names: Iter
             network.position(name)
 
 
-def _check_upgrade(document: Document, network: Network, upgrade: Upgrade) -> None:
-    sites = [controller.site for controller in upgrade.controllers]
-    _check_nodes(document, network, ("upgrade", "switches"), upgrade.switches)
-    _check_nodes(document, network, ("upgrade", "controllers"), sites)
-    with document.at("upgrade", "mapping"):
-        for name in sorted(set(upgrade.switches) ^ set(upgrade.mapping)):
-            raise InputError(f'"{name}" should be both among the switches and mapped, or neither')
-        for site in sorted(set(upgrade.mapping.values()) - set(sites)):
-            raise InputError(f'"{site}" is not the site of a controller')
+def _check_placed(document: Document, network: Network, name: str, placed: Placed) -> None:
+    sites = [controller.site for controller in placed.controllers]
+    _check_nodes(document, network, (name, "controllers"), sites)
+    _check_nodes(document, network, (name, "mapping"), placed.mapping)
+    _check_nodes(document, network, (name, "backups"), placed.backups)
+    backups = {site for order in placed.backups.values() for site in order}
+    for key, used in (("mapping", set(placed.mapping.values())), ("backups", backups)):
+        for site in sorted(used - set(sites)):
+            raise document.error((name, key), f'"{site}" is not the site of a controller')
+    if isinstance(placed, Upgrade):
+        for switch in sorted(set(placed.switches) ^ set(placed.mapping)):
+            problem = f'"{switch}" should be both among the switches and mapped, or neither'
+            raise document.error((name, "mapping"), problem)
+    if isinstance(placed, Placement):
+        kinds = [kind.name for kind in placed.types]
+        for kind in sorted(
+            {str(controller.type) for controller in placed.controllers} - set(kinds)
+        ):
+            raise document.error((name, "controllers"), unknown("type", kind, kinds))
+
+
+def _check_robustness(document: Document, network: Network, robust: Robustness) -> None:
+    for key, moves in (
+        ("placements", [placement.sites for placement in robust.placements]),
+        ("attacks", [attack.nodes for attack in robust.attacks]),
+        ("worst_attack", [robust.worst_attack.nodes, robust.worst_attack.cut_off]),
+    ):
+        _check_nodes(document, network, ("robust", key), (node for move in moves for node in move))
 
 
 def _check_protection(document: Document, network: Network, protect: Protection) -> None:

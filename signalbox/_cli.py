@@ -11,7 +11,9 @@ from emulation import EmulationError
 from netmodel import InputError
 from signalbox._emulate import demo, emulate
 from signalbox._output import remark
+from signalbox._plan_controllers import controllers
 from signalbox._plan_protect import protect
+from signalbox._plan_robust import robust
 from signalbox._plan_upgrade import upgrade
 from signalbox._report_command import report
 from signalbox._route import route
@@ -28,8 +30,8 @@ app = typer.Typer(
 )
 for command in (demo, emulate, show, route, simulate, report):
     app.command()(command)
-plan = typer.Typer(help="Decide which switches to upgrade.", no_args_is_help=True)
-for planner in (upgrade, protect):
+plan = typer.Typer(help="Decide what to upgrade, and where things go.", no_args_is_help=True)
+for planner in (upgrade, protect, controllers, robust):
     plan.command()(planner)
 app.add_typer(plan, name="plan")
 

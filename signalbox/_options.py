@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, Network, load_network
+from netmodel._names import Names
 from netmodel._network import with_capacity
 from netmodel._text import EncodingError
 from signalbox._output import state
@@ -34,6 +35,14 @@ Demands = Annotated[
     Path | None, typer.Option("--demands", "--flows", help="Demands to use: a list or a matrix.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="Of files that are not Unicode: cp1252.")]
+
+
+def nodes(option: str, text: str | None, network: Network) -> list[str] | None:
+    """The nodes that an option lists, if it was given."""
+    try:
+        return None if text is None else Names(network).split(text)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def read_network(

@@ -104,10 +104,7 @@ def _budgets(text: str) -> list[str]:
 def _print(plan: Upgrade, nodes: int, with_sweep: bool) -> None:
     print_table(
         ("controller at", "flows", "switches"),
-        (
-            (c.site, c.load, ", ".join(s for s, site in plan.mapping.items() if site == c.site))
-            for c in plan.controllers
-        ),
+        ((c.site, c.load, planning.members(plan, c.site)) for c in plan.controllers),
     )
     print_table(
         ("budget", "%", "switches", "controllers", "flows", "km", "status"),
@@ -134,6 +131,7 @@ def _print(plan: Upgrade, nodes: int, with_sweep: bool) -> None:
         f"{plan.distance_km:,.1f} km from switches to controllers.",
         "bold",
     )
+    planning.say_backups(plan)
     bounds = (
         f"at most {plan.bound:g} flows, and for these at least {plan.distance_bound_km:,.1f} km"
     )

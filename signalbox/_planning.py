@@ -9,7 +9,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from netmodel import InputError, Network, Plan, Protection, Upgrade, load_plan, save_plan
+from netmodel import InputError, Network, Placed, Plan, load_plan, save_plan
+from netmodel._plan import Solved
 from netmodel._text import check_writable
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
@@ -18,9 +19,10 @@ PlanPath = Annotated[
     Path | None, typer.Option("--plan", help="Build on this plan file, and add the result to it.")
 ]
 TimeLimit = Annotated[float, typer.Option(help="Seconds; then the best plan so far is returned.")]
+Sites = Annotated[str | None, typer.Option(help="The nodes that may hold a controller: a,b,c.")]
 Seed = Annotated[int, typer.Option(help="No method here is random, so this changes nothing.")]
 
-_Section = TypeVar("_Section", Upgrade, Protection)
+_Section = TypeVar("_Section", bound=Solved)
 
 _SKETCH_S = 4.0
 _QUIET_S = 1.0
@@ -92,15 +94,26 @@ def conclude(
     network: Network,
     path: Path | None,
     json: bool,
+    *,
+    in_force: bool = True,
 ) -> None:
-    """Save a result in the plan, and print it even if that fails."""
+    """Save a result in the plan, and print it even if that fails.
+
+    With `in_force`, the controllers that it has become those of the plan.
+    """
     state(section.notes)
     try:
         if path:
             # Read again: another command may have added its section during the solve.
             changes: dict[str, Any] = {"network": network, name: section}
-            save_plan(replace(_stored(path, network), **changes), path)
+            stored = _stored(path, network)
+            if isinstance(section, Placed):
+                changes["placed_by"] = name if in_force else _placer(stored)
+            save_plan(plan := replace(stored, **changes), path)
             remark(f"wrote {path}")
+            state(
+                f"the {s} section is for other switches; run `plan {s}` again" for s in _stale(plan)
+            )
     finally:
         if json:
             print_json(section)
@@ -108,7 +121,41 @@ def conclude(
             show(section)
 
 
-def verdict(section: Upgrade | Protection, bounds: str) -> None:
+def _placer(plan: Plan) -> str | None:
+    return next(
+        (name for name, part in vars(plan).items() if part and part is plan.placement), None
+    )
+
+
+def _stale(plan: Plan) -> Iterator[str]:
+    switches = set(
+        (node.id for node in plan.network.nodes) if plan.switches is None else plan.switches
+    )
+    for name, section in (("controllers", plan.controllers), ("robust", plan.robust)):
+        if section and set(section.mapping) != switches:
+            yield name
+
+
+def sdn_switches(plan: Plan, consequence: str) -> tuple[str, ...] | None:
+    """The switches that the plan upgrades, if it has decided that."""
+    if plan.switches is not None:
+        state([f"the plan upgrades {len(plan.switches)} switches; {consequence}"])
+    return plan.switches
+
+
+def say_backups(placed: Placed) -> None:
+    if len(placed.controllers) == 1:
+        say("A lone controller has no backup.")
+    elif placed.controllers:
+        have = "have" if placed.backups_have_capacity else "do not always have"
+        say(f"If one controller fails, the first backups {have} the capacity for its switches.")
+
+
+def members(placed: Placed, site: str) -> str:
+    return ", ".join(switch for switch, master in placed.mapping.items() if master == site)
+
+
+def verdict(section: Solved, bounds: str) -> None:
     quality = "optimal" if section.status == "optimal" else f"feasible; {bounds}"
     say(f"{section.method} took {section.seconds:.{1 + (section.seconds < 1)}f} s ({quality}).")
 

@@ -1,12 +1,14 @@
 """Where nodes are, and how far apart, also where a file does not say."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
-from netmodel import InputError, Network
+from netmodel import InputError, Link, Network
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
 from netmodel._network import some
 
@@ -27,6 +29,18 @@ def adjacency(network: Network, lengths: list[float] | None = None) -> csr_array
             shortest[a, b] = shortest[b, a] = min(length, shortest.get((a, b), length))
     rows, columns = np.array(list(shortest), dtype=np.int32).reshape(-1, 2).T
     return csr_array((list(shortest.values()), (rows, columns)), shape=(len(network.nodes),) * 2)
+
+
+def totals(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each of `count` groups."""
+    return np.asarray(np.bincount(groups, values, count), dtype=float)
+
+
+def flags(network: Network, names: Iterable[str] | None) -> Flags:
+    """Which nodes are named. None names them all."""
+    chosen = np.full(len(network.nodes), names is None)
+    chosen[[network.position(str(name)) for name in (() if names is None else names)]] = True
+    return chosen
 
 
 def check_size(network: Network) -> None:
@@ -64,31 +78,55 @@ def fill_in(network: Network, points: Floats) -> Floats:
 
 
 def distances_km(network: Network) -> tuple[Floats, list[str]]:
-    """Between all pairs, with notes on what had to be assumed."""
-    notes = []
-    parts = connected_components(adjacency(network))[0]
-    if parts > 1:
-        notes.append(
-            f"the network has {parts} separate parts; a controller may serve another part's "
-            "switches, which needs a control network of its own"
-        )
-    if (points := coordinates(network)) is not None:
-        if lacking := [node.id for node in network.nodes if None in (node.lat, node.lon)]:
-            notes.append(
-                f"nodes without coordinates ({len(lacking)}) take their neighbours' mean: "
-                + some(lacking)
-            )
-        lon, lat = points.T
-        return great_circle_km(lat[:, None], lon[:, None], lat, lon), notes
+    """As the crow flies between all pairs, with notes on what had to be assumed."""
+    notes = _note_parts(network)
+    if (straight := _straight_km(network, notes)) is not None:
+        return straight, notes
     lengths = [x.delay_ms * FIBRE_KM_PER_MS for x in network.links if x.delay_ms is not None]
-    if lengths and len(lengths) == len(network.links):
-        notes.append(
-            f"no node has coordinates, so distance follows the links, at {FIBRE_KM_PER_MS:g} km "
-            "per ms of delay"
-        )
-    else:
-        lengths = [1.0] * len(network.links)
-        notes.append("no node has coordinates, so distance follows the links, at 1 km each")
+    how = f"at {FIBRE_KM_PER_MS:g} km per ms of delay"
+    if not lengths or len(lengths) < len(network.links):
+        lengths, how = [1.0] * len(network.links), "at 1 km each"
+    notes.append(f"no node has coordinates, so distance follows the links, {how}")
     distances: Floats = dijkstra(adjacency(network, lengths))
     distances[np.isinf(distances)] = sum(lengths) + 1
     return distances, notes
+
+
+def delays_ms(network: Network) -> tuple[Floats, list[str]]:
+    """Along the links between all pairs, with notes on what had to be assumed."""
+    notes, lengths = _note_parts(network), [link.delay_ms for link in network.links]
+    straight = _straight_km(network, notes) if notes or None in lengths else None
+    known = [ms for ms in lengths if ms is not None]
+    usual_ms = float(np.mean(known)) if known else 1.0
+    if straight is None and (count := len(lengths) - len(known)):
+        notes.append(f"links without a delay ({count}) take {usual_ms:.3g} ms")
+
+    def guess(link: Link) -> float:
+        ends = network.position(link.source), network.position(link.target)
+        return usual_ms if straight is None else float(straight[ends]) / FIBRE_KM_PER_MS
+
+    filled = [guess(link) if link.delay_ms is None else link.delay_ms for link in network.links]
+    delays: Floats = dijkstra(adjacency(network, filled))
+    across = (
+        delays[np.isfinite(delays)].max() + 1 if straight is None else straight / FIBRE_KM_PER_MS
+    )
+    return np.where(np.isinf(delays), across, delays), notes
+
+
+def _note_parts(network: Network) -> list[str]:
+    if (parts := connected_components(adjacency(network))[0]) == 1:
+        return []
+    return [
+        f"the network has {parts} separate parts; a controller may serve another part's switches, "
+        "which needs a control network of its own"
+    ]
+
+
+def _straight_km(network: Network, notes: list[str]) -> Floats | None:
+    if (points := coordinates(network)) is None:
+        return None
+    if lacking := [node.id for node in network.nodes if None in (node.lat, node.lon)]:
+        count, names = len(lacking), some(lacking)
+        notes.append(f"nodes without coordinates ({count}) take their neighbours' mean: {names}")
+    lon, lat = points.T
+    return great_circle_km(lat[:, None], lon[:, None], lat, lon)

@@ -1,4 +1,4 @@
-"""Linear and integer programs. The only module that knows HiGHS or PuLP.
+"""Linear and integer programs. The only module that imports HiGHS or PuLP.
 
 HiGHS is called directly, for its bounds and warm starts. Any other solver goes through PuLP.
 """
@@ -132,8 +132,7 @@ class Model:
         return Outcome(values, bound, optimal, solution.row_dual)
 
     def _load_highs(self) -> Any:
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        highs.setOptionValue("output_flag", False)
+        highs = new_highs()
         highs.setOptionValue("mip_rel_gap", 0.0)
         count = len(self._costs)
         highs.addCols(count, self._costs, [0.0] * count, self._uppers, 0, [], [], [])
@@ -178,6 +177,12 @@ class Model:
         values = [variable.varValue or 0.0 for variable in variables]
         objective = sum(cost * value for cost, value in zip(self._costs, values, strict=True))
         return Outcome(values, objective if optimal else -math.inf, optimal)
+
+
+def new_highs() -> Any:
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    return highs
 
 
 def check_solver(name: str) -> str:

@@ -1,4 +1,4 @@
-"""A plan as one HTML page. Each section of the plan has a template and a function in `layers`."""
+"""A plan as one HTML page. Each section of the plan has its part in `layers`."""
 
 from base64 import b64encode
 from hashlib import sha256
@@ -31,6 +31,7 @@ def render_report(plan: Plan) -> str:
     drawing = draw(plan.network)
     return templates.get_template("page.html").render(
         network=plan.network,
+        hybrid=plan.switches is not None,
         drawing=drawing,
         layers=layers(plan, drawing),
         style=style,

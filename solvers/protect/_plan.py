@@ -15,7 +15,7 @@ from netmodel import CountPoint, InputError, Network, Protection
 from netmodel._errors import unknown
 from netmodel._load import Graph, as_network
 from netmodel._plan import Status
-from solvers._geometry import adjacency, check_size
+from solvers._geometry import adjacency, check_size, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._paths import Paths, Walk
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
@@ -99,7 +99,7 @@ def plan_protection(
         shortest=shortest,
         significance=values,
         exposure_price=weight * len(names) / unprotected,
-        sites=sorted({network.position(name) for name in (names if among is None else among)}),
+        sites=np.flatnonzero(flags(network, among)).tolist(),
         count=switches,
         limits_mbps=_limits(network, node_capacity_mbps, shared_capacity, notes),
         shared_capacity=shared_capacity,

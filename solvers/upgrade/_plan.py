@@ -13,7 +13,8 @@ from netmodel._errors import unknown
 from netmodel._load import Graph, as_network
 from netmodel._network import some
 from netmodel._quantities import quantity
-from solvers._geometry import check_size, distances_km
+from solvers._backups import Domains
+from solvers._geometry import check_size, distances_km, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
 from solvers.upgrade._flows import flows_by_degree
@@ -73,7 +74,7 @@ def plan_upgrade(
     check_at_least("the controller capacity", controller_capacity, 1e-6)
     names, whole_cost = [node.id for node in network.nodes], switch_cost * len(network.nodes)
     budgets = sorted({_money(point, whole_cost) for point in sweep})
-    kept = np.isin(np.arange(len(names)), [network.position(name) for name in keep])
+    kept = flags(network, keep)
     distance_km, notes = distances_km(network)
     counts = _counts(network, flows, notes)
     problem = Problem(
@@ -137,6 +138,7 @@ def _solve(problem: Problem, names: list[str], method: str, watch: Watch, solver
     bound = min(flows_bound, counted)
     bound = flows if bound <= flows + SLACK else bound
     proven = bound == flows and distance_bound_km >= distance_km - SLACK * (1 + distance_km)
+    room = dict.fromkeys(sorted(sites.values()), problem.capacity)
     return Upgrade(
         method=method,
         status="optimal" if proven else "feasible",
@@ -145,7 +147,7 @@ def _solve(problem: Problem, names: list[str], method: str, watch: Watch, solver
         seconds=round(watch.seconds, 3),
         switches=tuple(names[switch] for switch in sorted(sites)),
         controllers=tuple(Controller(names[s], load) for s, load in problem.loads(sites).items()),
-        mapping={names[switch]: names[site] for switch, site in sorted(sites.items())},
+        **Domains(sites, room, problem.flows, problem.distance_km, {}).named(names),
         flows=flows,
         total_flows=float(problem.flows.sum()),
         distance_km=distance_km,

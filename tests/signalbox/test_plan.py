@@ -37,6 +37,48 @@ def test_the_keys_of_protect(plan):
     assert (len(result["switches"]), len(result["paths"])) == (2, 132)
 
 
+def test_controllers_from_the_users_types_and_rates(plan, run):
+    Path("types.csv").write_text("name,capacity\nRyu,10\nos-ken,12")
+    Path("rates.csv").write_text("switch,requests\ns1,9\ns2,9\ns3,9")
+    options = "ring:5", "--types=types.csv", "--rates=rates.csv", "--sites=S1, s2,s4"
+    result = plan("controllers", *options)
+    assert {"mapping", "delay_ms", "utilization_variance", "fault_rate", "bound"} <= result.keys()
+    assert [c["site"] for c in sorted(result["controllers"], key=str)] == ["s1", "s2", "s4"]
+    assert {c["type"] for c in result["controllers"]} == {"Ryu", "os-ken"}
+    assert "3 controllers answer 5 switches" in run("plan", "controllers", *options)[1]
+
+
+def test_the_keys_of_robust(plan, run):
+    options = "robust", "line:5", "--controllers=1", "--attack=1"
+    result = plan(*options)
+    assert (result["max_min"], result["value"], result["min_max"]) == (0, 2, 2)
+    assert result["placements"][0].keys() == {"sites", "probability"}
+    assert result["attacks"] == [{"nodes": ["s3"], "probability": 1}]
+    assert "keeps 2.00 of 5 switches" in run("plan", *options)[1]
+
+
+def test_a_name_in_a_list_may_hold_a_comma(plan):
+    Path("n.csv").write_text('"Washington, DC",Boston\nBoston,Washington')
+    result = plan("robust", "n.csv", "--attack=1", "--placement=Washington, DC,Boston")
+    assert [c["site"] for c in result["controllers"]] == ["Washington, DC", "Boston"]
+
+
+def test_the_latest_placement_is_in_force_and_controls_only_upgraded_switches(plan, run):
+    upgrade = plan("upgrade", "ring:8", "--plan=p.json", "--time-limit=1")
+    for name, *options in (("robust", "--controllers=2", "--attack=1"), ("controllers",)):
+        assert (
+            list(plan(name, "p.json", *options, "--plan=p.json")["mapping"]) == upgrade["switches"]
+        )
+        assert (stored := load_plan("p.json")).placement is getattr(stored, name)
+    plan("robust", "p.json", "--attack=2", "--plan=p.json")
+    assert (stored := load_plan("p.json")).placement is stored.controllers
+    assert {c.site for c in stored.robust.controllers} == {
+        c.site for c in stored.placement.controllers
+    }
+    errors = run("plan", "upgrade", "p.json", "--budget=90%", "--plan=p.json", "--time-limit=1")[2]
+    assert "the controllers section is for other switches" in errors
+
+
 def test_tables_for_people(run):
     _, output, errors = run("plan", "upgrade", "line:4", "--budget=9", "--sweep=25%:75%:25%,17")
     assert "2 of 4 switches and 1 controllers cost 9 of a budget of 9" in output
@@ -122,6 +164,10 @@ def test_another_file_is_never_overwritten(plan, run, content, message):
         ("upgrade ring:3 --solver=nope", 'no installed solver "nope"'),
         ("upgrade ring:3 --plan=no/p.json", "cannot write there"),
         ("protect ring:3 --weight=1 --switches=1", "not both"),
+        ("controllers ring:3 --sites=s1,s22", '--sites: no node "s22"; did you mean "s2"'),
+        ("controllers ring:3 --weights=1,x,1", "--weights"),
+        ("controllers ring:3 --types=none.yaml", "none.yaml: No such file"),
+        ("robust ring:3 --attack=1", "give --controllers, --placement, or a --plan"),
         ("protect ring:3 --time-limit=nan", "the time limit should be"),
         ("protect latin.csv", "save the file as UTF-8, or give --encoding"),
         ("protect latin.csv --encoding=klingon", 'no encoding "klingon"'),

@@ -11,7 +11,9 @@ from playwright.sync_api import sync_playwright
 
 from netmodel import Link, Network, Node, Plan, load_network, load_plan
 from signalbox import render_report
+from solvers.controllers import plan_controllers
 from solvers.protect import plan_protection
+from solvers.robust import plan_robust
 from solvers.upgrade import plan_upgrade
 
 MARKUP = [
@@ -110,9 +112,23 @@ def test_zoom_layers_and_hover(show):
     assert boxes(page, "#map .links") == [before]
     page.locator("#upgrade tbody tr").first.hover()
     assert len(boxes(page, "#map .domain.lit")) == 1
-    page.locator("[data-layer=upgrade]").uncheck()
+    page.locator("[data-layer=upgrade-domains]").uncheck()
     assert boxes(page, "#map .site, #map .domain") == []
     assert boxes(page, "#map .guard")
+
+
+def test_placements_odds_and_the_worst_attack(show):
+    network = load_network("sndlib/polska")
+    mixed, game = plan_controllers(network, method="sqhcp"), plan_robust(network, 2, 3)
+    page = show(Plan(network, controllers=mixed, robust=game, placed_by="controllers"))
+    assert sorted(page.locator("#map .initial").all_text_contents()) == ["F", "N", "O", "R"]
+    assert len(boxes(page, "#map .site")) == len(boxes(page, "#controllers meter")) == 4
+    page.locator("[data-layer=robust-domains]").check()
+    assert len(boxes(page, "#map .site")) == 6
+    assert len(boxes(page, "#map .odds")) == len({s for p in game.placements for s in p.sites})
+    for name in game.worst_attack.nodes:
+        assert boxes(page, f".node:has(title:text-matches('^{name}')) .removed")
+    assert len(boxes(page, "#map .cut-off")) == len(game.worst_attack.cut_off)
 
 
 def test_labels_that_hold_markup_stay_text(run, show):
@@ -120,6 +136,9 @@ def test_labels_that_hold_markup_stay_text(run, show):
     Path("n.json").write_text(json.dumps({"name": MARKUP[3] + MARKUP[1], "links": links}))
     assert run("plan", "upgrade", "n.json", "--budget=200%", "--plan=p.json")[0] == 0
     assert run("plan", "protect", "n.json", "--switches=4", "--plan=p.json")[0] == 0
+    Path("t.json").write_text(json.dumps([{"name": name, "capacity": 99} for name in MARKUP]))
+    assert run("plan", "controllers", "n.json", "--types=t.json", "--plan=p.json")[0] == 0
+    assert run("plan", "robust", "n.json", "--attack=1", "--plan=p.json")[0] == 0
     assert run("report", "p.json", "-o", "report.html")[0] == 0
     page = show()
     assert page.locator("h1").text_content() == MARKUP[3] + MARKUP[1]

@@ -1,0 +1,100 @@
+"""`signalbox plan robust`."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from netmodel import InputError, Robustness
+from netmodel._network import some
+from signalbox import _options as options
+from signalbox import _planning as planning
+from signalbox._output import print_table, say, state
+from solvers._watch import DEFAULT_TIME_LIMIT_S
+from solvers.robust import METHODS, plan_robust
+
+_MOST_ROWS = 10
+
+
+def robust(
+    spec: options.NetworkSpec,
+    attack: Annotated[int, typer.Option(help="How many nodes the attacker removes.")],
+    controllers: Annotated[
+        int | None,
+        typer.Option(help="How many to place. Without it, the plan's own placement is attacked."),
+    ] = None,
+    sites: planning.Sites = None,
+    pick: Annotated[
+        str, typer.Option(help="What goes into the plan: a `draw`, or the best `pure` placement.")
+    ] = "draw",
+    placement: Annotated[
+        str | None, typer.Option(help="Take these sites instead, and find their worst attack.")
+    ] = None,
+    pure: Annotated[bool, typer.Option(help="Find the max-min and the min-max too.")] = True,
+    controller_capacity: Annotated[
+        float | None, typer.Option(help="Flows that one controller serves, as in `plan upgrade`.")
+    ] = None,
+    method: Annotated[str, typer.Option(help=", ".join(METHODS))] = METHODS[0],
+    time_limit: planning.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    solver: options.Solver = "HiGHS",
+    plan_path: planning.PlanPath = None,
+    seed: options.Seed = 0,
+    encoding: options.Encoding = None,
+    json: options.Json = False,
+) -> None:
+    """Place controllers so that most switches stay controlled when an attacker removes nodes."""
+    plan = planning.open_plan(plan_path, options.read_network(spec, encoding=encoding))
+    given = options.nodes("--placement", placement, plan.network)
+    if own := (controllers is None and given is None):
+        if not (plan.placement and plan.placement.controllers):
+            raise InputError("give --controllers, --placement, or a --plan that has controllers")
+        given = [controller.site for controller in plan.placement.controllers]
+        state([f"attacking the plan's {len(given)} controllers, which stay where they are"])
+    if controller_capacity is None and plan.upgrade:
+        controller_capacity = plan.upgrade.controller_capacity
+    with planning.solving(json) as listener:
+        result = plan_robust(
+            plan.network,
+            len(given or ()) if controllers is None else controllers,
+            attack,
+            method=method,
+            sites=options.nodes("--sites", sites, plan.network),
+            switches=planning.sdn_switches(plan, "only they need control"),
+            pick=pick,
+            placement=given,
+            pure=pure,
+            controller_capacity=controller_capacity,
+            seed=seed,
+            time_limit_s=time_limit,
+            solver=solver,
+            progress=listener,
+        )
+    planning.conclude("robust", result, _print, plan.network, plan_path, json, in_force=not own)
+
+
+def _print(game: Robustness) -> None:
+    _print_mix("controllers at", [(p.sites, p.probability) for p in game.placements])
+    _print_mix("attack on", [(a.nodes, a.probability) for a in game.attacks])
+    say(
+        f"Drawing from this strategy keeps {game.value:.2f} of {len(game.mapping)} switches under "
+        "control on average, whatever the attack.",
+        "bold",
+    )
+    if game.max_min is not None:
+        say(f"Max-min: {', '.join(game.max_min_sites)} keep {game.max_min}, even if that is known.")
+        say(f"Min-max: an attack on {', '.join(game.min_max_nodes)} leaves {game.min_max} at most.")
+    how = {"draw": "drawn", "pure": "best pure"}.get(game.pick, game.pick)
+    worst = game.worst_attack
+    say(f"The {how} placement is {', '.join(c.site for c in game.controllers)}.")
+    cut_off = f", and cuts off {some(worst.cut_off)}" if worst.cut_off else ""
+    say(f"Its worst attack, on {', '.join(worst.nodes)}, leaves {worst.survivors}{cut_off}.")
+    planning.say_backups(game)
+    bounds = f"the value is {game.value:.4f} to {game.bound:.4f}"
+    planning.verdict(game, f"{bounds}; not proven: {', '.join(game.unproven)}")
+
+
+def _print_mix(title: str, moves: Sequence[tuple[Sequence[str], float]]) -> None:
+    rows = [(", ".join(nodes), chance) for nodes, chance in moves]
+    if len(rest := rows[_MOST_ROWS:]) > 1:
+        rows[_MOST_ROWS:] = [(f"{len(rest)} more (see --json)", sum(c for _, c in rest))]
+    print_table(("%", title), ((round(100 * chance, 1), nodes) for nodes, chance in rows))

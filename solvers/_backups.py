@@ -1,0 +1,92 @@
+"""Backup controllers for any placement, and what becomes of the switches when controllers fail."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solvers._geometry import Floats
+
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class Domains:
+    """`masters` gives each switch's site, and `room` the most load that each site takes.
+
+    `load` and `distance` are by node.
+    """
+
+    masters: Mapping[int, int]
+    room: Mapping[int, float]
+    load: Floats
+    distance: Floats
+    types: Mapping[int, str]
+
+    @cached_property
+    def backups(self) -> dict[int, list[int]]:
+        """All other controllers: those of another type first, and each group by distance.
+
+        The very first is the nearest of its group with room, should the switch's master fail alone.
+        """
+        found = {}
+        for master in self.room:
+            spare = dict(self._spare)
+            kin = {site: self.types.get(site) == self.types.get(master) for site in self.room}
+            others = [site for site in self.room if site != master]
+            for switch in self._heaviest_first({master}):
+                order = sorted(others, key=lambda site: (kin[site], self.distance[switch, site]))
+                group = [site for site in order if kin[site] == kin[order[0]]]
+                if (first := self._take(switch, group, spare)) is not None:
+                    order.insert(0, order.pop(order.index(first)))
+                found[switch] = order
+        return found
+
+    @property
+    def backups_have_capacity(self) -> bool:
+        """Whether, whichever one controller fails, its switches fit on their first backups."""
+        for master in self.room:
+            spare = dict(self._spare)
+            for switch in self._heaviest_first({master}):
+                if self._take(switch, self.backups[switch][:1], spare) is None:
+                    return False
+        return len(self.room) > 1
+
+    def without_room(self, failed: Collection[int]) -> int:
+        """How many switches find no living backup with room, each trying its own in order."""
+        spare = {site: room for site, room in self._spare.items() if site not in failed}
+        orphans = self._heaviest_first(failed)
+        return sum(self._take(switch, self.backups[switch], spare) is None for switch in orphans)
+
+    def named(self, names: Sequence[str]) -> dict[str, Any]:
+        """The fields that every placement in a plan has, but for its controllers."""
+        switches = sorted(self.masters)
+        return {
+            "mapping": {names[switch]: names[self.masters[switch]] for switch in switches},
+            "backups": {names[s]: tuple(names[site] for site in self.backups[s]) for s in switches},
+            "backups_have_capacity": self.backups_have_capacity,
+        }
+
+    @cached_property
+    def loads(self) -> dict[int, float]:
+        totals = np.bincount(
+            list(self.masters.values()), self.load[list(self.masters)], len(self.load)
+        )
+        return {site: float(totals[site]) for site in sorted(self.room)}
+
+    @cached_property
+    def _spare(self) -> dict[int, float]:
+        return {site: self.room[site] - load for site, load in self.loads.items()}
+
+    def _heaviest_first(self, sites: Collection[int]) -> list[int]:
+        switches = (switch for switch, site in self.masters.items() if site in sites)
+        return sorted(switches, key=lambda switch: -self.load[switch])
+
+    def _take(self, switch: int, sites: Sequence[int], spare: dict[int, float]) -> int | None:
+        for site in sites:
+            if spare.get(site, -1.0) >= self.load[switch] - _SLACK:
+                spare[site] -= self.load[switch]
+                return site
+        return None

@@ -1,0 +1,76 @@
+"""`joint`: improve the partition, the sites and the types together, by iterated local search."""
+
+import math
+
+import numpy as np
+
+from solvers._geometry import Ints
+from solvers._watch import Watch
+from solvers.controllers._count import centred
+from solvers.controllers._descent import improve
+from solvers.controllers._problem import Answer, Layout, Problem
+from solvers.controllers._published import sqhcp
+
+# Effort is counted, not timed, so that within the time limit a seed always gives the same answer.
+_KICKS = 250
+_KICKS_PER_SWITCH = 12
+_FRESH_STARTS = 12
+_TOLL_ROUNDS = 25
+# A kick's result is built on even if it is worse by up to this share, which falls to nothing.
+_TOLERANCE = 0.02
+
+
+def joint(problem: Problem, start: Layout, rng: np.random.Generator, watch: Watch) -> Answer:
+    """Starts from `sqhcp`'s answer for the same seed, and so is never worse."""
+    best = min(start, sqhcp(problem, start, rng, watch).layout, key=problem.objective)
+    current, count = best, len(start.sites)
+    best_value = value = problem.objective(best)
+    kicks = min(_KICKS, _KICKS_PER_SWITCH * len(problem.rates))
+    for kick in range(kicks):
+        if watch.expired:
+            break
+        if not kick:
+            layout = best
+        elif kick <= _FRESH_STARTS:
+            sites = rng.choice(len(problem.sites), count, replace=False)
+            layout = _serve(problem, sites, rng.permutation(start.types))
+        else:
+            layout = _kick(problem, current, rng)
+        layout = improve(problem, layout)
+        tolerance = _TOLERANCE * (1 - kick / kicks) * (kick > _FRESH_STARTS)
+        if (reached := problem.objective(layout)) < max(value, best_value * (1 + tolerance)):
+            current, value = layout, reached
+        if reached < best_value:
+            best, best_value = layout, reached
+        watch.report("objective", best_value, -math.inf)
+    return Answer(best)
+
+
+def _kick(problem: Problem, layout: Layout, rng: np.random.Generator) -> Layout:
+    """Move a controller near or far, exchange two types, or both."""
+    sites, types = layout.sites.copy(), layout.types.copy()
+    one = rng.integers(len(sites))
+    luck, free = rng.random(), np.setdiff1d(np.arange(len(problem.sites)), sites)
+    if luck < 0.7 and len(free):
+        away = problem.between_ms[problem.sites[sites[one]], problem.sites[free]]
+        nearby = free[np.argsort(away)[: 2 + len(free) // len(sites)]]
+        sites[one] = rng.choice(nearby if luck < 0.3 else free)
+    if luck > 0.55:
+        other = rng.choice(np.flatnonzero(types == rng.choice(np.unique(types))))
+        types[other], types[one] = types[one], types[other]
+    return _serve(problem, sites, types, rounds=int(rng.integers(1, 3)))
+
+
+def _serve(problem: Problem, sites: Ints, types: Ints, rounds: int = 4) -> Layout:
+    """Each switch takes the cheapest controller, whose toll rises while it is overloaded."""
+    room = np.maximum(problem.room(len(sites))[types], 1e-9)
+    for done in range(rounds):
+        trips = problem.round_trips_ms[:, sites]
+        tolls, step = np.zeros(len(sites)), problem.round_trips_ms.mean() / np.sqrt(len(sites))
+        for turn in range(_TOLL_ROUNDS):
+            masters = (trips + tolls).argmin(axis=1)
+            excess = np.bincount(masters, problem.rates, len(sites)) / room - 1
+            tolls = np.maximum(0.0, tolls + step / (1 + turn) ** 0.5 * np.clip(excess, -1, 1) / 2)
+        if done < rounds - 1:
+            sites = centred(problem, types, masters).sites
+    return Layout(sites, types, masters)
