@@ -40,8 +40,13 @@ def run_command(*arguments: str | Path) -> tuple[Any, float, float]:
     started = time.monotonic()
     command = [sys.executable, "-m", "signalbox", *map(str, arguments), "--json"]
     output = subprocess.run(command, capture_output=True, check=True).stdout
-    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    return json.loads(output), time.monotonic() - started, megabytes
+    most_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    return json.loads(output), time.monotonic() - started, most_mb
+
+
+def megabytes() -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def saving_percent(ours: float, baseline: float) -> float:

@@ -9,7 +9,7 @@ from netmodel import Network, Placement, load_network
 from signalbox._output import print_table
 from solvers.controllers import plan_controllers
 
-_NETWORKS = ("Geant2009", "Uninett2011", "Interoute")
+_NETWORKS = ("Geant2009", "Columbus", "Interoute")
 _SMALL = ("Abilene", "Nsfnet", "Ans")
 _BASELINES = ("k-center", "density")
 

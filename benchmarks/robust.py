@@ -1,9 +1,8 @@
 """`plan robust` against the thesis's 105 games: `python -m benchmarks.robust`."""
 
 import csv
-import resource
 
-from benchmarks.common import Targets, data, options
+from benchmarks.common import Targets, data, megabytes, options
 from netmodel import Network, load_network
 from signalbox._output import Cell, print_table
 from solvers.robust import plan_robust
@@ -43,7 +42,7 @@ def main() -> None:
     limit_s, targets = options(__doc__, limit=300).limit, Targets()
     cost266 = load_network("sndlib/cost266")
     _games(targets, {"cost266": cost266, "coronet": load_network(data("coronet/links.csv"))})
-    targets.at_most("MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, 2000)
+    targets.at_most("MB", megabytes(), 2000)
     ours, theirs = (
         plan_robust(cost266, 3, 4, method=method, pure=False, time_limit_s=limit_s)
         for method in ("double-oracle", "column-generation")

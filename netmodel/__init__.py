@@ -2,36 +2,38 @@
 
 from netmodel._controller_types import ControllerType, load_controller_types
 from netmodel._errors import InputError
-from netmodel._flows_file import load_flows
+from netmodel._flows_file import load_flow_weights, load_flows
 from netmodel._load import load_network
 from netmodel._network import Flow, Link, Network, Node, Route, random_flows
 from netmodel._network_file import network_to_dict
 from netmodel._node_values import load_node_values
-from netmodel._plan import (
-    BudgetPoint,
-    Controller,
-    CountPoint,
-    Failure,
-    MixedAttack,
-    MixedPlacement,
-    Placed,
-    Placement,
-    Plan,
-    Protection,
-    Robustness,
-    Upgrade,
-    WorstAttack,
-)
+from netmodel._plan import Plan
 from netmodel._plan_file import load_plan, save_plan
 from netmodel._routes_file import load_routes
+from netmodel._sections.chains import AlphaPoint, EmbeddedChain, Embedding, Step
+from netmodel._sections.common import Controller, Placed, Solved
+from netmodel._sections.controllers import Failure, Placement
+from netmodel._sections.protect import CountPoint, Protection
+from netmodel._sections.rates import Allocation
+from netmodel._sections.robust import MixedAttack, MixedPlacement, Robustness, WorstAttack
+from netmodel._sections.sensors import Sensing, SensorPoint
+from netmodel._sections.upgrade import BudgetPoint, Upgrade
+from netmodel._services import Chain, Function, Services
+from netmodel._services_file import load_services
 
 __all__ = [
+    "Allocation",
+    "AlphaPoint",
     "BudgetPoint",
+    "Chain",
     "Controller",
     "ControllerType",
     "CountPoint",
+    "EmbeddedChain",
+    "Embedding",
     "Failure",
     "Flow",
+    "Function",
     "InputError",
     "Link",
     "MixedAttack",
@@ -44,14 +46,21 @@ __all__ = [
     "Protection",
     "Robustness",
     "Route",
+    "Sensing",
+    "SensorPoint",
+    "Services",
+    "Solved",
+    "Step",
     "Upgrade",
     "WorstAttack",
     "load_controller_types",
+    "load_flow_weights",
     "load_flows",
     "load_network",
     "load_node_values",
     "load_plan",
     "load_routes",
+    "load_services",
     "network_to_dict",
     "random_flows",
     "save_plan",

@@ -7,13 +7,14 @@ from netmodel._errors import InputError
 from netmodel._formats import detect, repetita, sndlib
 from netmodel._names import Names
 from netmodel._network import DEFAULT_RATE_MBPS, Flow, Network, rate_note
-from netmodel._quantities import SPEED, looks_numeric
+from netmodel._quantities import PLAIN, SPEED, looks_numeric
 from netmodel._table import HEADER_WITHIN, SOURCE, TARGET, Column, Row, Table, read_table
 from netmodel._text import read_source
 
 _RATE = Column(
     "rate_mbps", "(flow|bit|data)?rate|demand(value)?|traffic|volume|load|bandwidth|bw|", SPEED
 )
+_WEIGHT = Column("weight", "weight", PLAIN)
 _NO_DEMAND = ("", "-", "x", "\u2013", "\u2014")
 
 _Read = tuple[list[Flow], list[str]]
@@ -24,6 +25,25 @@ def load_flows(
 ) -> tuple[Flow, ...]:
     """Read flows between the nodes of `network`. docs/networks.md describes the formats."""
     return tuple(read_flows(Path(path), network, encoding)[0])
+
+
+def load_flow_weights(
+    path: str | os.PathLike[str], network: Network, *, encoding: str | None = None
+) -> tuple[float, ...] | None:
+    """The column headed `weight` of a list of flows, if there is one. An empty cell is 1."""
+    names = Names(network)
+    source = read_source(Path(path), encoding, names=names)
+    if detect(source) in ("repetita", "sndlib", "xml"):
+        return None
+    table, weights = read_table(source, (SOURCE, TARGET, _WEIGHT), names), []
+    if not table.header or _WEIGHT.name not in table.places:
+        return None
+    for row in table.rows:
+        with source.at(row.line):
+            if (weight := table.number(row, _WEIGHT, "weight")) == 0:
+                raise InputError("a weight should be more than 0")
+        weights.append(weight or 1.0)
+    return tuple(weights)
 
 
 def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:

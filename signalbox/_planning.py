@@ -9,8 +9,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from netmodel import InputError, Network, Placed, Plan, load_plan, save_plan
-from netmodel._plan import Solved
+from netmodel import InputError, Network, Placed, Plan, Solved, load_plan, save_plan
 from netmodel._text import check_writable
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress

@@ -92,25 +92,32 @@ def distances_km(network: Network) -> tuple[Floats, list[str]]:
     return distances, notes
 
 
-def delays_ms(network: Network) -> tuple[Floats, list[str]]:
-    """Along the links between all pairs, with notes on what had to be assumed."""
-    notes, lengths = _note_parts(network), [link.delay_ms for link in network.links]
-    straight = _straight_km(network, notes) if notes or None in lengths else None
-    known = [ms for ms in lengths if ms is not None]
-    usual_ms = float(np.mean(known)) if known else 1.0
-    if straight is None and (count := len(lengths) - len(known)):
-        notes.append(f"links without a delay ({count}) take {usual_ms:.3g} ms")
+def link_delays_ms(network: Network, notes: list[str]) -> list[float]:
+    """Of each link: as given, or else by its length, or else the mean of the others."""
+    given = [link.delay_ms for link in network.links]
+    known = [ms for ms in given if ms is not None]
+    if len(known) == len(given):
+        return known
+    straight, usual_ms = _straight_km(network, notes), float(np.mean(known or [1.0]))
+    if straight is None:
+        notes.append(f"links without a delay ({len(given) - len(known)}) take {usual_ms:.3g} ms")
 
     def guess(link: Link) -> float:
         ends = network.position(link.source), network.position(link.target)
         return usual_ms if straight is None else float(straight[ends]) / FIBRE_KM_PER_MS
 
-    filled = [guess(link) if link.delay_ms is None else link.delay_ms for link in network.links]
-    delays: Floats = dijkstra(adjacency(network, filled))
-    across = (
-        delays[np.isfinite(delays)].max() + 1 if straight is None else straight / FIBRE_KM_PER_MS
-    )
-    return np.where(np.isinf(delays), across, delays), notes
+    return [guess(link) if link.delay_ms is None else link.delay_ms for link in network.links]
+
+
+def delays_ms(network: Network) -> tuple[Floats, list[str]]:
+    """Along the links between all pairs, with notes on what had to be assumed."""
+    notes = _note_parts(network)
+    delays: Floats = dijkstra(adjacency(network, link_delays_ms(network, notes)))
+    if (apart := np.isinf(delays)).any():
+        straight = _straight_km(network, [])
+        across = delays[~apart].max() + 1 if straight is None else straight[apart] / FIBRE_KM_PER_MS
+        delays[apart] = across
+    return delays, notes
 
 
 def _note_parts(network: Network) -> list[str]:

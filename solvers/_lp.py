@@ -40,6 +40,7 @@ class Model:
 
     def __init__(self) -> None:
         self._costs: list[float] = []
+        self._lowers: list[float] = []
         self._uppers: list[float] = []
         self._integer: list[bool] = []
         self._rows: list[tuple[dict[int, float], float, float]] = []
@@ -48,6 +49,7 @@ class Model:
     def variable(self, *, cost: float = 0.0, upper: float = math.inf, integer: bool = False) -> int:
         """Add a variable that is at least zero."""
         self._costs.append(cost)
+        self._lowers.append(0.0)
         self._uppers.append(upper)
         self._integer.append(integer)
         self._highs = None
@@ -61,37 +63,37 @@ class Model:
         self._highs = None
         return len(self._rows) - 1
 
-    def column(self, factors: Mapping[int, float]) -> int:
-        """Add a free-of-cost variable to these constraints. HiGHS goes on from its last basis."""
+    def column(self, factors: Mapping[int, float], *, cost: float = 0.0) -> int:
+        """Add a variable to these constraints. HiGHS goes on from its last basis."""
         highs = self._highs
-        variable = self.variable()
+        variable = self.variable(cost=cost)
         for row, factor in factors.items():
             self._rows[row][0][variable] = factor
         if highs:
-            highs.addCol(0.0, 0.0, math.inf, len(factors), list(factors), list(factors.values()))
+            highs.addCol(cost, 0.0, math.inf, len(factors), list(factors), list(factors.values()))
             self._highs = highs
         return variable
 
-    def solve(self, *, time_limit_s: float = math.inf, solver: str = DEFAULT_SOLVER) -> Outcome:
-        time_limit_s = max(time_limit_s, 0.001)
-        if solver.casefold() == DEFAULT_SOLVER.casefold():
-            self._run_highs(Watch(time_limit_s))
-            return self._outcome()
-        return self._solve_with_pulp(solver, time_limit_s)
+    def fix(self, variable: int, value: float) -> None:
+        """HiGHS goes on from its last basis."""
+        self._lowers[variable] = self._uppers[variable] = value
+        if self._highs:
+            self._highs.changeColBounds(variable, value, value)
 
-    def solve_watched(
+    def solve(
         self,
-        watch: Watch,
-        solver: str,
+        watch: Watch | None = None,
+        solver: str = DEFAULT_SOLVER,
         *,
         ones: Collection[int] = (),
         on_progress: Callable[[float, float], None] | None = None,
     ) -> Outcome:
         """Solve until `watch` expires; Ctrl-C keeps the best point so far.
 
-        HiGHS also starts from the point at which `ones` are 1 and the rest 0, and tells
-        `on_progress` its best value and bound.
+        HiGHS also gives duals, starts from the point at which the integers among `ones` are 1 and
+        the others 0, and tells `on_progress` its best value and bound.
         """
+        watch = watch or Watch()
         if watch.expired:
             return _NOTHING
         if solver.casefold() != DEFAULT_SOLVER.casefold():
@@ -101,7 +103,8 @@ class Model:
                 if not watch.interrupted:  # Ctrl-C reaches the solver's process too
                     raise
                 return _NOTHING
-        highs = self._highs = self._load_highs()
+        integer = any(self._integer)
+        highs = self._highs = self._load_highs() if integer or not self._highs else self._highs
         if ones:
             start = highspy.HighsSolution()
             start.col_value = [float(variable in ones) for variable in range(len(self._costs))]
@@ -110,13 +113,9 @@ class Model:
             highs.cbMipInterrupt.subscribe(
                 lambda e: on_progress(e.data_out.mip_primal_bound, e.data_out.mip_dual_bound)
             )
-        self._run_highs(watch)
-        return self._outcome()
-
-    def _run_highs(self, watch: Watch) -> None:
-        highs = self._highs = self._highs or self._load_highs()
         highs.setOptionValue("time_limit", highs.getRunTime() + max(watch.seconds_left, 0.001))
-        _run_interruptibly(highs, any(self._integer), watch)
+        _run_interruptibly(highs, integer, watch)
+        return self._outcome()
 
     def _outcome(self) -> Outcome:
         highs = self._highs
@@ -135,7 +134,7 @@ class Model:
         highs = new_highs()
         highs.setOptionValue("mip_rel_gap", 0.0)
         count = len(self._costs)
-        highs.addCols(count, self._costs, [0.0] * count, self._uppers, 0, [], [], [])
+        highs.addCols(count, self._costs, self._lowers, self._uppers, 0, [], [], [])
         starts, indices, factors = [], [], []  # type: list[int], list[int], list[float]
         for row, _, _ in self._rows:
             starts.append(len(indices))
@@ -154,7 +153,7 @@ class Model:
         variables = [
             problem.add_variable(
                 f"x{number}",
-                0,
+                self._lowers[number],
                 None if upper == math.inf else upper,
                 pulp.LpInteger if integer else pulp.LpContinuous,
             )

@@ -31,19 +31,19 @@ class Paths:
             else:
                 tree = dijkstra(self.matrix, indices=source, return_predecessors=True)[1]
             self._trees[source] = tree.tolist()
-        return _trace(self._trees[source], source, target)
+        return trace(self._trees[source], source, target)
 
     def several(self, source: int, target: int, count: int) -> list[Walk]:
         """The `count` shortest paths that repeat no node, `between` first. Links go both ways."""
         low, high = sorted((source, target))
         if (key := (low, high, count)) not in self._several:
             trees = yen(self.matrix, low, high, count, return_predecessors=True)[1]
-            self._several[key] = [_trace(tree, low, high) for tree in trees.tolist()]
+            self._several[key] = [trace(tree, low, high) for tree in trees.tolist()]
         others = (path if low == source else path[::-1] for path in self._several[key])
         return list(dict.fromkeys([self.between(source, target), *others]))[:count]
 
 
-def _trace(previous: list[int], source: int, target: int) -> Walk:
+def trace(previous: list[int], source: int, target: int) -> Walk:
     path = [target]
     while path[-1] != source:
         if previous[path[-1]] < 0:

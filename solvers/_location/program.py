@@ -64,7 +64,7 @@ def solve_within(
     for client, site in enumerate([] if start is None else start.tolist()):
         if site != UNSERVED:
             ones |= {serves[client, site], opens[site], chosen.get(client, opens[site])}
-    outcome = model.solve_watched(watch, solver, ones=ones, on_progress=on_progress)
+    outcome = model.solve(watch, solver, ones=ones, on_progress=on_progress)
     if outcome.values is None:
         return Result(None, outcome.bound)
     solution, best = np.full(len(pairs), UNSERVED), np.full(len(pairs), 1e-3)

@@ -72,7 +72,7 @@ def _pack_exactly(
         model.constrain(((count, 1) for count in row), size, size)
     for column, most in zip(zip(*counts, strict=True), room.tolist(), strict=True):
         model.constrain(zip(column, values.tolist(), strict=True), upper=most)
-    outcome = model.solve_watched(watch, solver)
+    outcome = model.solve(watch, solver)
     if outcome.values is None:
         return None, outcome.bound == math.inf
     masters = np.zeros(len(rates), dtype=int)

@@ -38,7 +38,7 @@ DEFAULT_TYPES = (
     ControllerType("ONOS", 300, 67, 0.4, 1.0),
 )
 DEFAULT_RATE = 20.0
-DEFAULT_WEIGHTS = (0.8, 0.1, 0.1)
+DEFAULT_WEIGHTS = (0.9, 0.05, 0.05)
 
 
 def plan_controllers(

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from netmodel import CountPoint, InputError, Network, Protection
 from netmodel._errors import unknown
 from netmodel._load import Graph, as_network
-from netmodel._plan import Status
+from netmodel._sections.common import Status
 from solvers._geometry import adjacency, check_size, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._paths import Paths, Walk

@@ -48,7 +48,7 @@ def solve_program(
     for terms in loads.values():
         model.constrain(terms, upper=1)
 
-    outcome = model.solve_watched(
+    outcome = model.solve(
         watch, solver, on_progress=lambda best, bound: watch.report("objective", best, bound)
     )
     if (values := outcome.values) is None:

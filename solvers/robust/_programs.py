@@ -19,7 +19,7 @@ def best_placement(game: Game, attacks: Mix, watch: Watch, solver: str) -> Reply
     for part, stake in zip(parts, worth.tolist(), strict=True):
         held = model.variable(cost=-stake, upper=1)
         model.constrain([(held, 1), *((chosen[n], -1) for n in np.flatnonzero(part))], upper=0)
-    outcome = model.solve_watched(watch, solver)
+    outcome = model.solve(watch, solver)
     return Reply(moves_in(outcome, game.sites), -outcome.bound)
 
 
@@ -28,7 +28,7 @@ def best_attack(game: Game, placements: Mix, watch: Watch, solver: str) -> Reply
     attacked = choose(model, game.field.size, game.attack_size)
     for placement, chance in zip(*placements, strict=True):
         _survivors(model, game, attacked, placement, chance)
-    outcome = model.solve_watched(watch, solver)
+    outcome = model.solve(watch, solver)
     return Reply(moves_in(outcome, range(game.field.size)), max(0.0, outcome.bound))
 
 
@@ -40,7 +40,7 @@ def attack_on_all(game: Game, placements: Sequence[Move], watch: Watch, solver: 
     for placement in placements:
         saved = _survivors(model, game, attacked, placement, 0.0)
         model.constrain([(most, -1), *((z, 1) for z in saved)], upper=0)
-    outcome = model.solve_watched(watch, solver)
+    outcome = model.solve(watch, solver)
     return Reply(moves_in(outcome, range(game.field.size)), max(0.0, outcome.bound))
 
 

@@ -52,7 +52,7 @@ def max_min(game: Game, attacker: Attacker, mixed: Bounds, watch: Watch, solver:
             for region, (spare, rest) in cuts.items():
                 terms = ((chosen[node], 1) for node in region if node in chosen)
                 model.constrain(terms, spare + min(1, best.value + 1 - rest))
-            outcome = model.solve_watched(watch, solver)
+            outcome = model.solve(watch, solver)
             best, untried = (
                 best._replace(proven=outcome.bound == math.inf),
                 moves_in(outcome, game.sites),

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solvers._lp import Model
+from solvers._watch import Watch
 from solvers.routing._candidates import candidates
 from solvers.routing._graph import Path
 from solvers.routing._problem import DELIVER, Options, Problem, Request
@@ -41,7 +42,7 @@ def solve_program(
         for request in problem.requests
     ]
     program.finish()
-    outcome = program.model.solve(time_limit_s=options.seconds_left, solver=options.solver)
+    outcome = program.model.solve(Watch(max(options.seconds_left, 0.001)), options.solver)
     by_flow = None
     if (values := outcome.values) is not None:
         by_flow = [

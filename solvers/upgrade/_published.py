@@ -25,7 +25,7 @@ def exact(problem: Problem, watch: Watch, solver: str, form: Form) -> Answer:
         watch.report("flows less weighted distance", -best / worth_km, -bound / worth_km)
 
     model = _model(problem, form, watch, integer=True)
-    outcome = model.solve_watched(watch, solver, on_progress=report)
+    outcome = model.solve(watch, solver, on_progress=report)
     sites = weight_first(problem, watch, solver).sites
     if outcome.values is not None:
         rows, columns = np.nonzero(_shares(problem, outcome) > 0.5)
@@ -52,7 +52,7 @@ def map_first(problem: Problem, watch: Watch, solver: str) -> Answer:
     Equal shares go by weight. Without the relaxation's answer, that is WeightFirst.
     """
     shares = np.zeros(problem.distance_km.shape)
-    outcome = _model(problem, "P'", watch, integer=False).solve_watched(watch, solver)
+    outcome = _model(problem, "P'", watch, integer=False).solve(watch, solver)
     if outcome.optimal:
         shares = _shares(problem, outcome).round(6)
     return Answer(_take_in_order(problem, _ranked(problem, shares)))

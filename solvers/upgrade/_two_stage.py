@@ -99,7 +99,7 @@ def _pack_exactly(
         load = ((counts[kind, controller], kind[0]) for kind in alike)
         model.constrain(load, upper=problem.round_down(problem.capacity))
     model.constrain(((count, 1) for count in counts.values()), upper=purchase.switches)
-    outcome = model.solve_watched(watch, solver)
+    outcome = model.solve(watch, solver)
     packing = {}
     for (kind, controller), count in counts.items() if outcome.values else ():
         for _ in range(round((outcome.values or ())[count])):

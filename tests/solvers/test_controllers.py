@@ -50,7 +50,7 @@ class Judge:
         return fmean(delays), pvariance([busy[s] / t.capacity for s, t in types.items()]), fault
 
     def objective(self, delay, variance, fault):
-        return 0.8 * delay / self.usual_ms + 0.1 * variance / 0.25 + 0.1 * fault
+        return 0.9 * delay / self.usual_ms + 0.05 * variance / 0.25 + 0.05 * fault
 
     def best(self):
         """The fewest controllers, and their least objective."""

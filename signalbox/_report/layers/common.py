@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from netmodel._plan import Solved
+from netmodel import Solved
 from signalbox._report.charts import Chart
 
 COLOURS = 10  # as many as page.css has

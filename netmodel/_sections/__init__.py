@@ -1,0 +1,1 @@
+"""What each planner decides, as it stands in a plan."""

@@ -1,0 +1,23 @@
+"""The result of `plan rates`."""
+
+from dataclasses import dataclass
+
+from netmodel._sections.common import Solved
+
+
+@dataclass(frozen=True, kw_only=True)
+class Allocation(Solved):
+    """The lists follow the order of the flows. A flow that has no path gets None and a rate of 0.
+
+    The objective is `utility` or, if `piecewise` is set, `piecewise_utility`. `fairness` is Jain's
+    index of the rates. `full_links` have no capacity left in that direction.
+    """
+
+    paths: tuple[tuple[str, ...] | None, ...]
+    rates_mbps: tuple[float, ...]
+    weights: tuple[float, ...]
+    utility: float
+    piecewise_utility: float
+    piecewise: bool
+    fairness: float
+    full_links: tuple[tuple[str, str], ...]

@@ -1,0 +1,112 @@
+"""`negotiate`: flows take turns to buy the path and the rate that suit them best.
+
+A channel has a price, which follows its load from round to round, and a surcharge that grows with
+the load at once: an augmented Lagrangian. While the surcharge is small the flows roam, and as it
+grows they settle. Each season repeats that from the best paths so far.
+"""
+
+import math
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from solvers._geometry import Floats
+from solvers._paths import Walk, trace
+from solvers._watch import Watch
+from solvers.rates._problem import KINKS, Answer, Problem, utility
+from solvers.rates._relaxation import Relaxation
+from solvers.rates._share import share
+
+# Effort is counted in turns, so that within the time limit a seed gives one answer.
+_TURNS = 60_000
+_TURNS_PER_FLOW = 1200
+_ROUNDS = 60
+_STIFFNESS = (0.15, 1.5)
+_PRICE_STEP = 0.3
+_NOISE = 0.3
+_HOP = 2e-3
+_FACTORS = np.geomspace(0.25, 4, 25)
+
+
+class _Market:
+    def __init__(self, problem: Problem, start: Answer, prices: Floats) -> None:
+        self.paths, self.rates, self.prices = list(start.paths), start.rates.copy(), prices.copy()
+        self._problem = problem
+        self._channels = [problem.arcs.along(path) for path in self.paths]
+        matrix = problem.incidence(self.paths)
+        self._load = self.rates @ matrix
+        # A channel's price if it were the only limit on the flows of a usual channel.
+        crowd = problem.weights**2 @ matrix
+        self._usual = np.sqrt(crowd[crowd > 0].mean() / problem.capacity)
+
+    def round(self, stiffness: float, rng: np.random.Generator, watch: Watch) -> None:
+        problem = self._problem
+        slope = stiffness * self._usual / problem.capacity
+        for flow in rng.permutation(len(self.paths)).tolist():
+            if watch.expired:
+                break
+            self._load[self._channels[flow]] -= self.rates[flow]
+            self._turn(flow, self.prices + slope * (self._load - problem.capacity), slope, rng)
+            self._load[self._channels[flow]] += self.rates[flow]
+        self.prices = np.maximum(
+            0, self.prices + _PRICE_STEP * slope * (self._load - problem.capacity)
+        )
+
+    def _turn(self, flow: int, first: Floats, slope: Floats, rng: np.random.Generator) -> None:
+        """`first` is the price of a channel's first unit, or less than 0 while some are free."""
+        problem = self._problem
+        most, source = problem.most[flow], int(problem.sources[flow])
+        rate = max(self.rates[flow], 1e-3 * most / len(self.paths))
+        probe = min(most, rate * math.exp(_NOISE * rng.standard_normal()))
+        hop = _HOP * probe * self._usual * rng.uniform(0.2, 1, len(slope))
+        costs = np.where(problem.capacity < probe / 2, 1e3 * hop, hop) + _cost(first, slope, probe)
+        tree = dijkstra(problem.arcs.weighted(costs), indices=source, return_predecessors=True)[1]
+        found = trace(tree.tolist(), source, int(problem.targets[flow]))
+        offers = [(self.paths[flow], self._channels[flow])]
+        if found != self.paths[flow]:
+            offers.append((found, problem.arcs.along(found)))
+        rates, best = np.append(rate * _FACTORS, KINKS[1:] if problem.piecewise else ()), -math.inf
+        for path, channels in offers:
+            tried = np.minimum(rates, min(most, problem.capacity[channels].min()))
+            paid = _cost(first[channels], slope[channels], tried[:, None]).sum(axis=1)
+            gains = (
+                problem.weights[flow] * utility(tried, problem.piecewise)
+                - paid
+                - hop[channels].sum()
+            )
+            if gains.max() > best:
+                best, self.rates[flow] = gains.max(), tried[gains.argmax()]
+                self.paths[flow], self._channels[flow] = path, channels
+
+
+def _cost(first: Floats, slope: Floats, rate: Floats | float) -> Floats:
+    return np.asarray(
+        (np.maximum(0, first + slope * rate) ** 2 - np.maximum(0, first) ** 2) / (2 * slope)
+    )
+
+
+def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
+    relaxation = Relaxation(problem, problem.most)
+    relaxation.solve(watch.share(0.25), gap=0.002)
+    count, bound = len(problem.sources), relaxation.bound
+    paths: list[Walk] = [
+        max(used, key=used.__getitem__) if (used := relaxation.flows(n)) else next(iter(known))
+        for n, known in enumerate(relaxation.columns)
+    ]
+    rates, prices = share(problem, paths, 200)
+    best, value = Answer(paths, rates), problem.value(rates)
+    rounds = max(_ROUNDS, min(_TURNS // count, _TURNS_PER_FLOW, 12 * len(problem.capacity)))
+    seen = {hash(tuple(paths))}
+    for done in range(rounds // _ROUNDS * _ROUNDS):
+        if watch.expired or value >= bound * (1 - 1e-7):
+            break
+        if not (step := done % _ROUNDS):
+            market, low = _Market(problem, best, prices), _STIFFNESS[0] * rng.uniform(0.3, 3)
+        market.round(low * (_STIFFNESS[1] / low) ** (step / (_ROUNDS - 1)), rng, watch)
+        if (key := hash(tuple(market.paths))) not in seen and (step > _ROUNDS // 3 or done == step):
+            seen.add(key)
+            rates, _ = share(problem, market.paths, 60)
+            if (reached := problem.value(rates)) > value:
+                best, value, prices = Answer(market.paths[:], rates), reached, market.prices
+        watch.report("utility", value, bound)
+    return Answer(best.paths, share(problem, best.paths).rates, bound)
