@@ -17,7 +17,8 @@ lint: setup
 	.venv/bin/lint-imports
 
 benchmark: setup
-	@missed=0; for name in routing scale slow_switches failover link_cut upgrade protect controllers robust; do \
+	@missed=0; for name in routing scale slow_switches failover link_cut upgrade protect \
+			controllers robust sensors chains rates; do \
 		echo "== $$name"; .venv/bin/python -m benchmarks.$$name || missed=1; \
 	done; exit $$missed
 

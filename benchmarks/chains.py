@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 from statistics import fmean
+from typing import Any
 
 from benchmarks.common import Targets, megabytes, options, saving_percent
 from netmodel import Chain, Embedding, Function, Link, Network, Services, load_network
@@ -63,30 +64,24 @@ def _refused(plan: Embedding) -> int:
     return sum(chain.path is None for chain in plan.chains)
 
 
-def _run(
-    demands: int, cases: int, methods: tuple[str, ...], limit_s: float
-) -> list[list[Embedding]]:
+def _run(demands: int, cases: int, runs: dict[str, dict[str, Any]]) -> list[list[Embedding]]:
     plans = [
-        [
-            plan_chains(
-                *case(n, demands), alpha=_ALPHAS[n % 4], method=method, time_limit_s=limit_s
-            )
-            for n in range(cases)
-        ]
-        for method in methods
+        [plan_chains(*case(n, demands), alpha=_ALPHAS[n % 4], **options) for n in range(cases)]
+        for options in runs.values()
     ]
     print_table(
-        (f"{demands} demands", "objective", "refused", "proven", "mean s", "longest s"),
+        (f"{demands} demands", "objective", "bound", "refused", "proven", "mean s", "longest s"),
         (
             (
-                own[0].method,
+                name,
                 round(fmean(plan.objective for plan in own), 4),
+                round(fmean(plan.bound for plan in own), 4),
                 sum(map(_refused, own)),
                 sum(plan.status == "optimal" for plan in own),
                 round(fmean(plan.seconds for plan in own), 1),
                 round(max(plan.seconds for plan in own), 1),
             )
-            for own in plans
+            for name, own in zip(runs, plans, strict=True)
         ),
     )
     return plans
@@ -94,21 +89,27 @@ def _run(
 
 def main() -> None:
     given, targets = options(__doc__, cases=8, limit=120), Targets()
-    ours, greedy, exact = _run(8, given.cases, ("anneal", "greedy", "exact"), given.limit)
-    # Where `exact` is stopped unproven, its bound stands in for the optimum.
-    gaps = [
-        [-saving_percent(plan.objective, best.bound) for plan, best in zip(own, exact, strict=True)]
-        for own in (ours, greedy)
-    ]
-    print_table(
-        ("% above the optimum", "mean", "worst"),
-        (
-            (m, round(fmean(g), 1), round(max(g), 1))
-            for m, g in zip(("anneal", "greedy"), gaps, strict=True)
-        ),
-    )
-    targets.at_most("8 demands, mean % above the optimum", fmean(gaps[0]), 3)
-    ours, greedy = _run(60, given.cases, ("anneal", "greedy"), 10 * given.limit)
+    usual: dict[str, dict[str, Any]] = {
+        "anneal": {},
+        "greedy": {"method": "greedy", "time_limit_s": 900},
+    }
+    exact = {"method": "exact", "time_limit_s": given.limit / 4}
+    proof = {"gap": 0.01, "time_limit_s": given.limit}
+    plans = _run(8, given.cases, {**usual, "exact": exact, "anneal --gap 0.01": proof})
+    # HiGHS seldom finishes `exact`, so the optimum lies between the best plan and the best bound.
+    found = [min(plan.objective for plan in one) for one in zip(*plans, strict=True)]
+    bounds = [max(plan.bound for plan in one) for one in zip(*plans, strict=True)]
+    gaps = {
+        f"{own[0].method}, above the best {name}": [
+            -saving_percent(plan.objective, least) for plan, least in zip(own, best, strict=True)
+        ]
+        for own in plans[:2]
+        for name, best in (("plan", found), ("bound", bounds))
+    }
+    print_table(("%", "by case"), ((k, " ".join(f"{g:.1f}" for g in v)) for k, v in gaps.items()))
+    for name in list(gaps)[:2]:
+        targets.at_most(f"8 demands, {name}, mean %", fmean(gaps[name]), 3)
+    ours, greedy = _run(60, given.cases, usual)
     targets.at_most("60 demands, longest s", max(plan.seconds for plan in ours), 10)
     worse = sum(
         (_refused(a), a.objective) > (_refused(b), b.objective + 1e-9)

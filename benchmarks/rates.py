@@ -59,7 +59,7 @@ def _run(
 
 
 def main() -> None:
-    given, targets = options(__doc__, seeds=10, limit=30), Targets()
+    given, targets = options(__doc__, seeds=10, limit=15), Targets()
     methods = ("negotiate", _OURS, "best-path", "iterative", "exact")
     plans = _run(8, 20, range(given.seeds), dict.fromkeys(methods, given.limit))
     bounds = [min(a.bound, b.bound) for a, b in zip(plans[_OURS], plans["exact"], strict=True)]

@@ -8,6 +8,12 @@ from signalbox._output import Cell, print_table
 from solvers.robust import plan_robust
 
 _FIGURES = ("max_min", "value", "min_max")
+# Published values that the strategies which we find disprove; see docs/benchmarks.md.
+_ERRATA = {
+    ("cost266", "4", "3", "max_min"),
+    ("cost266", "15", "6", "value"),
+    ("coronet", "1", "4", "value"),
+}
 _MOST_S = {"cost266": 300, "coronet": 900}
 
 
@@ -35,7 +41,8 @@ def _games(targets: Targets, networks: dict[str, Network]) -> None:
         targets.at_most(f"{name}, games not proven", sum(bool(g.unproven) for g in games), 0)
     print_table(("network", "games", "seconds", "longest", "published, mixed value only"), times)
     print_table(("network", "M", "K", "figure", "published", "ours"), differences)
-    targets.at_most("values that differ from the published ones", len(differences), 0)
+    unexplained = [row for row in differences if row[:4] not in _ERRATA]
+    targets.at_most("values that differ, besides three errata", len(unexplained), 0)
 
 
 def main() -> None:

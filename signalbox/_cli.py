@@ -11,9 +11,12 @@ from emulation import EmulationError
 from netmodel import InputError
 from signalbox._emulate import demo, emulate
 from signalbox._output import remark
+from signalbox._plan_chains import chains
 from signalbox._plan_controllers import controllers
 from signalbox._plan_protect import protect
+from signalbox._plan_rates import rates
 from signalbox._plan_robust import robust
+from signalbox._plan_sensors import sensors
 from signalbox._plan_upgrade import upgrade
 from signalbox._report_command import report
 from signalbox._route import route
@@ -31,7 +34,7 @@ app = typer.Typer(
 for command in (demo, emulate, show, route, simulate, report):
     app.command()(command)
 plan = typer.Typer(help="Decide what to upgrade, and where things go.", no_args_is_help=True)
-for planner in (upgrade, protect, controllers, robust):
+for planner in (upgrade, protect, controllers, robust, sensors, chains, rates):
     plan.command()(planner)
 app.add_typer(plan, name="plan")
 

@@ -133,6 +133,8 @@ def _stale(plan: Plan) -> Iterator[str]:
     for name, section in (("controllers", plan.controllers), ("robust", plan.robust)):
         if section and set(section.mapping) != switches:
             yield name
+    if plan.sensors and not switches.issuperset(plan.sensors.sensors):
+        yield "sensors"
 
 
 def sdn_switches(plan: Plan, consequence: str) -> tuple[str, ...] | None:

@@ -15,6 +15,8 @@ from netmodel._errors import unknown
 from solvers._watch import Watch
 
 DEFAULT_SOLVER = "HiGHS"
+# A basis stays feasible when a column joins, which only the primal method makes use of.
+_PRIMAL_SIMPLEX = 4
 
 Terms = Iterable[tuple[int, float]]
 
@@ -71,6 +73,7 @@ class Model:
             self._rows[row][0][variable] = factor
         if highs:
             highs.addCol(cost, 0.0, math.inf, len(factors), list(factors), list(factors.values()))
+            highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
             self._highs = highs
         return variable
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
@@ -44,6 +45,15 @@ class Drawing:
     def segments(self, pairs: Iterable[tuple[str, str]]) -> str:
         """SVG path data for lines between nodes."""
         return "".join("M{} {}L{} {}".format(*self.points[a], *self.points[b]) for a, b in pairs)
+
+    def route(self, path: Sequence[str], aside: float) -> str:
+        """SVG path data for a path, drawn to the right of its links so that both ways show."""
+        points = []
+        for (x1, y1), (x2, y2) in pairwise(self.points[name] for name in path):
+            scale = aside / (math.hypot(x2 - x1, y2 - y1) or 1.0)
+            dx, dy = (y1 - y2) * scale, (x2 - x1) * scale
+            points += [f"{x1 + dx:.1f} {y1 + dy:.1f}", f"{x2 + dx:.1f} {y2 + dy:.1f}"]
+        return "M" + "L".join(points) if points else ""
 
     def outline(self, names: Iterable[str]) -> str:
         """SVG path data for the convex hull of some nodes."""

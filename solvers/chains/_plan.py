@@ -34,8 +34,7 @@ from solvers.chains._walks import Walks
 _ALPHAS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 
 
-_Method = Callable[[Problem, np.random.Generator, Watch, str], Answer]
-_TABLE: dict[str, _Method] = {"anneal": search, "exact": exact, "greedy": greedy}
+_TABLE: dict[str, Callable[..., Answer]] = {"anneal": search, "exact": exact, "greedy": greedy}
 METHODS = tuple(_TABLE)
 
 
@@ -46,6 +45,7 @@ def plan_chains(
     alpha: float = 0.5,
     method: str = "anneal",
     batch: int = 3,
+    gap: float | None = None,
     shared_capacity: bool = False,
     curve: bool = False,
     seed: int = 0,
@@ -57,9 +57,10 @@ def plan_chains(
     """Give as many chains as possible a path through their functions, within capacity and latency.
 
     Among such plans, minimise `alpha` times the busiest link's utilisation plus 1 - `alpha` times
-    the share of slices in use. `greedy` embeds `batch` chains at a time. `curve` solves for other
-    values of alpha too, each within the time limit or all in `curve_limit_s`. At a time limit, or
-    on Ctrl-C, the result is the best plan so far. docs/chains.md has the methods.
+    the share of slices in use. `greedy` embeds `batch` chains at a time. With a `gap`, the default
+    goes on until its bound is within that share. `curve` solves for other values of alpha too, each
+    within the time limit or all in `curve_limit_s`. At a time limit, or on Ctrl-C, the result is
+    the best plan so far. docs/chains.md has the methods.
 
     >>> from netmodel import Chain, Function, Services, load_network
     >>> services = Services((Function("firewall", ("s3",)),), (Chain("s1", "s2", ("firewall",)),))
@@ -72,6 +73,8 @@ def plan_chains(
         raise InputError(unknown("method", method, _TABLE))
     if not 0 <= alpha <= 1:
         raise InputError(f"alpha should be from 0 to 1, not {alpha:g}")
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"the gap should be a share from 0 to below 1, not {gap:g}")
     check_size(network)
     check_at_least("the batch", batch, 1)
     check_at_least("the seed", seed)
@@ -85,7 +88,11 @@ def plan_chains(
     problem = replace(
         whole, demands=[d for d, why in zip(demands, reasons, strict=True) if not why]
     )
-    run = partial(greedy, batch=batch) if method == "greedy" else _TABLE[method]
+    own_options: dict[str, dict[str, float | None]] = {
+        "greedy": {"batch": batch},
+        "anneal": {"gap": gap},
+    }
+    run = partial(_TABLE[method], **own_options.get(method, {}))
 
     def solve(problem: Problem, watch: Watch) -> tuple[Answer, bool]:
         if not problem.demands:

@@ -58,7 +58,7 @@ class Program:
     def fewest_slices(
         self, ceiling: float, watch: Watch, solver: str
     ) -> tuple[Routes | None, float]:
-        """With every demand, and no utilisation above `ceiling`. The bound is on the slices' price."""
+        """With every demand, and no utilisation above `ceiling`; and a bound on their price."""
         model = self.model
         model.fix(self._utilization, ceiling)
         for refusal in self._refusals.values():

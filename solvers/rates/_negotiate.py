@@ -11,20 +11,22 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from solvers._geometry import Floats
-from solvers._paths import Walk, trace
+from solvers._paths import trace
 from solvers._watch import Watch
+from solvers.rates._ascent import settle
 from solvers.rates._problem import KINKS, Answer, Problem, utility
 from solvers.rates._relaxation import Relaxation
 from solvers.rates._share import share
 
 # Effort is counted in turns, so that within the time limit a seed gives one answer.
-_TURNS = 60_000
-_TURNS_PER_FLOW = 1200
+_TURNS = 42_000
+_TURNS_PER_FLOW = 720
+_MAX_TO_RELAX = 20_000  # flows times channels
 _ROUNDS = 60
-_STIFFNESS = (0.15, 1.5)
-_PRICE_STEP = 0.3
+_STIFFNESS = (0.08, 0.8)
+_PRICE_STEP = 0.5
 _NOISE = 0.3
-_HOP = 2e-3
+_HOP = 0.02
 _FACTORS = np.geomspace(0.25, 4, 25)
 
 
@@ -86,14 +88,13 @@ def _cost(first: Floats, slope: Floats, rate: Floats | float) -> Floats:
 
 
 def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
-    relaxation = Relaxation(problem, problem.most)
-    relaxation.solve(watch.share(0.25), gap=0.002)
-    count, bound = len(problem.sources), relaxation.bound
-    paths: list[Walk] = [
-        max(used, key=used.__getitem__) if (used := relaxation.flows(n)) else next(iter(known))
-        for n, known in enumerate(relaxation.columns)
-    ]
-    rates, prices = share(problem, paths, 200)
+    count, settled = len(problem.sources), settle(problem, watch.share(0.2))
+    prices, bound, paths = settled.prices, settled.bound, settled.recent[-1]
+    if count * len(problem.capacity) <= _MAX_TO_RELAX:
+        relaxation = Relaxation(problem, problem.most, settled)
+        relaxation.solve(watch.share(0.1))
+        bound = relaxation.bound
+    rates = share(problem, paths, 200).rates
     best, value = Answer(paths, rates), problem.value(rates)
     rounds = max(_ROUNDS, min(_TURNS // count, _TURNS_PER_FLOW, 12 * len(problem.capacity)))
     seen = {hash(tuple(paths))}

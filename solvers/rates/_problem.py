@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +71,9 @@ class Problem:
 
     def incidence(self, paths: Sequence[Walk]) -> csr_array:
         """A row for each path, and a column for each channel."""
-        channels = [self.arcs.along(path) for path in paths]
-        starts, flat = np.cumsum([0, *map(len, channels)]), np.concatenate(channels)
+        number = self.arcs.number
+        flat = self.arcs.channels[[number[pair] for path in paths for pair in pairwise(path)]]
+        starts = np.cumsum([0, *(len(path) - 1 for path in paths)])
         return csr_array((np.ones(len(flat)), flat, starts), (len(paths), len(self.capacity)))
 
     def value(self, rates: Floats) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from solvers._lp import Model
 from solvers._paths import Walk
 from solvers._watch import Watch
+from solvers.rates._ascent import settle
 from solvers.rates._problem import KINKS, SLOPES, Answer, Problem
 from solvers.rates._relaxation import Relaxation
 from solvers.rates._share import add_utility, share
@@ -17,7 +18,7 @@ from solvers.rates._share import add_utility, share
 
 def best_path(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
     """Algorithm 5: each flow takes the path that it fills most in the relaxation."""
-    relaxation = Relaxation(problem, problem.ceilings)
+    relaxation = _relax(problem, watch)
     relaxation.solve(watch)
     paths = [_widest(problem, relaxation, flow)[0] for flow in range(len(problem.sources))]
     return Answer(paths, share(problem, paths).rates, relaxation.bound)
@@ -25,7 +26,7 @@ def best_path(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
 
 def iterative(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
     """Algorithm 6: fix the best of those paths, and solve the relaxation again."""
-    relaxation, count = Relaxation(problem, problem.ceilings), len(problem.sources)
+    relaxation, count = _relax(problem, watch), len(problem.sources)
     paths: dict[int, Walk] = {}
     while len(paths) < count:
         relaxation.solve(watch)
@@ -38,6 +39,10 @@ def iterative(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
         watch.report("paths fixed", len(paths), count)
     ordered = [paths[flow] for flow in range(count)]
     return Answer(ordered, share(problem, ordered).rates, relaxation.bound)
+
+
+def _relax(problem: Problem, watch: Watch) -> Relaxation:
+    return Relaxation(problem, problem.ceilings, settle(problem, watch.share(0.2)))
 
 
 def _widest(problem: Problem, relaxation: Relaxation, flow: int) -> tuple[Walk, float]:

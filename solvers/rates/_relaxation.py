@@ -9,6 +9,7 @@ from solvers._geometry import Floats
 from solvers._lp import Model
 from solvers._paths import Walk
 from solvers._watch import Watch
+from solvers.rates._ascent import Prices
 from solvers.rates._problem import KINKS, SLOPES, Problem
 from solvers.rates._share import add_utility
 
@@ -20,8 +21,8 @@ _HOP = 1e-9
 class Relaxation:
     """`most` limits each flow's rate. The thesis sets no such limit, though one path implies it."""
 
-    def __init__(self, problem: Problem, most: Floats) -> None:
-        self.bound = math.inf
+    def __init__(self, problem: Problem, most: Floats, start: Prices) -> None:
+        self.bound = start.bound
         self.columns: list[dict[Walk, int]] = [{} for _ in most]
         self.fixed: set[int] = set()
         self._problem = problem
@@ -42,8 +43,9 @@ class Relaxation:
             for weight, limit in zip(problem.weights.tolist(), most.tolist(), strict=True)
         ]
         self._values: Sequence[float] = ()
-        self._centre: Floats | None = None
-        self._add_all(problem.shortest(1 / problem.capacity)[1])
+        self._centre = start.prices
+        for paths in reversed(start.recent):
+            self._add_all(paths)
 
     def add(self, flow: int, path: Walk) -> bool:
         if is_new := path not in self.columns[flow]:
@@ -70,9 +72,8 @@ class Relaxation:
         while (outcome := self._model.solve(watch)).optimal and outcome.values is not None:
             self._values, duals = outcome.values, np.abs(outcome.duals)
             prices, worth = duals[:count], duals[self._rows]
-            centre = prices if self._centre is None else self._centre
             for blend in (_SMOOTHING, 0.0):
-                trial = blend * centre + (1 - blend) * prices
+                trial = blend * self._centre + (1 - blend) * prices
                 lengths, paths = problem.shortest(trial + _HOP)
                 bound = problem.bound(trial + _HOP, lengths)
                 if bound < self.bound:

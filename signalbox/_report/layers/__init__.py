@@ -6,7 +6,7 @@ from typing import Any
 
 from netmodel import Placed, Plan
 from signalbox._report.drawing import Drawing
-from signalbox._report.layers import controllers, protect, robust, upgrade
+from signalbox._report.layers import chains, controllers, protect, rates, robust, sensors, upgrade
 from signalbox._report.layers.common import Layer
 
 _BUILDERS: dict[str, Callable[[Any, Drawing], Layer]] = {
@@ -14,6 +14,9 @@ _BUILDERS: dict[str, Callable[[Any, Drawing], Layer]] = {
     "controllers": controllers.layer,
     "robust": robust.layer,
     "protect": protect.layer,
+    "sensors": sensors.layer,
+    "chains": chains.layer,
+    "rates": rates.layer,
 }
 
 
