@@ -31,6 +31,15 @@ class EmbeddedChain:
     domains: tuple[str, ...] = ()
     reason: str | None = None
 
+    @property
+    def itinerary(self) -> str:
+        """For people: `a > b [firewall] > c`."""
+        stops = list(self.path or ())
+        for step in self.functions:
+            if step.position is not None:
+                stops[step.position] += f" [{step.name}]"
+        return " > ".join(stops) or f"refused, {self.source} to {self.target}: {self.reason}"
+
 
 @dataclass(frozen=True)
 class AlphaPoint:

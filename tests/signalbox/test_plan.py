@@ -10,6 +10,7 @@ import pytest
 
 from netmodel import load_plan
 
+ROOT = Path(__file__).parents[2]
 COMMON = {"status", "objective", "bound", "seconds", "switches"}
 
 
@@ -77,6 +78,48 @@ def test_the_latest_placement_is_in_force_and_controls_only_upgraded_switches(pl
     }
     errors = run("plan", "upgrade", "p.json", "--budget=90%", "--plan=p.json", "--time-limit=1")[2]
     assert "the controllers section is for other switches" in errors
+
+
+def test_sensors_go_on_sdn_switches_only(plan, run):
+    options = "sensors", "ring:6", "--targets=s1", "--sources=s4"
+    result = plan(*options, "--quality=100%")
+    assert (len(result["sensors"]), result["uncontrolled_mbps"]) == (2, 0)
+    Path("f.csv").write_text("s5,9")
+    plan("upgrade", "ring:6", "--budget=5", "--switch-flows=f.csv", "--plan=p.json")
+    assert plan(*options, "--count=2", "--plan=p.json")["sensors"] == ["s5"]
+    status, _, errors = run("plan", *options, "--quality=1", "--plan=p.json")
+    assert (status, "the best quality that can be reached is 0.5" in errors) == (1, True)
+
+
+def test_a_refused_chain_gives_status_1_and_the_rest_are_saved(run):
+    chains = [{"source": "s1", "target": "s2", "functions": "f", "rate_mbps": r} for r in (5, 5000)]
+    Path("c.json").write_text(json.dumps({"functions": {"f": ["s3"]}, "chains": chains}))
+    status, output, _ = run("plan", "chains", "line:3", "--chains=c.json", "--plan=p.json")
+    assert status == 1
+    assert "s1 > s2 > s3 [f] > s2" in output
+    assert "refused, s1 to s2: no path through its functions has the capacity" in output
+    stored = json.loads(Path("p.json").read_text())["chains"]
+    assert {"utilization", "slice_share"} <= stored.keys()
+    assert stored["chains"][0]["functions"] == [{"name": "f", "node": "s3", "position": 2}]
+    assert load_plan("p.json").chains.chains[1].path is None
+
+
+def test_rates_follow_the_weights_in_the_flows_file(plan):
+    Path("f.csv").write_text("source,target,weight\ns1,s2,1\ns2,s1,2")
+    result = plan("rates", "line:2", "--flows=f.csv", "--capacity-mbps=5", "--shared-capacity")
+    assert (result["rates_mbps"], result["utility"]) == (pytest.approx([1, 4]), pytest.approx(10))
+    assert result["paths"] == [["s1", "s2"], ["s2", "s1"]]
+
+
+@pytest.mark.parametrize(
+    "example", sorted((ROOT / "examples/planning").iterdir()), ids=lambda p: p.name
+)
+def test_each_example_runs_by_the_command_in_its_first_line(run, example):
+    Path("examples").symlink_to(ROOT / "examples")
+    command = example.read_text().splitlines()[0].split()[2:]
+    status, output, errors = run(*command, "--plan=p.json", "--time-limit=0.5")
+    assert (status, " took " in output) == (0, True), errors
+    assert getattr(load_plan("p.json"), command[1])
 
 
 def test_tables_for_people(run):
@@ -168,6 +211,8 @@ def test_another_file_is_never_overwritten(plan, run, content, message):
         ("controllers ring:3 --weights=1,x,1", "--weights"),
         ("controllers ring:3 --types=none.yaml", "none.yaml: No such file"),
         ("robust ring:3 --attack=1", "give --controllers, --placement, or a --plan"),
+        ("sensors ring:3 --targets=s1", "give either --count or --quality"),
+        ("rates ring:3", "the network has no demands"),
         ("protect ring:3 --time-limit=nan", "the time limit should be"),
         ("protect latin.csv", "save the file as UTF-8, or give --encoding"),
         ("protect latin.csv --encoding=klingon", 'no encoding "klingon"'),

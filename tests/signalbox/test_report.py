@@ -9,11 +9,25 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
-from netmodel import Link, Network, Node, Plan, load_network, load_plan
+from netmodel import (
+    Chain,
+    Flow,
+    Function,
+    Link,
+    Network,
+    Node,
+    Plan,
+    Services,
+    load_network,
+    load_plan,
+)
 from signalbox import render_report
+from solvers.chains import plan_chains
 from solvers.controllers import plan_controllers
 from solvers.protect import plan_protection
+from solvers.rates import plan_rates
 from solvers.robust import plan_robust
+from solvers.sensors import plan_sensors
 from solvers.upgrade import plan_upgrade
 
 MARKUP = [
@@ -131,6 +145,25 @@ def test_placements_odds_and_the_worst_attack(show):
     assert len(boxes(page, "#map .cut-off")) == len(game.worst_attack.cut_off)
 
 
+def test_sensors_chains_and_rates(show):
+    network = load_network("ring:6")
+    chains = (Chain("s1", "s2", ("f",)), Chain("s1", "s2", (), 5000))
+    plan = Plan(
+        network,
+        sensors=plan_sensors(network, ["s1"], sources=["s4"], count=1, curve=True),
+        chains=plan_chains(network, Services((Function("f", ("s3", "s5")),), chains)),
+        rates=plan_rates(network, [Flow("s1", "s4")] * 2),
+    )
+    page = show(plan)
+    kinds = "sensor", "target", "source", "function", "route"
+    assert [len(boxes(page, f"#map .{kind}")) for kind in kinds] == [1, 1, 1, 2, 1]
+    assert len(boxes(page, "#sensors .chart circle")) == 3
+    assert "refused" in page.locator("#chains tbody").text_content()
+    page.locator("[data-layer=rates]").check()
+    page.locator("#rates tbody tr").first.hover()
+    assert (len(boxes(page, "#map .rate")), len(boxes(page, "#map .rate.lit"))) == (2, 1)
+
+
 def test_labels_that_hold_markup_stay_text(run, show):
     links = [{"source": a, "target": b} for a, b in combinations(MARKUP, 2)]
     Path("n.json").write_text(json.dumps({"name": MARKUP[3] + MARKUP[1], "links": links}))
@@ -139,6 +172,15 @@ def test_labels_that_hold_markup_stay_text(run, show):
     Path("t.json").write_text(json.dumps([{"name": name, "capacity": 99} for name in MARKUP]))
     assert run("plan", "controllers", "n.json", "--types=t.json", "--plan=p.json")[0] == 0
     assert run("plan", "robust", "n.json", "--attack=1", "--plan=p.json")[0] == 0
+    chain = {"name": MARKUP[2], "source": MARKUP[0], "target": MARKUP[1], "functions": MARKUP[0]}
+    Path("c.json").write_text(json.dumps({"functions": {MARKUP[0]: MARKUP}, "chains": [chain]}))
+    Path("f.csv").write_text(f"{MARKUP[1]}\t{MARKUP[3]}")
+    for command in (
+        ("chains", "n.json", "--chains=c.json"),
+        ("rates", "n.json", "--flows=f.csv"),
+        ("sensors", "n.json", f"--targets={MARKUP[0]}", "--count=1"),
+    ):
+        assert run("plan", *command, "--plan=p.json")[0] == 0
     assert run("report", "p.json", "-o", "report.html")[0] == 0
     page = show()
     assert page.locator("h1").text_content() == MARKUP[3] + MARKUP[1]

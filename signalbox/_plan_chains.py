@@ -1,0 +1,87 @@
+"""`signalbox plan chains`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netmodel import Embedding, load_services
+from signalbox import _options as options
+from signalbox import _planning as planning
+from signalbox._output import print_table, say
+from solvers._watch import DEFAULT_TIME_LIMIT_S
+from solvers.chains import METHODS, plan_chains
+
+
+def chains(
+    spec: options.NetworkSpec,
+    file: Annotated[Path, typer.Option("--chains", help="Functions and chains, in YAML or JSON.")],
+    alpha: Annotated[
+        float, typer.Option(help="From 0, the fewest slices, to 1, the least utilisation.")
+    ] = 0.5,
+    curve: Annotated[bool, typer.Option("--curve", help="Solve for other alphas too.")] = False,
+    gap: Annotated[
+        float | None, typer.Option(help="Go on until the bound is within this share; 0 is a proof.")
+    ] = None,
+    batch: Annotated[int, typer.Option(help="Chains at a time, in greedy.")] = 3,
+    capacity_mbps: options.Capacity = None,
+    shared_capacity: options.Shared = False,
+    method: Annotated[str, typer.Option(help=", ".join(METHODS))] = METHODS[0],
+    time_limit: planning.TimeLimit = DEFAULT_TIME_LIMIT_S,
+    solver: options.Solver = "HiGHS",
+    plan_path: planning.PlanPath = None,
+    seed: options.Seed = 0,
+    encoding: options.Encoding = None,
+    json: options.Json = False,
+) -> None:
+    """Route traffic through its network functions in order, within capacity and latency."""
+    plan = planning.open_plan(
+        plan_path, options.read_network(spec, capacity_mbps, encoding=encoding)
+    )
+    with planning.solving(json) as listener:
+        result = plan_chains(
+            plan.network,
+            load_services(file, plan.network, encoding=encoding),
+            alpha=alpha,
+            method=method,
+            batch=batch,
+            gap=gap,
+            shared_capacity=shared_capacity,
+            curve=curve or bool(plan_path),
+            seed=seed,
+            time_limit_s=time_limit,
+            curve_limit_s=planning.sketch_limit_s(curve, time_limit),
+            solver=solver,
+            progress=listener,
+        )
+    show = partial(_print, with_curve=curve)
+    planning.conclude("chains", result, show, plan.network, plan_path, json)
+    if any(chain.path is None for chain in result.chains):
+        raise typer.Exit(1)
+
+
+def _print(plan: Embedding, with_curve: bool) -> None:
+    print_table(
+        ("chain", "Mbit/s", "ms", "path"),
+        (
+            (c.name, c.rate_mbps, c.latency_ms and round(c.latency_ms, 2), c.itinerary)
+            for c in plan.chains
+        ),
+    )
+    print_table(
+        ("alpha", "utilisation %", "slices %", "status"),
+        (
+            (p.alpha, round(100 * p.utilization, 1), round(100 * p.slice_share, 1), p.status)
+            for p in plan.curve
+            if with_curve
+        ),
+    )
+    embedded = sum(chain.path is not None for chain in plan.chains)
+    busiest = f" ({' to '.join(plan.busiest_link)})" if plan.busiest_link else ""
+    say(
+        f"{embedded} of {len(plan.chains)} chains are embedded, on {len(plan.slices)} of "
+        f"{plan.slice_count} slices. The busiest link{busiest} is {plan.utilization:.1%} full.",
+        "bold",
+    )
+    planning.verdict(plan, f"objective {plan.objective:.4g}, bound {plan.bound:.4g}")
