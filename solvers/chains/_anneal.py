@@ -12,7 +12,7 @@ from solvers.chains._problem import SLACK, Legs, Problem, Routes
 from solvers.chains._walks import Walks
 
 # Effort is counted in ways searched, so that within the time limit a seed gives one answer.
-_EFFORT = 18_000
+_EFFORT = 15_000
 _EFFORT_PER_DEMAND = 900
 _RESTART_EFFORT_PER_DEMAND = 300
 _HEAT = 0.02
