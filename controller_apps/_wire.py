@@ -8,13 +8,14 @@ from collections.abc import Iterable
 from struct import pack
 
 from controller_apps._logic import messages as m
+from controller_apps._logic.frames import mac_bytes
 from controller_apps._logic.pipeline import FORWARD
 
-# The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a flow's first rule,
-# whose counters we read, and the rest is the write's xid.
+# The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a rule whose counters
+# we read, and the rest is the write's xid.
 COOKIE = 0x53424F58 << 32
 COOKIE_MASK = 0xFFFFFFFF << 32
-FIRST_RULE = m.MAX_XID + 1
+COUNTED = m.MAX_XID + 1
 
 # The specification's constants, under its names less the prefix.
 _VERSION = 4
@@ -22,8 +23,9 @@ _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _BARRIER_REQUEST = 13, 1
 _FC_ADD, _FC_DELETE, _FC_DELETE_STRICT = 0, 3, 4
 _GC_ADD, _GC_DELETE, _GT_FF = 0, 2, 3
 _MP_FLOW, _MP_GROUP_DESC = 1, 7
-_IT_GOTO_TABLE, _IT_APPLY_ACTIONS = 1, 4
-_AT_OUTPUT, _AT_GROUP = 0, 22
+_METER_MOD, _MC_ADD, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 2, 1 | 4, 1
+_IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
+_AT_OUTPUT, _AT_GROUP, _AT_SET_FIELD = 0, 22, 25
 _XMT_IN_PORT, _XMT_ETH_DST, _XMT_ETH_SRC, _XMT_ETH_TYPE = 0, 3, 4, 5
 _MT_OXM, _XMC_OPENFLOW_BASIC = 1, 0x8000
 _FF_SEND_FLOW_REM = 1
@@ -49,8 +51,8 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             return _BARRIER_REQUEST, b""
         case m.AddRule():
             rule = command.rule
-            first = FIRST_RULE if rule.idle_s and rule.slot.table == FORWARD else 0
-            head = _flow_mod(_FC_ADD, rule.slot, COOKIE | first | command.xid, rule.idle_s)
+            counted = COUNTED * bool(rule.watched or (rule.idle_s and rule.slot.table == FORWARD))
+            head = _flow_mod(_FC_ADD, rule.slot, COOKIE | counted | command.xid, rule.idle_s)
             return _FLOW_MOD, head + _instructions(rule, command.group)
         case m.DeleteRule():
             return _FLOW_MOD, _flow_mod(_FC_DELETE_STRICT, command.slot)
@@ -64,9 +66,15 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
         case m.DeleteGroup():
             return _GROUP_MOD, pack("!HBxI", _GC_DELETE, 0, command.group)
+        case m.AddMeter():
+            # In kilobits: a tenth of a second, and some frames, so that TCP can reach the rate.
+            band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, max(command.kbps // 10, 120))
+            return _METER_MOD, pack("!HHI", _MC_ADD, _MF_KBPS_BURST, command.meter) + band
+        case m.DeleteMeter():
+            return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)
         case m.ReadCounters():
-            cookie = COOKIE | FIRST_RULE, COOKIE_MASK | FIRST_RULE
-            request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, FORWARD, _ANY, _ANY, *cookie)
+            cookie = COOKIE | COUNTED, COOKIE_MASK | COUNTED
+            request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, _TT_ALL, _ANY, _ANY, *cookie)
             return _MULTIPART_REQUEST, request + _match(m.Match())
         case m.ReadGroups():
             return _MULTIPART_REQUEST, pack("!HH4x", _MP_GROUP_DESC, 0)
@@ -85,7 +93,7 @@ def _match(match: m.Match) -> bytes:
         fields += _field(_XMT_IN_PORT, pack("!I", match.in_port))
     for number, mac in ((_XMT_ETH_DST, match.eth_dst), (_XMT_ETH_SRC, match.eth_src)):
         if mac is not None:
-            fields += _field(number, bytes.fromhex(mac.replace(":", "")))
+            fields += _field(number, mac_bytes(mac))
     if match.eth_type is not None:
         fields += _field(_XMT_ETH_TYPE, pack("!H", match.eth_type))
     length = 4 + len(fields)
@@ -99,10 +107,23 @@ def _field(number: int, value: bytes) -> bytes:
 def _instructions(rule: m.Rule, group: int | None) -> bytes:
     if rule.goto is not None:
         return pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
-    if rule.output is None:
+    if rule.sends:
+        actions = b"".join(_send(send, rule.slot.match.in_port) for send in rule.sends)
+    elif rule.output is None:
         return b""
-    action = _outputs([rule.output]) if group is None else pack("!HHI", _AT_GROUP, 8, group)
-    return pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(action)) + action
+    else:
+        actions = _outputs([rule.output]) if group is None else pack("!HHI", _AT_GROUP, 8, group)
+    meter = b"" if rule.meter is None else pack("!HHI", _IT_METER, 8, rule.meter)
+    return meter + pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(actions)) + actions
+
+
+def _send(send: m.Send, in_port: int | None) -> bytes:
+    fields = (
+        _field(_XMT_ETH_SRC, mac_bytes(send.source)),
+        _field(_XMT_ETH_DST, mac_bytes(send.target)),
+    )
+    rewrites = b"".join(pack("!HH", _AT_SET_FIELD, 16) + field + bytes(2) for field in fields)
+    return rewrites + _outputs([_P_IN_PORT if send.port == in_port else send.port])
 
 
 def _outputs(ports: Iterable[int]) -> bytes:

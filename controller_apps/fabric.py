@@ -13,9 +13,9 @@ from typing import Any, ClassVar
 from controller_apps import _events, _wire
 from controller_apps._channel import Channel
 from controller_apps._framework import App, EventBase, handler, hub, ofp_event, ofproto
-from controller_apps._logic.controller import Controller
 from controller_apps._logic.dispatch import solves_apart
 from controller_apps._logic.messages import Disconnect, Event, Solve, Solved, SwitchDown
+from controller_apps._plan_files import PlanFiles
 from controller_apps._solver_process import SolverProcess
 from netmodel._settings import Settings, read_settings
 
@@ -47,15 +47,20 @@ class Fabric(App):  # type: ignore[misc]
         super().__init__(*args, **kwargs)
         path = os.environ.get("SIGNALBOX_CONFIG")
         settings = read_settings(Path(path)) if path else Settings()
-        self._controller = Controller(settings, secrets.token_bytes(32))
+        self._files = PlanFiles(settings)
+        self._controller = self._files.start(secrets.token_bytes(32))
         self._channels: dict[int, Channel] = {}
         self._inbox: list[Event] = []
         self._solver = SolverProcess(self._on_solved) if solves_apart(settings) else None
 
     def start(self) -> None:
         super().start()
-        self.register_handler(_Tick, lambda _: self._step())
+        self.register_handler(_Tick, self._on_tick)
         hub.spawn(self._tick)
+
+    def _on_tick(self, _: object) -> None:
+        self._files.advance(self._controller)
+        self._step()
 
     def _tick(self) -> None:
         while self.is_active:

@@ -38,6 +38,7 @@ def _mac(value: str) -> str:
 
 
 _DatapathId = Annotated[int, BeforeValidator(_datapath_id), Field(ge=0, lt=2**64)]
+_PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 _Mac = Annotated[str, AfterValidator(_mac)]
 
 
@@ -45,13 +46,38 @@ class SwitchSettings(Schema):
     dpid: _DatapathId
     name: Name | None = None
     rule_ms: NotNegative | None = None
+    mirror_port: _PortNumber | None = None
+
+
+class HostSettings(Schema):
+    """The plan's node for a host on a legacy switch, where the controller cannot see it."""
+
+    mac: _Mac
+    node: Name
+
+
+class FunctionSettings(Schema):
+    """A network function between two ports of a switch, which are named as the traffic flows."""
+
+    name: Name
+    dpid: _DatapathId
+    to_port: _PortNumber
+    from_port: _PortNumber
+
+
+class FloodSettings(Schema):
+    """What sensors do when more than `limit_mbps` goes to one target. Without a limit, nothing."""
+
+    limit_mbps: Positive | None = None
+    block_s: Positive = 30.0
+    meter_mbps: Positive | None = None
 
 
 class LinkSettings(Schema):
     """The capacity of the link on one port. Naming either end is enough."""
 
     dpid: _DatapathId
-    port: Annotated[int, Field(ge=1)]
+    port: _PortNumber
     capacity_mbps: Positive
 
 
@@ -80,6 +106,7 @@ class Tuning(Schema):
     probe_misses: Annotated[int, Field(ge=1)] = 4
     hold_down_ms: NotNegative = 500.0
     revert: bool = True
+    floods: FloodSettings = FloodSettings()
 
 
 class Settings(Tuning):
@@ -87,7 +114,14 @@ class Settings(Tuning):
     switches: tuple[SwitchSettings, ...] = ()
     links: tuple[LinkSettings, ...] = ()
     flows: tuple[FlowSettings, ...] = ()
+    plan: Path | None = None
+    export: Path | None = None
+    hosts: tuple[HostSettings, ...] = ()
+    functions: tuple[FunctionSettings, ...] = ()
 
 
 def read_settings(path: Path) -> Settings:
-    return read_document(path).parse(Settings)
+    """The files that it names are relative to it."""
+    settings = read_document(path).parse(Settings)
+    files = {key: path.parent / file for key, file in settings if isinstance(file, Path)}
+    return settings.model_copy(update=files)

@@ -6,7 +6,13 @@ from collections.abc import Iterable
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.discovery import Discovery, Role
 from controller_apps._logic.flows import Flows
-from controller_apps._logic.frames import CONTROLLER_MAC, PROBE_ETHERTYPE, Frame, parse_frame
+from controller_apps._logic.frames import (
+    CONTROLLER_MAC,
+    PROBE_ETHERTYPE,
+    Frame,
+    parse_frame,
+    readdressed,
+)
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import (
     BarrierReply,
@@ -25,13 +31,26 @@ from controller_apps._logic.messages import (
     SwitchDown,
     SwitchUp,
 )
-from controller_apps._logic.pipeline import BASE_RULES, TEST_SLOT, FlowKey, flow_of, link_rule
+from controller_apps._logic.pipeline import (
+    BASE_RULES,
+    TEST_SLOT,
+    FlowKey,
+    Place,
+    drop_rule,
+    link_rule,
+    routed_flow,
+)
+from controller_apps._logic.plan.addresses import PORT, is_ours
+from controller_apps._logic.plan.circuits import PRIORITY as CIRCUIT_PRIORITY
+from controller_apps._logic.plan.enforcer import Enforcer
+from controller_apps._logic.plan.intent import Intent
 from controller_apps._logic.relay import Relay
 from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.standing import StandingRules
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.timing import RateLimit
 from controller_apps._logic.topology import Link, Topology
+from netmodel import Plan
 from netmodel._settings import Settings
 
 _MAX_EARLY_FRAMES = 256
@@ -40,7 +59,7 @@ _MAX_EARLY_FRAMES = 256
 class Controller:
     """The whole controller, with no clock, socket or thread. `secret` signs its probes."""
 
-    def __init__(self, settings: Settings, secret: bytes) -> None:
+    def __init__(self, settings: Settings, secret: bytes, plan: Plan | None = None) -> None:
         context = self._context = Context(settings)
         self.topology = Topology()
         self.speeds = Speeds(context)
@@ -53,6 +72,28 @@ class Controller:
         self._early: dict[Port, deque[Frame]] = {}
         self._announced = (self.topology.version, 0)
         self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
+        self._secret = secret
+        self.name = context.name
+        self.enforcer: Enforcer | None = None
+        if plan:
+            self._enforce(Intent(plan, settings))
+
+    def apply(self, plan: Plan) -> None:
+        """Run another plan. Raises `InputError`, and changes nothing, if it cannot be run."""
+        assert self.enforcer
+        self.enforcer.apply(intent := Intent(plan, self._context.settings))
+        self._expect_legacy(self.enforcer, intent)
+
+    def _enforce(self, intent: Intent) -> None:
+        parts = self.topology, self._tables, self._standing, self.hosts, self.flows
+        self.enforcer = Enforcer(self._context, intent, *parts, self._secret)
+        self._discovery.reserved = self.enforcer.reserved
+        self._expect_legacy(self.enforcer, intent)
+
+    def _expect_legacy(self, enforcer: Enforcer, intent: Intent) -> None:
+        """Once a plan has had legacy switches, they may be there whatever later plans say."""
+        if intent.hybrid:
+            self._discovery.expects_legacy, self._relay.hybrid = True, enforcer.legacy
 
     def step(self, events: Iterable[Event], now: float) -> list[Command]:
         """Take in all that has happened, then act once. Call it every few ms, events or not.
@@ -74,6 +115,10 @@ class Controller:
             self._tables.request_barrier(switch)
             if with_change and not self._tables.pending(switch, TEST_SLOT):
                 self._tables.write(switch, TEST_SLOT, None)
+        if self.enforcer:
+            for mac in self.enforcer.legacy.advance():
+                self._forget_host(mac)
+            self.enforcer.advance()
         self._standing.advance()
         self._discovery.advance()
         self._relay.advance()
@@ -105,8 +150,12 @@ class Controller:
                 self._rule_removed(event)
             case Refused():
                 self._tables.on_refused(event)
+                if self.enforcer:
+                    self.enforcer.on_refused(event)
             case Counters():
                 self.flows.rates.on_counters(event)
+                if self.enforcer:
+                    self.enforcer.on_counters(event)
             case OldGroups():
                 self._tables.delete_groups(event)
             case SwitchDown():
@@ -135,6 +184,8 @@ class Controller:
                     if flow.source.switch == switch:
                         self.flows.end(flow)
         self._discovery.remove_switch(switch)
+        if self.enforcer:
+            self.enforcer.switch_down(switch)
         self._standing.forget(switch)
         self.speeds.forget(switch)
         for slot in self._tables.disconnect(switch):
@@ -153,13 +204,22 @@ class Controller:
 
     def role_changed(self, port: Port, role: Role) -> None:
         early = self._early.pop(port, ())
+        if self.enforcer:
+            self.enforcer.segments.remove(port)
+            if role in (Role.LEGACY, Role.RESERVED):
+                self.enforcer.segments.add(port, legacy=role is Role.LEGACY)
+                self._forget_hosts(port)
         # A link's rule stays while its port is down: deleting it would delay the rerouting.
         if role is Role.LINK:
             self._standing.add(port.switch, link_rule(port))
             self._forget_hosts(port)
+        elif role is Role.RESERVED:
+            self._standing.add(port.switch, drop_rule(port))
+        elif role is Role.LEGACY:
+            self._standing.remove(port.switch, link_rule(port))
         elif role is Role.EDGE:
             self._standing.remove(port.switch, link_rule(port))
-            for mac in self.hosts.on(port):
+            for mac in self._attached(port):
                 self.hosts.place(mac, port)
                 self.flows.reconsider()
             for frame in early:
@@ -178,7 +238,7 @@ class Controller:
 
     def _barrier_reply(self, reply: BarrierReply) -> None:
         for write in self._tables.on_barrier(reply):
-            if write.refused and (key := flow_of(write.slot.match)):
+            if write.refused and (key := routed_flow(write.slot)):
                 self.flows.rule_refused(key, write)
             self._slot_changed(write.switch, write.slot, refused=write.refused)
 
@@ -189,15 +249,17 @@ class Controller:
         self._slot_changed(removed.switch, slot)
         if not removed.idle:
             return
-        if key := flow_of(slot.match):
+        if self.enforcer and slot.priority == CIRCUIT_PRIORITY:
+            self.enforcer.on_idle(Place(removed.switch, slot))
+        elif key := routed_flow(slot):
             flow = self.flows.all.get(key)
             if flow and flow.source.switch == removed.switch:
                 self.flows.end(flow)
-        elif (mac := slot.match.eth_src) and self.hosts.port(mac) and not self.flows.of_host(mac):
-            self.hosts.forget(mac)
+        elif (mac := slot.match.eth_src) and self.hosts.port(mac) and not self._has_flows(mac):
+            self._forget_host(mac)
 
     def _slot_changed(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
-        if key := flow_of(slot.match):
+        if key := routed_flow(slot):
             self.flows.rollout.touch(key)
         else:
             self._standing.answered(switch, slot, refused=refused)
@@ -209,15 +271,22 @@ class Controller:
         if frame is None:
             return
         if frame.ethertype == PROBE_ETHERTYPE:
-            self._discovery.on_probe(port, frame.data)
+            if self.enforcer and frame.source.startswith(PORT):
+                self.enforcer.segments.on_probe(port, frame.data)
+            else:
+                self._discovery.on_probe(port, frame.data)
             return
+        if frame.is_bpdu:
+            self._discovery.on_bpdu(port)
         # A switch's own network stack may chatter on its ports. That is no host.
         ours = frame.source == CONTROLLER_MAC or frame.source in self._discovery.port_macs
-        if ours or not frame.forwardable:
+        if ours or is_ours(frame.source) or not frame.forwardable:
             return
         match self._discovery.role(port):
             case Role.EDGE:
                 self._from_host(port, frame)
+            case Role.LEGACY if self.enforcer:
+                self._from_island(self.enforcer, port, frame)
             case Role.LINK:
                 self.flows.carry(FlowKey(frame.source, frame.target), port.switch, frame.data)
             case Role.PROBATION:
@@ -229,17 +298,37 @@ class Controller:
         if self._relay.is_echo(port, frame):
             return
         self._learn(port, frame)
+        if frame.target != CONTROLLER_MAC and self.hosts.port(frame.target) != port:
+            self._pass_on(port, frame)
+
+    def _from_island(self, enforcer: Enforcer, port: Port, frame: Frame) -> None:
+        """Legacy switches flood, so we see broadcasts at each port, and frames that are not for us."""
+        legacy = enforcer.legacy
+        at_gateway = legacy.hear(port, frame)
+        if (key := legacy.aliases.keys.get(frame.target)) and key.source == frame.source:
+            if not at_gateway:
+                legacy.teach(key)
+            elif real := parse_frame(readdressed(frame.data, *key)):
+                self._pass_on(port, real)
+        elif frame.multicast and at_gateway:
+            owner = self.hosts.owner(frame.asks_for or b"")
+            if owner and legacy.shares_island(frame.source, owner):
+                legacy.correct(frame.source, owner)
+            self._relay.broadcast(port, frame)
+
+    def _pass_on(self, port: Port, frame: Frame) -> None:
+        key, enforcer = FlowKey(frame.source, frame.target), self.enforcer
         target = self.hosts.port(frame.target)
-        if frame.target == CONTROLLER_MAC or target == port:
-            return
         if frame.multicast:
             self._relay.broadcast(port, frame)
         elif target is None:
-            self._relay.search(port, frame)
+            # A flood could take a frame past the functions, sensors or meters that it should meet.
+            self._relay.search(port, frame, flood=enforcer is None)
         elif frame.resolves_address:
             self._relay.deliver(port, frame.target, frame)
+        elif enforcer and enforcer.concerns(key):
+            enforcer.carry(key, frame.data)
         else:
-            key = FlowKey(frame.source, frame.target)
             if key not in self.flows.all:
                 self.flows.start(key, port, target)
                 self._discovery.serves_hosts(port)
@@ -249,18 +338,36 @@ class Controller:
     def _learn(self, port: Port, frame: Frame) -> None:
         mac, before = frame.source, self.hosts.port(frame.source)
         if before != port:
+            if self.enforcer:
+                self.enforcer.legacy.forget(mac)
             self.hosts.place(mac, port)
             if before is None:
                 log.debug("host %s is on %s", mac, self._context.name(port))
             else:
                 log.info("host %s has moved to %s", mac, self._context.name(port))
                 self.flows.host_moved(mac, port)
+                if self.enforcer:
+                    self.enforcer.host_moved(mac)
         if frame.claims and any(frame.claims):
             self.hosts.claim(mac, frame.claims)
             self._discovery.serves_hosts(port)
 
+    def _has_flows(self, mac: str) -> bool:
+        circuits = self.enforcer.circuits.all if self.enforcer else ()
+        return bool(self.flows.of_host(mac)) or any(mac in key for key in circuits)
+
+    def _attached(self, port: Port) -> list[str]:
+        """The hosts on a port, without those on a legacy switch behind it."""
+        legacy = self.enforcer.legacy.legacy if self.enforcer else ()
+        return [mac for mac in self.hosts.on(port) if mac not in legacy]
+
     def _forget_hosts(self, port: Port) -> None:
-        for mac in self.hosts.on(port):
-            for flow in self.flows.of_host(mac):
-                self.flows.end(flow)
-            self.hosts.forget(mac)
+        for mac in self._attached(port):
+            self._forget_host(mac)
+
+    def _forget_host(self, mac: str) -> None:
+        for flow in self.flows.of_host(mac):
+            self.flows.end(flow)
+        if self.enforcer:
+            self.enforcer.host_gone(mac)
+        self.hosts.forget(mac)

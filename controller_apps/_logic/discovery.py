@@ -5,6 +5,7 @@ port, where hosts live, if none does. A link is usable while probes cross it in 
 """
 
 from collections import deque
+from collections.abc import Container
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import count
@@ -20,6 +21,8 @@ from controller_apps._logic.topology import Link, Topology
 
 _RETRY_S = 0.15
 _PROBATION_MISSES = 2
+# Spanning tree says hello every 2 s.
+_HELLO_S = 2.4
 _EDGE_INTERVAL_S = 1.0
 _VALID_PROBES = 4
 _NEW_SWITCH_S = 3.0
@@ -32,6 +35,11 @@ class Role(Enum):
     PROBATION = auto()
     EDGE = auto()
     LINK = auto()
+    LEGACY = auto()  # it leads to switches that run spanning tree
+    RESERVED = auto()  # for a network function or a mirror
+
+
+_UNPROBED = {Role.LEGACY, Role.RESERVED}
 
 
 class Listener(Protocol):
@@ -73,6 +81,8 @@ class Discovery:
         self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self.on_probation: set[Port] = set()
         self.port_macs: set[str] = set()
+        self.reserved: Container[Port] = ()
+        self.expects_legacy = False
 
     def role(self, port: Port) -> Role:
         return self._ports[port].role if port in self._ports else Role.DOWN
@@ -100,7 +110,7 @@ class Discovery:
         elif status.up:
             self._ports[port] = _PortState(status)
             self.port_macs.add(status.mac)
-            self._assign(port, Role.PROBATION)
+            self._assign(port, Role.RESERVED if port in self.reserved else Role.PROBATION)
         elif port in self._ports:
             self._port_down(port, "port down")
 
@@ -108,6 +118,10 @@ class Discovery:
         """A host here has an address or a flow, so probes that cross this port are not believed."""
         if port in self._ports:
             self._ports[port].serves_hosts = True
+
+    def on_bpdu(self, port: Port) -> None:
+        if self.expects_legacy and self.role(port) in (Role.PROBATION, Role.EDGE):
+            self._assign(port, Role.LEGACY)
 
     def on_probe(self, port: Port, frame: bytes) -> None:
         probe = read_link_probe(self._secret, frame)
@@ -118,7 +132,9 @@ class Discovery:
         if sender == port or port not in self._ports or sender not in self._ports:
             return
         state = self._ports[sender]
-        if serial not in state.unanswered:
+        if serial not in state.unanswered or not _UNPROBED.isdisjoint(
+            (state.role, self.role(port))
+        ):
             return  # stale or replayed
         link = self._topology.cables.get(port)
         if link is None or link.far_end(port) != sender:
@@ -154,7 +170,8 @@ class Discovery:
                 self._probes.set(port, now + retry_s)
                 return
             state.misses += verdict is Verdict.MISSED or state.role is Role.PROBATION
-        if state.role is Role.PROBATION and state.misses >= _PROBATION_MISSES:
+        patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
+        if state.role is Role.PROBATION and state.misses >= patience:
             self._assign(port, Role.EDGE)
         elif link and port in link.heard and state.misses >= self._context.settings.probe_misses:
             self._lose_direction(link, port)
@@ -218,6 +235,8 @@ class Discovery:
             self._probes.set(port, self._context.now)
         elif role is Role.EDGE:
             self._topology.edge_ports[port.switch].add(port.number)
+        elif role in _UNPROBED:
+            self._probes.cancel(port)
         self._listener.role_changed(port, role)
 
     def _port_down(self, port: Port, cause: str) -> None:

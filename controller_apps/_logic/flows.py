@@ -56,6 +56,9 @@ class Flows:
     def of_host(self, mac: str) -> list[Flow]:
         return list(self._by_host.get(mac, ()))
 
+    def capacity_mbps(self, link: Link) -> float:
+        return self._ledger.capacity_mbps(link.ends[0])
+
     def start(self, key: FlowKey, source: Port, target: Port) -> None:
         settings, given = self._context.settings, self._given.get(key)
         rate_mbps = (

@@ -20,6 +20,7 @@ _ADVERTISEMENT = b"\x88"
 
 # Locally administered. Hosts address their answers to `arp_probe` here.
 CONTROLLER_MAC = "0e:53:42:00:00:01"
+BROADCAST = "ff:ff:ff:ff:ff:ff"
 _CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 _NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
 _PROBE_HEADER = _NEAREST_BRIDGE + _CONTROLLER + PROBE_ETHERTYPE.to_bytes(2, "big")
@@ -47,6 +48,15 @@ class Frame:
         return self.claims is not None or self.asks_for is not None
 
     @property
+    def is_arp(self) -> bool:
+        return self.ethertype == _ARP and self.claims is not None
+
+    @property
+    def is_bpdu(self) -> bool:
+        """Whether a switch that runs spanning tree sent it."""
+        return self.target == "01:80:c2:00:00:00" and self.data[14:16] == b"\x42\x42"
+
+    @property
     def forwardable(self) -> bool:
         """False for what a bridge must not pass on, and for a source that no host can have."""
         link_local = self.target.startswith("01:80:c2:00:00:0") or self.ethertype == _LLDP
@@ -69,13 +79,25 @@ def parse_frame(data: bytes) -> Frame | None:
     return Frame(data, data[0:6].hex(":"), data[6:12].hex(":"), ethertype, claims, asks_for)
 
 
+def mac_bytes(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace(":", ""))
+
+
+def readdressed(data: bytes, source: str, target: str) -> bytes:
+    return mac_bytes(target) + mac_bytes(source) + data[12:]
+
+
+def arp(source: str, target: str, claims: bytes, about: bytes, *, reply: bool = False) -> bytes:
+    header = struct.pack("!HHHBBH", _ARP, 1, _IPV4, 6, 4, 1 + reply)
+    addresses = mac_bytes(source) + claims + (mac_bytes(target) if reply else bytes(6)) + about
+    return (mac_bytes(target) + mac_bytes(source) + header + addresses).ljust(60, b"\0")
+
+
 def arp_probe(frame: Frame) -> bytes | None:
     """An ARP probe (RFC 5227) that makes the target of an IPv4 frame speak, and alters no cache."""
     if frame.ethertype != _IPV4 or len(frame.data) < 34:
         return None
-    request = struct.pack("!HHHBBH", _ARP, 1, _IPV4, 6, 4, 1)
-    addresses = _CONTROLLER + bytes(4) + bytes(6) + frame.data[30:34]
-    return (frame.data[0:6] + _CONTROLLER + request + addresses).ljust(60, b"\0")
+    return arp(CONTROLLER_MAC, frame.target, bytes(4), frame.data[30:34])
 
 
 def link_probe(secret: bytes, sender: Port, serial: int) -> bytes:

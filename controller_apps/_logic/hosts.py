@@ -37,12 +37,16 @@ class Hosts:
     def owner(self, address: bytes) -> str | None:
         return self._owners.get(address)
 
-    def place(self, mac: str, port: Port) -> None:
+    def addresses(self, mac: str) -> list[bytes]:
+        return list(self._hosts[mac].addresses) if mac in self._hosts else []
+
+    def place(self, mac: str, port: Port, *, admit: bool = True) -> None:
         if mac in self._hosts:
             self._leave_port(mac)
         self._hosts.setdefault(mac, _Host(port)).port = port
         self._by_port.setdefault(port, set()).add(mac)
-        self._standing.add(port.switch, host_rule(mac, port))
+        if admit:
+            self._standing.add(port.switch, host_rule(mac, port))
 
     def claim(self, mac: str, address: bytes) -> None:
         if (owner := self._owners.get(address)) == mac:

@@ -54,10 +54,12 @@ class Ledger:
 
     def free_mbps(self, port: Port, *, measured: bool = True) -> float:
         """Capacity less the reserved rates and, if asked, the measured ones."""
+        return self.capacity_mbps(port) - self._load_mbps.get((port, measured), 0.0)
+
+    def capacity_mbps(self, port: Port) -> float:
         link = self._topology.cables[port]
         given = self._capacities.get(port) or self._capacities.get(link.far_end(port))
-        capacity = given or link.speed_mbps or DEFAULT_CAPACITY_MBPS
-        return capacity - self._load_mbps.get((port, measured), 0.0)
+        return given or link.speed_mbps or DEFAULT_CAPACITY_MBPS
 
     def has_room(self, flow: Flow, hops: Hops) -> bool:
         return all(

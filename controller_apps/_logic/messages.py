@@ -32,17 +32,33 @@ class Slot(NamedTuple):
 TO_CONTROLLER = 0xFFFFFFFD
 MAX_XID = 0x7FFFFFFF
 OUR_GROUPS = range(0x53420000, 0x53430000)
+# Switches often number their meters from 1 to a few thousand, so ours cannot keep further apart.
+OUR_METERS = range(100, 0x10000)
+
+
+class Send(NamedTuple):
+    """Send a copy of a packet out of a port, with these addresses."""
+
+    port: int
+    source: str
+    target: str
 
 
 @dataclass(frozen=True)
 class Rule:
-    """With neither `output` nor `goto`, a rule drops. `backup` stands in for a dead `output`."""
+    """Without `output`, `goto` or `sends`, a rule drops. `backup` stands in for a dead `output`.
+
+    `ReadCounters` reads the rules that are `watched`, and the first rule of each flow.
+    """
 
     slot: Slot
     output: int | None = None
     backup: int | None = None
     goto: int | None = None
     idle_s: int = 0
+    sends: tuple[Send, ...] = ()
+    meter: int | None = None
+    watched: bool = False
 
     @property
     def failover(self) -> "Failover | None":
@@ -119,7 +135,7 @@ class OldGroups:
 
 @dataclass(frozen=True)
 class Counters:
-    """The bytes counted by the first rule of each flow that starts at a switch."""
+    """The bytes counted by a switch's watched rules, and by the first rules of flows."""
 
     switch: int
     counts: tuple[tuple[Match, int], ...]
@@ -159,6 +175,22 @@ class AddGroup:
 class DeleteGroup:
     switch: int
     group: int
+
+
+@dataclass(frozen=True)
+class AddMeter:
+    switch: int
+    xid: int
+    meter: int
+    kbps: int
+
+
+@dataclass(frozen=True)
+class DeleteMeter:
+    """The switch also deletes the rules that use it."""
+
+    switch: int
+    meter: int
 
 
 @dataclass(frozen=True)
@@ -213,6 +245,6 @@ class Solve:
     time_limit_s: float
 
 
-TableChange = AddRule | DeleteRule | ClearRules | AddGroup | DeleteGroup
+TableChange = AddRule | DeleteRule | ClearRules | AddGroup | DeleteGroup | AddMeter | DeleteMeter
 SwitchCommand = TableChange | ReadGroups | ReadCounters | Barrier | SendFrame
 Command = SwitchCommand | Disconnect | Solve

@@ -44,6 +44,11 @@ def link_rule(port: Port) -> Rule:
     return Rule(Slot(ADMIT, 200, Match(in_port=port.number)), goto=FORWARD)
 
 
+def drop_rule(port: Port) -> Rule:
+    """For a function's or a mirror's port: only a circuit may take packets from it."""
+    return Rule(Slot(ADMIT, 200, Match(in_port=port.number)))
+
+
 def host_rule(mac: str, port: Port) -> Rule:
     slot = Slot(ADMIT, 100, Match(in_port=port.number, eth_src=mac))
     return Rule(slot, goto=FORWARD, idle_s=_HOST_IDLE_S)
@@ -55,6 +60,11 @@ def flow_slot(key: FlowKey, in_port: int | None = None) -> Slot:
 
 def flow_of(match: Match) -> FlowKey | None:
     return FlowKey(match.eth_src, match.eth_dst) if match.eth_src and match.eth_dst else None
+
+
+def routed_flow(slot: Slot) -> FlowKey | None:
+    """The flow whose rollout owns a slot. A plan's circuits match two addresses too, in table 0."""
+    return flow_of(slot.match) if slot.table == FORWARD else None
 
 
 class Place(NamedTuple):

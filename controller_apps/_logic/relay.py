@@ -4,6 +4,9 @@ The controller hands these straight to the edge ports, so they never cross a lin
 topology can then cause a storm or a duplicate, and there is no tree to repair after a failure.
 """
 
+from collections.abc import Collection, Container
+from typing import Protocol
+
 from controller_apps._logic.context import Context
 from controller_apps._logic.frames import Frame, arp_probe
 from controller_apps._logic.hosts import Hosts
@@ -15,11 +18,22 @@ _ECHO_S = 1.0
 _QUESTION_S = 3.0
 
 
+class Hybrid(Protocol):
+    """The legacy part of a network, which frames enter under other addresses."""
+
+    @property
+    def legacy(self) -> Container[str]: ...
+    def reach(self, switch: int) -> Collection[int]: ...
+    def deliver(self, host: str, frame: Frame) -> bool: ...
+    def flood(self, origin: Port, data: bytes) -> None: ...
+
+
 class Relay:
     def __init__(self, context: Context, topology: Topology, hosts: Hosts) -> None:
         self._context = context
         self._topology = topology
         self._hosts = hosts
+        self.hybrid: Hybrid | None = None
         self._origins: dict[bytes, Port] = {}
         self._echoes: Timers[bytes] = Timers()
         self._questions: Timers[tuple[str, bytes]] = Timers()
@@ -35,17 +49,20 @@ class Relay:
         if owner is None or not self.deliver(port, owner, frame):
             self._flood(port, frame.data)
 
-    def search(self, port: Port, frame: Frame) -> None:
-        """Flood a frame for an unknown host, and ask that host to show itself."""
+    def search(self, port: Port, frame: Frame, *, flood: bool = True) -> None:
+        """Ask an unknown host to show itself, and flood the frame that is meant for it."""
         if self._searches.allow(frame.target, self._context.now):
-            self._flood(port, frame.data)
+            if flood:
+                self._flood(port, frame.data)
             if probe := arp_probe(frame):
                 self._flood(port, probe)
 
     def deliver(self, port: Port, host: str, frame: Frame) -> bool:
         """Hand a frame to a known host, if the network itself could have carried it there."""
         to = self._hosts.port(host)
-        if to is None or to == port or to.switch not in self._topology.island(port.switch):
+        if to is not None and self.hybrid and host in self.hybrid.legacy:
+            return self.hybrid.deliver(host, frame)
+        if to is None or to.switch not in self._reach(port) or to == port:
             return False
         self._context.commands.append(SendFrame(to.switch, (to.number,), frame.data))
         return True
@@ -68,12 +85,17 @@ class Relay:
         self._questions.set(question, self._context.now + _QUESTION_S)
         return None if repeated else self._hosts.owner(frame.asks_for)
 
+    def _reach(self, port: Port) -> Collection[int]:
+        return self.hybrid.reach(port.switch) if self.hybrid else self._topology.island(port.switch)
+
     def _flood(self, origin: Port, data: bytes) -> None:
         if not self._floods.allow(origin, self._context.now):
             return
         self._origins[data] = origin
         self._echoes.set(data, self._context.now + _ECHO_S)
-        for switch in self._topology.island(origin.switch):
+        if self.hybrid:
+            self.hybrid.flood(origin, data)
+        for switch in self._reach(origin):
             ports = self._topology.edge_ports[switch]
             if switch == origin.switch:
                 ports = ports - {origin.number}

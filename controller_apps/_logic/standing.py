@@ -1,4 +1,4 @@
-"""Keep the rules that belong to no flow in place. Their order does not matter."""
+"""Keep the rules that need no rollout in place. Whoever adds them sees to their order."""
 
 from controller_apps._logic.messages import Rule, Slot
 from controller_apps._logic.pipeline import Place
@@ -15,6 +15,9 @@ class StandingRules:
     def add(self, switch: int, rule: Rule) -> None:
         self._wanted.setdefault(switch, {})[rule.slot] = rule
         self.check(switch, rule.slot)
+
+    def wants(self, switch: int, rule: Rule) -> bool:
+        return self._wanted.get(switch, {}).get(rule.slot) == rule
 
     def remove(self, switch: int, rule: Rule) -> None:
         if self._wanted.get(switch, {}).pop(rule.slot, None):

@@ -8,11 +8,13 @@ from controller_apps._logic.groups import Groups
 from controller_apps._logic.messages import (
     MAX_XID,
     AddGroup,
+    AddMeter,
     AddRule,
     Barrier,
     BarrierReply,
     ClearRules,
     DeleteGroup,
+    DeleteMeter,
     DeleteRule,
     Failover,
     OldGroups,
@@ -145,6 +147,17 @@ class Tables:
         self._change(
             AddRule(switch, write.xid, rule, group) if rule else DeleteRule(switch, write.xid, slot)
         )
+
+    def add_meter(self, switch: int, meter: int, kbps: int) -> int:
+        """Replaces any meter of that number. Returns the xid that a refusal would name."""
+        self._change(DeleteMeter(switch, meter))
+        self._fence(switch)
+        self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
+        self._fence(switch)  # it must exist before the rule that names it
+        return xid
+
+    def delete_meter(self, switch: int, meter: int) -> None:
+        self._change(DeleteMeter(switch, meter))
 
     def delete_groups(self, old: OldGroups) -> None:
         for group in old.groups:

@@ -1,0 +1,1 @@
+"""Enforce a plan: legacy islands, sensors, chains and rates. `enforcer` ties the parts together."""

@@ -1,0 +1,263 @@
+"""Give each flow that the plan concerns a circuit, and keep it right as things change."""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+from controller_apps._logic.context import Context, log
+from controller_apps._logic.flows import Flows
+from controller_apps._logic.hosts import Hosts
+from controller_apps._logic.messages import Counters, Port, Refused, Send
+from controller_apps._logic.pipeline import FlowKey, Place
+from controller_apps._logic.plan.circuits import Circuit, Circuits, slot
+from controller_apps._logic.plan.differences import differences
+from controller_apps._logic.plan.guard import Guard
+from controller_apps._logic.plan.intent import Intent, Policy
+from controller_apps._logic.plan.legacy import LegacyHosts
+from controller_apps._logic.plan.meters import Meters
+from controller_apps._logic.plan.segments import Segments
+from controller_apps._logic.plan.walks import Hop, Walks
+from controller_apps._logic.standing import StandingRules
+from controller_apps._logic.tables import Tables
+from controller_apps._logic.topology import Topology
+
+_CIRCUITS_PER_STEP = 20
+# Differences are reported once the network has stood still for this long.
+_SETTLED_S = 1.0
+
+
+class Enforcer:
+    """In a hybrid network every flow is a circuit. Otherwise only those with a policy are."""
+
+    def __init__(
+        self,
+        context: Context,
+        intent: Intent,
+        topology: Topology,
+        tables: Tables,
+        standing: StandingRules,
+        hosts: Hosts,
+        flows: Flows,
+        secret: bytes,
+    ) -> None:
+        self.intent = intent
+        self.segments = Segments(context, secret)
+        self.legacy = LegacyHosts(
+            context, topology, self.segments, hosts, self._rank, self.host_moved
+        )
+        # Labels start anywhere, so that legacy switches know none of them from an earlier run.
+        self.circuits = Circuits(context, tables, standing, self._across, hash(secret))
+        self.guard = Guard(context, self.circuits, lambda key: self.node(key.target), self._review)
+        self._context = context
+        self._topology = topology
+        self._tables = tables
+        self._hosts = hosts
+        self._flows = flows
+        self._meters = Meters(context, tables)
+        settings = context.settings
+        self._functions = [
+            Hop(Port(f.dpid, f.to_port), Port(f.dpid, f.from_port), f.name)
+            for f in settings.functions
+        ]
+        self._mirrors = {switch.dpid: switch.mirror_port for switch in settings.switches}
+        self.reserved = {port for hop in self._functions for port in hop[:2]}
+        self.reserved |= {Port(switch, port) for switch, port in self._mirrors.items() if port}
+        self._version: object = None
+        self._walks = self._survey()
+        self._waiting: dict[Circuit, None] = {}
+        self._report_at = self._tidy_at = math.inf
+        self._reported: list[str] | None = None
+
+    def apply(self, intent: Intent) -> None:
+        """Circuits that the new plan does not change keep their rules."""
+        self.intent, self._version, self._reported = intent, None, None
+        for key in list(self._flows.all):
+            if self.concerns(key):
+                self._open(key)
+
+    def node(self, mac: str) -> str | None:
+        if mac in self.legacy.legacy:
+            return self.intent.homes.get(mac)
+        port = self._hosts.port(mac)
+        return self.intent.nodes.get(port.switch) if port else None
+
+    def concerns(self, key: FlowKey) -> bool:
+        legacy = any(mac in self.legacy.legacy for mac in key)
+        return self.intent.hybrid or legacy or key in self.circuits.all or bool(self._policy(key))
+
+    def carry(self, key: FlowKey, frame: bytes) -> None:
+        self.circuits.carry(self._open(key), frame)
+
+    def host_moved(self, mac: str) -> None:
+        for flow in self._flows.of_host(mac):
+            if self.concerns(flow.key):
+                self._open(flow.key)
+        self._waiting.update((c, None) for key, c in self.circuits.all.items() if mac in key)
+
+    def host_gone(self, mac: str) -> None:
+        self.legacy.forget(mac)
+        for circuit in [c for key, c in self.circuits.all.items() if mac in key]:
+            self._end(circuit)
+
+    def switch_down(self, switch: int) -> None:
+        """It comes back without rules, so no walk through it can stand."""
+        self._meters.forget(switch)
+        for circuit in list(self.circuits.all.values()):
+            if (
+                circuit.entry
+                and circuit.entry.switch == switch
+                and circuit.key.source not in self.legacy.legacy
+            ):
+                self._end(circuit)
+            elif any(place.switch == switch for place in circuit.rules):
+                circuit.rules = {p: rule for p, rule in circuit.rules.items() if p.switch != switch}
+                self._waiting[circuit] = None
+        for place in [place for place in self.circuits.owners if place.switch == switch]:
+            del self.circuits.owners[place]
+
+    def on_idle(self, place: Place) -> None:
+        if (circuit := self.circuits.owners.get(place)) and circuit.entry == place:
+            self._end(circuit)
+
+    def on_counters(self, counters: Counters) -> None:
+        self.guard.on_counters(counters, self.intent.sensors)
+
+    def on_refused(self, error: Refused) -> None:
+        if self._meters.on_refused(error):
+            self._version = None
+
+    def advance(self) -> None:
+        now = self._context.now
+        self.segments.advance()
+        version = self._topology.version, self.segments.version, frozenset(self._tables.closed)
+        if version != self._version:
+            self._version, self._walks, self._report_at = version, self._survey(), now + _SETTLED_S
+            self.legacy.reconsider()
+            self._waiting = dict.fromkeys(sorted(self.circuits.all.values(), key=self._works))
+        self.guard.advance(self._tables, self.intent.sensors)
+        for circuit in list(islice(self._waiting, _CIRCUITS_PER_STEP)):
+            del self._waiting[circuit]
+            self._route(circuit)
+        for circuit in self.circuits.advance():
+            self.guard.watch(circuit)
+            self.legacy.teach(circuit.key)
+            self._tidy_at = now + _SETTLED_S
+            if flow := self._flows.all.get(circuit.key):
+                self._flows.end(flow)
+        if now >= self._tidy_at and not self.circuits.unfinished:
+            self._tidy_at, circuits = math.inf, self.circuits.all.values()
+            self._meters.keep_only(
+                {(p.switch, r.meter) for c in circuits for p, r in c.rules.items()}
+            )
+        if now >= self._report_at:
+            self._report()
+
+    def _open(self, key: FlowKey) -> Circuit:
+        if key not in self.circuits.all:
+            circuit = self.circuits.all[key] = Circuit(key)
+            self._route(circuit)
+        return self.circuits.all.get(key) or Circuit(key)
+
+    def _end(self, circuit: Circuit) -> None:
+        self._waiting.pop(circuit, None)
+        self.circuits.end(circuit)
+        self._tidy_at = self._context.now + _SETTLED_S
+
+    def _review(self, key: FlowKey) -> None:
+        if circuit := self.circuits.all.get(key):
+            self._waiting = {circuit: None, **self._waiting}
+
+    def _route(self, circuit: Circuit) -> None:
+        key, legacy = circuit.key, self.legacy
+        source, target = self._hosts.port(key.source), self._hosts.port(key.target)
+        if source is None or target is None or source.switch not in self._tables:
+            self._end(circuit)
+            return
+        seen_as = legacy.aliases[key] if key.source in legacy.legacy else key.target
+        back = FlowKey(key.target, key.source)
+        sender = legacy.aliases[back] if key.target in legacy.legacy else key.source
+        ends = (
+            Place(source.switch, slot(source, key.source, seen_as)),
+            (target.switch, Send(target.number, sender, key.target)),
+        )
+        stands = ends == (circuit.entry, circuit.exit)
+        circuit.entry, circuit.exit = ends
+        circuit.policy = wanted = self._policy(key) or Policy()
+        problem = self._choose_walk(circuit, source.switch, target.switch, stands)
+        if problem != circuit.problem:
+            circuit.problem = problem
+            log.warning("flow %s %s", key, problem or "follows the plan again")
+        meter, blocked_mbps = None, self._context.settings.floods.meter_mbps
+        if (blocked := key in self.guard.blocked) and blocked_mbps:
+            meter = self._meters.get(
+                source.switch, key, min(blocked_mbps, wanted.rate_mbps or math.inf)
+            )
+        elif not blocked and wanted.rate_mbps is not None:
+            meter = self._meters.get(source.switch, tuple(map(self.node, key)), wanted.rate_mbps)
+        sensors = {s: self._mirrors.get(s) for s in self.intent.sensors if wanted.guarded}
+        self.circuits.lay(circuit, meter, blocked and meter is None, sensors)
+
+    def _choose_walk(self, circuit: Circuit, source: int, target: int, stands: bool) -> str | None:
+        """A walk that works gives way only to a better one. Returns what is amiss, if anything."""
+        policy, problem, walks = circuit.policy, None, self._walks
+        reachable = target in self._tables and not policy.refusal
+        walk = walks.best(policy, source, target) if reachable else None
+        if walk is None and reachable and policy.guarded:
+            policy, problem = (
+                replace(policy, guarded=False),
+                "can reach no sensor, and goes unwatched",
+            )
+            walk = walks.best(policy, source, target)
+        if walk is None:
+            way = f" through {', '.join(policy.functions)}" if policy.functions else ""
+            problem = f"is dropped: {policy.refusal or f'it has no path{way}'}"
+        kept = (
+            circuit.walk if stands and walk is not None and not self._is_refused(circuit) else None
+        )
+        if (
+            kept is None
+            or walks.cost(policy, source, kept) > walks.cost(policy, source, walk or ()) + 1e-9
+        ):
+            self.circuits.take(circuit, walk)
+        return problem
+
+    def _is_refused(self, circuit: Circuit) -> bool:
+        """Whether a full switch in the middle of its walk lacks one of its rules."""
+        middle = list(circuit.rules)[1:-1]
+        return any(p.switch in self._tables.closed and not self._tables.held(*p) for p in middle)
+
+    def _works(self, circuit: Circuit) -> bool:
+        if circuit.walk is None or circuit.entry is None:
+            return False
+        return self._walks.cost(circuit.policy, circuit.entry.switch, circuit.walk) < math.inf
+
+    def _policy(self, key: FlowKey) -> Policy | None:
+        return self.intent.policy(self.node(key.source), self.node(key.target))
+
+    def _rank(self, mac: str, port: Port) -> int:
+        node = self.intent.homes.get(mac)
+        planned = (
+            node is not None
+            and self.intent.dpids.get(self.intent.gateways.get(node, "")) == port.switch
+        )
+        return -1 if planned else self.intent.distance(node, port.switch)
+
+    def _across(self, port: Port) -> str | None:
+        return self.segments.macs[port] if port in self.segments.legacy else None
+
+    def _survey(self) -> Walks:
+        closed = frozenset(self._tables.closed)
+        return Walks(self.intent, self._topology, self.segments, self._functions, closed)
+
+    def _report(self) -> None:
+        self._report_at = math.inf
+        found = list(
+            differences(
+                self.intent, self._topology, self.segments, self._functions, self._context.name
+            )
+        )
+        if found != self._reported:
+            for text in (text for text in found if text not in (self._reported or ())):
+                log.warning("plan: %s", text)
+            log.info("plan: %d differences from the live network", len(found))
+            self._reported = found
