@@ -2,13 +2,15 @@
 
 from emulation._emulate import emulate
 from emulation._machine import EmulationError
-from emulation._report import EventReport, FlowReport, Report
+from emulation._report import EventReport, FloodReport, FlowReport, RateReport, Report
 from emulation._scenario import Scenario, demo_scenario, load_scenario
 
 __all__ = [
     "EmulationError",
     "EventReport",
+    "FloodReport",
     "FlowReport",
+    "RateReport",
     "Report",
     "Scenario",
     "demo_scenario",

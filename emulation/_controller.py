@@ -65,6 +65,10 @@ class ControllerProcess:
             self._process.wait()
             self._process = None
 
+    def signal(self, number: int) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
     def check(self) -> None:
         if self._process and self._process.poll() is not None:
             last = self.log.strip().rpartition("\n")[2]
@@ -79,6 +83,9 @@ class ControllerProcess:
 
     def hosts(self) -> int:
         return sum(self._last(r"topology: \d+ switches, \d+ links, (\d+) hosts"))
+
+    def matches_plan(self) -> bool:
+        return self._last(r"plan: (\d+) differences from the live network") == (0,)
 
     def protected_flows(self) -> int:
         return sum(self._last(r"failover: (\d+) flows protected, \d+ only in part"))

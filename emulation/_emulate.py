@@ -26,7 +26,11 @@ def emulate(
     a file for the controller's log. Raises `EmulationError` if the machine lacks something.
     """
     silent = any(event.kind == "link_silent" for event in scenario.events)
-    check_machine(also=["nft"] * silent + ["ping"] * cli)
+    filters, measures = (
+        silent or bool(scenario.blocked_ports),
+        scenario.expect.rate_tolerance is not None,
+    )
+    check_machine(also=["nft"] * filters + ["iperf3"] * measures + ["ping"] * cli)
     from emulation import _sandbox  # Linux only
 
     job = partial(_play, scenario=scenario, cli=cli, log=_writable(Path(log)) if log else None)

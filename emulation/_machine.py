@@ -10,6 +10,7 @@ _PACKAGES = {
     "ethtool": "ethtool",
     "ifconfig": "net-tools",
     "ip": "iproute2",
+    "iperf3": "iperf3",
     "mnexec": "mininet",
     "mount": "mount",
     "nft": "nftables",
@@ -20,7 +21,7 @@ _PACKAGES = {
     "tc": "iproute2",
     "unshare": "util-linux",
 }
-_OPTIONAL = {"nft", "ping"}
+_OPTIONAL = {"iperf3", "nft", "ping"}
 
 UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child")
 

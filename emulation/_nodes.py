@@ -7,8 +7,8 @@ import socket
 import struct
 import subprocess
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _IFREQ = struct.Struct("16sH22x")
 _LOOPBACK_TEST = b"\x90\x00"
+_ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -55,6 +56,9 @@ class _Reachable:
     def run(self, *command: str | Path, stdin: str = "") -> str:
         """Run a program in this node, with no shell. It is expected to succeed."""
         return run("mnexec", "-a", str(self.pid), *command, stdin=stdin)
+
+    def network(self) -> AbstractContextManager[None]:
+        return _network_of(self.pid)
 
     def socket(self, *args: int) -> socket.socket:
         """Open a socket that belongs to this node, for use in our own process."""
@@ -103,19 +107,52 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
         script = (f"neighbour replace {other.ip} lladdr {other.mac} {where}" for other in others)
         self.run("ip", "-batch", "-", stdin="\n".join(script))
 
+    def announce(self) -> None:
+        """Broadcast a gratuitous ARP request."""
+        mac, ip = bytes.fromhex(self.mac.replace(":", "")), socket.inet_aton(self.ip)
+        self._emit(b"\xff" * 6 + mac + _ARP_REQUEST + mac + ip + bytes(6) + ip)
+
     def show_itself(self) -> None:
         """Send a frame to our own address: switches learn where we are, and pass nothing on."""
+        self._emit(bytes.fromhex(self.mac.replace(":", "")) * 2 + _LOOPBACK_TEST)
+
+    def _emit(self, frame: bytes) -> None:
         with self.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
-            addresses = bytes.fromhex(self.mac.replace(":", "")) * 2
-            raw.sendto(addresses + _LOOPBACK_TEST + bytes(46), (self.defaultIntf().name, 0))
+            raw.sendto(frame.ljust(60, b"\0"), (self.defaultIntf().name, 0))
+
+
+class FunctionHost(_Reachable, node.Host):  # type: ignore[misc]
+    """A network function: a bridge between its two interfaces, which may filter with nftables."""
+
+    def __init__(self, name: str, **params: Any) -> None:
+        super().__init__(name, **params)
+        self.sysctl("ipv6/conf/default/disable_ipv6", 1)
+
+    def serve(self, blocked_ports: Sequence[int]) -> None:
+        script = ["link add name wire type bridge ageing_time 0 mcast_snooping 0"]
+        script += [f"link set {interface} master wire up" for interface in self.intfList()]
+        self.run("ip", "-batch", "-", stdin="\n".join(script))
+        if blocked_ports:
+            rule = f"meta l4proto {{ tcp, udp }} th dport {{ {', '.join(map(str, blocked_ports))} }} drop"
+            chain = f"chain pass {{ type filter hook forward priority 0; {rule}; }}"
+            self.run("nft", "-f", "-", stdin=f"table bridge firewall {{ {chain}; }}")
+        self.set_working(True)
+
+    def set_working(self, working: bool) -> None:
+        """Its ports keep their carrier, as when a program hangs."""
+        self.run("ip", "link", "set", "dev", "wire", "up" if working else "down")
 
 
 class Switch(_Reachable, node.Switch):  # type: ignore[misc]
-    """One shared daemon would update switches in turn, and could not lose just one of them."""
+    """One shared daemon would update switches in turn, and could not lose just one of them.
 
-    def __init__(self, name: str, number: int, **params: Any) -> None:
+    A `legacy` one has no controller. It learns addresses, and runs rapid spanning tree.
+    """
+
+    def __init__(self, name: str, number: int, legacy: bool = False, **params: Any) -> None:
         super().__init__(name, dpid=f"{number:x}", **{**params, "inNamespace": True})
         self.number = number
+        self.legacy = legacy
         self.controlIntf = None
         self._folder = SCRATCH / name
         self._folder.mkdir()
@@ -136,6 +173,8 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         return str(self.cmd("ovs-ofctl -O OpenFlow13", command, self.name, *args))
 
     def connected(self) -> bool:
+        if self.legacy:
+            return self.running and (self._folder / f"{self.name}.mgmt").exists()
         return self.running and "true" in self.ovs(
             "ovs-vsctl", "--columns=is_connected", "list", "Controller"
         )
@@ -158,11 +197,17 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         settings = f"""
             init -- set Open_vSwitch . other_config:n-handler-threads=1
                 other_config:n-revalidator-threads=1
-            -- --id=@controller create Controller target="tcp:{CONTROLLER_IP}:{controller_port}"
-                connection_mode=out-of-band max_backoff=1000
-            -- add-br {self.name} -- set Bridge {self.name} controller=@controller fail_mode=secure
-                datapath_type=netdev other_config:datapath-id={self.dpid}
-                other_config:disable-in-band=true"""
+            -- add-br {self.name} -- set Bridge {self.name} datapath_type=netdev
+                other_config:datapath-id={self.dpid} other_config:disable-in-band=true """
+        if self.legacy:
+            bridge_id = (0x06 << 40 | self.number).to_bytes(6, "big").hex(":")
+            settings += (
+                f"fail_mode=standalone rstp_enable=true other_config:rstp-address={bridge_id}"
+            )
+        else:
+            settings += f"""controller=@controller fail_mode=secure
+                -- --id=@controller create Controller connection_mode=out-of-band max_backoff=1000
+                target="tcp:{CONTROLLER_IP}:{controller_port}" """
         ports = (word for interface in self.intfList() for word in self._add_port(interface))
         self.ovs("ovs-vsctl", "--no-wait", *settings.split(), *ports)
         # So that `ovs-ofctl dump-flows s1` works from anywhere in the sandbox.
@@ -211,4 +256,5 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
 
     def _add_port(self, interface: Any) -> list[str]:
         return f"""-- add-port {self.name} {interface}
-            -- set Interface {interface} ofport_request={self.ports[interface]}""".split()
+            -- set Interface {interface} ofport_request={self.ports[interface]}
+            -- set Port {interface} other_config:rstp-admin-p2p-mac=1""".split()

@@ -8,7 +8,9 @@ from pathlib import Path
 import networkx as nx
 
 from emulation._controller import FABRIC
+from emulation._flood import Flood
 from emulation._prompt import prompt
+from emulation._proof import prove
 from emulation._report import Happening, Report, describe, judge
 from emulation._sandbox import Notify
 from emulation._scenario import Event, Scenario
@@ -33,7 +35,7 @@ def play(
 ) -> Report:
     network = scenario.network
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
-    bed = Testbed(network)
+    bed = Testbed(network, scenario.plan, scenario.blocked_ports)
     notify("Starting the controller and the switches")
     bed.start(
         scenario.controller,
@@ -50,7 +52,9 @@ def play(
         f"Starting {len(scenario.flows)} flows, each with a probe every {scenario.probe_ms:g} ms"
     )
     pairs = [(bed.hosts[flow.source], bed.hosts[flow.target]) for flow in scenario.flows]
-    with Traffic(pairs, scenario.probe_ms / 1000) as traffic:
+    with Traffic(
+        pairs, scenario.probe_ms / 1000, [flow.port for flow in scenario.flows]
+    ) as traffic:
         player = _Player(scenario, bed, traffic.traces, notify)
         player.await_flows(patience_s)
         player.await_protection(patience_s)
@@ -58,7 +62,10 @@ def play(
         player.play_events(start)
         if scenario.duration_s is None:
             player.await_flows(patience_s)
+        floods = [flood.finish() for flood in player.floods]
     report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
+    if scenario.plan:
+        report = prove(report, scenario, bed, floods, player.refusals, notify)
     if cli:
         prompt(bed)
     bed.controller.kill()  # or its log would end with the network being taken down
@@ -68,16 +75,15 @@ def play(
 def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool) -> None:
     """Let the flows start together, and have their probes measure the network rather than ARP."""
     targets = defaultdict(list)
-    for flow in scenario.flows:
+    for flow in () if bed.hybrid else scenario.flows:  # legacy hosts are steered by ARP
         targets[flow.source].append(bed.hosts[flow.target])
     for source, others in targets.items():
         bed.hosts[source].know(others)
-    for host in bed.hosts.values():
-        host.show_itself()
     if await_controller:
-        bed.require(
-            lambda: bed.controller.hosts() >= len(bed.hosts), "the controller to find the hosts"
-        )
+        bed.introduce_hosts()
+    else:
+        for host in bed.hosts.values():
+            host.show_itself()
 
 
 class _Player:
@@ -85,6 +91,8 @@ class _Player:
         self, scenario: Scenario, bed: Testbed, traces: Sequence[Trace], notify: Notify
     ) -> None:
         self.happenings: list[Happening] = []
+        self.floods: list[Flood] = []
+        self.refusals: list[str] = []
         self._scenario = scenario
         self._bed = bed
         self._traces = traces
@@ -105,7 +113,11 @@ class _Player:
     def await_flows(self, patience_s: float) -> None:
         now = time.time()
         awaited = [
-            t for t, has_path in zip(self._traces, self.connected(), strict=True) if has_path
+            trace
+            for flow, trace, has_path in zip(
+                self._scenario.flows, self._traces, self.connected(), strict=True
+            )
+            if has_path and not flow.blocked
         ]
         self._bed.wait(lambda: all(trace.flows_since(now) for trace in awaited), patience_s)
 
@@ -149,6 +161,14 @@ class _Player:
             bed.controller.start()
         elif event.kind == "host_move":
             bed.host_move(*nodes)
+        elif thing == "function":
+            bed.appliances.functions[nodes[0], nodes[1]].set_working(event.kind == "function_up")
+        elif event.flood:
+            limit_mbps = self._scenario.controller["floods"]["limit_mbps"]
+            self.floods.append(Flood(event.flood, bed.hosts, limit_mbps))
+        elif event.plan:
+            if not (bed.controller.pid and bed.apply_plan(event.plan)):
+                self.refusals.append(f"the controller did not take the plan at {event.at:g} s")
         else:
             for victim in cables or nodes:
                 getattr(bed, event.kind)(victim)

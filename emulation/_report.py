@@ -2,14 +2,14 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal, NamedTuple
 
 from emulation._scenario import Expectations, Scenario
 from emulation._trace import Trace
 
-Status = Literal["ok", "recovered", "down", "end down", "cut off"]
+Status = Literal["ok", "recovered", "down", "end down", "cut off", "blocked"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,11 @@ class FlowReport:
     """`outage_ms` is the flow's longest outage, `setup_ms` the wait for its first probe.
 
     At the end a flow is `ok` (never interrupted), `recovered`, `down` although a path exists,
-    `cut off` by a partition, or without the switch of one of its hosts (`end down`).
+    `cut off` by a partition, or without the switch of one of its hosts (`end down`). One that
+    should be `blocked` is so if no probe arrived.
+
+    With a plan, `path` has the nodes that a last packet was captured at, and `functions` those that
+    it passed, in order. Spanning tree or a failure may make that differ from `planned_path`.
     """
 
     source: str
@@ -28,6 +32,31 @@ class FlowReport:
     outage_ms: float
     setup_ms: float | None
     status: Status
+    path: tuple[str, ...] | None = None
+    functions: tuple[str, ...] | None = None
+    planned_path: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class FloodReport:
+    """`cut_ms` is the time until what arrived fell within the controller's limit, if it did."""
+
+    source: str
+    target: str
+    rate_mbps: float
+    sent: int
+    received: int
+    cut_ms: float | None
+
+
+@dataclass(frozen=True)
+class RateReport:
+    """`measured_mbps` is by iperf3, with the Ethernet, IP and UDP headers that a meter counts."""
+
+    source: str
+    target: str
+    planned_mbps: float
+    measured_mbps: float
 
 
 @dataclass(frozen=True)
@@ -60,6 +89,8 @@ class Report:
     failures: tuple[str, ...]
     flows: tuple[FlowReport, ...]
     events: tuple[EventReport, ...]
+    floods: tuple[FloodReport, ...] = ()
+    rates: tuple[RateReport, ...] = ()
 
 
 class Happening(NamedTuple):
@@ -74,7 +105,12 @@ class Happening(NamedTuple):
 
 def describe(kind: str, nodes: Sequence[str]) -> str:
     """An event in words: `link down Berlin - Hamburg`."""
-    joint = " to " if kind == "host_move" else " - "
+    joint = {
+        "host_move": " to ",
+        "flood": " to ",
+        "function_down": " at ",
+        "function_up": " at ",
+    }.get(kind, " - ")
     return f"{kind.replace('_', ' ')} {joint.join(nodes)}".strip()
 
 
@@ -95,7 +131,7 @@ def judge(
     flows, failures = [], []
     for flow, trace, has_path in zip(scenario.flows, traces, connected, strict=True):
         stranded = [not h.stranded.isdisjoint((flow.source, flow.target)) for h in happenings]
-        gaps = trace.gaps(start)
+        gaps = [] if flow.blocked else trace.gaps(start)
         by_event: dict[int, float] = {}
         for gap in gaps:
             event = bisect_right(times, gap.start) - 1
@@ -114,6 +150,10 @@ def judge(
             setup_ms=None if trace.setup_ms is None else round(trace.setup_ms, 1),
             status=_status(trace, has_path, end_down=any(stranded[-1:]), interrupted=bool(gaps)),
         )
+        if flow.blocked:
+            flows.append(replace(report, status="ok" if trace.arrived else "blocked"))
+            failures += [f"{flow.source} > {flow.target} is not blocked"] * bool(trace.arrived)
+            continue
         flows.append(report)
         blamed_ms = max(by_event.values(), default=0.0)
         failures += _failures(report, scenario.expect, blamed_ms, excused=any(stranded))

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import permutations
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from netmodel import InputError, Network, load_network, random_flows
+from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
 from netmodel._document import (
     Document,
     Format,
@@ -17,6 +18,8 @@ from netmodel._document import (
     Schema,
     read_document,
 )
+from netmodel._errors import unknown
+from netmodel._network import shape
 from netmodel._settings import Tuning
 
 BUSIEST = "busiest"
@@ -26,6 +29,7 @@ MAX_FLOWS = 5000
 _DEFAULT = "default"
 _DEFAULT_FLOWS = 10
 _MAX_RULE_MS = 2000
+_Port = Annotated[int, Field(ge=1, le=65_535)]
 _Seconds = Annotated[float, Field(ge=0, le=86_400)]
 
 
@@ -36,6 +40,8 @@ class Event:
     at: float
     kind: str
     nodes: tuple[str, ...] = ()
+    flood: "FloodSpec | None" = None
+    plan: Plan | None = None
 
 
 @dataclass(frozen=True)
@@ -46,11 +52,23 @@ class FlowSpec:
     target: str
     rate_mbps: float | None = None
     failover: bool | None = None
+    port: int | None = None
+    blocked: bool = False
+
+
+class FloodSpec(Schema):
+    source: Name
+    target: Name
+    rate_mbps: Annotated[float, Field(gt=0, le=100)]
+    seconds: Annotated[float, Field(ge=1, le=60)] = 4.0
 
 
 class Expectations(Schema):
     max_outage_ms: NotNegative | None = None
     max_lost: Annotated[int, Field(ge=0)] | None = None
+    max_flood_ms: NotNegative | None = None
+    rate_tolerance: NotNegative | None = None
+    through_sdn: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +83,8 @@ class Scenario:
     expect: Expectations
     probe_ms: float
     duration_s: float | None
+    plan: Plan | None = None
+    blocked_ports: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
 
 def _link_ends(value: Any) -> Any:
@@ -92,6 +112,15 @@ class _Move(Schema):
     to: Name
 
 
+class _Instance(Schema):
+    name: Name
+    node: Name
+
+
+class _Function(Schema):
+    block_ports: tuple[_Port, ...] = ()
+
+
 class _Event(Schema):
     at: _Seconds
     link_down: _Ends | None = None
@@ -102,6 +131,10 @@ class _Event(Schema):
     host_move: _Move | None = None
     controller_down: bool | None = None
     controller_up: bool | None = None
+    function_down: _Instance | None = None
+    function_up: _Instance | None = None
+    flood: FloodSpec | None = None
+    apply_plan: Name | None = None
 
     @property
     def kinds(self) -> list[str]:
@@ -124,11 +157,15 @@ class _Flow(Schema):
     target: Name
     rate_mbps: NotNegative | None = None
     failover: bool | None = None
+    port: _Port | None = None
+    blocked: bool = False
 
 
 class _ScenarioFile(Schema):
     format: Format = 1
-    network: Name
+    network: Name | None = None
+    plan: Name | None = None
+    functions: dict[Name, _Function] = {}  # noqa: RUF012 - pydantic copies it
     controller: Tuning = Tuning()
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
     rule_ms: _RuleTimes = {}  # noqa: RUF012 - pydantic copies it
@@ -139,14 +176,17 @@ class _ScenarioFile(Schema):
 
 
 def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
-    """Read a scenario file. A TopoHub key or a generator gives that network, with no events.
+    """Read a scenario file. A plan, a TopoHub key or a generator gives its network, with no events.
 
     `seed` replaces the seed of random flows. Raises `InputError` for anything wrong in the file.
     """
     path = Path(spec)
     if not path.suffix and not os.path.exists(path):  # noqa: PTH110 - as in load_network
         return _scenario(Document("scenario", {"network": os.fspath(spec)}), Path(), seed)
-    return _scenario(read_document(path), path.parent, seed)
+    document = read_document(path)
+    if isinstance(document.data, dict) and isinstance(document.data.get("network"), dict):
+        document = Document(document.name, {"plan": path.name})
+    return _scenario(document, path.parent, seed)
 
 
 def demo_scenario(*, seed: int | None = None) -> Scenario:
@@ -156,14 +196,23 @@ def demo_scenario(*, seed: int | None = None) -> Scenario:
 
 def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
     file = document.parse(_ScenarioFile)
+    with document.at("plan"):
+        plan = load_plan(folder / file.plan) if file.plan else None
     with document.at("network"):
-        network = load_network(file.network, folder=folder)
+        network = _network(file.network, plan, folder)
         if len(network.nodes) > MAX_SWITCHES:
             raise InputError(f"{len(network.nodes)} switches; at most {MAX_SWITCHES} are emulated")
     events: list[Event] = []
     for position, entry in sorted(enumerate(file.events), key=lambda item: item[1].at):
         with document.at("events", position, *entry.kinds):
-            events.append(_event(entry, network, events))
+            events.append(_plan_event(entry, plan, folder) or _event(entry, network, events))
+    for name in file.functions:
+        with document.at("functions", name):
+            _hosts_of(name, plan)
+    if file.expect.rate_tolerance is not None and not (plan and plan.rates):
+        raise document.error(("expect", "rate_tolerance"), "needs a plan with rates")
+    if any(event.flood for event in events) and file.controller.floods.limit_mbps is None:
+        raise document.error(("controller",), "a flood needs `floods: {limit_mbps: ...}` here")
     if events and file.duration_s is not None and file.duration_s <= events[-1].at:
         raise document.error(("duration_s",), f"should pass the last event, at {events[-1].at:g}")
     return Scenario(
@@ -175,7 +224,45 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         expect=file.expect,
         probe_ms=file.probe_ms,
         duration_s=file.duration_s,
+        plan=plan,
+        blocked_ports={name: f.block_ports for name, f in file.functions.items() if f.block_ports},
     )
+
+
+def _network(spec: str | None, plan: Plan | None, folder: Path) -> Network:
+    if spec is None:
+        if plan is None:
+            raise InputError("give a network or a plan")
+        return plan.network
+    network = load_network(spec, folder=folder)
+    if plan and shape(plan.network) != shape(network):
+        raise InputError(f"the plan is for another network, {plan.network.name}")
+    return network
+
+
+def _hosts_of(function: str, plan: Plan | None) -> tuple[str, ...]:
+    hosts = {f.name: f.at for f in plan.chains.functions} if plan and plan.chains else {}
+    if function not in hosts:
+        raise InputError(unknown("planned function", function, hosts))
+    return hosts[function]
+
+
+def _plan_event(entry: _Event, plan: Plan | None, folder: Path) -> Event | None:
+    """The events that only a plan gives a meaning."""
+    [kind] = entry.kinds
+    if instance := entry.function_down or entry.function_up:
+        if instance.node not in (hosts := _hosts_of(instance.name, plan)):
+            raise InputError(unknown(f'host of "{instance.name}" at', instance.node, hosts))
+        return Event(entry.at, kind, (instance.name, instance.node))
+    if not (entry.flood or entry.apply_plan):
+        return None
+    if plan is None:
+        raise InputError("needs the scenario to have a plan")
+    if flood := entry.flood:
+        if plan.network.position(flood.source) == plan.network.position(flood.target):
+            raise InputError("source and target are the same node, which has one host")
+        return Event(entry.at, kind, (flood.source, flood.target), flood=flood)
+    return Event(entry.at, kind, plan=load_plan(folder / str(entry.apply_plan)))
 
 
 def _flows(
@@ -184,20 +271,25 @@ def _flows(
     if given is None:
         pairs = len(network.nodes) * (len(network.nodes) - 1)
         return _draw(network, min(_DEFAULT_FLOWS, pairs), seed or 0)
+    if given == "all" and len(network.nodes) * (len(network.nodes) - 1) <= MAX_FLOWS:
+        return tuple(FlowSpec(a.id, b.id) for a, b in permutations(network.nodes, 2))
     if isinstance(given, dict):
         draw = document.parse(_RandomFlows, "flows")
         with document.at("flows"):
             return _draw(network, draw.random, draw.seed if seed is None else seed)
     if not isinstance(given, list) or len(given) > MAX_FLOWS:
         raise document.error(
-            ("flows",), f"should be like {{random: 40}}, or a list of at most {MAX_FLOWS} flows"
+            ("flows",),
+            f"should be like {{random: 40}}, `all`, or a list of at most {MAX_FLOWS} flows",
         )
-    flows = []
+    flows: list[FlowSpec] = []
     for position in range(len(given)):
         flow = FlowSpec(**dict(document.parse(_Flow, "flows", position)))
         with document.at("flows", position):
             if network.position(flow.source) == network.position(flow.target):
                 raise InputError("source and target are the same node, which has one host")
+            if flow.port and any((flow.target, flow.port) == (f.target, f.port) for f in flows):
+                raise InputError(f'another flow to "{flow.target}" has port {flow.port}')
         flows.append(flow)
     return tuple(flows)
 

@@ -1,5 +1,7 @@
 """A `Network` as Mininet switches and hosts, with ways to break it. For use in the sandbox."""
 
+import re
+import signal
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,15 +11,17 @@ from typing import Any
 
 import networkx as nx
 
+from emulation._appliances import Appliances
 from emulation._controller import FABRIC, ControllerProcess, slow_down
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT, Host, Switch
-from emulation._sandbox import run
+from emulation._sandbox import SCRATCH, run
 from emulation._scenario import FlowSpec
-from netmodel import Link, Network
+from netmodel import Link, Network, Plan, save_plan
 
 # The userspace datapath carries less than this, so faster links need no shaping.
 _UNSHAPED_MBPS = 1000
+_PLAN_FILE = SCRATCH / "plan.json"
 
 
 @dataclass(eq=False)
@@ -34,23 +38,35 @@ class Cable:
 class Testbed:
     """Node number i of the network is switch `si`, with host `hi` on its port 1.
 
+    With a `plan`, only its SDN switches speak OpenFlow. Its functions get hosts of their own, which
+    drop `blocked_ports`, and each of its sensors a host on a mirror port.
+
     There is no way to take it down: it ends with the sandbox.
     """
 
     __test__ = False
 
-    def __init__(self, network: Network) -> None:
+    def __init__(
+        self,
+        network: Network,
+        plan: Plan | None = None,
+        blocked_ports: Mapping[str, Sequence[int]] | None = None,
+    ) -> None:
         from mininet.net import Mininet
 
         Mininet.inited = True  # or it would raise limits of the whole machine, and leave them so
         self.net = Mininet(host=Host, switch=Switch, controller=None, build=False)
         self.network = network
+        self.plan = plan
+        sdn = plan.switches if plan else None
         self.switches: dict[str, Switch] = {}
         self.hosts: dict[str, Host] = {}
         self.homes = {node.id: node.id for node in network.nodes}  # the switch of each host
         run("ip", "address", "add", f"{CONTROLLER_IP}/32", "dev", "lo")
         for number, node in enumerate(network.nodes, start=1):
-            switch = self.switches[node.id] = self.net.addSwitch(f"s{number}", number=number)
+            switch = self.switches[node.id] = self.net.addSwitch(
+                f"s{number}", number=number, legacy=sdn is not None and node.id not in sdn
+            )
             host = self.hosts[node.id] = self.net.addHost(f"h{number}", number=number)
             self.net.addLink(host, switch, addr1=host.mac)
         self.cables = []
@@ -58,6 +74,11 @@ class Testbed:
             if link.source != link.target:
                 pair = self.net.addLink(self.switches[link.source], self.switches[link.target])
                 self.cables.append(Cable(link, (pair.intf1, pair.intf2)))
+        self.appliances = Appliances(self.net, self.switches, plan, blocked_ports or {})
+
+    @property
+    def hybrid(self) -> bool:
+        return any(switch.legacy for switch in self.switches.values())
 
     def start(
         self,
@@ -73,6 +94,9 @@ class Testbed:
         The controller is told what `flows` ask for. It is not told of `rule_ms`, which slows down
         the switches that it names.
         """
+        if self.plan:
+            save_plan(self.plan, _PLAN_FILE)
+        self.appliances.start()
         self.controller = ControllerProcess(
             {**self._known_facts(flows), **(settings or {})}, arguments, log
         )
@@ -88,6 +112,8 @@ class Testbed:
             switch.start()
         if FABRIC[0] in arguments:
             self.await_discovery()
+            if self.plan:
+                self.require(self.controller.matches_plan, "the network to match the plan")
         else:
             self.require(lambda: all(s.connected() for s in self.switches.values()), "the switches")
         for cable in self.cables:
@@ -96,8 +122,34 @@ class Testbed:
     def await_discovery(self) -> None:
         """Wait until the controller counts the switches and links that really work."""
         graph = self.graph()
+        graph.remove_nodes_from(name for name, switch in self.switches.items() if switch.legacy)
         real = (len(graph), graph.number_of_edges())
         self.require(lambda: self.controller.topology() == real, "the controller to find the links")
+
+    def introduce_hosts(self) -> None:
+        """Until the controller knows them all. On legacy switches it needs their IP addresses."""
+
+        def are_known() -> bool:
+            for host in self.hosts.values():
+                host.announce() if self.hybrid else host.show_itself()
+            return self.wait(lambda: self.controller.hosts() >= len(self.hosts), 1)
+
+        self.require(are_known, "the controller to find the hosts")
+
+    def apply_plan(self, plan: Plan) -> bool:
+        """Hand the controller another plan, and say whether it took it."""
+        logged = len(self.controller.log)
+        save_plan(plan, _PLAN_FILE)
+        self.controller.signal(signal.SIGHUP)
+        self.require(
+            lambda: re.search("applied the plan|plan is refused", self.controller.log[logged:]),
+            "the controller to read the plan",
+        )
+        if taken := "applied the plan" in self.controller.log[logged:]:
+            self.plan = plan
+        elif self.plan:
+            save_plan(self.plan, _PLAN_FILE)
+        return taken
 
     def wait(self, condition: Callable[[], object], timeout_s: float) -> bool:
         """Say whether `condition` came true in time. Raises if a process of ours dies meanwhile."""
@@ -222,8 +274,15 @@ class Testbed:
             if flow.failover is not None:
                 entry["failover"] = entry.get("failover") or flow.failover
         ends = ((cable.interfaces[0], cable.link.capacity_mbps) for cable in self.cables)
+        legacy = [name for name, switch in self.switches.items() if switch.legacy]
         return {
-            "switches": [{"dpid": s.number, "name": name} for name, s in self.switches.items()],
+            "plan": str(_PLAN_FILE) if self.plan else None,
+            "switches": [
+                {"dpid": s.number, "name": name, "mirror_port": self.appliances.mirror_port(name)}
+                for name, s in self.switches.items()
+            ],
+            "hosts": [{"mac": self.hosts[name].mac, "node": name} for name in legacy],
+            "functions": self.appliances.settings(),
             "links": [
                 {"dpid": end.node.number, "port": end.node.ports[end], "capacity_mbps": mbps}
                 for end, mbps in ends

@@ -10,6 +10,7 @@ import struct
 import threading
 import time
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from emulation._nodes import Host
 from emulation._trace import Trace
@@ -23,13 +24,13 @@ _LAST_PROBE_S = 0.3
 
 
 class _Stream:
-    def __init__(self, source: Host, target: Host, interval_s: float) -> None:
+    def __init__(self, source: Host, target: Host, interval_s: float, port: int) -> None:
         self.trace = Trace(interval_s)
         self._sender = source.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._receiver = target.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 21)
-        self._receiver.bind((target.ip, 0))
+        self._receiver.bind((target.ip, port))
         self._address = self._receiver.getsockname()
 
     def send(self) -> None:
@@ -54,8 +55,14 @@ class _Stream:
 class Traffic:
     """Probes flow while this is entered. `traces` follows the order of the pairs."""
 
-    def __init__(self, pairs: Sequence[tuple[Host, Host]], interval_s: float) -> None:
-        self._streams = [_Stream(source, target, interval_s) for source, target in pairs]
+    def __init__(
+        self,
+        pairs: Sequence[tuple[Host, Host]],
+        interval_s: float,
+        ports: Sequence[int | None] = (),
+    ) -> None:
+        ends = zip_longest(pairs, ports)
+        self._streams = [_Stream(a, b, interval_s, port or 0) for (a, b), port in ends]
         self._interval_s = interval_s
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)

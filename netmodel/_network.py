@@ -105,6 +105,12 @@ class Network:
         return self._positions[node]
 
 
+def shape(network: Network) -> object:
+    """Equal for networks with the same nodes and links, whatever their values."""
+    links = sorted(sorted((link.source, link.target)) for link in network.links)
+    return {node.id for node in network.nodes}, links
+
+
 def with_capacity(network: Network, mbps: float) -> Network:
     """Every link gets this capacity, so none is assumed any more."""
     links = tuple(Link(x.source, x.target, mbps, x.delay_ms) for x in network.links)

@@ -13,6 +13,7 @@ need openvswitch-switch ovs-vswitchd
 need ethtool ethtool
 need iputils-ping ping
 need iperf iperf
+need iperf3 iperf3
 need iproute2 ip
 need net-tools ifconfig
 need nftables nft

@@ -28,7 +28,9 @@ def demo(cli: Cli = False, seed: FlowSeed = None, log: Log = None, json: Json = 
 def emulate(
     scenario: Annotated[
         str,
-        typer.Argument(metavar="SCENARIO", help="A scenario file, a TopoHub key or a generator."),
+        typer.Argument(
+            metavar="SCENARIO", help="A scenario, a plan, a TopoHub key or a generator."
+        ),
     ],
     cli: Cli = False,
     seed: FlowSeed = None,
@@ -52,7 +54,7 @@ def _emulate(scenario: emulation.Scenario, cli: bool, log: Path | None, json: bo
 
 def _print_report(report: emulation.Report) -> None:
     print_table(
-        ("source", "target", "sent", "lost", "outage ms", "status"),
+        ("source", "target", "sent", "lost", "outage ms", "status", "path", "planned instead"),
         (
             (
                 flow.source,
@@ -61,6 +63,11 @@ def _print_report(report: emulation.Report) -> None:
                 flow.sent - flow.received,
                 round(flow.outage_ms),
                 Text(flow.status, _STATUS_STYLES.get(flow.status, "")),
+                flow.path
+                and " > ".join(flow.path) + "".join(f" [{f}]" for f in flow.functions or ()),
+                " > ".join(flow.planned_path)
+                if flow.planned_path and flow.planned_path != flow.path
+                else None,
             )
             for flow in report.flows
         ),
@@ -77,6 +84,14 @@ def _print_report(report: emulation.Report) -> None:
             )
             for event in report.events
         ),
+    )
+    print_table(
+        ("flood from", "to", "Mbit/s", "sent", "received", "cut after ms"),
+        ((f.source, f.target, f.rate_mbps, f.sent, f.received, f.cut_ms) for f in report.floods),
+    )
+    print_table(
+        ("source", "target", "planned Mbit/s", "measured"),
+        ((r.source, r.target, round(r.planned_mbps, 3), r.measured_mbps) for r in report.rates),
     )
     if report.flows:
         say(f"The flows were set up in {report.setup_ms:.0f} ms.")

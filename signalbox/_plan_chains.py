@@ -1,5 +1,6 @@
 """`signalbox plan chains`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -39,10 +40,18 @@ def chains(
     plan = planning.open_plan(
         plan_path, options.read_network(spec, capacity_mbps, encoding=encoding)
     )
+    services = load_services(file, plan.network, encoding=encoding)
+    if (
+        switches := planning.sdn_switches(plan, "only they can steer traffic to a function")
+    ) is not None:
+        functions = (
+            replace(f, at=tuple(n for n in f.at if n in switches)) for f in services.functions
+        )
+        services = replace(services, functions=tuple(functions))
     with planning.solving(json) as listener:
         result = plan_chains(
             plan.network,
-            load_services(file, plan.network, encoding=encoding),
+            services,
             alpha=alpha,
             method=method,
             batch=batch,

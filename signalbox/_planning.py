@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from netmodel import InputError, Network, Placed, Plan, Solved, load_plan, save_plan
+from netmodel._network import shape
 from netmodel._text import check_writable
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
@@ -33,7 +34,7 @@ def open_plan(path: Path | None, network: Network) -> Plan:
     if path:
         check_writable(path)
     plan = _stored(path, network)
-    if _shape(plan.network) != _shape(network):
+    if shape(plan.network) != shape(network):
         raise InputError(
             f"{path}: this plan is for another network, {plan.network.name}, with other nodes or "
             "links; name a new plan file"
@@ -51,11 +52,6 @@ def open_plan(path: Path | None, network: Network) -> Plan:
 def _stored(path: Path | None, network: Network) -> Plan:
     """The plan in a file, or a blank one if the file is missing or empty."""
     return load_plan(path) if path and path.is_file() and path.stat().st_size else Plan(network)
-
-
-def _shape(network: Network) -> object:
-    links = sorted(sorted((link.source, link.target)) for link in network.links)
-    return {node.id for node in network.nodes}, links
 
 
 def _values(network: Network) -> object:
@@ -135,6 +131,10 @@ def _stale(plan: Plan) -> Iterator[str]:
             yield name
     if plan.sensors and not switches.issuperset(plan.sensors.sensors):
         yield "sensors"
+    if plan.chains and any(
+        step.node and step.node not in switches for c in plan.chains.chains for step in c.functions
+    ):
+        yield "chains"
 
 
 def sdn_switches(plan: Plan, consequence: str) -> tuple[str, ...] | None:

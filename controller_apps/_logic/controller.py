@@ -302,7 +302,7 @@ class Controller:
             self._pass_on(port, frame)
 
     def _from_island(self, enforcer: Enforcer, port: Port, frame: Frame) -> None:
-        """Legacy switches flood, so we see broadcasts at each port, and frames that are not for us."""
+        """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
         legacy = enforcer.legacy
         at_gateway = legacy.hear(port, frame)
         if (key := legacy.aliases.keys.get(frame.target)) and key.source == frame.source:

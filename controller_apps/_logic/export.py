@@ -7,7 +7,7 @@ from netmodel import Flow, Link, Network, Node
 
 
 def live_network(controller: Controller) -> Network:
-    """Demands are the measured rates between nodes. Legacy parts, which we cannot see, are the plan's."""
+    """Demands are measured rates. The legacy parts, which we cannot see, are the plan's."""
     name, flows, enforcer = controller.name, controller.flows, controller.enforcer
     nodes = {name(switch): Node(name(switch)) for switch in controller.topology.switches}
     links = [

@@ -82,7 +82,7 @@ class Tables:
         self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
         self.closed: Timers[int] = Timers()
 
-    def __contains__(self, switch: int) -> bool:
+    def __contains__(self, switch: object) -> bool:
         return switch in self._switches
 
     def connect(self, switch: int) -> None:

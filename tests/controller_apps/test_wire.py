@@ -20,8 +20,8 @@ def output(port):
     return parser.OFPActionOutput(port, of.OFPCML_NO_BUFFER)
 
 
-def apply(action):
-    return [parser.OFPInstructionActions(of.OFPIT_APPLY_ACTIONS, [action])]
+def apply(*actions):
+    return [parser.OFPInstructionActions(of.OFPIT_APPLY_ACTIONS, list(actions))]
 
 
 def flow_mod(match, table_id=1, priority=100, cookie=OURS | 9, **fields):
@@ -77,9 +77,39 @@ CASES = [
     (
         m.ReadCounters(1),
         parser.OFPFlowStatsRequest(
-            SWITCH, table_id=1, cookie=OURS | 0x80000000, cookie_mask=0xFFFFFFFF_80000000
+            SWITCH, cookie=OURS | 0x80000000, cookie_mask=0xFFFFFFFF_80000000
         ),
     ),
+    (
+        m.AddRule(
+            1,
+            9,
+            m.Rule(flow_slot(FlowKey(A, B), 2), sends=(m.Send(2, B, A),), meter=7, watched=True),
+        ),
+        flow_mod(
+            {**PAIR, "in_port": 2},
+            cookie=OURS | 0x80000009,
+            instructions=[
+                parser.OFPInstructionMeter(7),
+                *apply(
+                    parser.OFPActionSetField(eth_src=B),
+                    parser.OFPActionSetField(eth_dst=A),
+                    output(of.OFPP_IN_PORT),
+                ),
+            ],
+        ),
+    ),
+    (
+        m.AddMeter(1, 9, 7, 5000),
+        parser.OFPMeterMod(
+            SWITCH,
+            of.OFPMC_ADD,
+            of.OFPMF_KBPS | of.OFPMF_BURST,
+            7,
+            [parser.OFPMeterBandDrop(5000, 500)],
+        ),
+    ),
+    (m.DeleteMeter(1, 7), parser.OFPMeterMod(SWITCH, of.OFPMC_DELETE, 0, 7)),
     (m.Barrier(1, 9), parser.OFPBarrierRequest(SWITCH)),
     (
         m.SendFrame(1, (2, 7), b"frame"),

@@ -15,7 +15,7 @@ _READINGS = 4
 
 
 class Guard:
-    """`changed` is told when a flow is blocked or released. `target_of` names a flow's target node."""
+    """`changed` is told when a flow is blocked or released. `target_of` names a flow's target."""
 
     def __init__(
         self,
@@ -93,7 +93,7 @@ class Guard:
                 self._changed(key)
 
     def _mbps(self, place: Place) -> float:
-        readings = self._readings.get(place.switch, {}).get(place, ())
+        readings = self._readings.get(place.switch, {}).get(place, deque())
         if len(readings) < 2:
             return 0.0
         (then, before), (now, count) = readings[0], readings[-1]

@@ -70,7 +70,7 @@ class Intent:
         self._lengths: dict[str, dict[str, int]] = {}
 
     def policy(self, source: str | None, target: str | None) -> Policy | None:
-        """Flows that a plan has between the same nodes cannot be told apart, so their rates add up."""
+        """Planned flows between the same nodes cannot be told apart, so their rates add up."""
         chain, rated = self._chains.get((source, target)), self._rates.get((source, target))
         guarded = target in self.targets and source != target and bool(self.sensors)
         rate_mbps = sum(mbps for mbps, _ in rated) if rated else None

@@ -93,7 +93,7 @@ class LegacyHosts:
         return frame.resolves_address or self._send(host, readdressed(frame.data, alias, host))
 
     def flood(self, origin: Port, data: bytes) -> None:
-        """Once into each other island. A question by ARP goes in as a probe, which alters no cache."""
+        """Once into each other island. An ARP request goes as a probe, which alters no cache."""
         frame = parse_frame(data)
         if frame is None or (frame.resolves_address and not (frame.is_arp and frame.asks_for)):
             return
@@ -147,7 +147,7 @@ class LegacyHosts:
         return gone
 
     def _poll(self, mac: str) -> None:
-        """Through its gateway or, if it is silent there, on every island: its own may have split."""
+        """Through its gateway or, if it is silent there, on every island: its own may be split."""
         gateway, silence = self._hosts.port(mac), min(self.legacy[mac].values(), default=0)
         for address in self._ipv4(mac)[-1:]:
             if (

@@ -51,7 +51,7 @@ class Segments:
         return [p for p in self._hearers.get(port, ()) if p in self.legacy and self.leads(p, port)]
 
     def islands(self) -> list[list[Port]]:
-        found, seen = [], set()
+        found, seen = [], set[Port]()
         for port in sorted(self.legacy):
             if port not in seen:
                 found.append(sorted({port, *self.peers(port)} - seen))

@@ -1,0 +1,50 @@
+"""What a plan attaches to its SDN switches: network functions, and a host on each mirror port."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from emulation._nodes import FunctionHost, Switch
+from netmodel import Plan
+
+
+class Appliances:
+    """`functions` is keyed by name and node, and `monitors` by node. They are hosts f1, m1 and so on."""
+
+    def __init__(
+        self,
+        net: Any,
+        switches: Mapping[str, Switch],
+        plan: Plan | None,
+        blocked_ports: Mapping[str, Sequence[int]],
+    ) -> None:
+        self.functions: dict[tuple[str, str], FunctionHost] = {}
+        self.monitors: dict[str, FunctionHost] = {}
+        self._switches = switches
+        self._blocked_ports = blocked_ports
+        for function in plan.chains.functions if plan and plan.chains else ():
+            for node in (node for node in dict.fromkeys(function.at) if not switches[node].legacy):
+                host = net.addHost(f"f{len(self.functions) + 1}", cls=FunctionHost)
+                self.functions[function.name, node] = host
+                net.addLink(host, switches[node])
+                net.addLink(host, switches[node])
+        for node in plan.sensors.sensors if plan and plan.sensors else ():
+            self.monitors[node] = net.addHost(f"m{len(self.monitors) + 1}", cls=FunctionHost)
+            net.addLink(self.monitors[node], switches[node])
+
+    def start(self) -> None:
+        for (name, _), host in self.functions.items():
+            host.serve(self._blocked_ports.get(name, ()))
+
+    def mirror_port(self, node: str) -> int | None:
+        return self._ports(self.monitors[node], node)[0] if node in self.monitors else None
+
+    def settings(self) -> list[dict[str, Any]]:
+        """As the controller's settings list functions."""
+        return [
+            {"name": name, "dpid": self._switches[node].number, "to_port": to, "from_port": back}
+            for (name, node), host in self.functions.items()
+            for to, back in [self._ports(host, node)]
+        ]
+
+    def _ports(self, host: FunctionHost, node: str) -> list[int]:
+        return [self._switches[node].ports[own.link.intf2] for own in host.intfList()]

@@ -1,0 +1,103 @@
+"""Find the way that packets really take, by capturing a marked one at every interface."""
+
+import contextlib
+import secrets
+import socket
+import struct
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from emulation._testbed import Testbed
+
+_ETH_P_IP, _ETH_P_ALL = 0x0800, 3
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
+_DISCARD_PORT = 9
+_TRIES = 4
+_WAIT_S = 0.3
+
+
+class Way(NamedTuple):
+    path: tuple[str, ...]
+    functions: tuple[str, ...]
+
+
+class _Arrival(NamedTuple):
+    time: tuple[int, int]
+    interface: Any
+
+
+def ways(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Way]:
+    """For each pair of nodes whose packet arrives."""
+    found: dict[tuple[str, str], Way] = {}
+    for _ in range(_TRIES):
+        if missing := [pair for pair in dict.fromkeys(pairs) if pair not in found]:
+            for pair, arrivals in zip(missing, _capture(bed, missing), strict=True):
+                if way := _retrace(bed, *pair, arrivals):
+                    found[pair] = way
+    return found
+
+
+def _capture(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> list[dict[Any, list[_Arrival]]]:
+    """For each pair, by the Mininet node that its packet came to."""
+    mark = secrets.token_bytes(12)
+    arrivals: list[dict[Any, list[_Arrival]]] = [defaultdict(list) for _ in pairs]
+    with ExitStack() as stack:
+        taps = {}
+        for node in (
+            *bed.switches.values(),
+            *bed.hosts.values(),
+            *bed.appliances.functions.values(),
+        ):
+            taps[node] = stack.enter_context(
+                node.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+            )
+            taps[node].setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            taps[node].setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 24)
+        for number, (source, target) in enumerate(pairs):
+            with (
+                bed.hosts[source].socket(socket.AF_INET, socket.SOCK_DGRAM) as sender,
+                contextlib.suppress(OSError),
+            ):
+                sender.sendto(mark + b"%d" % number, (bed.hosts[target].ip, _DISCARD_PORT))
+            time.sleep(0.001)
+        time.sleep(_WAIT_S)
+        for node, tap in taps.items():
+            with (
+                node.network(),
+                contextlib.suppress(BlockingIOError),
+            ):  # where interfaces have their names
+                while True:
+                    frame, stamps, _, (name, kind, way, *_) = tap.recvmsg(
+                        128, 64, socket.MSG_DONTWAIT
+                    )
+                    inward = way != socket.PACKET_OUTGOING and name in node.nameToIntf
+                    if inward and kind == _ETH_P_IP and frame[42:].startswith(mark):
+                        number = int(frame[42 + len(mark) :].rstrip(b"\0"))
+                        stamp = struct.unpack("ll", stamps[0][2])
+                        arrivals[number][node].append(_Arrival(stamp, node.nameToIntf[name]))
+    return arrivals
+
+
+def _retrace(
+    bed: Testbed, source: str, target: str, arrivals: dict[Any, list[_Arrival]]
+) -> Way | None:
+    """Backwards, which leaves out the copies that legacy switches flood down other branches."""
+    names = {switch: name for name, switch in bed.switches.items()}
+    serves = {host: name for (name, _), host in bed.appliances.functions.items()}
+    node, before = bed.hosts[target], (2**62, 0)
+    path: list[str] = []
+    functions: list[str] = []
+    while node is not bed.hosts[source]:
+        if not (earlier := [arrival for arrival in arrivals[node] if arrival.time < before]):
+            return None
+        before, interface = max(earlier, key=lambda arrival: arrival.time)
+        link = interface.link
+        node = (link.intf2 if link.intf1 is interface else link.intf1).node
+        if node in serves:
+            functions.insert(0, serves[node])
+        elif node in names and path[:1] != [names[node]]:
+            path.insert(0, names[node])
+    return Way(tuple(path), tuple(functions))
