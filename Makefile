@@ -8,7 +8,7 @@ demo: setup
 
 test:
 	@PYTHON="$(PYTHON)" sh scripts/setup.sh tests
-	.venv/bin/pytest -n 2
+	.venv/bin/pytest -n 2 --dist worksteal
 
 lint: setup
 	.venv/bin/ruff check .

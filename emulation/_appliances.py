@@ -8,7 +8,7 @@ from netmodel import Plan
 
 
 class Appliances:
-    """`functions` is keyed by name and node, and `monitors` by node. They are hosts f1, m1 and so on."""
+    """`functions` (f1, f2, ...) go by name and node, and `monitors` (m1, m2, ...) by node."""
 
     def __init__(
         self,

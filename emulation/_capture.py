@@ -45,7 +45,7 @@ def _capture(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> list[dict[Any, l
     mark = secrets.token_bytes(12)
     arrivals: list[dict[Any, list[_Arrival]]] = [defaultdict(list) for _ in pairs]
     with ExitStack() as stack:
-        taps = {}
+        taps: dict[Any, socket.socket] = {}
         for node in (
             *bed.switches.values(),
             *bed.hosts.values(),

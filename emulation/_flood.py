@@ -32,7 +32,7 @@ class Flood:
         self._thread.start()
 
     def finish(self) -> FloodReport:
-        """The flood counts as cut after its last half second above the limit, unless that is its end."""
+        """It counts as cut after its last half second above the limit, unless that is its end."""
         self._thread.join()
         spec, times = self._spec, self._arrivals_s
         most = self._limit_mbps * 1e6 * _WINDOW_S / 8 / FRAME_BYTES

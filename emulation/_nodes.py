@@ -133,7 +133,8 @@ class FunctionHost(_Reachable, node.Host):  # type: ignore[misc]
         script += [f"link set {interface} master wire up" for interface in self.intfList()]
         self.run("ip", "-batch", "-", stdin="\n".join(script))
         if blocked_ports:
-            rule = f"meta l4proto {{ tcp, udp }} th dport {{ {', '.join(map(str, blocked_ports))} }} drop"
+            ports = ", ".join(map(str, blocked_ports))
+            rule = f"meta l4proto {{ tcp, udp }} th dport {{ {ports} }} drop"
             chain = f"chain pass {{ type filter hook forward priority 0; {rule}; }}"
             self.run("nft", "-f", "-", stdin=f"table bridge firewall {{ {chain}; }}")
         self.set_working(True)

@@ -63,11 +63,7 @@ def _print_report(report: emulation.Report) -> None:
                 flow.sent - flow.received,
                 round(flow.outage_ms),
                 Text(flow.status, _STATUS_STYLES.get(flow.status, "")),
-                flow.path
-                and " > ".join(flow.path) + "".join(f" [{f}]" for f in flow.functions or ()),
-                " > ".join(flow.planned_path)
-                if flow.planned_path and flow.planned_path != flow.path
-                else None,
+                *_paths(flow),
             )
             for flow in report.flows
         ),
@@ -106,3 +102,12 @@ def _print_report(report: emulation.Report) -> None:
             else (f"FAILED: {summary}", "bold red")
         )
     )
+
+
+def _paths(flow: emulation.FlowReport) -> tuple[str | None, str | None]:
+    """The path that was captured, and the planned one where that is another."""
+    if not flow.path:
+        return None, None
+    through = f", through {' then '.join(flow.functions)}" if flow.functions else ""
+    planned = flow.planned_path if flow.planned_path != flow.path else None
+    return " > ".join(flow.path) + through, " > ".join(planned) if planned else None

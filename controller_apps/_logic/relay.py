@@ -46,8 +46,13 @@ class Relay:
 
     def broadcast(self, port: Port, frame: Frame) -> None:
         owner = self._owner_to_ask(frame)
-        if owner is None or not self.deliver(port, owner, frame):
-            self._flood(port, frame.data)
+        if owner is not None and self.deliver(port, owner, frame):
+            return
+        self._flood(port, frame.data)
+        # A flood takes no question into an island, so a known owner there must still be asked.
+        owner = self._hosts.owner(frame.asks_for or b"")
+        if self.hybrid and owner in self.hybrid.legacy and owner and owner != frame.source:
+            self.hybrid.deliver(owner, frame)
 
     def search(self, port: Port, frame: Frame, *, flood: bool = True) -> None:
         """Ask an unknown host to show itself, and flood the frame that is meant for it."""

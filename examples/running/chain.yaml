@@ -9,4 +9,4 @@ flows:
   - {source: w1, target: e2, port: 23, blocked: true}
   - {source: e2, target: w1, port: 23}
 events:
-  - {at: 1, link_down: [w2, c1]}
+  - {at: 1, link_down: [c2, e1]}

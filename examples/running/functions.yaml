@@ -1,4 +1,4 @@
-# The chain of chain.yaml. The firewall lies beyond the IDS, so the path passes switches twice.
+# The chain of chain.yaml. Its path passes switches twice.
 functions:
   firewall: {at: [c2]}
   ids: {at: [c1, w2]}

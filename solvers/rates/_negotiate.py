@@ -17,6 +17,7 @@ from solvers.rates._ascent import settle
 from solvers.rates._problem import KINKS, Answer, Problem, utility
 from solvers.rates._relaxation import Relaxation
 from solvers.rates._share import share
+from solvers.rates._shorten import shorten
 
 # Effort is counted in turns, so that within the time limit a seed gives one answer.
 _TURNS = 42_000
@@ -110,4 +111,5 @@ def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
             if (reached := problem.value(rates)) > value:
                 best, value, prices = Answer(market.paths[:], rates), reached, market.prices
         watch.report("utility", value, bound)
-    return Answer(best.paths, share(problem, best.paths).rates, bound)
+    paths = shorten(problem, best.paths, share(problem, best.paths).rates, watch)
+    return Answer(paths, share(problem, paths).rates, bound)

@@ -13,6 +13,7 @@ import networkx as nx
 
 from controller_apps._logic import messages as m
 from controller_apps._logic.controller import Controller
+from controller_apps._logic.frames import readdressed
 from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import FORWARD, FlowKey, flow_of
 from netmodel._settings import Settings
@@ -36,6 +37,8 @@ class Entry:
 class Switch:
     rules: dict = field(default_factory=dict)
     groups: dict = field(default_factory=dict)
+    meters: dict = field(default_factory=dict)
+    takes_meters: bool = True
     ports: set = field(default_factory=set)
     alive: bool = False
     connected: bool = False
@@ -52,8 +55,8 @@ class Switch:
 class FakeNetwork:
     """Switch n has host n on port 1. `cables` holds the ports of each link, in the order given."""
 
-    def __init__(self, wiring, *, start=True, announce=True, rule_s=0.0005, **settings):
-        self.controller = Controller(Settings(**settings), b"secret")
+    def __init__(self, wiring, *, start=True, announce=True, rule_s=0.0005, plan=None, **settings):
+        self.controller = Controller(Settings(**settings), b"secret", plan)
         self.now = 0.0
         self.serials = count()
         self.commands = []
@@ -182,7 +185,7 @@ class FakeNetwork:
         while port and self.switches[port.switch].alive:
             path.append(port.switch)
             assert len(path) < 100, f"a loop: {path}"
-            output = self._look_up(port, data, touch=False)
+            output, data = self._look_up(port, data, touch=False)
             if output in (None, m.TO_CONTROLLER):
                 return None
             out = Port(port.switch, output)
@@ -227,7 +230,7 @@ class FakeNetwork:
     def arrive(self, port, data):
         switch = self.switches[port.switch]
         if switch.alive and not switch.hung and port not in self.dark:
-            output = self._look_up(port, data, touch=True)
+            output, data = self._look_up(port, data, touch=True)
             if output == m.TO_CONTROLLER:
                 self.punted.append(data)
                 self._tell(port.switch, m.PacketIn(port, data))
@@ -250,13 +253,16 @@ class FakeNetwork:
                 and all(want in (None, got) for want, got in zip(slot.match, packet, strict=True))
             ]
             if not matching:
-                return None
+                return None, data
             entry = max(matching, key=lambda entry: entry.rule.slot.priority)
             if touch:
                 entry.used_at = self.now
                 entry.bytes += len(data)
+            if entry.rule.sends:
+                output, source, target = entry.rule.sends[-1]
+                return output, readdressed(data, source, target)
             if entry.rule.goto is None:
-                return self._output(port, entry)
+                return self._output(port, entry), data
             table = entry.rule.goto
 
     def _output(self, port, entry):
@@ -355,10 +361,21 @@ class FakeNetwork:
                 switch.groups[command.group] = command.failover
             case m.DeleteGroup():
                 del switch.groups[command.group]
+            case m.AddMeter() if switch.takes_meters:
+                switch.meters[command.meter] = command.kbps
+            case m.AddMeter():
+                self._tell(number, m.Refused(number, command.xid, "no meters"))
+            case m.DeleteMeter():
+                assert all(entry.rule.meter != command.meter for entry in switch.rules.values())
+                switch.meters.pop(command.meter, None)
             case m.ReadGroups():
                 self._tell(number, m.OldGroups(number, tuple(switch.groups)))
             case m.ReadCounters():
-                first = ((s, e) for s, e in switch.rules.items() if s.table and e.rule.idle_s)
+                first = (
+                    (s, e)
+                    for s, e in switch.rules.items()
+                    if e.rule.watched or (s.table and e.rule.idle_s)
+                )
                 self._tell(number, m.Counters(number, tuple((s.match, e.bytes) for s, e in first)))
 
     def _add(self, switch, command):
@@ -369,6 +386,9 @@ class FakeNetwork:
             return
         if command.group and command.group not in switch.groups:
             self._tell(command.switch, m.Refused(command.switch, command.xid, "no such group"))
+            return
+        if command.rule.meter and command.rule.meter not in switch.meters:
+            self._tell(command.switch, m.Refused(command.switch, command.xid, "no such meter"))
             return
         switch.rules[slot] = Entry(command.rule, command.xid, self.now, command.group)
         if flow_of(slot.match):

@@ -4,11 +4,10 @@ import pytest
 
 from emulation import load_scenario
 from emulation._report import Happening, judge
-from emulation._scenario import Expectations
+from emulation._scenario import Expectations, FlowSpec
 from emulation._trace import Trace
-from netmodel import Flow
 
-SCENARIO = replace(load_scenario("ring:4"), flows=(Flow("s1", "s2"),), probe_ms=10)
+SCENARIO = replace(load_scenario("ring:4"), flows=(FlowSpec("s1", "s2"),), probe_ms=10)
 CUT = Happening(0.195, 0, "link_down", ("s1", "s2"), frozenset())
 
 

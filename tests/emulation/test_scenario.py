@@ -2,7 +2,7 @@ import pytest
 
 from emulation import load_scenario
 from emulation._scenario import Event, FlowSpec
-from netmodel import InputError
+from netmodel import InputError, Plan, load_network, save_plan
 
 
 @pytest.fixture
@@ -92,3 +92,30 @@ def test_bad_scenarios(load, text, message):
 def test_a_network_too_large_to_emulate():
     with pytest.raises(InputError, match="1600 switches; at most 1000"):
         load_scenario("grid:40x40")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("flows: all", "network: give a network or a plan"),
+        ("plan: none.json", "none.json: No such file"),
+        ("plan: p.json\nnetwork: ring:4", "the plan is for another network, ring:3"),
+        ("plan: p.json\nfunctions: {firewall: {}}", 'no planned function "firewall"'),
+        ("plan: p.json\nexpect: {rate_tolerance: 0.1}", "needs a plan with rates"),
+        (
+            "plan: p.json\nevents: [{at: 1, flood: {source: s1, target: s2, rate_mbps: 1}}]",
+            "limit_mbps",
+        ),
+        ("plan: p.json\nevents: [{at: 1, flood: {source: s1, target: s2, rate_mbps: 999}}]", "100"),
+        (
+            "network: ring:3\nevents: [{at: 1, apply_plan: p.json}]",
+            "needs the scenario to have a plan",
+        ),
+    ],
+)
+def test_a_scenario_that_does_not_fit_its_plan(tmp_path, text, message):
+    save_plan(plan := Plan(load_network("ring:3")), tmp_path / "p.json")
+    assert load_scenario(tmp_path / "p.json").plan.network.links == plan.network.links
+    (tmp_path / "s.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_scenario(tmp_path / "s.yaml")

@@ -108,6 +108,12 @@ def test_a_flow_takes_no_more_than_its_demand_if_asked():
     assert plan.full_links == (("s1", "s2"),)
 
 
+def test_no_flow_goes_the_long_way_for_nothing():
+    flows = [Flow("s1", target) for target in ("s2", "s3", "s4")]
+    plan = plan_rates(load_network("ring:4"), flows, weights=[1, 1, 1.5])
+    assert plan.paths == (("s1", "s2"), ("s1", "s2", "s3"), ("s1", "s4"))
+
+
 def test_a_narrow_link_beside_wide_ones_is_shared_fairly():
     network = Network(tuple(map(Node, "abc")), (Link("a", "b", 2), Link("b", "c", 1e5)))
     plan = plan_rates(network, [Flow("a", "b"), Flow("a", "b"), Flow("b", "c")])

@@ -35,7 +35,8 @@ class Circuit:
     key: FlowKey
     policy: Policy = field(default_factory=Policy)
     entry: Place | None = None
-    exit: tuple[int, Send] | None = None
+    closing: Place | None = None
+    exit: Send | None = None
     walk: Walk | None = None
     problem: str | None = None
     labels: list[str] = field(default_factory=list)
@@ -93,7 +94,17 @@ class Circuits:
             self._drained_at.pop(circuit, None)
             self.unfinished[circuit] = None
 
+    def enter_at(self, circuit: Circuit, entry: Place) -> None:
+        """The old entry closes first: a legacy switch may flood one packet to both."""
+        if circuit.entry != entry and (old := circuit.entry) and old in circuit.rules:
+            self._remove({old: circuit.rules.pop(old)})
+            circuit.closing = old
+        if circuit.entry != entry:
+            circuit.entry, circuit.walk = entry, None
+
     def carry(self, circuit: Circuit, frame: bytes) -> None:
+        if circuit.closing:
+            return
         if circuit not in self.unfinished or circuit in self._drained_at:
             self._forward(circuit, frame)
         elif len(circuit.held) < _MAX_HELD_FRAMES:
@@ -109,6 +120,11 @@ class Circuits:
         """Return those whose rules have just been confirmed."""
         confirmed, now = [], self._context.now
         for circuit in list(self.unfinished):
+            if place := circuit.closing:
+                is_open = place != circuit.entry and place.switch in self._tables
+                if is_open and (self._tables.held(*place) or self._tables.pending(*place)):
+                    continue
+                circuit.closing = None
             if circuit not in self._drained_at:
                 if all(map(self._has, self._phases(circuit))):
                     confirmed.append(circuit)
@@ -158,7 +174,7 @@ class Circuits:
             addresses = key if hop.function else (label, self._across(hop.enters) or key.target)
             steps.append((place, Send(hop.leaves.number, *addresses)))
             place = Place(hop.enters.switch, slot(hop.enters, *addresses))
-        steps.append((place, circuit.exit[1]))
+        steps.append((place, circuit.exit))
         watcher = next((place for place, _ in steps if place.switch in sensors), None)
         for place, send in steps:
             rule = Rule(place.slot, sends=(send,), watched=place == watcher)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from controller_apps._logic.context import Context, log
@@ -16,7 +17,7 @@ from controller_apps._logic.plan.intent import Intent, Policy
 from controller_apps._logic.plan.legacy import LegacyHosts
 from controller_apps._logic.plan.meters import Meters
 from controller_apps._logic.plan.segments import Segments
-from controller_apps._logic.plan.walks import Hop, Walks
+from controller_apps._logic.plan.walks import Exits, Hop, Walks
 from controller_apps._logic.standing import StandingRules
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.topology import Topology
@@ -174,16 +175,15 @@ class Enforcer:
             self._end(circuit)
             return
         seen_as = legacy.aliases[key] if key.source in legacy.legacy else key.target
-        back = FlowKey(key.target, key.source)
-        sender = legacy.aliases[back] if key.target in legacy.legacy else key.source
-        ends = (
-            Place(source.switch, slot(source, key.source, seen_as)),
-            (target.switch, Send(target.number, sender, key.target)),
-        )
-        stands = ends == (circuit.entry, circuit.exit)
-        circuit.entry, circuit.exit = ends
+        self.circuits.enter_at(circuit, Place(source.switch, slot(source, key.source, seen_as)))
         circuit.policy = wanted = self._policy(key) or Policy()
-        problem = self._choose_walk(circuit, source.switch, target.switch, stands)
+        exits = self._exits(key.target, target)
+        problem = self._choose_walk(
+            circuit, source.switch, {s: hops for s, (hops, _) in exits.items()}
+        )
+        if circuit.walk is not None:
+            _, port = exits[circuit.walk[-1].enters.switch if circuit.walk else source.switch]
+            circuit.exit = Send(port.number, self._across(port) or key.source, key.target)
         if problem != circuit.problem:
             circuit.problem = problem
             log.warning("flow %s %s", key, problem or "follows the plan again")
@@ -197,26 +197,34 @@ class Enforcer:
         sensors = {s: self._mirrors.get(s) for s in self.intent.sensors if wanted.guarded}
         self.circuits.lay(circuit, meter, blocked and meter is None, sensors)
 
-    def _choose_walk(self, circuit: Circuit, source: int, target: int, stands: bool) -> str | None:
+    def _exits(self, mac: str, port: Port) -> dict[int, tuple[int, Port]]:
+        """A host on a legacy switch can be reached from any port on its island."""
+        if mac not in self.legacy.legacy:
+            return {port.switch: (0, port)} if port.switch in self._tables else {}
+        ports = [port, *self.segments.peers(port)] if port in self.segments else []
+        hops = ((self.intent.distance(self.node(mac), p.switch), p) for p in sorted(ports))
+        return {p.switch: (count, p) for count, p in hops}
+
+    def _choose_walk(self, circuit: Circuit, source: int, exits: Exits) -> str | None:
         """A walk that works gives way only to a better one. Returns what is amiss, if anything."""
         policy, problem, walks = circuit.policy, None, self._walks
-        reachable = target in self._tables and not policy.refusal
-        walk = walks.best(policy, source, target) if reachable else None
-        if walk is None and reachable and policy.guarded:
+        exits = {} if policy.refusal else exits
+        walk = walks.best(policy, source, exits)
+        if walk is None and policy.guarded:
             policy, problem = (
                 replace(policy, guarded=False),
                 "can reach no sensor, and goes unwatched",
             )
-            walk = walks.best(policy, source, target)
+            walk = walks.best(policy, source, exits)
         if walk is None:
+            self.circuits.take(circuit, None)
             way = f" through {', '.join(policy.functions)}" if policy.functions else ""
-            problem = f"is dropped: {policy.refusal or f'it has no path{way}'}"
-        kept = (
-            circuit.walk if stands and walk is not None and not self._is_refused(circuit) else None
-        )
+            return f"is dropped: {policy.refusal or f'it has no path{way}'}"
+        cost = partial(walks.cost, policy, source, exits=exits)
         if (
-            kept is None
-            or walks.cost(policy, source, kept) > walks.cost(policy, source, walk or ()) + 1e-9
+            circuit.walk is None
+            or self._is_refused(circuit)
+            or cost(circuit.walk) > cost(walk) + 1e-9
         ):
             self.circuits.take(circuit, walk)
         return problem
@@ -227,9 +235,7 @@ class Enforcer:
         return any(p.switch in self._tables.closed and not self._tables.held(*p) for p in middle)
 
     def _works(self, circuit: Circuit) -> bool:
-        if circuit.walk is None or circuit.entry is None:
-            return False
-        return self._walks.cost(circuit.policy, circuit.entry.switch, circuit.walk) < math.inf
+        return circuit.walk is not None and all(hop in self._walks for hop in circuit.walk)
 
     def _policy(self, key: FlowKey) -> Policy | None:
         return self.intent.policy(self.node(key.source), self.node(key.target))

@@ -1,8 +1,9 @@
 """Hosts on legacy switches, whose traffic is drawn through an SDN switch by ARP.
 
 Each has one gateway: a port on its island. It knows every other host by an alias that only it uses,
-and that lives on its gateway. No host's real address ever enters an island from our side, so legacy
-switches learn nothing false, and a gateway can change without any ARP cache changing.
+and that lives on its gateway. Packets for it may enter the island by any port. No host's real
+address ever enters an island from our side, so legacy switches learn nothing false, and a gateway
+can change without any ARP cache changing.
 """
 
 from collections.abc import Callable, Collection

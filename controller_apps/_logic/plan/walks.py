@@ -26,12 +26,19 @@ class Hop(NamedTuple):
 
 
 Walk = tuple[Hop, ...]
+# The switches that can hand a packet to its target, each with the hops that are then left.
+Exits = Mapping[int, float]
 
 
 class _State(NamedTuple):
     switch: int
     done: int  # functions
     sensed: bool
+
+
+def _to_finish(policy: Policy, state: _State, exits: Exits) -> float:
+    has_all = state.sensed and state.done == len(policy.functions)
+    return exits.get(state.switch, math.inf) if has_all else math.inf
 
 
 class Walks:
@@ -61,7 +68,10 @@ class Walks:
         for hop in self._lengths:
             self._from[hop.leaves.switch].append(hop)
 
-    def cost(self, policy: Policy, source: int, walk: Walk) -> float:
+    def __contains__(self, hop: Hop) -> bool:
+        return hop in self._lengths
+
+    def cost(self, policy: Policy, source: int, walk: Walk, exits: Exits) -> float:
         """Infinite if it no longer works, or breaks the policy."""
         state, total = self._start(policy, source), 0.0
         for hop in walk:
@@ -69,26 +79,24 @@ class Walks:
             if hop not in steps:
                 return math.inf
             total, state = total + steps[hop][0], steps[hop][1]
-        return total if state == _State(state.switch, len(policy.functions), True) else math.inf
+        return total + _to_finish(policy, state, exits)
 
-    def best(self, policy: Policy, source: int, target: int) -> Walk | None:
-        order, goal = count(), _State(target, len(policy.functions), True)
+    def best(self, policy: Policy, source: int, exits: Exits) -> Walk | None:
         heap: list[tuple[float, int, _State, Walk]] = [(0.0, -1, self._start(policy, source), ())]
-        seen = set()
-        while heap:
+        order, seen, least, best = count(), set(), math.inf, None
+        while heap and heap[0][0] < least:
             cost, _, state, walk = heappop(heap)
-            if state == goal:
-                return walk
-            if state not in seen:
-                seen.add(state)
-                for hop, price, after in self._steps(policy, state):
-                    # What returns from a function has no label to say which visit it was.
-                    repeats = hop.function and hop in walk
-                    if not repeats and (
-                        hop.enters.switch not in self._closed or after.switch == target
-                    ):
-                        heappush(heap, (cost + price, next(order), after, (*walk, hop)))
-        return None
+            if state in seen:
+                continue
+            seen.add(state)
+            if (total := cost + _to_finish(policy, state, exits)) < least:
+                least, best = total, walk
+            for hop, price, after in self._steps(policy, state):
+                # What returns from a function has no label to say which visit it was.
+                repeats = hop.function and hop in walk
+                if not repeats and (after.switch not in self._closed or after.switch in exits):
+                    heappush(heap, (cost + price, next(order), after, (*walk, hop)))
+        return best
 
     def _start(self, policy: Policy, source: int) -> _State:
         return _State(source, 0, not policy.guarded or source in self._intent.sensors)

@@ -1,0 +1,57 @@
+"""The examples that run a plan, and the tutorial, by the commands that they give."""
+
+import json
+import re
+import shlex
+import shutil
+
+import pytest
+
+from tests.end_to_end.test_commands import ROOT, result, start
+
+pytestmark = pytest.mark.emulation
+
+
+def run_example(name, folder):
+    shutil.copytree(ROOT / "examples/running", folder, dirs_exist_ok=True)
+    commands = re.findall(
+        r"^#   signalbox (.*)", (folder / f"{name}.yaml").read_text(), re.MULTILINE
+    )
+    *_, report = (result(start(*shlex.split(line), "--json", cwd=folder)) for line in commands)
+    assert report["passed"]
+    return report
+
+
+def test_a_flood_is_cut_while_a_probe_flow_continues(tmp_path):
+    report = run_example("flood", tmp_path)
+    [flood], [probe] = report["floods"], report["flows"]
+    assert 0 < flood["received"] < flood["sent"] / 2
+    assert probe["received"] == probe["sent"]
+
+
+def test_a_chain_across_three_domains_holds_after_a_cut(tmp_path):
+    allowed, blocked, back = run_example("chain", tmp_path)["flows"]
+    [chain] = json.loads((tmp_path / "chain.json").read_text())["chains"]["chains"]
+    assert len(set(chain["domains"])) == 3
+    assert allowed["functions"] == ["firewall", "ids"]
+    assert allowed["planned_path"] == chain["path"] != allowed["path"]
+    assert (blocked["status"], blocked["received"], back["functions"]) == ("blocked", 0, [])
+
+
+def test_iperf3_measures_the_planned_rates_on_the_planned_paths(tmp_path):
+    report = run_example("rates", tmp_path)
+    assert [rate["measured_mbps"] for rate in report["rates"]] == pytest.approx([3, 3, 6], rel=0.15)
+    assert all(flow["path"] == flow["planned_path"] for flow in report["flows"])
+
+
+def test_the_tutorial_goes_from_a_zoo_network_to_packets(tmp_path):
+    section = (ROOT / "docs/tutorial.md").read_text().split("## From a plan to packets")[1]
+    shutil.copy(ROOT / "examples/running/hybrid.yaml", tmp_path)
+    commands = re.findall(r"^signalbox (.*)", section.split("\n## ")[0], re.MULTILINE)
+    *_, report = (
+        result(start(*shlex.split(c, comments=True), "--json", cwd=tmp_path)) for c in commands
+    )
+    switches = set(json.loads((tmp_path / "hybrid.json").read_text())["protect"]["switches"])
+    assert (report["passed"], len(report["flows"]), len(switches)) == (True, 110, 4)
+    assert all(switches & set(flow["path"]) and flow["planned_path"] for flow in report["flows"])
+    assert "Sensors" in (tmp_path / "hybrid.html").read_text()
