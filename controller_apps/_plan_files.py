@@ -19,7 +19,8 @@ class PlanFiles:
         self._settings = settings
         # Only noted in the handler, which may run in the middle of a step.
         self._signals: set[int] = set()
-        for number in (signal.SIGHUP, signal.SIGUSR1):
+        # Without a plan, SIGHUP still ends a controller whose terminal has closed.
+        for number in (signal.SIGUSR1, signal.SIGHUP) if settings.plan else (signal.SIGUSR1,):
             signal.signal(number, lambda number, _: self._signals.add(number))
         if settings.export:
             check_writable(settings.export)
@@ -34,16 +35,13 @@ class PlanFiles:
 
     def advance(self, controller: Controller) -> None:
         while self._signals:
-            if self._signals.pop() == signal.SIGHUP:
+            if self._signals.pop() == signal.SIGHUP and self._settings.plan:
                 _reload(controller, self._settings.plan)
             else:
                 _export(controller, self._settings.export)
 
 
-def _reload(controller: Controller, path: Path | None) -> None:
-    if path is None:
-        log.warning("SIGHUP asks for the plan to be read again, but the settings name no `plan`")
-        return
+def _reload(controller: Controller, path: Path) -> None:
     try:
         controller.apply(load_plan(path))
     except InputError as error:

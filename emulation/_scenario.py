@@ -7,6 +7,7 @@ from itertools import permutations
 from pathlib import Path
 from typing import Annotated, Any
 
+import networkx as nx
 from pydantic import BeforeValidator, Field, model_validator
 
 from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
@@ -19,7 +20,7 @@ from netmodel._document import (
     read_document,
 )
 from netmodel._errors import unknown
-from netmodel._network import shape
+from netmodel._network import shape, some
 from netmodel._settings import Tuning
 
 BUSIEST = "busiest"
@@ -197,7 +198,7 @@ def demo_scenario(*, seed: int | None = None) -> Scenario:
 def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
     file = document.parse(_ScenarioFile)
     with document.at("plan"):
-        plan = load_plan(folder / file.plan) if file.plan else None
+        plan = _runnable(load_plan(folder / file.plan)) if file.plan else None
     with document.at("network"):
         network = _network(file.network, plan, folder)
         if len(network.nodes) > MAX_SWITCHES:
@@ -227,6 +228,15 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         plan=plan,
         blocked_ports={name: f.block_ports for name, f in file.functions.items() if f.block_ports},
     )
+
+
+def _runnable(plan: Plan) -> Plan:
+    graph = nx.Graph((link.source, link.target) for link in plan.network.links)
+    graph.add_nodes_from(node.id for node in plan.network.nodes)
+    for part in nx.connected_components(graph) if plan.switches is not None else ():
+        if part.isdisjoint(plan.switches or ()):
+            raise InputError(f"no SDN switch can reach {some(sorted(part))}; upgrade one of them")
+    return plan
 
 
 def _network(spec: str | None, plan: Plan | None, folder: Path) -> Network:

@@ -72,6 +72,18 @@ def test_a_planned_path_is_left_at_a_cut_and_taken_again_without_loss():
     assert sorted(p for p in net.hosts[2].heard if p in packets) == sorted(packets)
 
 
+def test_a_routed_flow_that_a_new_plan_takes_over_loses_nothing():
+    net = running(Plan(RING))
+    packets = net.stream(1, 3, 2)
+    net.run(0.5)
+    other_way = ("s1", "s4" if 2 in net.path(1, 3) else "s2", "s3")
+    net.controller.apply(replace(RATES, rates=replace(RATES.rates, paths=(other_way,))))
+    net.run(2)
+    assert [f"s{n}" for n in net.path(1, 3)] == list(other_way)
+    assert not net.controller.flows.all
+    assert sorted(p for p in net.hosts[3].heard if p in packets) == sorted(packets)
+
+
 def test_an_idle_circuit_leaves_no_rule_and_no_meter():
     net = running(LONG_WAY, idle_timeout_s=2)
     before = {n: set(switch.rules) for n, switch in net.switches.items()}

@@ -3,6 +3,7 @@ import pytest
 from emulation import load_scenario
 from emulation._scenario import Event, FlowSpec
 from netmodel import InputError, Plan, load_network, save_plan
+from solvers.upgrade import plan_upgrade
 
 
 @pytest.fixture
@@ -119,3 +120,10 @@ def test_a_scenario_that_does_not_fit_its_plan(tmp_path, text, message):
     (tmp_path / "s.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_scenario(tmp_path / "s.yaml")
+
+
+def test_a_plan_without_an_sdn_switch_is_refused(tmp_path):
+    network = load_network("line:2")
+    save_plan(Plan(network, plan_upgrade(network, 0)), tmp_path / "p.json")
+    with pytest.raises(InputError, match="no SDN switch can reach s1, s2"):
+        load_scenario(tmp_path / "p.json")

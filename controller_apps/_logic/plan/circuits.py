@@ -25,7 +25,7 @@ from controller_apps._logic.tables import Tables
 PRIORITY = 250
 _MAX_HELD_FRAMES = 256
 # Time for packets on the old walk to leave it, which may take them through functions.
-_DRAIN_S = 0.5
+DRAIN_S = 0.5
 
 
 @dataclass(eq=False)
@@ -128,7 +128,7 @@ class Circuits:
             if circuit not in self._drained_at:
                 if all(map(self._has, self._phases(circuit))):
                     confirmed.append(circuit)
-                    self._drained_at[circuit] = now + _DRAIN_S * bool(circuit.old)
+                    self._drained_at[circuit] = now + DRAIN_S * bool(circuit.old)
                     while circuit.held:
                         self._forward(circuit, circuit.held.popleft())
             elif now >= self._drained_at[circuit]:

@@ -10,7 +10,7 @@ from controller_apps._logic.flows import Flows
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import Counters, Port, Refused, Send
 from controller_apps._logic.pipeline import FlowKey, Place
-from controller_apps._logic.plan.circuits import Circuit, Circuits, slot
+from controller_apps._logic.plan.circuits import DRAIN_S, Circuit, Circuits, slot
 from controller_apps._logic.plan.differences import differences
 from controller_apps._logic.plan.guard import Guard
 from controller_apps._logic.plan.intent import Intent, Policy
@@ -20,6 +20,7 @@ from controller_apps._logic.plan.segments import Segments
 from controller_apps._logic.plan.walks import Exits, Hop, Walks
 from controller_apps._logic.standing import StandingRules
 from controller_apps._logic.tables import Tables
+from controller_apps._logic.timing import Timers
 from controller_apps._logic.topology import Topology
 
 _CIRCUITS_PER_STEP = 20
@@ -66,6 +67,7 @@ class Enforcer:
         self._version: object = None
         self._walks = self._survey()
         self._waiting: dict[Circuit, None] = {}
+        self._superseded: Timers[FlowKey] = Timers()  # routed flows that a circuit has taken over
         self._report_at = self._tidy_at = math.inf
         self._reported: list[str] | None = None
 
@@ -143,8 +145,10 @@ class Enforcer:
             self.guard.watch(circuit)
             self.legacy.teach(circuit.key)
             self._tidy_at = now + _SETTLED_S
-            if flow := self._flows.all.get(circuit.key):
-                self._flows.end(flow)
+            if circuit.key in self._flows.all:
+                self._superseded.set(circuit.key, now + DRAIN_S)
+        for flow in filter(None, map(self._flows.all.get, self._superseded.pop_due(now))):
+            self._flows.end(flow)
         if now >= self._tidy_at and not self.circuits.unfinished:
             self._tidy_at, circuits = math.inf, self.circuits.all.values()
             self._meters.keep_only(
