@@ -5,7 +5,7 @@ from statistics import median
 
 from benchmarks.common import Targets, options
 from emulation import Scenario, demo_scenario, emulate
-from emulation._scenario import Event
+from emulation._events import Event
 from signalbox._output import print_table
 
 _CUT = Event(1, "link_down")

@@ -7,9 +7,9 @@ import time
 from bisect import bisect_left
 from collections.abc import Mapping
 
+from emulation._events import FloodSpec
 from emulation._nodes import Host
 from emulation._report import FloodReport
-from emulation._scenario import FloodSpec
 
 PAYLOAD_BYTES = 1400
 FRAME_BYTES = PAYLOAD_BYTES + 42

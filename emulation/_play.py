@@ -8,12 +8,13 @@ from pathlib import Path
 import networkx as nx
 
 from emulation._controller import FABRIC
+from emulation._events import Event
 from emulation._flood import Flood
 from emulation._prompt import prompt
 from emulation._proof import prove
 from emulation._report import Happening, Report, describe, judge
 from emulation._sandbox import Notify
-from emulation._scenario import Event, Scenario
+from emulation._scenario import Scenario
 from emulation._testbed import Cable, Testbed
 from emulation._trace import Trace
 from emulation._traffic import Traffic

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import networkx as nx
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
+from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event
 from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
 from netmodel._document import (
     Document,
@@ -19,11 +20,9 @@ from netmodel._document import (
     Schema,
     read_document,
 )
-from netmodel._errors import unknown
 from netmodel._network import shape, some
 from netmodel._settings import Tuning
 
-BUSIEST = "busiest"
 MAX_SWITCHES = 1000
 MAX_FLOWS = 5000
 
@@ -31,18 +30,6 @@ _DEFAULT = "default"
 _DEFAULT_FLOWS = 10
 _MAX_RULE_MS = 2000
 _Port = Annotated[int, Field(ge=1, le=65_535)]
-_Seconds = Annotated[float, Field(ge=0, le=86_400)]
-
-
-@dataclass(frozen=True)
-class Event:
-    """`nodes` is empty for the controller, and where the busiest link or switch is meant."""
-
-    at: float
-    kind: str
-    nodes: tuple[str, ...] = ()
-    flood: "FloodSpec | None" = None
-    plan: Plan | None = None
 
 
 @dataclass(frozen=True)
@@ -55,13 +42,6 @@ class FlowSpec:
     failover: bool | None = None
     port: int | None = None
     blocked: bool = False
-
-
-class FloodSpec(Schema):
-    source: Name
-    target: Name
-    rate_mbps: Annotated[float, Field(gt=0, le=100)]
-    seconds: Annotated[float, Field(ge=1, le=60)] = 4.0
 
 
 class Expectations(Schema):
@@ -88,17 +68,6 @@ class Scenario:
     blocked_ports: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
 
-def _link_ends(value: Any) -> Any:
-    if value == BUSIEST:
-        return ()
-    if not isinstance(value, list) or len(value) != 2:
-        raise ValueError(f"should be two nodes, as in [a, b], or {BUSIEST}")
-    return value
-
-
-_Ends = Annotated[tuple[Name, ...], BeforeValidator(_link_ends)]
-
-
 def _for_all(value: Any) -> Any:
     return value if isinstance(value, dict) else {_DEFAULT: value}
 
@@ -108,44 +77,8 @@ _RuleTimes = Annotated[
 ]
 
 
-class _Move(Schema):
-    host: Name
-    to: Name
-
-
-class _Instance(Schema):
-    name: Name
-    node: Name
-
-
 class _Function(Schema):
     block_ports: tuple[_Port, ...] = ()
-
-
-class _Event(Schema):
-    at: _Seconds
-    link_down: _Ends | None = None
-    link_silent: _Ends | None = None
-    link_up: _Ends | None = None
-    switch_down: Name | None = None
-    switch_up: Name | None = None
-    host_move: _Move | None = None
-    controller_down: bool | None = None
-    controller_up: bool | None = None
-    function_down: _Instance | None = None
-    function_up: _Instance | None = None
-    flood: FloodSpec | None = None
-    apply_plan: Name | None = None
-
-    @property
-    def kinds(self) -> list[str]:
-        return [key for key, value in self if key != "at" and value not in (None, False)]
-
-    @model_validator(mode="after")
-    def _does_one_thing(self) -> "_Event":
-        if len(self.kinds) != 1:
-            raise ValueError(f"give exactly one of {', '.join(list(_Event.model_fields)[1:])}")
-        return self
 
 
 class _RandomFlows(Schema):
@@ -170,10 +103,10 @@ class _ScenarioFile(Schema):
     controller: Tuning = Tuning()
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
     rule_ms: _RuleTimes = {}  # noqa: RUF012 - pydantic copies it
-    events: tuple[_Event, ...] = ()
+    events: tuple[EventEntry, ...] = ()
     expect: Expectations = Expectations()
     probe_ms: Annotated[float, Field(ge=1, le=1000)] = 20.0
-    duration_s: _Seconds | None = None
+    duration_s: Seconds | None = None
 
 
 def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
@@ -206,10 +139,10 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
     events: list[Event] = []
     for position, entry in sorted(enumerate(file.events), key=lambda item: item[1].at):
         with document.at("events", position, *entry.kinds):
-            events.append(_plan_event(entry, plan, folder) or _event(entry, network, events))
+            events.append(read_event(entry, network, plan, folder, events))
     for name in file.functions:
         with document.at("functions", name):
-            _hosts_of(name, plan)
+            hosts_of(name, plan)
     if file.expect.rate_tolerance is not None and not (plan and plan.rates):
         raise document.error(("expect", "rate_tolerance"), "needs a plan with rates")
     if any(event.flood for event in events) and file.controller.floods.limit_mbps is None:
@@ -248,31 +181,6 @@ def _network(spec: str | None, plan: Plan | None, folder: Path) -> Network:
     if plan and shape(plan.network) != shape(network):
         raise InputError(f"the plan is for another network, {plan.network.name}")
     return network
-
-
-def _hosts_of(function: str, plan: Plan | None) -> tuple[str, ...]:
-    hosts = {f.name: f.at for f in plan.chains.functions} if plan and plan.chains else {}
-    if function not in hosts:
-        raise InputError(unknown("planned function", function, hosts))
-    return hosts[function]
-
-
-def _plan_event(entry: _Event, plan: Plan | None, folder: Path) -> Event | None:
-    """The events that only a plan gives a meaning."""
-    [kind] = entry.kinds
-    if instance := entry.function_down or entry.function_up:
-        if instance.node not in (hosts := _hosts_of(instance.name, plan)):
-            raise InputError(unknown(f'host of "{instance.name}" at', instance.node, hosts))
-        return Event(entry.at, kind, (instance.name, instance.node))
-    if not (entry.flood or entry.apply_plan):
-        return None
-    if plan is None:
-        raise InputError("needs the scenario to have a plan")
-    if flood := entry.flood:
-        if plan.network.position(flood.source) == plan.network.position(flood.target):
-            raise InputError("source and target are the same node, which has one host")
-        return Event(entry.at, kind, (flood.source, flood.target), flood=flood)
-    return Event(entry.at, kind, plan=load_plan(folder / str(entry.apply_plan)))
 
 
 def _flows(
@@ -318,31 +226,3 @@ def _rule_times(document: Document, given: dict[str, float], network: Network) -
         n.id: given.get(n.id, usual if n.rule_ms is None else n.rule_ms) for n in network.nodes
     }
     return {name: ms for name, ms in times.items() if ms}
-
-
-def _event(entry: _Event, network: Network, earlier: list[Event]) -> Event:
-    [kind] = entry.kinds
-    match value := getattr(entry, kind):
-        case _Move():
-            nodes: tuple[str, ...] = (value.host, value.to)
-        case str() if value != BUSIEST or any(node.id == value for node in network.nodes):
-            nodes = (value,)
-        case tuple():
-            nodes = value
-        case _:
-            nodes = ()
-    for node in nodes:
-        network.position(node)
-
-    thing, _, action = kind.partition("_")
-    if thing == "link":
-        links = [{x.source, x.target} for x in network.links if x.source != x.target]
-        if nodes and set(nodes) not in links:
-            raise InputError(f'no link joins "{nodes[0]}" and "{nodes[1]}"')
-        if not links:
-            raise InputError("the network has no link")
-    if thing != "controller" and action == "up" and not nodes:
-        failures = (e for e in earlier if e.kind.startswith(thing) and e.kind != kind)
-        if all(event.nodes for event in failures):
-            raise InputError(f"no earlier event takes down the {BUSIEST} {thing}")
-    return Event(entry.at, kind, nodes)

@@ -1,19 +1,12 @@
 """Hand each event to the part of the logic that it concerns."""
 
-from collections import deque
 from collections.abc import Iterable
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.discovery import Discovery, Role
 from controller_apps._logic.flows import Flows
-from controller_apps._logic.frames import (
-    CONTROLLER_MAC,
-    PROBE_ETHERTYPE,
-    Frame,
-    parse_frame,
-    readdressed,
-)
 from controller_apps._logic.hosts import Hosts
+from controller_apps._logic.intake import Intake
 from controller_apps._logic.messages import (
     BarrierReply,
     Command,
@@ -34,13 +27,11 @@ from controller_apps._logic.messages import (
 from controller_apps._logic.pipeline import (
     BASE_RULES,
     TEST_SLOT,
-    FlowKey,
     Place,
     drop_rule,
     link_rule,
     routed_flow,
 )
-from controller_apps._logic.plan.addresses import PORT, is_ours
 from controller_apps._logic.plan.circuits import PRIORITY as CIRCUIT_PRIORITY
 from controller_apps._logic.plan.enforcer import Enforcer
 from controller_apps._logic.plan.intent import Intent
@@ -52,8 +43,6 @@ from controller_apps._logic.timing import RateLimit
 from controller_apps._logic.topology import Link, Topology
 from netmodel import Plan
 from netmodel._settings import Settings
-
-_MAX_EARLY_FRAMES = 256
 
 
 class Controller:
@@ -69,7 +58,7 @@ class Controller:
         self.hosts = Hosts(self._standing)
         self._relay = Relay(context, self.topology, self.hosts)
         self.flows = Flows(context, self.topology, self._tables, self.speeds)
-        self._early: dict[Port, deque[Frame]] = {}
+        self._intake = Intake(context, self._discovery, self.hosts, self._relay, self.flows)
         self._announced = (self.topology.version, 0)
         self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
         self._secret = secret
@@ -86,7 +75,9 @@ class Controller:
 
     def _enforce(self, intent: Intent) -> None:
         parts = self.topology, self._tables, self._standing, self.hosts, self.flows
-        self.enforcer = Enforcer(self._context, intent, *parts, self._secret)
+        self.enforcer = self._intake.enforcer = Enforcer(
+            self._context, intent, *parts, self._secret
+        )
         self._discovery.reserved = self.enforcer.reserved
         self._expect_legacy(self.enforcer, intent)
 
@@ -117,7 +108,7 @@ class Controller:
                 self._tables.write(switch, TEST_SLOT, None)
         if self.enforcer:
             for mac in self.enforcer.legacy.advance():
-                self._forget_host(mac)
+                self._intake.forget_host(mac)
             self.enforcer.advance()
         self._standing.advance()
         self._discovery.advance()
@@ -141,7 +132,7 @@ class Controller:
         self._discovery.silence.heard_from(switch)
         match event:
             case PacketIn():
-                self._packet_in(event)
+                self._intake.packet_in(event)
             case BarrierReply():
                 self._barrier_reply(event)
             case PortStatus():
@@ -173,7 +164,7 @@ class Controller:
         self._discovery.add_switch(event.switch, event.ports)
         for status in event.ports:
             if not status.up:
-                self._forget_hosts(status.port)
+                self._intake.forget_hosts(status.port)
 
     def _switch_down(self, switch: int) -> None:
         """Its hosts are remembered, so that flows to them resume when it returns."""
@@ -194,7 +185,7 @@ class Controller:
     def _port_status(self, status: PortStatus) -> None:
         self._discovery.on_port(status)
         if not status.up:
-            self._forget_hosts(status.port)
+            self._intake.forget_hosts(status.port)
 
     def link_up(self, link: Link) -> None:
         self.flows.reconsider()
@@ -203,27 +194,25 @@ class Controller:
         self.flows.link_down(link)
 
     def role_changed(self, port: Port, role: Role) -> None:
-        early = self._early.pop(port, ())
         if self.enforcer:
             self.enforcer.segments.remove(port)
             if role in (Role.LEGACY, Role.RESERVED):
                 self.enforcer.segments.add(port, legacy=role is Role.LEGACY)
-                self._forget_hosts(port)
+                self._intake.forget_hosts(port)
         # A link's rule stays while its port is down: deleting it would delay the rerouting.
         if role is Role.LINK:
             self._standing.add(port.switch, link_rule(port))
-            self._forget_hosts(port)
+            self._intake.forget_hosts(port)
         elif role is Role.RESERVED:
             self._standing.add(port.switch, drop_rule(port))
         elif role is Role.LEGACY:
             self._standing.remove(port.switch, link_rule(port))
         elif role is Role.EDGE:
             self._standing.remove(port.switch, link_rule(port))
-            for mac in self._attached(port):
+            for mac in self._intake.attached(port):
                 self.hosts.place(mac, port)
                 self.flows.reconsider()
-            for frame in early:
-                self._from_host(port, frame)
+        self._intake.end_probation(port, role)
 
     def _announce(self) -> None:
         topology, state = self.topology, (self.topology.version, len(self.hosts))
@@ -255,119 +244,13 @@ class Controller:
             flow = self.flows.all.get(key)
             if flow and flow.source.switch == removed.switch:
                 self.flows.end(flow)
-        elif (mac := slot.match.eth_src) and self.hosts.port(mac) and not self._has_flows(mac):
-            self._forget_host(mac)
+        elif (
+            (mac := slot.match.eth_src) and self.hosts.port(mac) and not self._intake.has_flows(mac)
+        ):
+            self._intake.forget_host(mac)
 
     def _slot_changed(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
         if key := routed_flow(slot):
             self.flows.rollout.touch(key)
         else:
             self._standing.answered(switch, slot, refused=refused)
-
-    # Packets and hosts
-
-    def _packet_in(self, packet: PacketIn) -> None:
-        port, frame = packet.port, parse_frame(packet.frame)
-        if frame is None:
-            return
-        if frame.ethertype == PROBE_ETHERTYPE:
-            if self.enforcer and frame.source.startswith(PORT):
-                self.enforcer.segments.on_probe(port, frame.data)
-            else:
-                self._discovery.on_probe(port, frame.data)
-            return
-        if frame.is_bpdu:
-            self._discovery.on_bpdu(port)
-        # A switch's own network stack may chatter on its ports. That is no host.
-        ours = frame.source == CONTROLLER_MAC or frame.source in self._discovery.port_macs
-        if ours or is_ours(frame.source) or not frame.forwardable:
-            return
-        match self._discovery.role(port):
-            case Role.EDGE:
-                self._from_host(port, frame)
-            case Role.LEGACY if self.enforcer:
-                self._from_island(self.enforcer, port, frame)
-            case Role.LINK:
-                self.flows.carry(FlowKey(frame.source, frame.target), port.switch, frame.data)
-            case Role.PROBATION:
-                early = self._early.setdefault(port, deque())
-                if len(early) < _MAX_EARLY_FRAMES:
-                    early.append(frame)
-
-    def _from_host(self, port: Port, frame: Frame) -> None:
-        if self._relay.is_echo(port, frame):
-            return
-        self._learn(port, frame)
-        if frame.target != CONTROLLER_MAC and self.hosts.port(frame.target) != port:
-            self._pass_on(port, frame)
-
-    def _from_island(self, enforcer: Enforcer, port: Port, frame: Frame) -> None:
-        """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
-        legacy = enforcer.legacy
-        at_gateway = legacy.hear(port, frame)
-        if (key := legacy.aliases.keys.get(frame.target)) and key.source == frame.source:
-            if not at_gateway:
-                legacy.teach(key)
-            elif real := parse_frame(readdressed(frame.data, *key)):
-                self._pass_on(port, real)
-        elif frame.multicast and at_gateway:
-            owner = self.hosts.owner(frame.asks_for or b"")
-            if owner and legacy.shares_island(frame.source, owner):
-                legacy.correct(frame.source, owner)
-            self._relay.broadcast(port, frame)
-
-    def _pass_on(self, port: Port, frame: Frame) -> None:
-        key, enforcer = FlowKey(frame.source, frame.target), self.enforcer
-        target = self.hosts.port(frame.target)
-        if frame.multicast:
-            self._relay.broadcast(port, frame)
-        elif target is None:
-            # A flood could take a frame past the functions, sensors or meters that it should meet.
-            self._relay.search(port, frame, flood=enforcer is None)
-        elif frame.resolves_address:
-            self._relay.deliver(port, frame.target, frame)
-        elif enforcer and enforcer.concerns(key):
-            enforcer.carry(key, frame.data)
-        else:
-            if key not in self.flows.all:
-                self.flows.start(key, port, target)
-                self._discovery.serves_hosts(port)
-                self._discovery.serves_hosts(target)
-            self.flows.carry(key, port.switch, frame.data)
-
-    def _learn(self, port: Port, frame: Frame) -> None:
-        mac, before = frame.source, self.hosts.port(frame.source)
-        if before != port:
-            if self.enforcer:
-                self.enforcer.legacy.forget(mac)
-            self.hosts.place(mac, port)
-            if before is None:
-                log.debug("host %s is on %s", mac, self._context.name(port))
-            else:
-                log.info("host %s has moved to %s", mac, self._context.name(port))
-                self.flows.host_moved(mac, port)
-                if self.enforcer:
-                    self.enforcer.host_moved(mac)
-        if frame.claims and any(frame.claims):
-            self.hosts.claim(mac, frame.claims)
-            self._discovery.serves_hosts(port)
-
-    def _has_flows(self, mac: str) -> bool:
-        circuits = self.enforcer.circuits.all if self.enforcer else ()
-        return bool(self.flows.of_host(mac)) or any(mac in key for key in circuits)
-
-    def _attached(self, port: Port) -> list[str]:
-        """The hosts on a port, without those on a legacy switch behind it."""
-        legacy = self.enforcer.legacy.legacy if self.enforcer else ()
-        return [mac for mac in self.hosts.on(port) if mac not in legacy]
-
-    def _forget_hosts(self, port: Port) -> None:
-        for mac in self._attached(port):
-            self._forget_host(mac)
-
-    def _forget_host(self, mac: str) -> None:
-        for flow in self.flows.of_host(mac):
-            self.flows.end(flow)
-        if self.enforcer:
-            self.enforcer.host_gone(mac)
-        self.hosts.forget(mac)

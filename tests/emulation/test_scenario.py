@@ -1,7 +1,8 @@
 import pytest
 
 from emulation import load_scenario
-from emulation._scenario import Event, FlowSpec
+from emulation._events import Event
+from emulation._scenario import FlowSpec
 from netmodel import InputError, Plan, load_network, save_plan
 from solvers.upgrade import plan_upgrade
 

@@ -10,7 +10,7 @@ from itertools import permutations
 import networkx as nx
 import pytest
 
-from emulation._scenario import FloodSpec
+from emulation._events import FloodSpec
 from netmodel import Chain, Flow, Function, Plan, Services, load_network
 from solvers.chains import plan_chains
 from solvers.protect import plan_protection

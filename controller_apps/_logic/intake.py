@@ -1,0 +1,152 @@
+"""What packet-ins mean: a probe, a host that is new or has moved, or the start of a flow."""
+
+from collections import deque
+
+from controller_apps._logic.context import Context, log
+from controller_apps._logic.discovery import Discovery, Role
+from controller_apps._logic.flows import Flows
+from controller_apps._logic.frames import (
+    CONTROLLER_MAC,
+    PROBE_ETHERTYPE,
+    Frame,
+    parse_frame,
+    readdressed,
+)
+from controller_apps._logic.hosts import Hosts
+from controller_apps._logic.messages import (
+    PacketIn,
+    Port,
+)
+from controller_apps._logic.pipeline import (
+    FlowKey,
+)
+from controller_apps._logic.plan.addresses import PORT, is_ours
+from controller_apps._logic.plan.enforcer import Enforcer
+from controller_apps._logic.relay import Relay
+
+_MAX_EARLY_FRAMES = 256
+
+
+class Intake:
+    def __init__(
+        self, context: Context, discovery: Discovery, hosts: Hosts, relay: Relay, flows: Flows
+    ) -> None:
+        self.enforcer: Enforcer | None = None
+        self._context = context
+        self._discovery = discovery
+        self._hosts = hosts
+        self._relay = relay
+        self._flows = flows
+        self._early: dict[Port, deque[Frame]] = {}
+
+    def end_probation(self, port: Port, role: Role) -> None:
+        """The frames that waited there count only if the port turns out to serve hosts."""
+        early = self._early.pop(port, ())
+        for frame in early if role is Role.EDGE else ():
+            self._from_host(port, frame)
+
+    def packet_in(self, packet: PacketIn) -> None:
+        port, frame = packet.port, parse_frame(packet.frame)
+        if frame is None:
+            return
+        if frame.ethertype == PROBE_ETHERTYPE:
+            if self.enforcer and frame.source.startswith(PORT):
+                self.enforcer.segments.on_probe(port, frame.data)
+            else:
+                self._discovery.on_probe(port, frame.data)
+            return
+        if frame.is_bpdu:
+            self._discovery.on_bpdu(port)
+        # A switch's own network stack may chatter on its ports. That is no host.
+        ours = frame.source == CONTROLLER_MAC or frame.source in self._discovery.port_macs
+        if ours or is_ours(frame.source) or not frame.forwardable:
+            return
+        match self._discovery.role(port):
+            case Role.EDGE:
+                self._from_host(port, frame)
+            case Role.LEGACY if self.enforcer:
+                self._from_island(self.enforcer, port, frame)
+            case Role.LINK:
+                self._flows.carry(FlowKey(frame.source, frame.target), port.switch, frame.data)
+            case Role.PROBATION:
+                early = self._early.setdefault(port, deque())
+                if len(early) < _MAX_EARLY_FRAMES:
+                    early.append(frame)
+
+    def _from_host(self, port: Port, frame: Frame) -> None:
+        if self._relay.is_echo(port, frame):
+            return
+        self._learn(port, frame)
+        if frame.target != CONTROLLER_MAC and self._hosts.port(frame.target) != port:
+            self._pass_on(port, frame)
+
+    def _from_island(self, enforcer: Enforcer, port: Port, frame: Frame) -> None:
+        """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
+        legacy = enforcer.legacy
+        at_gateway = legacy.hear(port, frame)
+        if (key := legacy.aliases.keys.get(frame.target)) and key.source == frame.source:
+            if not at_gateway:
+                legacy.teach(key)
+            elif real := parse_frame(readdressed(frame.data, *key)):
+                self._pass_on(port, real)
+        elif frame.multicast and at_gateway:
+            owner = self._hosts.owner(frame.asks_for or b"")
+            if owner and legacy.shares_island(frame.source, owner):
+                legacy.correct(frame.source, owner)
+            self._relay.broadcast(port, frame)
+
+    def _pass_on(self, port: Port, frame: Frame) -> None:
+        key, enforcer = FlowKey(frame.source, frame.target), self.enforcer
+        target = self._hosts.port(frame.target)
+        if frame.multicast:
+            self._relay.broadcast(port, frame)
+        elif target is None:
+            # A flood could take a frame past the functions, sensors or meters that it should meet.
+            self._relay.search(port, frame, flood=enforcer is None)
+        elif frame.resolves_address:
+            self._relay.deliver(port, frame.target, frame)
+        elif enforcer and enforcer.concerns(key):
+            enforcer.carry(key, frame.data)
+        else:
+            if key not in self._flows.all:
+                self._flows.start(key, port, target)
+                self._discovery.serves_hosts(port)
+                self._discovery.serves_hosts(target)
+            self._flows.carry(key, port.switch, frame.data)
+
+    def _learn(self, port: Port, frame: Frame) -> None:
+        mac, before = frame.source, self._hosts.port(frame.source)
+        if before != port:
+            if self.enforcer:
+                self.enforcer.legacy.forget(mac)
+            self._hosts.place(mac, port)
+            if before is None:
+                log.debug("host %s is on %s", mac, self._context.name(port))
+            else:
+                log.info("host %s has moved to %s", mac, self._context.name(port))
+                self._flows.host_moved(mac, port)
+                if self.enforcer:
+                    self.enforcer.host_moved(mac)
+        if frame.claims and any(frame.claims):
+            self._hosts.claim(mac, frame.claims)
+            self._discovery.serves_hosts(port)
+
+    def has_flows(self, mac: str) -> bool:
+        circuits = self.enforcer.circuits.all if self.enforcer else ()
+        return bool(self._flows.of_host(mac)) or any(mac in key for key in circuits)
+
+    def attached(self, port: Port) -> list[str]:
+        """The hosts on a port, without those on a legacy switch behind it."""
+        legacy = self.enforcer.legacy.legacy if self.enforcer else ()
+        return [mac for mac in self._hosts.on(port) if mac not in legacy]
+
+    def forget_hosts(self, port: Port) -> None:
+        for mac in self.attached(port):
+            self.forget_host(mac)
+
+    def forget_host(self, mac: str) -> None:
+        for flow in self._flows.of_host(mac):
+            self._flows.end(flow)
+        if self.enforcer:
+            self.enforcer.host_gone(mac)
+        self._hosts.forget(mac)

@@ -1,0 +1,141 @@
+"""A scenario's timed events, as its file gives them and as they are played."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from netmodel import InputError, Network, Plan, load_plan
+from netmodel._document import (
+    Name,
+    Schema,
+)
+from netmodel._errors import unknown
+
+BUSIEST = "busiest"
+Seconds = Annotated[float, Field(ge=0, le=86_400)]
+
+
+class FloodSpec(Schema):
+    source: Name
+    target: Name
+    rate_mbps: Annotated[float, Field(gt=0, le=100)]
+    seconds: Annotated[float, Field(ge=1, le=60)] = 4.0
+
+
+@dataclass(frozen=True)
+class Event:
+    """`nodes` is empty for the controller, and where the busiest link or switch is meant."""
+
+    at: float
+    kind: str
+    nodes: tuple[str, ...] = ()
+    flood: FloodSpec | None = None
+    plan: Plan | None = None
+
+
+def _link_ends(value: Any) -> Any:
+    if value == BUSIEST:
+        return ()
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"should be two nodes, as in [a, b], or {BUSIEST}")
+    return value
+
+
+_Ends = Annotated[tuple[Name, ...], BeforeValidator(_link_ends)]
+
+
+class _Move(Schema):
+    host: Name
+    to: Name
+
+
+class _Instance(Schema):
+    name: Name
+    node: Name
+
+
+class EventEntry(Schema):
+    at: Seconds
+    link_down: _Ends | None = None
+    link_silent: _Ends | None = None
+    link_up: _Ends | None = None
+    switch_down: Name | None = None
+    switch_up: Name | None = None
+    host_move: _Move | None = None
+    controller_down: bool | None = None
+    controller_up: bool | None = None
+    function_down: _Instance | None = None
+    function_up: _Instance | None = None
+    flood: FloodSpec | None = None
+    apply_plan: Name | None = None
+
+    @property
+    def kinds(self) -> list[str]:
+        return [key for key, value in self if key != "at" and value not in (None, False)]
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> "EventEntry":
+        if len(self.kinds) != 1:
+            raise ValueError(f"give exactly one of {', '.join(list(EventEntry.model_fields)[1:])}")
+        return self
+
+
+def hosts_of(function: str, plan: Plan | None) -> tuple[str, ...]:
+    hosts = {f.name: f.at for f in plan.chains.functions} if plan and plan.chains else {}
+    if function not in hosts:
+        raise InputError(unknown("planned function", function, hosts))
+    return hosts[function]
+
+
+def read_event(
+    entry: EventEntry, network: Network, plan: Plan | None, folder: Path, earlier: list[Event]
+) -> Event:
+    return _plan_event(entry, plan, folder) or _event(entry, network, earlier)
+
+
+def _plan_event(entry: EventEntry, plan: Plan | None, folder: Path) -> Event | None:
+    """The events that only a plan gives a meaning."""
+    [kind] = entry.kinds
+    if instance := entry.function_down or entry.function_up:
+        if instance.node not in (hosts := hosts_of(instance.name, plan)):
+            raise InputError(unknown(f'host of "{instance.name}" at', instance.node, hosts))
+        return Event(entry.at, kind, (instance.name, instance.node))
+    if not (entry.flood or entry.apply_plan):
+        return None
+    if plan is None:
+        raise InputError("needs the scenario to have a plan")
+    if flood := entry.flood:
+        if plan.network.position(flood.source) == plan.network.position(flood.target):
+            raise InputError("source and target are the same node, which has one host")
+        return Event(entry.at, kind, (flood.source, flood.target), flood=flood)
+    return Event(entry.at, kind, plan=load_plan(folder / str(entry.apply_plan)))
+
+
+def _event(entry: EventEntry, network: Network, earlier: list[Event]) -> Event:
+    [kind] = entry.kinds
+    match value := getattr(entry, kind):
+        case _Move():
+            nodes: tuple[str, ...] = (value.host, value.to)
+        case str() if value != BUSIEST or any(node.id == value for node in network.nodes):
+            nodes = (value,)
+        case tuple():
+            nodes = value
+        case _:
+            nodes = ()
+    for node in nodes:
+        network.position(node)
+
+    thing, _, action = kind.partition("_")
+    if thing == "link":
+        links = [{x.source, x.target} for x in network.links if x.source != x.target]
+        if nodes and set(nodes) not in links:
+            raise InputError(f'no link joins "{nodes[0]}" and "{nodes[1]}"')
+        if not links:
+            raise InputError("the network has no link")
+    if thing != "controller" and action == "up" and not nodes:
+        failures = (e for e in earlier if e.kind.startswith(thing) and e.kind != kind)
+        if all(event.nodes for event in failures):
+            raise InputError(f"no earlier event takes down the {BUSIEST} {thing}")
+    return Event(entry.at, kind, nodes)
