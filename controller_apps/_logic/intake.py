@@ -90,9 +90,7 @@ class Intake:
             elif real := parse_frame(readdressed(frame.data, *key)):
                 self._pass_on(port, real)
         elif frame.multicast and at_gateway:
-            owner = self._hosts.owner(frame.asks_for or b"")
-            if owner and legacy.shares_island(frame.source, owner):
-                legacy.correct(frame.source, owner)
+            legacy.overheard(frame)
             self._relay.broadcast(port, frame)
 
     def _pass_on(self, port: Port, frame: Frame) -> None:

@@ -107,7 +107,9 @@ def test_an_island_carries_transit_and_broadcasts_once_and_outlives_a_gateway(bu
     assert way(bed, "s1", "s4").path in {("s1", "s5", "s4"), ("s1", "s2", "s3", "s4")}
     bed.introduce_hosts()
     ping(s2, s3.ip)
-    assert way(bed, "s2", "s3").path[:2] == ("s2", "s1")
+    s2.run("ip", "neighbour", "replace", s3.ip, "lladdr", s3.mac, "nud", "stale", "dev", "h2-eth0")
+    s3.announce()  # which is how s2 would learn that real address
+    until(bed, lambda: way(bed, "s2", "s3").path == ("s2", "s1", "s2", "s3"))
 
     listeners = [host.socket(socket.AF_INET, socket.SOCK_DGRAM) for host in (s1, s3, s4, s5)]
     for listener in listeners:

@@ -25,8 +25,6 @@ _SILENT_POLLS = 3
 _FORGOTTEN_POLLS = 600
 # A neighbour's own answer may arrive after ours, so a correction is repeated.
 _CORRECT_AFTER_S = (0.0, 0.05, 0.3, 1.2)
-# Hosts on one island are introduced to each other before they ask, up to this many.
-_MAX_INTRODUCED = 64
 _NO_ADDRESS = bytes(4)
 
 
@@ -52,7 +50,7 @@ class LegacyHosts:
         self._moved = moved
         self._polls: Timers[str] = Timers()
         self._corrections: Timers[tuple[FlowKey, float]] = Timers()
-        self._lessons: RateLimit[str] = RateLimit(per_second=5, burst=2)
+        self._lessons: RateLimit[str] = RateLimit(per_second=5, burst=10)
         self._reach: tuple[object, dict[int, set[int]]] = (None, {})
 
     def hear(self, port: Port, frame: Frame) -> bool:
@@ -70,16 +68,14 @@ class LegacyHosts:
                 self._introduce(mac)
         return self._hosts.port(mac) == port
 
-    def shares_island(self, first: str, second: str) -> bool:
-        a, b = self._hosts.port(first), self._hosts.port(second)
-        both = first != second and first in self.legacy and second in self.legacy
-        return both and a is not None and b in (a, *self._segments.peers(a))
-
-    def correct(self, first: str, second: str) -> None:
-        """These two have just heard each other's real addresses."""
-        for key in (FlowKey(first, second), FlowKey(second, first)):
-            for delay_s in _CORRECT_AFTER_S:
-                self._corrections.set((key, delay_s), self._context.now + delay_s)
+    def overheard(self, frame: Frame) -> None:
+        """An ARP broadcast shows its island the sender's real address, and the answer its owner's."""
+        if frame.is_arp and self._lessons.allow(frame.source, self._context.now):
+            owner = self._hosts.owner(frame.asks_for or b"")
+            for other in self._neighbours(frame.source):
+                self._correct(FlowKey(other, frame.source))
+                if other == owner:
+                    self._correct(FlowKey(frame.source, other))
 
     def teach(self, key: FlowKey) -> None:
         """Show the legacy switches where an alias lives, with a frame that no host acts on."""
@@ -185,13 +181,22 @@ class LegacyHosts:
 
     def _introduce(self, mac: str) -> None:
         """A question to a host makes it remember the asker, so it never asks the real one."""
-        for other in [o for o in self.legacy if self.shares_island(mac, o)][:_MAX_INTRODUCED]:
+        for other in self._neighbours(mac):
             for key in (FlowKey(mac, other), FlowKey(other, mac)):
                 for own, theirs in zip(
                     self._ipv4(key.source), self._ipv4(key.target), strict=False
                 ):
                     self._send(key.source, arp(self.aliases[key], key.source, theirs, own))
-            self.correct(mac, other)
+                self._correct(key)
+
+    def _correct(self, key: FlowKey) -> None:
+        for delay_s in _CORRECT_AFTER_S:
+            self._corrections.set((key, delay_s), self._context.now + delay_s)
+
+    def _neighbours(self, mac: str) -> list[str]:
+        gateway = self._hosts.port(mac)
+        ports = (gateway, *self._segments.peers(gateway)) if gateway else ()
+        return [other for port in ports for other in self._hosts.on(port) if other != mac]
 
     def _ipv4(self, mac: str) -> list[bytes]:
         return [address for address in self._hosts.addresses(mac) if len(address) == 4]
