@@ -25,6 +25,7 @@ from controller_apps._logic.messages import (
     SwitchUp,
 )
 from controller_apps._logic.pipeline import (
+    ARP_RULE,
     BASE_RULES,
     TEST_SLOT,
     Place,
@@ -159,7 +160,7 @@ class Controller:
             self._switch_down(event.switch)
         log.info("switch %s is up", self._context.name(event.switch))
         self._tables.connect(event.switch)
-        for rule in BASE_RULES:
+        for rule in (*BASE_RULES, ARP_RULE) if self.enforcer else BASE_RULES:
             self._standing.add(event.switch, rule)
         self._discovery.add_switch(event.switch, event.ports)
         for status in event.ports:

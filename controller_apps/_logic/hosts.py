@@ -1,6 +1,7 @@
 """Where each host is, and which IP addresses it has claimed."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from controller_apps._logic.messages import Port
@@ -27,6 +28,9 @@ class Hosts:
 
     def __len__(self) -> int:
         return len(self._hosts)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._hosts)
 
     def port(self, mac: str) -> Port | None:
         return self._hosts[mac].port if mac in self._hosts else None

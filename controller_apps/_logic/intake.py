@@ -20,7 +20,7 @@ from controller_apps._logic.messages import (
 from controller_apps._logic.pipeline import (
     FlowKey,
 )
-from controller_apps._logic.plan.addresses import PORT, is_ours
+from controller_apps._logic.plan.addresses import ALIAS, PORT, is_ours
 from controller_apps._logic.plan.enforcer import Enforcer
 from controller_apps._logic.relay import Relay
 
@@ -84,11 +84,13 @@ class Intake:
         """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
         legacy = enforcer.legacy
         at_gateway = legacy.hear(port, frame)
-        if (key := legacy.aliases.keys.get(frame.target)) and key.source == frame.source:
+        if key := legacy.recall(frame):
             if not at_gateway:
                 legacy.teach(key)
             elif real := parse_frame(readdressed(frame.data, *key)):
                 self._pass_on(port, real)
+        elif frame.target.startswith(ALIAS) and at_gateway:
+            self._relay.search(port, frame, flood=False, anyone=True)
         elif frame.multicast and at_gateway:
             legacy.overheard(frame)
             self._relay.broadcast(port, frame)

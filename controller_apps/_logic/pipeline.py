@@ -36,6 +36,9 @@ BASE_RULES = (
     Rule(Slot(FORWARD, 1, Match()), output=TO_CONTROLLER),
 )
 
+# With a plan. A circuit would carry ARP too, and show legacy hosts the real addresses in it.
+ARP_RULE = Rule(Slot(ADMIT, 300, Match(eth_type=0x0806)), output=TO_CONTROLLER)
+
 # Never holds a rule. Deleting it times a switch and changes nothing.
 TEST_SLOT = Slot(FORWARD, 300, Match(eth_type=PROBE_ETHERTYPE))
 

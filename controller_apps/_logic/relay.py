@@ -5,10 +5,11 @@ topology can then cause a storm or a duplicate, and there is no tree to repair a
 """
 
 from collections.abc import Collection, Container
+from dataclasses import replace
 from typing import Protocol
 
 from controller_apps._logic.context import Context
-from controller_apps._logic.frames import Frame, arp_probe
+from controller_apps._logic.frames import BROADCAST, Frame, arp_probe
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import Port, SendFrame
 from controller_apps._logic.timing import RateLimit, Timers
@@ -54,12 +55,15 @@ class Relay:
         if self.hybrid and owner in self.hybrid.legacy and owner and owner != frame.source:
             self.hybrid.deliver(owner, frame)
 
-    def search(self, port: Port, frame: Frame, *, flood: bool = True) -> None:
-        """Ask an unknown host to show itself, and flood the frame that is meant for it."""
+    def search(self, port: Port, frame: Frame, *, flood: bool = True, anyone: bool = False) -> None:
+        """Ask an unknown host to show itself, and flood the frame that is meant for it.
+
+        With `anyone`, the host is whoever has the frame's IP address.
+        """
         if self._searches.allow(frame.target, self._context.now):
             if flood:
                 self._flood(port, frame.data)
-            if probe := arp_probe(frame):
+            if probe := arp_probe(replace(frame, target=BROADCAST) if anyone else frame):
                 self._flood(port, probe)
 
     def deliver(self, port: Port, host: str, frame: Frame) -> bool:

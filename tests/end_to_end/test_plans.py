@@ -97,7 +97,7 @@ def test_abilene_at_half_the_budget_survives_failures_in_and_around_its_islands(
     assert max(trace.duplicates for trace in probes.traces) <= 2
 
 
-def test_an_island_carries_transit_and_broadcasts_once_and_outlives_a_gateway(build):
+def test_an_island_carries_transit_and_broadcasts_once_and_outlives_a_restart_and_a_gateway(build):
     network = load_network("ring:5")
     upgrade = plan_upgrade(network, 10, flows={"s1": 1, "s4": 1})
     bed = build(network, plan=Plan(network, upgrade))
@@ -122,6 +122,14 @@ def test_an_island_carries_transit_and_broadcasts_once_and_outlives_a_gateway(bu
             assert [listener.recv(99) for listener in listeners] == [text] * 4
 
     with traffic(bed, ("s2", "s5"), ("s5", "s2"), ("s2", "s3"), interval_s=0.05) as probes:
+        await_flowing(bed, probes.traces)
+        # A host checks its cache by unicast ARP, whose answer must not bring a real address.
+        s2.run("ip", "neighbour", "change", s5.ip, "nud", "probe", "dev", "h2-eth0")
+        until(bed, lambda: "REACHABLE" in s2.run("ip", "neighbour", "show", s5.ip))
+        assert s5.mac not in s2.run("ip", "neighbour")
+        bed.controller.kill()
+        bed.controller.start()
+        until(bed, bed.controller.matches_plan)
         await_flowing(bed, probes.traces)
         bed.switch_down("s1")
         await_flowing(bed, probes.traces)

@@ -18,6 +18,10 @@ def made_up(prefix: str, number: int) -> str:
     return f"{prefix}:{(number % 2**32).to_bytes(4, 'big').hex(':')}"
 
 
+def _hash(key: Hashable) -> int:
+    return int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:4], "big")
+
+
 class Book(Generic[_K]):
     """An address for each key. It comes from a hash, so it is the same after a restart."""
 
@@ -28,10 +32,14 @@ class Book(Generic[_K]):
 
     def __getitem__(self, key: _K) -> str:
         if key not in self._macs:
-            start = int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:4], "big")
-            mac = next(m for n in count(start) if (m := made_up(self._prefix, n)) not in self.keys)
+            macs = (made_up(self._prefix, number) for number in count(_hash(key)))
+            mac = next(mac for mac in macs if mac not in self.keys)
             self._macs[key], self.keys[mac] = mac, key
         return self._macs[key]
+
+    def first_choice(self, key: _K) -> str:
+        """A key's address unless another has taken it. This books nothing."""
+        return made_up(self._prefix, _hash(key))
 
     def forget(self, key: _K) -> None:
         del self.keys[self._macs.pop(key)]

@@ -69,13 +69,23 @@ class LegacyHosts:
         return self._hosts.port(mac) == port
 
     def overheard(self, frame: Frame) -> None:
-        """An ARP broadcast shows its island the sender's real address, and the answer its owner's."""
+        """An ARP broadcast shows its island the sender's real address; the answer shows another."""
         if frame.is_arp and self._lessons.allow(frame.source, self._context.now):
             owner = self._hosts.owner(frame.asks_for or b"")
             for other in self._neighbours(frame.source):
                 self._correct(FlowKey(other, frame.source))
                 if other == owner:
                     self._correct(FlowKey(frame.source, other))
+
+    def recall(self, frame: Frame) -> FlowKey | None:
+        """The flow of a frame for an alias, even one that was given out before a restart."""
+        unknown = frame.target.startswith(ALIAS) and frame.target not in self.aliases.keys
+        if unknown and self._lessons.allow(frame.target, self._context.now):
+            for key in (FlowKey(frame.source, other) for other in self._hosts):
+                if self.aliases.first_choice(key) == frame.target:
+                    return self.aliases.keys[self.aliases[key]]
+        found = self.aliases.keys.get(frame.target)
+        return found if found and found.source == frame.source else None
 
     def teach(self, key: FlowKey) -> None:
         """Show the legacy switches where an alias lives, with a frame that no host acts on."""
