@@ -52,6 +52,10 @@ class Frame:
         return self.ethertype == _ARP and self.claims is not None
 
     @property
+    def ipv4_source(self) -> bytes | None:
+        return self.data[26:30] if self.ethertype == _IPV4 and len(self.data) >= 34 else None
+
+    @property
     def is_bpdu(self) -> bool:
         """Whether a switch that runs spanning tree sent it."""
         return self.target == "01:80:c2:00:00:00" and self.data[14:16] == b"\x42\x42"

@@ -89,7 +89,10 @@ class Enforcer:
         return self.intent.hybrid or legacy or key in self.circuits.all or bool(self._policy(key))
 
     def carry(self, key: FlowKey, frame: bytes) -> None:
-        self.circuits.carry(self._open(key), frame)
+        if (circuit := self._open(key)) in self._waiting:
+            del self._waiting[circuit]
+            self._route(circuit)
+        self.circuits.carry(circuit, frame)
 
     def host_moved(self, mac: str) -> None:
         for flow in self._flows.of_host(mac):

@@ -61,11 +61,16 @@ class LegacyHosts:
         self.legacy.setdefault(mac, {})[port] = 0
         if known_at is None or known_at not in (port, *self._segments.peers(port)):
             self._choose(mac)
-        if frame.is_arp and frame.claims and any(frame.claims):
-            is_new = self._hosts.owner(frame.claims) != mac
-            self._hosts.claim(mac, frame.claims)
-            if is_new:
-                self._introduce(mac)
+        # After a restart a host may send for a minute before it next uses ARP.
+        guess = (
+            None
+            if self._ipv4(mac) or self._hosts.owner(frame.ipv4_source or b"")
+            else frame.ipv4_source
+        )
+        address = frame.claims if frame.is_arp else guess
+        if address and any(address) and self._hosts.owner(address) != mac:
+            self._hosts.claim(mac, address)
+            self._introduce(mac)
         return self._hosts.port(mac) == port
 
     def overheard(self, frame: Frame) -> None:
@@ -134,7 +139,7 @@ class LegacyHosts:
     def forget(self, mac: str) -> None:
         if self.legacy.pop(mac, None) is not None:
             self._polls.cancel(mac)
-            for key in [key for key in self.aliases.keys.values() if key.source == mac]:
+            for key in self._aliases_of(mac):
                 self.aliases.forget(key)
 
     def advance(self) -> list[str]:
@@ -187,6 +192,8 @@ class LegacyHosts:
             self._hosts.place(mac, new, admit=False)
             log.debug("host %s is behind %s", mac, self._context.name(new))
             self._moved(mac)
+            for key in self._aliases_of(mac):
+                self.teach(key)
             self._introduce(mac)
 
     def _introduce(self, mac: str) -> None:
@@ -207,6 +214,9 @@ class LegacyHosts:
         gateway = self._hosts.port(mac)
         ports = (gateway, *self._segments.peers(gateway)) if gateway else ()
         return [other for port in ports for other in self._hosts.on(port) if other != mac]
+
+    def _aliases_of(self, mac: str) -> list[FlowKey]:
+        return [key for key in self.aliases.keys.values() if key.source == mac]
 
     def _ipv4(self, mac: str) -> list[bytes]:
         return [address for address in self._hosts.addresses(mac) if len(address) == 4]
