@@ -64,3 +64,33 @@ def test_writing_keeps_a_link_and_the_permissions(tmp_path):
     save_plan(Plan(load_network("ring:3")), tmp_path / "link.json")
     assert load_plan(tmp_path / "real.json").switches is None
     assert (tmp_path / "real.json").stat().st_mode & 0o777 == 0o600
+
+
+PLACED = FORMAT_1.with_name("plan-1-placed.json")  # never regenerate this one either
+
+
+def test_the_other_sections_of_format_1_open_whole_and_are_written_back(tmp_path):
+    plan = load_plan(PLACED)
+    assert plan.placement is plan.controllers
+    assert (plan.robust.max_min, plan.sensors.sensors) == (2, ("c",))
+    assert [chain.path for chain in plan.chains.chains] == [("a", "b", "c", "b"), None]
+    assert plan.rates.rates_mbps == pytest.approx((10, 10))
+    save_plan(plan, tmp_path / "p.json")
+    stored, written = (json.loads(path.read_bytes()) for path in (PLACED, tmp_path / "p.json"))
+    for section in ("robust", "controllers", "sensors", "chains", "rates"):
+        assert {key: written[section][key] for key in stored[section]} == stored[section]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"position": 2', '"position": 0', '"f" should run at one of its hosts'),
+        ('"path": ["a", "b", "c", "b"]', '"path": ["a", "c"]', "from the source to the target"),
+        ('["c", "a"]\n    ],\n    "rates', '["c", "c"]\n    ],\n    "rates', "should follow links"),
+        ('"type": "x"', '"type": "z"', 'controllers.controllers: no type "z"'),
+        ('"placed_by": "controllers"', '"placed_by": "rates"', "placed_by: should be"),
+    ],
+)
+def test_those_sections_edited_badly(write, old, new, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_plan(write("p.json", PLACED.read_text().replace(old, new, 1)))
