@@ -6,6 +6,7 @@ grows they settle. Each season repeats that from the best paths so far.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -103,7 +104,9 @@ def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
         if watch.expired or value >= bound * (1 - 1e-7):
             break
         if not (step := done % _ROUNDS):
-            market, low = _Market(problem, best, prices), _STIFFNESS[0] * rng.uniform(0.3, 3)
+            # Straight pieces push flows apart harder, which often helps the true utility too.
+            tastes = replace(problem, piecewise=True) if done // _ROUNDS % 2 else problem
+            market, low = _Market(tastes, best, prices), _STIFFNESS[0] * rng.uniform(0.3, 3)
         market.round(low * (_STIFFNESS[1] / low) ** (step / (_ROUNDS - 1)), rng, watch)
         if (key := hash(tuple(market.paths))) not in seen and (step > _ROUNDS // 3 or done == step):
             seen.add(key)
