@@ -12,7 +12,7 @@ from netmodel import Allocation
 
 _FIRST_PORT = 5201
 _SECONDS = 3
-# Each flow offers this much more than its share, so that only its meter can hold it to that.
+# Each flow offers this much more than its share, for its meter to take away.
 _EXCESS = 1.5
 
 
