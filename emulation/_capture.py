@@ -11,9 +11,9 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from emulation._testbed import Testbed
+from emulation._traffic import stamp_arrivals
 
 _ETH_P_IP, _ETH_P_ALL = 0x0800, 3
-_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
 _DISCARD_PORT = 9
 _TRIES = 4
 _WAIT_S = 0.3
@@ -54,8 +54,7 @@ def _capture(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> list[dict[Any, l
             taps[node] = stack.enter_context(
                 node.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
             )
-            taps[node].setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            taps[node].setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 24)
+            stamp_arrivals(taps[node], 1 << 24)
         for number, (source, target) in enumerate(pairs):
             with (
                 bed.hosts[source].socket(socket.AF_INET, socket.SOCK_DGRAM) as sender,

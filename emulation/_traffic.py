@@ -23,13 +23,18 @@ _READ_EVERY_S = 0.05
 _LAST_PROBE_S = 0.3
 
 
+def stamp_arrivals(receiver: socket.socket, buffer_bytes: int) -> None:
+    """Have the kernel note when each packet arrives, and keep this many bytes until we read."""
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)
+
+
 class _Stream:
     def __init__(self, source: Host, target: Host, interval_s: float, port: int) -> None:
         self.trace = Trace(interval_s)
         self._sender = source.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._receiver = target.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self._receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 21)
+        stamp_arrivals(self._receiver, 1 << 21)
         self._receiver.bind((target.ip, port))
         self._address = self._receiver.getsockname()
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.dispatch import Dispatch
-from controller_apps._logic.ledger import Flow, Ledger
+from controller_apps._logic.ledger import MAX_HELD_FRAMES, Flow, Ledger
 from controller_apps._logic.messages import Port, Rule, SendFrame
 from controller_apps._logic.pipeline import FlowKey, Place, path_rules, place_of
 from controller_apps._logic.protection import Protection
@@ -20,7 +20,6 @@ from controller_apps._logic.timing import Timers
 from controller_apps._logic.topology import Link, Topology
 from controller_apps._logic.updates import Updates
 
-_MAX_HELD_FRAMES = 256
 # Refused flows are tried again when something has changed, but no more often than this.
 _RETRY_S = 0.1
 # Rule changes would compete with a switch's own work of failing over, so they wait this long.
@@ -92,7 +91,7 @@ class Flows:
                 self._expire_later(flow)
         elif flow.hops and flow not in self._broken and key not in self.rollout.unconfirmed:
             self._forward(flow, switch, frame)
-        elif len(flow.held) < _MAX_HELD_FRAMES:
+        elif len(flow.held) < MAX_HELD_FRAMES:
             flow.held.append((switch, frame))
 
     def link_down(self, link: Link) -> None:

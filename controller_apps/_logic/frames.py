@@ -23,7 +23,8 @@ CONTROLLER_MAC = "0e:53:42:00:00:01"
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 _CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 _NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
-_PROBE_HEADER = _NEAREST_BRIDGE + _CONTROLLER + PROBE_ETHERTYPE.to_bytes(2, "big")
+PROBE_ADDRESSES = _NEAREST_BRIDGE + _CONTROLLER
+_PROBE_HEADER = PROBE_ADDRESSES + PROBE_ETHERTYPE.to_bytes(2, "big")
 _PROBE_BODY = struct.Struct("!QIQ")
 _SIGNATURE_BYTES = 26  # fills the shortest Ethernet frame
 

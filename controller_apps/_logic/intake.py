@@ -13,13 +13,8 @@ from controller_apps._logic.frames import (
     readdressed,
 )
 from controller_apps._logic.hosts import Hosts
-from controller_apps._logic.messages import (
-    PacketIn,
-    Port,
-)
-from controller_apps._logic.pipeline import (
-    FlowKey,
-)
+from controller_apps._logic.messages import PacketIn, Port
+from controller_apps._logic.pipeline import FlowKey
 from controller_apps._logic.plan.addresses import ALIAS, PORT, is_ours
 from controller_apps._logic.plan.enforcer import Enforcer
 from controller_apps._logic.relay import Relay

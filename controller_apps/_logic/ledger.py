@@ -12,6 +12,8 @@ from solvers.routing._problem import TOLERANCE_MBPS
 
 # What a flow is taken to send until it has been measured.
 _FIRST_GUESS_MBPS = 0.1
+# Of one flow, while its rules are on their way.
+MAX_HELD_FRAMES = 256
 
 
 @dataclass(eq=False)

@@ -49,7 +49,7 @@ def link_rule(port: Port) -> Rule:
 
 def drop_rule(port: Port) -> Rule:
     """For a function's or a mirror's port: only a circuit may take packets from it."""
-    return Rule(Slot(ADMIT, 200, Match(in_port=port.number)))
+    return Rule(link_rule(port).slot)
 
 
 def host_rule(mac: str, port: Port) -> Rule:

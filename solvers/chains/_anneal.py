@@ -109,14 +109,7 @@ def anneal(problem: Problem, rng: np.random.Generator, watch: Watch, bound: floa
     for _ in range(runs):
         for n in range(count):
             layout.put(n, None)
-        _rebuild(
-            layout,
-            range(count),
-            problem.prices,
-            1.0,
-            rng,
-            watch,
-        )
+        _rebuild(layout, range(count), problem.prices, 1.0, rng)
         spent, (value, smooth) = 0, layout.values()
         while True:
             if value < least - SLACK:
@@ -128,7 +121,7 @@ def anneal(problem: Problem, rng: np.random.Generator, watch: Watch, bound: floa
                 or least <= bound + SLACK
             ):
                 break
-            before = _move(layout, rng, watch)
+            before = _move(layout, rng)
             spent += max(1, len(before))
             new_value, new_smooth = layout.values()
             heat = _HEAT * (1 - progress) ** 2 * (least % _REFUSAL) / math.sqrt(count / 8)
@@ -142,8 +135,8 @@ def anneal(problem: Problem, rng: np.random.Generator, watch: Watch, bound: floa
     return [placed.legs if placed else None for placed in best]
 
 
-def _move(layout: Layout, rng: np.random.Generator, watch: Watch) -> dict[int, _Placed | None]:
-    """Close a slice, open one, relieve the busiest channel, or shuffle. Returns what was there."""
+def _move(layout: Layout, rng: np.random.Generator) -> dict[int, _Placed | None]:
+    """Close a slice, relieve the busiest channel, or shuffle. Returns what was there."""
     problem, count, level = layout.problem, len(layout.placed), layout.utilization
     prices = problem.prices * rng.uniform(0.5, 1.5, len(layout.shares))
     open_slices, luck = np.flatnonzero(layout.users * problem.sliced), rng.random()
@@ -173,17 +166,12 @@ def _move(layout: Layout, rng: np.random.Generator, watch: Watch) -> dict[int, _
     before = {n: layout.placed[n] for n in out}
     for n in before:
         layout.put(n, None)
-    _rebuild(layout, before, prices, level * rng.choice((1, 1, 1, 1.15)), rng, watch)
+    _rebuild(layout, before, prices, level * rng.choice((1, 1, 1, 1.15)), rng)
     return before
 
 
 def _rebuild(
-    layout: Layout,
-    out: Iterable[int],
-    prices: Floats,
-    level: float,
-    rng: np.random.Generator,
-    watch: Watch,
+    layout: Layout, out: Iterable[int], prices: Floats, level: float, rng: np.random.Generator
 ) -> None:
     demands, steepness = layout.problem.demands, float(rng.choice((4, 8, 16)))
     for n in sorted(out, key=lambda n: -demands[n].rates[0] * rng.uniform(0.2, 1)):

@@ -99,13 +99,14 @@ def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
     rates = share(problem, paths, 200).rates
     best, value = Answer(paths, rates), problem.value(rates)
     rounds = max(_ROUNDS, min(_TURNS // count, _TURNS_PER_FLOW, 12 * len(problem.capacity)))
+    # Straight pieces push flows apart harder, which often helps the true utility too.
+    straight = replace(problem, piecewise=True)
     seen = {hash(tuple(paths))}
     for done in range(rounds // _ROUNDS * _ROUNDS):
         if watch.expired or value >= bound * (1 - 1e-7):
             break
         if not (step := done % _ROUNDS):
-            # Straight pieces push flows apart harder, which often helps the true utility too.
-            tastes = replace(problem, piecewise=True) if done // _ROUNDS % 2 else problem
+            tastes = straight if done // _ROUNDS % 2 else problem
             market, low = _Market(tastes, best, prices), _STIFFNESS[0] * rng.uniform(0.3, 3)
         market.round(low * (_STIFFNESS[1] / low) ** (step / (_ROUNDS - 1)), rng, watch)
         if (key := hash(tuple(market.paths))) not in seen and (step > _ROUNDS // 3 or done == step):

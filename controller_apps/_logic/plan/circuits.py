@@ -13,6 +13,7 @@ from itertools import count
 
 from controller_apps._logic.context import Context
 from controller_apps._logic.frames import readdressed
+from controller_apps._logic.ledger import MAX_HELD_FRAMES
 from controller_apps._logic.messages import Match, Port, Rule, Send, SendFrame, Slot
 from controller_apps._logic.pipeline import ADMIT, FlowKey, Place
 from controller_apps._logic.plan.addresses import LABEL, made_up
@@ -23,7 +24,6 @@ from controller_apps._logic.standing import StandingRules
 from controller_apps._logic.tables import Tables
 
 PRIORITY = 250
-_MAX_HELD_FRAMES = 256
 # Time for packets on the old walk to leave it, which may take them through functions.
 DRAIN_S = 0.5
 
@@ -96,18 +96,19 @@ class Circuits:
 
     def enter_at(self, circuit: Circuit, entry: Place) -> None:
         """The old entry closes first: a legacy switch may flood one packet to both."""
-        if circuit.entry != entry and (old := circuit.entry) and old in circuit.rules:
+        if circuit.entry == entry:
+            return
+        if (old := circuit.entry) and old in circuit.rules:
             self._remove({old: circuit.rules.pop(old)})
             circuit.closing = old
-        if circuit.entry != entry:
-            circuit.entry, circuit.walk = entry, None
+        circuit.entry, circuit.walk = entry, None
 
     def carry(self, circuit: Circuit, frame: bytes) -> None:
         if circuit.closing:
             return
         if circuit not in self.unfinished or circuit in self._drained_at:
             self._forward(circuit, frame)
-        elif len(circuit.held) < _MAX_HELD_FRAMES:
+        elif len(circuit.held) < MAX_HELD_FRAMES:
             circuit.held.append(frame)
 
     def end(self, circuit: Circuit) -> None:

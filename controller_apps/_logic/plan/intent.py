@@ -54,7 +54,6 @@ class Intent:
         self._chains: dict[Pair, EmbeddedChain] = {}
         for chain in plan.chains.chains if plan.chains else ():
             self._add_chain(chain)
-        self.chained = {source for source, _ in self._chains}
         self._rates: dict[Pair, list[tuple[float, Sequence[str]]]] = defaultdict(list)
         for path, mbps in (
             zip(plan.rates.paths, plan.rates.rates_mbps, strict=True) if plan.rates else ()

@@ -111,11 +111,10 @@ class LegacyHosts:
             return
         for port, *others in self._segments.islands():
             if port.switch in self.reach(origin.switch):
-                own = self._segments.macs[port]
                 if frame.asks_for:
-                    self._emit(port, arp(own, BROADCAST, _NO_ADDRESS, frame.asks_for))
+                    self._probe(port, BROADCAST, frame.asks_for)
                 elif origin not in (port, *others):
-                    self._emit(port, readdressed(data, own, frame.target))
+                    self._emit(port, readdressed(data, self._segments.macs[port], frame.target))
 
     def reach(self, switch: int) -> Collection[int]:
         version = self._topology.version, self._segments.version
@@ -166,17 +165,16 @@ class LegacyHosts:
                 gateway in self._segments.legacy
                 and self.legacy[mac].get(gateway, 0) < _SILENT_POLLS
             ):
-                self._emit(gateway, arp(self._segments.macs[gateway], mac, _NO_ADDRESS, address))
+                self._probe(gateway, mac, address)
                 self.legacy[mac].setdefault(gateway, 1)
             elif silence < 20 * _SILENT_POLLS or silence % 10 == 0:
                 for port, *_ in self._segments.islands():
-                    self._emit(
-                        port, arp(self._segments.macs[port], BROADCAST, _NO_ADDRESS, address)
-                    )
+                    self._probe(port, BROADCAST, address)
                 if gateway in self._segments.legacy:
-                    self._emit(
-                        gateway, arp(self._segments.macs[gateway], BROADCAST, _NO_ADDRESS, address)
-                    )
+                    self._probe(gateway, BROADCAST, address)
+
+    def _probe(self, port: Port, target: str, address: bytes) -> None:
+        self._emit(port, arp(self._segments.macs[port], target, _NO_ADDRESS, address))
 
     def _choose(self, mac: str) -> None:
         """The best port on the island where the host was last heard."""

@@ -6,7 +6,13 @@ Such a port broadcasts signed probes. They also keep its address fresh in the le
 from collections.abc import Collection
 
 from controller_apps._logic.context import Context
-from controller_apps._logic.frames import BROADCAST, link_probe, read_link_probe, readdressed
+from controller_apps._logic.frames import (
+    BROADCAST,
+    PROBE_ADDRESSES,
+    link_probe,
+    read_link_probe,
+    readdressed,
+)
 from controller_apps._logic.messages import Port, SendFrame
 from controller_apps._logic.plan.addresses import PORT, Book
 from controller_apps._logic.timing import Timers
@@ -59,7 +65,7 @@ class Segments:
         return found
 
     def on_probe(self, port: Port, frame: bytes) -> None:
-        probe = read_link_probe(self._secret, link_probe(b"", port, 0)[:12] + frame[12:])
+        probe = read_link_probe(self._secret, PROBE_ADDRESSES + frame[12:])
         if probe is None or probe[0] == port or probe[0] not in self or port not in self:
             return
         sender, serial = probe
