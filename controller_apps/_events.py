@@ -2,23 +2,30 @@
 
 from typing import Any
 
+from controller_apps._found import read_group, read_match, read_rule
 from controller_apps._framework import ofproto
 from controller_apps._logic.messages import (
     MAX_XID,
     OUR_GROUPS,
     BarrierReply,
     Counters,
+    Deposed,
     Event,
-    Match,
-    OldGroups,
+    Found,
     PacketIn,
     Port,
     PortStatus,
     Refused,
+    RoleReply,
     RuleRemoved,
     SwitchUp,
 )
-from controller_apps._wire import COOKIE, COOKIE_MASK
+from controller_apps._wire import COOKIE, COOKIE_MASK, READ_RULES_XID
+
+_DEPOSED = {
+    (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE),
+    (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE),
+}
 
 
 def switch_up(datapath: Any) -> SwitchUp:
@@ -38,15 +45,30 @@ def decode(message: Any) -> Event | None:
         case ofproto.OFPT_FLOW_REMOVED if message.cookie & COOKIE_MASK == COOKIE:
             idle = message.reason == ofproto.OFPRR_IDLE_TIMEOUT
             return RuleRemoved(switch, message.cookie & MAX_XID, idle)
-        case ofproto.OFPT_MULTIPART_REPLY if (
-            message.type == ofproto.OFPMP_GROUP_DESC and not message.xid
-        ):
-            groups = (group.group_id for group in message.body)
-            return OldGroups(switch, tuple(group for group in groups if group in OUR_GROUPS))
-        case ofproto.OFPT_MULTIPART_REPLY if message.type == ofproto.OFPMP_FLOW and not message.xid:
-            return Counters(switch, tuple((_match(x.match), x.byte_count) for x in message.body))
+        case ofproto.OFPT_MULTIPART_REPLY if message.xid in (0, READ_RULES_XID):
+            return _answer(switch, message)
+        case ofproto.OFPT_ROLE_REPLY:
+            master = message.role == ofproto.OFPCR_ROLE_MASTER
+            return RoleReply(switch, master, message.generation_id)
+        case ofproto.OFPT_ERROR if (message.type, getattr(message, "code", None)) in _DEPOSED:
+            return Deposed(switch)
         case ofproto.OFPT_ERROR:
             return Refused(switch, message.xid, _error_text(message))
+    return None
+
+
+def _answer(switch: int, reply: Any) -> Event | None:
+    match reply.type:
+        case ofproto.OFPMP_FLOW if reply.xid:
+            return Found(switch, rules=tuple(filter(None, map(read_rule, reply.body))))
+        case ofproto.OFPMP_FLOW:
+            return Counters(switch, tuple((read_match(x.match), x.byte_count) for x in reply.body))
+        case ofproto.OFPMP_GROUP_DESC:
+            ours = (group for group in reply.body if group.group_id in OUR_GROUPS)
+            return Found(switch, groups=tuple((x.group_id, read_group(x)) for x in ours))
+        case ofproto.OFPMP_METER_CONFIG:
+            meters = ((x.meter_id, x.bands[0].rate) for x in reply.body if x.bands)
+            return Found(switch, meters=tuple(meters))
     return None
 
 
@@ -63,7 +85,3 @@ def _error_text(error: Any) -> str:
     if (error.type, error.code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
         return "table full"
     return str(ofproto.ofp_error_code_to_str(error.type, error.code))
-
-
-def _match(fields: Any) -> Match:
-    return Match(*map(fields.get, Match._fields))

@@ -16,13 +16,16 @@ from controller_apps._logic.pipeline import FORWARD
 COOKIE = 0x53424F58 << 32
 COOKIE_MASK = 0xFFFFFFFF << 32
 COUNTED = m.MAX_XID + 1
+# Tells the rules that we read in full from those whose counters we read.
+READ_RULES_XID = 0xD3424F58
 
 # The specification's constants, under its names less the prefix.
 _VERSION = 4
 _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _BARRIER_REQUEST = 13, 14, 15, 18, 20
-_FC_ADD, _FC_DELETE, _FC_DELETE_STRICT = 0, 3, 4
-_GC_ADD, _GC_DELETE, _GT_FF = 0, 2, 3
-_MP_FLOW, _MP_GROUP_DESC = 1, 7
+_ROLE_REQUEST, _CR_ROLE_NOCHANGE, _CR_ROLE_MASTER, _CR_ROLE_SLAVE = 24, 0, 2, 3
+_FC_ADD, _FC_DELETE_STRICT = 0, 4
+_GC_ADD, _GT_FF = 0, 3
+_MP_FLOW, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 7, 10
 _METER_MOD, _MC_ADD, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 2, 1 | 4, 1
 _IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
 _AT_OUTPUT, _AT_GROUP, _AT_SET_FIELD = 0, 22, 25
@@ -38,7 +41,8 @@ _TT_ALL = 0xFF
 def encode(command: m.SwitchCommand) -> bytes:
     """Commands without an xid go as 0, which tells the replies to our reads from other apps'."""
     kind, body = _body(command)
-    return pack("!BBHI", _VERSION, kind, 8 + len(body), getattr(command, "xid", 0)) + body
+    xid = READ_RULES_XID if isinstance(command, m.ReadRules) else getattr(command, "xid", 0)
+    return pack("!BBHI", _VERSION, kind, 8 + len(body), xid) + body
 
 
 def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
@@ -56,28 +60,31 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             return _FLOW_MOD, head + _instructions(rule, command.group)
         case m.DeleteRule():
             return _FLOW_MOD, _flow_mod(_FC_DELETE_STRICT, command.slot)
-        case m.ClearRules():
-            return _FLOW_MOD, _flow_mod(_FC_DELETE, m.Slot(_TT_ALL, 0, m.Match()))
         case m.AddGroup():
             output, backup, turns_back = command.failover
             buckets = _bucket(output, output) + _bucket(
                 backup, _P_IN_PORT if turns_back else backup
             )
             return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
-        case m.DeleteGroup():
-            return _GROUP_MOD, pack("!HBxI", _GC_DELETE, 0, command.group)
         case m.AddMeter():
             # In kilobits: a tenth of a second, and some frames, so that TCP can reach the rate.
             band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, max(command.kbps // 10, 120))
             return _METER_MOD, pack("!HHI", _MC_ADD, _MF_KBPS_BURST, command.meter) + band
         case m.DeleteMeter():
             return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)
-        case m.ReadCounters():
-            cookie = COOKIE | COUNTED, COOKIE_MASK | COUNTED
+        case m.ReadCounters() | m.ReadRules():
+            counted = COUNTED * isinstance(command, m.ReadCounters)
+            cookie = COOKIE | counted, COOKIE_MASK | counted
             request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, _TT_ALL, _ANY, _ANY, *cookie)
             return _MULTIPART_REQUEST, request + _match(m.Match())
         case m.ReadGroups():
             return _MULTIPART_REQUEST, pack("!HH4x", _MP_GROUP_DESC, 0)
+        case m.ReadMeters():
+            return _MULTIPART_REQUEST, pack("!HH4xI4x", _MP_METER_CONFIG, 0, _ANY)
+        case m.SetRole():
+            role = _CR_ROLE_MASTER if command.master else _CR_ROLE_SLAVE
+            role = _CR_ROLE_NOCHANGE if command.generation is None else role
+            return _ROLE_REQUEST, pack("!I4xQ", role, command.generation or 0)
 
 
 def _flow_mod(command: int, slot: m.Slot, cookie: int = COOKIE, idle_s: int = 0) -> bytes:

@@ -106,6 +106,7 @@ class Tuning(Schema):
     probe_misses: Annotated[int, Field(ge=1)] = 4
     hold_down_ms: NotNegative = 500.0
     revert: bool = True
+    reconnect_s: Annotated[float, Field(ge=0, le=3600)] = 10.0
     floods: FloodSettings = FloodSettings()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from controller_apps._logic.arrivals import Arrival, Arrivals
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.discovery import Discovery, Role
 from controller_apps._logic.flows import Flows
@@ -13,11 +14,11 @@ from controller_apps._logic.messages import (
     Counters,
     Disconnect,
     Event,
-    OldGroups,
     PacketIn,
     Port,
     PortStatus,
     Refused,
+    Rule,
     RuleRemoved,
     Slot,
     Solved,
@@ -30,12 +31,14 @@ from controller_apps._logic.pipeline import (
     TEST_SLOT,
     Place,
     drop_rule,
+    host_of,
     link_rule,
     routed_flow,
 )
 from controller_apps._logic.plan.circuits import PRIORITY as CIRCUIT_PRIORITY
 from controller_apps._logic.plan.enforcer import Enforcer
 from controller_apps._logic.plan.intent import Intent
+from controller_apps._logic.recovery import Recovery
 from controller_apps._logic.relay import Relay
 from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.standing import StandingRules
@@ -54,12 +57,15 @@ class Controller:
         self.topology = Topology()
         self.speeds = Speeds(context)
         self._tables = Tables(context, self.speeds)
-        self._standing = StandingRules(self._tables)
+        self._standing = StandingRules(context, self._tables)
         self._discovery = Discovery(context, self.topology, self._tables, secret, self)
         self.hosts = Hosts(self._standing)
         self._relay = Relay(context, self.topology, self.hosts)
         self.flows = Flows(context, self.topology, self._tables, self.speeds)
         self._intake = Intake(context, self._discovery, self.hosts, self._relay, self.flows)
+        self._arrivals = Arrivals(context)
+        parts = self.topology, self._tables, self._discovery, self.hosts, self.flows
+        self._recovery = Recovery(context, *parts)
         self._announced = (self.topology.version, 0)
         self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
         self._secret = secret
@@ -75,7 +81,7 @@ class Controller:
         self._expect_legacy(self.enforcer, intent)
 
     def _enforce(self, intent: Intent) -> None:
-        parts = self.topology, self._tables, self._standing, self.hosts, self.flows
+        parts = self.topology, self._tables, self._standing, self._discovery, self.hosts, self.flows
         self.enforcer = self._intake.enforcer = Enforcer(
             self._context, intent, *parts, self._secret
         )
@@ -96,7 +102,7 @@ class Controller:
         context.now = now
         for event in events:
             self._handle(event)
-        for switch in self._tables.overdue():
+        for switch in (*self._tables.overdue(), *self._arrivals.overdue()):
             log.warning("switch %s does not answer barriers; dropping it", context.name(switch))
             context.commands.append(Disconnect(switch))
             self._switch_down(switch)
@@ -114,6 +120,7 @@ class Controller:
         self._standing.advance()
         self._discovery.advance()
         self._relay.advance()
+        self._recovery.advance()
         self.flows.advance()
         self._tables.flush()
         self._announce()
@@ -122,14 +129,22 @@ class Controller:
 
     def _handle(self, event: Event) -> None:
         if isinstance(event, SwitchUp):
-            self._switch_up(event)
+            self._switch_down(event.switch)
+            self._arrivals.begin(event)
             return
         if isinstance(event, Solved):
             self.flows.dispatch.on_solved(event)
             return
         switch = event.port.switch if isinstance(event, PacketIn | PortStatus) else event.switch
-        if switch not in self._tables:
-            return
+        if isinstance(event, SwitchDown):
+            self._switch_down(switch)
+        elif switch in self._arrivals:
+            if arrival := self._arrivals.hear(switch, event):
+                self._switch_up(arrival)
+        elif switch in self._tables:
+            self._switch_event(switch, event)
+
+    def _switch_event(self, switch: int, event: Event) -> None:
         self._discovery.silence.heard_from(switch)
         match event:
             case PacketIn():
@@ -148,34 +163,62 @@ class Controller:
                 self.flows.rates.on_counters(event)
                 if self.enforcer:
                     self.enforcer.on_counters(event)
-            case OldGroups():
-                self._tables.delete_groups(event)
-            case SwitchDown():
-                self._switch_down(switch)
 
     # Switches and ports
 
-    def _switch_up(self, event: SwitchUp) -> None:
-        if event.switch in self._tables:
-            self._switch_down(event.switch)
-        log.info("switch %s is up", self._context.name(event.switch))
-        self._tables.connect(event.switch)
+    def _switch_up(self, arrival: Arrival) -> None:
+        switch, ports = arrival.switch, arrival.ports.values()
+        log.info("switch %s is up", self._context.name(switch))
+        self._tables.connect(arrival)
+        rules = self._tables.rules(switch)
         for rule in (*BASE_RULES, ARP_RULE) if self.enforcer else BASE_RULES:
-            self._standing.add(event.switch, rule)
-        self._discovery.add_switch(event.switch, event.ports)
-        for status in event.ports:
+            self._standing.add(switch, rule)
+        for rule in rules:
+            self._found(switch, rule)
+        links = {
+            x.port
+            for x in ports
+            if self._tables.held(switch, link_rule(x.port).slot) == link_rule(x.port)
+        }
+        self._discovery.add_switch(switch, ports, links)
+        for rule in rules:
+            if host := host_of(switch, rule):
+                self._intake.recall_host(*host)
+        for status in ports:
             if not status.up:
                 self._intake.forget_hosts(status.port)
+        if rules:  # then there may be no write to time the switch by
+            self._tables.write(switch, TEST_SLOT, None)
+        for event in arrival.events:
+            self._switch_event(switch, event)
+
+    def _found(self, switch: int, rule: Rule) -> None:
+        """A rule that this controller did not write."""
+        if routed_flow(rule.slot) is None and not host_of(switch, rule):
+            self._standing.found(switch, rule.slot)
+        if self.enforcer and rule.slot.priority == CIRCUIT_PRIORITY:
+            self.enforcer.recovery.notice(Place(switch, rule.slot))
+        self._slot_changed(switch, rule.slot)
 
     def _switch_down(self, switch: int) -> None:
-        """Its hosts are remembered, so that flows to them resume when it returns."""
+        """It may still forward, so flows that have no other way keep their rules for a while.
+
+        Its hosts are remembered, so that flows to them resume when it returns.
+        """
+        self._arrivals.cancel(switch)
+        if switch not in self._tables:
+            return
         log.info("switch %s is down", self._context.name(switch))
-        for number in self.topology.edge_ports[switch]:
-            for mac in self.hosts.on(Port(switch, number)):
-                for flow in self.flows.of_host(mac):
-                    if flow.source.switch == switch:
-                        self.flows.end(flow)
+        own = [
+            flow
+            for mac in self.hosts.at(switch)
+            for flow in self.flows.of_host(mac)
+            if flow.source.switch == switch
+        ]
         self._discovery.remove_switch(switch)
+        for flow in dict.fromkeys((*own, *self.flows.stranded_by(switch))):
+            self.flows.release(flow)
+            self._recovery.notice(flow.key)
         if self.enforcer:
             self.enforcer.switch_down(switch)
         self._standing.forget(switch)
@@ -213,6 +256,8 @@ class Controller:
             for mac in self._intake.attached(port):
                 self.hosts.place(mac, port)
                 self.flows.reconsider()
+                if self.flows.of_host(mac):
+                    self._discovery.serves_hosts(port)
         self._intake.end_probation(port, role)
 
     def _announce(self) -> None:
@@ -253,5 +298,6 @@ class Controller:
     def _slot_changed(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
         if key := routed_flow(slot):
             self.flows.rollout.touch(key)
+            self._recovery.notice(key)
         else:
             self._standing.answered(switch, slot, refused=refused)

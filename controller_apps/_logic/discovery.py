@@ -5,7 +5,7 @@ port, where hosts live, if none does. A link is usable while probes cross it in 
 """
 
 from collections import deque
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from itertools import count
@@ -80,6 +80,7 @@ class Discovery:
         self._holds: Timers[Link] = Timers()
         self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self.on_probation: set[Port] = set()
+        self.awaited: Timers[Port] = Timers()  # links by their rules; the far switch may yet come
         self.port_macs: set[str] = set()
         self.reserved: Container[Port] = ()
         self.expects_legacy = False
@@ -87,11 +88,28 @@ class Discovery:
     def role(self, port: Port) -> Role:
         return self._ports[port].role if port in self._ports else Role.DOWN
 
-    def add_switch(self, switch: int, ports: tuple[PortStatus, ...]) -> None:
+    def may_revive(self, port: Port) -> bool:
+        """Whether a port without a usable link may well be passing packets on as before."""
+        link = self._topology.cables.get(port)
+        if self.role(port) is Role.PROBATION:
+            return True
+        if link is None or self.role(port) is not Role.LINK:
+            return False
+        far = link.far_end(port)
+        absent = far.switch not in self._connected_at and far not in self._topology.dark
+        return absent or self.role(far) is Role.PROBATION or len(link.heard) == 2
+
+    def add_switch(self, switch: int, ports: Iterable[PortStatus], links: Container[Port]) -> None:
+        """`links` are the ports that its rules treat as links."""
         self._connected_at[switch] = self._context.now
         self._topology.add_switch(switch)
         for status in ports:
             self.on_port(status)
+            if status.port in links and status.port in self.on_probation:
+                self.on_probation.remove(status.port)
+                self.awaited.set(
+                    status.port, self._context.now + self._context.settings.reconnect_s
+                )
 
     def remove_switch(self, switch: int) -> None:
         for port in [port for port in self._ports if port.switch == switch]:
@@ -155,6 +173,7 @@ class Discovery:
                 self._probes.set(port, self._context.now)
 
     def advance(self) -> None:
+        self.awaited.pop_due(self._context.now)
         for link in self._holds.pop_due(self._context.now):
             self._trust(link)
         for port in self._probes.pop_due(self._context.now):
@@ -171,7 +190,7 @@ class Discovery:
                 return
             state.misses += verdict is Verdict.MISSED or state.role is Role.PROBATION
         patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
-        if state.role is Role.PROBATION and state.misses >= patience:
+        if state.role is Role.PROBATION and state.misses >= patience and port not in self.awaited:
             self._assign(port, Role.EDGE)
         elif link and port in link.heard and state.misses >= self._context.settings.probe_misses:
             self._lose_direction(link, port)
@@ -228,6 +247,7 @@ class Discovery:
             return
         state.role, state.serves_hosts = role, False
         self.on_probation.discard(port)
+        self.awaited.cancel(port)
         self._topology.edge_ports[port.switch].discard(port.number)
         if role is Role.PROBATION:
             state.misses, state.watches = 0, ()

@@ -9,7 +9,7 @@ from controller_apps._logic.context import Context, log
 from controller_apps._logic.dispatch import Dispatch
 from controller_apps._logic.ledger import MAX_HELD_FRAMES, Flow, Ledger
 from controller_apps._logic.messages import Port, Rule, SendFrame
-from controller_apps._logic.pipeline import FlowKey, Place, path_rules, place_of
+from controller_apps._logic.pipeline import FlowKey, Hops, Place, path_rules, place_of
 from controller_apps._logic.protection import Protection
 from controller_apps._logic.rates import Rates
 from controller_apps._logic.rollout import Rollout
@@ -59,17 +59,24 @@ class Flows:
         return self._ledger.capacity_mbps(link.ends[0])
 
     def start(self, key: FlowKey, source: Port, target: Port) -> None:
-        settings, given = self._context.settings, self._given.get(key)
-        rate_mbps = (
-            settings.flow_rate_mbps if not given or given.rate_mbps is None else given.rate_mbps
-        )
-        failover = settings.failover if not given or given.failover is None else given.failover
-        flow = self.all[key] = Flow(key, source, target, rate_mbps, failover)
-        self.dispatch.add(flow)
-        for mac in key:
-            self._by_host.setdefault(mac, {})[flow] = None
+        self.dispatch.add(self._enrol(key, source, target))
+
+    def adopt(self, key: FlowKey, source: Port, target: Port, hops: Hops) -> None:
+        """Take over a flow whose rules take it along `hops`. Without any, it is rerouted."""
+        flow = self._enrol(key, source, target)
+        self.rates.watch(flow, new=False)
+        if hops:
+            self._ledger.move(flow, hops)
+            self._install(flow, keep_spares=True)
+        else:
+            self._break(flow)
 
     def end(self, flow: Flow) -> None:
+        self.release(flow)
+        self.rollout.aim(flow.key, {})
+
+    def release(self, flow: Flow) -> None:
+        """Forget a flow, and leave its rules as they are."""
         del self.all[flow.key]
         self._unlist(flow)
         for mac in flow.key:
@@ -79,7 +86,18 @@ class Flows:
         self._idle.cancel(flow)
         self._retry_wanted |= bool(flow.hops)
         self._ledger.move(flow, ())
-        self.rollout.aim(flow.key, {})
+        self.updates.confirm(flow.key)
+        self.rollout.release(flow.key)
+
+    def stranded_by(self, switch: int) -> list[Flow]:
+        """The flows that cannot do without a switch that has just gone."""
+        island = self._topology.island
+        return [
+            flow
+            for flow in self._broken
+            if any(hop.switch == switch for hop in flow.hops)
+            and flow.target.switch not in island(flow.source.switch)
+        ]
 
     def carry(self, key: FlowKey, switch: int, frame: bytes) -> None:
         """Send on, or hold, a frame of this flow that a switch had no rule for."""
@@ -153,6 +171,17 @@ class Flows:
                 self._forward(confirmed, *confirmed.held.popleft())
         self.rates.advance()
 
+    def _enrol(self, key: FlowKey, source: Port, target: Port) -> Flow:
+        settings, given = self._context.settings, self._given.get(key)
+        rate_mbps = (
+            settings.flow_rate_mbps if not given or given.rate_mbps is None else given.rate_mbps
+        )
+        failover = settings.failover if not given or given.failover is None else given.failover
+        flow = self.all[key] = Flow(key, source, target, rate_mbps, failover)
+        for mac in key:
+            self._by_host.setdefault(mac, {})[flow] = None
+        return flow
+
     def _working(self) -> list[Flow]:
         return [flow for flow in self.all.values() if flow.hops]
 
@@ -196,7 +225,7 @@ class Flows:
                 log.warning("flow %s has no path: %s", flow.key, flow.refusal)
             self._park(flow)
 
-    def _install(self, flow: Flow) -> None:
+    def _install(self, flow: Flow, *, keep_spares: bool = False) -> None:
         self._idle.cancel(flow)
         flow.refused_by.intersection_update(self._tables.closed)
         if flow.home and len(flow.home) < len(flow.hops):
@@ -207,10 +236,12 @@ class Flows:
         idle_s = self._context.settings.idle_timeout_s
         rules = path_rules(flow.key, entries, flow.hops, flow.failover, idle_s)
         # A rule that differs only by its backup stays, until the new detours are known.
-        for place, rule in self.rollout.expected(flow.key).items() if flow.failover else ():
+        held = self.rollout.expected(flow.key) if flow.failover else {}
+        for place, rule in held.items():
             if rules.get(place) == replace(rule, backup=None):
                 rules[place] = rule
-        self.rollout.aim(flow.key, rules)
+        spares = {place: rule for place, rule in held.items() if keep_spares and place not in rules}
+        self.rollout.aim(flow.key, rules, spares)
         self._protection.renew(flow)
 
     def _park(self, flow: Flow) -> None:

@@ -38,6 +38,9 @@ class Hosts:
     def on(self, port: Port) -> list[str]:
         return sorted(self._by_port.get(port, ()))
 
+    def at(self, switch: int) -> list[str]:
+        return [mac for port in self._by_port if port.switch == switch for mac in self.on(port)]
+
     def owner(self, address: bytes) -> str | None:
         return self._owners.get(address)
 

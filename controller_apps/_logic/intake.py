@@ -126,6 +126,12 @@ class Intake:
             self._hosts.claim(mac, frame.claims)
             self._discovery.serves_hosts(port)
 
+    def recall_host(self, mac: str, port: Port) -> None:
+        """A switch has a rule for this host. What we know ourselves is newer."""
+        may_serve = self._discovery.role(port) in (Role.PROBATION, Role.EDGE)
+        if may_serve and self._hosts.port(mac) in (None, port):
+            self._hosts.place(mac, port)
+
     def has_flows(self, mac: str) -> bool:
         circuits = self.enforcer.circuits.all if self.enforcer else ()
         return bool(self._flows.of_host(mac)) or any(mac in key for key in circuits)

@@ -31,6 +31,8 @@ class Slot(NamedTuple):
 
 TO_CONTROLLER = 0xFFFFFFFD
 MAX_XID = 0x7FFFFFFF
+# As `Rule.goto`: someone gave a rule of ours instructions that we never write.
+GARBLED = -1
 OUR_GROUPS = range(0x53420000, 0x53430000)
 # Switches often number their meters from 1 to a few thousand, so ours cannot keep further apart.
 OUR_METERS = range(100, 0x10000)
@@ -125,12 +127,36 @@ class BarrierReply:
     xid: int
 
 
+class FoundRule(NamedTuple):
+    """`xid` is the write's that made it. A rule that names a `group` has no output of its own."""
+
+    xid: int
+    rule: Rule
+    group: int | None = None
+
+
 @dataclass(frozen=True)
-class OldGroups:
-    """The groups of ours that a switch had when it connected."""
+class Found:
+    """Part of the answer to `ReadRules`, `ReadGroups` or `ReadMeters`. Meters are in kbit/s."""
 
     switch: int
-    groups: tuple[int, ...]
+    rules: tuple[FoundRule, ...] = ()
+    groups: tuple[tuple[int, Failover | None], ...] = ()
+    meters: tuple[tuple[int, int], ...] = ()
+
+
+@dataclass(frozen=True)
+class RoleReply:
+    switch: int
+    master: bool
+    generation: int
+
+
+@dataclass(frozen=True)
+class Deposed:
+    """The switch refused a role, or a command, because a later master has claimed it."""
+
+    switch: int
 
 
 @dataclass(frozen=True)
@@ -148,7 +174,9 @@ class Solved:
     solution: Solution | None
 
 
-SwitchEvent = SwitchDown | RuleRemoved | Refused | BarrierReply | OldGroups | Counters
+SwitchEvent = (
+    SwitchDown | RuleRemoved | Refused | BarrierReply | Found | Counters | RoleReply | Deposed
+)
 Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | Solved
 
 
@@ -172,12 +200,6 @@ class AddGroup:
 
 
 @dataclass(frozen=True)
-class DeleteGroup:
-    switch: int
-    group: int
-
-
-@dataclass(frozen=True)
 class AddMeter:
     switch: int
     xid: int
@@ -194,7 +216,19 @@ class DeleteMeter:
 
 
 @dataclass(frozen=True)
+class ReadRules:
+    """Those that carry our cookie, and no others."""
+
+    switch: int
+
+
+@dataclass(frozen=True)
 class ReadGroups:
+    switch: int
+
+
+@dataclass(frozen=True)
+class ReadMeters:
     switch: int
 
 
@@ -211,10 +245,12 @@ class DeleteRule:
 
 
 @dataclass(frozen=True)
-class ClearRules:
-    """Delete the rules that carry our cookie, and no others."""
+class SetRole:
+    """Without a `generation`, only ask for the switch's own."""
 
     switch: int
+    master: bool = False
+    generation: int | None = None
 
 
 @dataclass(frozen=True)
@@ -245,6 +281,7 @@ class Solve:
     time_limit_s: float
 
 
-TableChange = AddRule | DeleteRule | ClearRules | AddGroup | DeleteGroup | AddMeter | DeleteMeter
-SwitchCommand = TableChange | ReadGroups | ReadCounters | Barrier | SendFrame
+TableChange = AddRule | DeleteRule | AddGroup | AddMeter | DeleteMeter
+Read = ReadRules | ReadGroups | ReadMeters | ReadCounters
+SwitchCommand = TableChange | Read | SetRole | Barrier | SendFrame
 Command = SwitchCommand | Disconnect | Solve

@@ -57,6 +57,12 @@ def host_rule(mac: str, port: Port) -> Rule:
     return Rule(slot, goto=FORWARD, idle_s=_HOST_IDLE_S)
 
 
+def host_of(switch: int, rule: Rule) -> tuple[str, Port] | None:
+    """The inverse of `host_rule`."""
+    mac, port = rule.slot.match.eth_src, Port(switch, rule.slot.match.in_port or 0)
+    return (mac, port) if mac and rule == host_rule(mac, port) else None
+
+
 def flow_slot(key: FlowKey, in_port: int | None = None) -> Slot:
     return Slot(FORWARD, 100, Match(in_port, key.source, key.target))
 

@@ -20,12 +20,13 @@ class Rates:
         self._watched: dict[int, dict[Flow, deque[tuple[float, int]]]] = {}  # times and bytes
         self._polls: Timers[int] = Timers()
 
-    def watch(self, flow: Flow) -> None:
+    def watch(self, flow: Flow, *, new: bool = True) -> None:
+        """The rule of a flow that is not `new` has counted for an unknown time."""
         if flow.reserved_mbps is not None:
             return
         switch, now = flow.source.switch, self._context.now
         # Two intervals: a switch's counters may lag by half a second.
-        self._watched.setdefault(switch, {}).setdefault(flow, deque([(now, 0)], maxlen=2))
+        self._watched.setdefault(switch, {}).setdefault(flow, deque([(now, 0)] * new, maxlen=2))
         if switch not in self._polls:
             self._polls.set(switch, now + self._context.settings.stats_interval_s)
 
@@ -48,8 +49,10 @@ class Rates:
             if flow is None or flow not in watched:
                 continue
             readings = watched[flow]
-            then, before = readings[0]
-            if count < readings[-1][1]:  # the rule was replaced, and counts from nothing
+            then, before = readings[0] if readings else (now, count)
+            if (
+                readings and count < readings[-1][1]
+            ):  # the rule was replaced, and counts from nothing
                 readings.clear()
             elif now - then >= self._context.settings.stats_interval_s / 2:
                 self._ledger.measure(flow, (count - before) * 8e-6 / (now - then))

@@ -31,7 +31,6 @@ class _Job:
     key: FlowKey
     path: Rules = field(default_factory=dict)  # in order
     spares: Rules = field(default_factory=dict)  # on detours
-    places: dict[Place, None] = field(default_factory=dict)  # where it has, or had, a rule
     drained_at: float = 0.0
     suspended: bool = False
 
@@ -55,6 +54,15 @@ class Rollout:
         job.path, job.spares, job.suspended = path, spares or {}, False
         self.touch(key)
 
+    def __contains__(self, key: FlowKey) -> bool:
+        return key in self._jobs
+
+    def release(self, key: FlowKey) -> None:
+        """Forget a flow, and leave its rules as they are."""
+        self._jobs.pop(key, None)
+        self.unconfirmed.discard(key)
+        self.unfinished.discard(key)
+
     def suspend(self, key: FlowKey) -> None:
         """Write nothing for this flow until it is aimed again: its path is no longer possible."""
         if job := self._jobs.get(key):
@@ -73,12 +81,8 @@ class Rollout:
 
     def expected(self, key: FlowKey) -> Rules:
         """The flow's rules once the writes in flight have landed."""
-        places = self._jobs[key].places if key in self._jobs else ()
-        return {
-            place: rule
-            for place in places
-            if place.switch in self._tables and (rule := self._tables.expected(*place))
-        }
+        places = self._tables.places(key)
+        return {place: rule for place in places if (rule := self._tables.expected(*place))}
 
     def delivers(self, key: FlowKey, source: Port, target: Port) -> bool:
         """Whether a flow with failover gets through now, on its path or on a detour."""
@@ -90,7 +94,6 @@ class Rollout:
         self._touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
         confirmed = []
         for job in filter(None, map(self._jobs.get, self._touched)):
-            job.places = dict.fromkeys(filter(self._in_use, job.places))
             if job.suspended or not self._lay_path(job):
                 continue
             if job.key in self.unconfirmed:
@@ -107,9 +110,9 @@ class Rollout:
         stale = [
             place for place, rule in reversed(job.path.items()) if not self._serves(place, rule)
         ]
-        if not job.places:  # nothing to clash with
+        if not tables.places(job.key):  # nothing to clash with
             for place in stale:
-                self._write(job, place, job.path[place])
+                self._tables.write(*place, job.path[place])
             return not stale
         working = bool(stale) and self._works(job)
         for place in stale:
@@ -117,7 +120,7 @@ class Rollout:
                 continue
             turns_traffic = working and tables.held(*place) is not None
             if not turns_traffic or (place == stale[0] and self._drained(job)):
-                self._write(job, place, job.path[place])
+                self._tables.write(*place, job.path[place])
         return not stale
 
     def _lay_backups(self, job: _Job) -> bool:
@@ -132,27 +135,20 @@ class Rollout:
                 # A spare that exists may have been on the flow's way until just now.
                 in_use = rules is job.spares and tables.held(*place)
                 if not tables.pending(*place) and (not in_use or self._drained(job)):
-                    self._write(job, place, rules[place])
+                    self._tables.write(*place, rules[place])
             if stale:
                 return False
         return True
 
     def _clean_up(self, job: _Job) -> None:
-        leftovers = [p for p in job.places if p not in job.path and p not in job.spares]
+        places = self._tables.places(job.key)
+        leftovers = [p for p in places if p not in job.path and p not in job.spares]
         if not job.path and not leftovers:
             del self._jobs[job.key]
         elif leftovers and (not job.path or self._drained(job)):
             for place in leftovers:
                 if not self._tables.pending(*place):
-                    self._write(job, place, None)
-
-    def _write(self, job: _Job, place: Place, rule: Rule | None) -> None:
-        self._tables.write(*place, rule)
-        job.places[place] = None
-
-    def _in_use(self, place: Place) -> bool:
-        tables = self._tables
-        return place.switch in tables and bool(tables.held(*place) or tables.pending(*place))
+                    self._tables.write(*place, None)
 
     def _serves(self, place: Place, rule: Rule) -> bool:
         """Whether a place does, and will go on doing, what `rule` does, backups aside."""
@@ -173,8 +169,9 @@ class Rollout:
         return self._walks(job, next(iter(job.path)), self._exit(last, job.path[last]))
 
     def _walks(self, job: _Job, place: Place | None, goal: Port | None) -> bool:
-        for _ in job.places:
-            if place is None or place not in job.places or place.switch not in self._tables:
+        places = self._tables.places(job.key)
+        for _ in places:
+            if place is None or place not in places:
                 break
             rule = self._tables.held(*place)
             port = self._exit(place, rule)
@@ -184,13 +181,13 @@ class Rollout:
         return False
 
     def _closes_loop(self, job: _Job, start: Place) -> bool:
-        seen = set()
+        places, seen = self._tables.places(job.key), set()
         ahead = [self._next(job, start, job.path[start])]
         while ahead:
             place = ahead.pop()
             if place == start:
                 return True
-            if place is not None and place in job.places and place not in seen:
+            if place is not None and place in places and place not in seen:
                 seen.add(place)
                 ahead.append(self._next(job, place, self._tables.held(*place)))
                 ahead.append(self._next(job, place, self._tables.expected(*place)))

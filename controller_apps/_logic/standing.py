@@ -1,12 +1,16 @@
 """Keep the rules that need no rollout in place. Whoever adds them sees to their order."""
 
+from controller_apps._logic.context import Context
 from controller_apps._logic.messages import Rule, Slot
 from controller_apps._logic.pipeline import Place
 from controller_apps._logic.tables import Tables
+from controller_apps._logic.timing import Timers
 
 
 class StandingRules:
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, context: Context, tables: Tables) -> None:
+        self._context = context
+        self._strays: Timers[Place] = Timers()
         self._tables = tables
         self._wanted: dict[int, dict[Slot, Rule]] = {}
         self._unchecked: dict[Place, None] = {}
@@ -20,8 +24,19 @@ class StandingRules:
         return self._wanted.get(switch, {}).get(rule.slot) == rule
 
     def remove(self, switch: int, rule: Rule) -> None:
-        if self._wanted.get(switch, {}).pop(rule.slot, None):
-            self.check(switch, rule.slot)
+        place = Place(switch, rule.slot)
+        if self._wanted.get(switch, {}).pop(rule.slot, None) or place in self._strays:
+            self._strays.cancel(place)
+            self.check(*place)
+
+    def release(self, switch: int, slot: Slot) -> None:
+        """Leave a rule as it is for `reconnect_s`, and delete it then unless it is wanted again."""
+        self._wanted.get(switch, {}).pop(slot, None)
+        self.found(switch, slot)
+
+    def found(self, switch: int, slot: Slot) -> None:
+        deadline = self._context.now + self._context.settings.reconnect_s
+        self._strays.set(Place(switch, slot), deadline)
 
     def forget(self, switch: int) -> None:
         self._wanted.pop(switch, None)
@@ -40,11 +55,12 @@ class StandingRules:
             self.check(switch, slot)
 
     def advance(self) -> None:
+        self._unchecked.update(dict.fromkeys(self._strays.pop_due(self._context.now)))
         for place in self._unchecked:
             if place.switch not in self._tables or self._tables.pending(*place):
                 continue
             rule = self._wanted.get(place.switch, {}).get(place.slot)
-            if rule != self._tables.held(*place):
+            if rule != self._tables.held(*place) and (rule or place not in self._strays):
                 self._tables.write(*place, rule)
                 self.unanswered.add(place)
         self._unchecked.clear()

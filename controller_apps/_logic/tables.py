@@ -1,8 +1,10 @@
 """What each switch's tables hold, and the writes that a barrier has yet to confirm."""
 
 from collections import Counter, deque
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from controller_apps._logic.arrivals import Arrival
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.groups import Groups
 from controller_apps._logic.messages import (
@@ -12,19 +14,16 @@ from controller_apps._logic.messages import (
     AddRule,
     Barrier,
     BarrierReply,
-    ClearRules,
-    DeleteGroup,
     DeleteMeter,
     DeleteRule,
     Failover,
-    OldGroups,
-    ReadGroups,
     Refused,
     Rule,
     RuleRemoved,
     Slot,
     TableChange,
 )
+from controller_apps._logic.pipeline import FlowKey, Place, routed_flow
 from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.timing import RateLimit, Timers
 
@@ -59,10 +58,11 @@ class _Fence:
 
 @dataclass
 class _Switch:
+    groups: Groups
+    meters: dict[int, int]  # in kbit/s
     held: dict[Slot, Write] = field(default_factory=dict)
     pending: dict[Slot, Write] = field(default_factory=dict)
     by_xid: dict[int, Write] = field(default_factory=dict)
-    groups: Groups = field(default_factory=Groups)
     unfenced: _Fence = field(default_factory=_Fence)
     barriers: deque[_Fence] = field(default_factory=deque)
     replied_at: float = 0.0
@@ -75,6 +75,7 @@ class Tables:
         self._context = context
         self._speeds = speeds
         self._switches: dict[int, _Switch] = {}
+        self._places: dict[FlowKey, dict[Place, None]] = {}
         self._written: dict[int, None] = {}
         self._barriers_sent: Counter[int] = Counter()
         self._xid = 0
@@ -85,12 +86,19 @@ class Tables:
     def __contains__(self, switch: object) -> bool:
         return switch in self._switches
 
-    def connect(self, switch: int) -> None:
-        self._switches[switch] = _Switch()
+    def is_remote(self, switch: int) -> bool:
+        return False
+
+    def connect(self, arrival: Arrival) -> None:
+        switch, rules = arrival.switch, arrival.rules()
+        used = {rule.meter for _, rule in rules}  # any other meter may be another app's
+        meters = {meter: kbps for meter, kbps in arrival.meters.items() if meter in used}
+        state = self._switches[switch] = _Switch(Groups(arrival.groups), meters)
+        for xid, rule in rules:
+            unique = self._next_xid(state.by_xid) if xid in state.by_xid else xid
+            state.held[rule.slot] = state.by_xid[unique] = Write(switch, unique, rule.slot, rule)
+            self._index(switch, rule.slot)
         self._fence(switch)  # an empty barrier times the round trip
-        self._context.commands.append(ReadGroups(switch))
-        self._change(ClearRules(switch))
-        self._fence(switch)  # or the switch could reorder the clearing after our first rules
 
     def disconnect(self, switch: int) -> list[Slot]:
         """Forget a switch, and return the slots that were in use on it."""
@@ -98,7 +106,24 @@ class Tables:
         self._written.pop(switch, None)
         self._overdue.cancel(switch)
         self.closed.cancel(switch)
-        return list(state.held | state.pending)
+        slots = list(state.held | state.pending)
+        for slot in slots:
+            self._index(switch, slot)
+        return slots
+
+    def rules(self, switch: int) -> list[Rule]:
+        return [write.rule for write in self._switches[switch].held.values() if write.rule]
+
+    def meters(self, switch: int) -> dict[int, int]:
+        return self._switches[switch].meters
+
+    def flows(self) -> Collection[FlowKey]:
+        """The routed flows that have a rule anywhere."""
+        return self._places.keys()
+
+    def places(self, key: FlowKey) -> Collection[Place]:
+        """Where a routed flow has a rule, or a write on its way."""
+        return self._places.get(key, ())
 
     def held(self, switch: int, slot: Slot) -> Rule | None:
         write = self._switches[switch].held.get(slot)
@@ -141,8 +166,9 @@ class Tables:
     def write(self, switch: int, slot: Slot, rule: Rule | None) -> None:
         state = self._switches[switch]
         group = self._group(switch, rule.failover) if rule and rule.failover else None
-        write = Write(switch, self._next_xid(), slot, rule)
+        write = Write(switch, self._next_xid(state.by_xid), slot, rule)
         state.pending[slot] = state.by_xid[write.xid] = write
+        self._index(switch, slot)
         state.unfenced.writes.append(write)
         self._change(
             AddRule(switch, write.xid, rule, group) if rule else DeleteRule(switch, write.xid, slot)
@@ -150,6 +176,7 @@ class Tables:
 
     def add_meter(self, switch: int, meter: int, kbps: int) -> int:
         """Replaces any meter of that number. Returns the xid that a refusal would name."""
+        self._switches[switch].meters[meter] = kbps
         self._change(DeleteMeter(switch, meter))
         self._fence(switch)
         self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
@@ -157,11 +184,8 @@ class Tables:
         return xid
 
     def delete_meter(self, switch: int, meter: int) -> None:
+        self._switches[switch].meters.pop(meter, None)
         self._change(DeleteMeter(switch, meter))
-
-    def delete_groups(self, old: OldGroups) -> None:
-        for group in old.groups:
-            self._change(DeleteGroup(old.switch, group))
 
     def flush(self) -> None:
         """Follow this step's writes with one barrier for each switch."""
@@ -188,6 +212,7 @@ class Tables:
                 state.held[write.slot] = write
             else:
                 del state.by_xid[write.xid]
+            self._index(reply.switch, write.slot)
         self._watch(reply.switch)
         return fence.writes
 
@@ -222,7 +247,19 @@ class Tables:
             write.removed = True
             return None
         del state.held[write.slot], state.by_xid[write.xid]
+        self._index(removed.switch, write.slot)
         return None if write.slot in state.pending else write.slot
+
+    def _index(self, switch: int, slot: Slot) -> None:
+        if (key := routed_flow(slot)) is None:
+            return
+        state, places = self._switches.get(switch), self._places.setdefault(key, {})
+        if state and (slot in state.held or slot in state.pending):
+            places[Place(switch, slot)] = None
+        else:
+            places.pop(Place(switch, slot), None)
+            if not places:
+                del self._places[key]
 
     def _group(self, switch: int, failover: Failover) -> int:
         groups = self._switches[switch].groups
@@ -258,6 +295,9 @@ class Tables:
         else:
             self._overdue.cancel(switch)
 
-    def _next_xid(self) -> int:
+    def _next_xid(self, taken: Collection[int] = ()) -> int:
+        """Rules keep their xids in their cookies, also those of an earlier run."""
         self._xid = self._xid % MAX_XID + 1
+        while self._xid in taken:
+            self._xid = self._xid % MAX_XID + 1
         return self._xid

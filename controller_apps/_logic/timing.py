@@ -22,6 +22,9 @@ class Timers(Generic[_K]):
     def __iter__(self) -> Iterator[_K]:
         return iter(self._deadlines)
 
+    def __len__(self) -> int:
+        return len(self._deadlines)
+
     def set(self, key: _K, deadline: float) -> None:
         self._deadlines[key] = deadline
         heappush(self._heap, (deadline, next(self._order), key))

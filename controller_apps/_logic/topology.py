@@ -68,6 +68,11 @@ class Topology:
         link = self.cables.get(port)
         return link.far_end(port) if link and not self.is_edge(port) else None
 
+    def is_unplugged(self, switch: int) -> bool:
+        """Whether the neighbours of a switch that has gone all report no carrier towards it."""
+        far_ends = [link.far_end(p) for p, link in self.cables.items() if p.switch == switch]
+        return bool(far_ends) and self.dark.issuperset(far_ends)
+
     def entries(self, hops: Iterable[Port]) -> list[Port]:
         """The far ends of these links."""
         return [self.cables[hop].far_end(hop) for hop in hops]

@@ -6,7 +6,7 @@ commands in order and at its own speed. Any forwarding loop fails the test at th
 
 from collections import Counter
 from dataclasses import dataclass, field
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from itertools import count
 
 import networkx as nx
@@ -56,7 +56,8 @@ class FakeNetwork:
     """Switch n has host n on port 1. `cables` holds the ports of each link, in the order given."""
 
     def __init__(self, wiring, *, start=True, announce=True, rule_s=0.0005, plan=None, **settings):
-        self.controller = Controller(Settings(**settings), b"secret", plan)
+        self.settings, self.plan = Settings(**settings), plan
+        self.controller = Controller(self.settings, b"secret", plan)
         self.now = 0.0
         self.serials = count()
         self.commands = []
@@ -162,6 +163,17 @@ class FakeNetwork:
         self.switches[number].alive = False
         self.switches[number].rules.clear()
         self.switches[number].groups.clear()
+        self.switches[number].meters.clear()
+
+    def kill_controller(self):
+        """Another one starts, and each switch has to connect to it."""
+        for switch in self.switches.values():
+            switch.connected = False
+            switch.session += 1
+        self._agenda = [entry for entry in self._agenda if entry[2] != self.hear]
+        heapify(self._agenda)
+        self._inbox.clear()
+        self.controller = Controller(self.settings, b"%d" % next(self.serials), self.plan)
 
     def move(self, host, switch, *, unplug=True):
         host = self.hosts[host]
@@ -346,9 +358,6 @@ class FakeNetwork:
                     self._transmit(Port(number, port), command.frame)
             case m.Barrier():
                 self._tell(number, m.BarrierReply(number, command.xid))
-            case m.ClearRules():
-                for slot in list(switch.rules):
-                    self.remove_rule(number, slot)
             case m.DeleteRule() if command.slot in switch.rules:
                 self.remove_rule(number, command.slot)
             case m.AddRule():
@@ -359,8 +368,6 @@ class FakeNetwork:
                 self._tell(number, m.Refused(number, command.xid, "out of groups"))
             case m.AddGroup():
                 switch.groups[command.group] = command.failover
-            case m.DeleteGroup():
-                del switch.groups[command.group]
             case m.AddMeter() if switch.takes_meters:
                 switch.meters[command.meter] = command.kbps
             case m.AddMeter():
@@ -369,7 +376,12 @@ class FakeNetwork:
                 assert all(entry.rule.meter != command.meter for entry in switch.rules.values())
                 switch.meters.pop(command.meter, None)
             case m.ReadGroups():
-                self._tell(number, m.OldGroups(number, tuple(switch.groups)))
+                self._tell(number, m.Found(number, groups=tuple(switch.groups.items())))
+            case m.ReadMeters():
+                self._tell(number, m.Found(number, meters=tuple(switch.meters.items())))
+            case m.ReadRules():
+                rules = (m.FoundRule(e.xid, e.rule, e.group) for e in switch.rules.values())
+                self._tell(number, m.Found(number, rules=tuple(rules)))
             case m.ReadCounters():
                 first = (
                     (s, e)

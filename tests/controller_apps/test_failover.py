@@ -115,12 +115,12 @@ def test_a_silent_link_is_repaired_by_the_controller():
     assert net.path(1, 3) == [1, 5, 4, 3]
 
 
-def test_groups_from_an_earlier_connection_are_cleared():
+def test_groups_from_an_earlier_connection_are_used_again():
     net = FakeNetwork([*line(2), (1, 2)], failover=True)
     net.start_flows((1, 2), wait_s=1)
-    assert net.switches[1].groups
+    groups = dict(net.switches[1].groups)
     net.switch_up(1)
     net.run(1.5)
-    assert not net.switches[1].groups
-    net.start_flows((1, 2), wait_s=1)
     assert_protected(net, [(1, 2)])
+    assert groups
+    assert net.switches[1].groups == groups

@@ -95,6 +95,7 @@ def test_a_dead_switch_is_routed_round_and_its_flows_resume_when_it_returns():
     net.switch_down(2)
     net.run(0.3)
     assert net.path(1, 3) == [1, 5, 4, 3]
+    net.run(net.settings.reconnect_s)  # its ports have carrier, so it might have been forwarding
     assert net.flow_rules() == {net.key(1, 3): {1, 5, 4, 3}, net.key(1, 2): {1}}
     net.switch_up(2)
     net.run(1.5)

@@ -15,6 +15,7 @@ PICK = st.integers(0, 1000)
 MISHAPS = [
     *["flow"] * 4,
     *("cut", "mute", "mend", "kill", "unplug control", "revive", "move", "fill", "delete"),
+    "restart",
 ]
 STEPS = st.lists(
     st.tuples(st.sampled_from(MISHAPS), PICK, PICK, st.sampled_from([0, 0.003, 0.02, 0.15, 0.7])),
@@ -55,6 +56,11 @@ def suffer(net, mishap, first, second):
         net.disconnect(a)
     elif mishap == "revive":
         net.switch_up(a)
+    elif mishap == "restart":
+        net.kill_controller()
+        for number in (n for n, switch in net.switches.items() if switch.alive):
+            if (first >> number) % 2:
+                net.switch_up(number)
     elif mishap == "move":
         net.move(a, b, unplug=bool(second % 3))
     elif mishap == "fill":
@@ -70,7 +76,7 @@ def suffer(net, mishap, first, second):
 )
 @given(st.data(), STEPS)
 def test_once_it_settles_connected_pairs_are_served_and_no_rule_is_stray(settings, data, steps):
-    net = data.draw(networks(hold_down_ms=10, idle_timeout_s=15, **settings))
+    net = data.draw(networks(hold_down_ms=10, idle_timeout_s=15, reconnect_s=4, **settings))
     for mishap, first, second, pause_s in steps:
         suffer(net, mishap, first, second)
         net.run(pause_s)

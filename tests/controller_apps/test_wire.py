@@ -8,7 +8,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controller_apps._logic import messages as m
 from controller_apps._logic.pipeline import BASE_RULES, FlowKey, flow_slot, host_rule
-from controller_apps._wire import encode
+from controller_apps._wire import READ_RULES_XID, encode
 
 SWITCH = SimpleNamespace(ofproto=of, ofproto_parser=parser)
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
@@ -69,10 +69,13 @@ CASES = [
         ),
     ),
     (m.DeleteRule(1, 9, FLOW), flow_mod(PAIR, cookie=OURS, command=of.OFPFC_DELETE_STRICT)),
-    (m.ClearRules(1), flow_mod({}, of.OFPTT_ALL, 0, OURS, command=of.OFPFC_DELETE)),
+    (m.ReadRules(1), parser.OFPFlowStatsRequest(SWITCH, cookie=OURS, cookie_mask=0xFFFFFFFF << 32)),
+    (m.ReadMeters(1), parser.OFPMeterConfigStatsRequest(SWITCH)),
+    (m.SetRole(1), parser.OFPRoleRequest(SWITCH, of.OFPCR_ROLE_NOCHANGE, 0)),
+    (m.SetRole(1, True, 7), parser.OFPRoleRequest(SWITCH, of.OFPCR_ROLE_MASTER, 7)),
+    (m.SetRole(1, False, 7), parser.OFPRoleRequest(SWITCH, of.OFPCR_ROLE_SLAVE, 7)),
     (m.AddGroup(1, 9, 5, m.Failover(3, 2, False)), group((3, 3), (2, 2))),
     (m.AddGroup(1, 9, 5, m.Failover(3, 2, True)), group((3, 3), (2, of.OFPP_IN_PORT))),
-    (m.DeleteGroup(1, 5), parser.OFPGroupMod(SWITCH, of.OFPGC_DELETE, group_id=5)),
     (m.ReadGroups(1), parser.OFPGroupDescStatsRequest(SWITCH)),
     (
         m.ReadCounters(1),
@@ -122,6 +125,6 @@ CASES = [
 
 @pytest.mark.parametrize(("command", "message"), CASES, ids=[type(c).__name__ for c, _ in CASES])
 def test_the_same_bytes(command, message):
-    message.set_xid(getattr(command, "xid", 0))
+    message.set_xid(READ_RULES_XID if command == m.ReadRules(1) else getattr(command, "xid", 0))
     message.serialize()
     assert encode(command) == bytes(message.buf)

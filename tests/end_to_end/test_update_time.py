@@ -77,7 +77,7 @@ def test_a_chosen_flow_is_protected_again_after_a_cut(build, monkeypatch, framew
         assert other.newest <= cut_at
 
 
-def test_a_restarted_controller_replaces_its_groups_and_leaves_others(build):
+def test_a_restarted_controller_keeps_its_groups_and_leaves_others(build):
     bed = build("ring:3", settings={"failover": True})
     bed.switches["s1"].ovs("ovs-ofctl", "-OOpenFlow13", "add-group", "s1", "group_id=7,type=all")
     with traffic(bed, ("s1", "s2")) as probes:

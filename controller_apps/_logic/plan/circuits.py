@@ -112,10 +112,22 @@ class Circuits:
             circuit.held.append(frame)
 
     def end(self, circuit: Circuit) -> None:
+        for place in self.release(circuit):
+            self.discard(place)
+
+    def release(self, circuit: Circuit) -> list[Place]:
+        """Forget a circuit, and return the places of its rules, which stay for now."""
         del self.all[circuit.key]
         self.unfinished.pop(circuit, None)
         self._drained_at.pop(circuit, None)
-        self._remove(circuit.old | circuit.rules)
+        places = list(circuit.old | circuit.rules)
+        for place in places:
+            self._standing.release(*place)
+            self.owners.pop(place, None)
+        return places
+
+    def discard(self, place: Place) -> None:
+        self._standing.remove(place.switch, Rule(place.slot))
 
     def advance(self) -> list[Circuit]:
         """Return those whose rules have just been confirmed."""
@@ -147,17 +159,14 @@ class Circuits:
 
     def _has(self, rules: Rules) -> bool:
         """Whether the switches hold these rules. If not, they are asked to."""
-        missing = {
-            place: rule
-            for place, rule in rules.items()
-            if place.switch not in self._tables
-            or self._tables.pending(*place)
-            or self._tables.held(*place) != rule
-        }
-        for place, rule in missing.items():
-            if place.switch in self._tables and not self._standing.wants(place.switch, rule):
+        tables = self._tables
+        for place, rule in rules.items():
+            if place.switch in tables and not self._standing.wants(place.switch, rule):
                 self._standing.add(place.switch, rule)
-        return not missing
+        return all(
+            place.switch in tables and not tables.pending(*place) and tables.held(*place) == rule
+            for place, rule in rules.items()
+        )
 
     def _remove(self, rules: Rules) -> None:
         for place, rule in rules.items():

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import islice
 
 from controller_apps._logic.context import Context, log
+from controller_apps._logic.discovery import Discovery
 from controller_apps._logic.flows import Flows
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import Counters, Port, Refused, Send
@@ -16,6 +17,7 @@ from controller_apps._logic.plan.guard import Guard
 from controller_apps._logic.plan.intent import Intent, Policy
 from controller_apps._logic.plan.legacy import LegacyHosts
 from controller_apps._logic.plan.meters import Meters
+from controller_apps._logic.plan.recovery import CircuitRecovery, Sight
 from controller_apps._logic.plan.segments import Segments
 from controller_apps._logic.plan.walks import Exits, Hop, Walks
 from controller_apps._logic.standing import StandingRules
@@ -26,6 +28,7 @@ from controller_apps._logic.topology import Topology
 _CIRCUITS_PER_STEP = 20
 # Differences are reported once the network has stood still for this long.
 _SETTLED_S = 1.0
+_TIDY_S = 5.0
 
 
 class Enforcer:
@@ -38,6 +41,7 @@ class Enforcer:
         topology: Topology,
         tables: Tables,
         standing: StandingRules,
+        discovery: Discovery,
         hosts: Hosts,
         flows: Flows,
         secret: bytes,
@@ -64,11 +68,13 @@ class Enforcer:
         self._mirrors = {switch.dpid: switch.mirror_port for switch in settings.switches}
         self.reserved = {port for hop in self._functions for port in hop[:2]}
         self.reserved |= {Port(switch, port) for switch, port in self._mirrors.items() if port}
+        sight = Sight(tables, discovery, hosts, self.segments, self.legacy)
+        self.recovery = CircuitRecovery(context, sight, self.circuits, self._functions, self._route)
         self._version: object = None
         self._walks = self._survey()
         self._waiting: dict[Circuit, None] = {}
         self._superseded: Timers[FlowKey] = Timers()  # routed flows that a circuit has taken over
-        self._report_at = self._tidy_at = math.inf
+        self._report_at, self._tidy_at = math.inf, 0.0
         self._reported: list[str] | None = None
 
     def apply(self, intent: Intent) -> None:
@@ -106,15 +112,14 @@ class Enforcer:
             self._end(circuit)
 
     def switch_down(self, switch: int) -> None:
-        """It comes back without rules, so no walk through it can stand."""
+        """It may still forward, so the circuits of its own hosts keep their rules for a while."""
         self._meters.forget(switch)
         for circuit in list(self.circuits.all.values()):
-            if (
-                circuit.entry
-                and circuit.entry.switch == switch
-                and circuit.key.source not in self.legacy.legacy
-            ):
-                self._end(circuit)
+            ends = (self._hosts.port(mac) for mac in circuit.key if mac not in self.legacy.legacy)
+            if any(port and port.switch == switch for port in ends):
+                self._waiting.pop(circuit, None)
+                for place in self.circuits.release(circuit):
+                    self.recovery.notice(place)
             elif any(place.switch == switch for place in circuit.rules):
                 circuit.rules = {p: rule for p, rule in circuit.rules.items() if p.switch != switch}
                 self._waiting[circuit] = None
@@ -140,6 +145,7 @@ class Enforcer:
             self._version, self._walks, self._report_at = version, self._survey(), now + _SETTLED_S
             self.legacy.reconsider()
             self._waiting = dict.fromkeys(sorted(self.circuits.all.values(), key=self._works))
+        self.recovery.advance(self._walks)
         self.guard.advance(self._tables, self.intent.sensors)
         for circuit in list(islice(self._waiting, _CIRCUITS_PER_STEP)):
             del self._waiting[circuit]
@@ -153,10 +159,9 @@ class Enforcer:
         for flow in filter(None, map(self._flows.all.get, self._superseded.pop_due(now))):
             self._flows.end(flow)
         if now >= self._tidy_at and not self.circuits.unfinished:
-            self._tidy_at, circuits = math.inf, self.circuits.all.values()
-            self._meters.keep_only(
-                {(p.switch, r.meter) for c in circuits for p, r in c.rules.items()}
-            )
+            self._tidy_at, circuits = now + _TIDY_S, self.circuits.all.values()
+            wanted = {(p.switch, r.meter) for c in circuits for p, r in c.rules.items()}
+            self._meters.tidy(self._topology.switches, wanted)
         if now >= self._report_at:
             self._report()
 
@@ -182,7 +187,8 @@ class Enforcer:
             self._end(circuit)
             return
         seen_as = legacy.aliases[key] if key.source in legacy.legacy else key.target
-        self.circuits.enter_at(circuit, Place(source.switch, slot(source, key.source, seen_as)))
+        entry = Place(source.switch, slot(source, key.source, seen_as))
+        self.circuits.enter_at(circuit, entry)
         circuit.policy = wanted = self._policy(key) or Policy()
         exits = self._exits(key.target, target)
         problem = self._choose_walk(
@@ -195,12 +201,13 @@ class Enforcer:
             circuit.problem = problem
             log.warning("flow %s %s", key, problem or "follows the plan again")
         meter, blocked_mbps = None, self._context.settings.floods.meter_mbps
+        found = rule.meter if (rule := self._tables.held(*entry)) else None
         if (blocked := key in self.guard.blocked) and blocked_mbps:
-            meter = self._meters.get(
-                source.switch, key, min(blocked_mbps, wanted.rate_mbps or math.inf)
-            )
+            mbps = min(blocked_mbps, wanted.rate_mbps or math.inf)
+            meter = self._meters.get(source.switch, key, mbps, found)
         elif not blocked and wanted.rate_mbps is not None:
-            meter = self._meters.get(source.switch, tuple(map(self.node, key)), wanted.rate_mbps)
+            nodes = tuple(map(self.node, key))
+            meter = self._meters.get(source.switch, nodes, wanted.rate_mbps, found)
         sensors = {s: self._mirrors.get(s) for s in self.intent.sensors if wanted.guarded}
         self.circuits.lay(circuit, meter, blocked and meter is None, sensors)
 

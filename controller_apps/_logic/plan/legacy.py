@@ -56,9 +56,7 @@ class LegacyHosts:
     def hear(self, port: Port, frame: Frame) -> bool:
         """Say whether this is the copy of the frame to act on: the one at its host's gateway."""
         mac, known_at = frame.source, self._hosts.port(frame.source)
-        if mac not in self.legacy:
-            self._polls.set(mac, self._context.now + _POLL_S)
-        self.legacy.setdefault(mac, {})[port] = 0
+        self._heard(mac, port)
         if known_at is None or known_at not in (port, *self._segments.peers(port)):
             self._choose(mac)
         # After a restart a host may send for a minute before it next uses ARP.
@@ -72,6 +70,13 @@ class LegacyHosts:
             self._hosts.claim(mac, address)
             self._introduce(mac)
         return self._hosts.port(mac) == port
+
+    def found(self, mac: str, port: Port) -> None:
+        """A rule, or another controller, says that a host is behind this port."""
+        at = self._hosts.port(mac)
+        if mac not in self.legacy and port in self._segments.legacy and at in (None, port):
+            self._hosts.place(mac, port, admit=False)
+            self._heard(mac, port)
 
     def overheard(self, frame: Frame) -> None:
         """An ARP broadcast shows its island the sender's real address; the answer shows another."""
@@ -156,6 +161,11 @@ class LegacyHosts:
             self._poll(mac)
             self._polls.set(mac, now + _POLL_S)
         return gone
+
+    def _heard(self, mac: str, port: Port) -> None:
+        if mac not in self.legacy:
+            self._polls.set(mac, self._context.now + _POLL_S)
+        self.legacy.setdefault(mac, {})[port] = 0
 
     def _poll(self, mac: str) -> None:
         """Through its gateway or, if it is silent there, on every island: its own may be split."""

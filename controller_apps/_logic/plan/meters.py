@@ -1,7 +1,7 @@
 """The meters on the switches. Rules that name the same owner and rate share one."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.messages import OUR_METERS, Refused
@@ -16,22 +16,28 @@ class Meters:
         self._xids: dict[int, dict[int, int]] = defaultdict(dict)
         self._lacking: set[int] = set()
 
-    def get(self, switch: int, owner: Hashable, mbps: float) -> int | None:
-        """None if the switch has refused meters."""
+    def get(self, switch: int, owner: Hashable, mbps: float, found: int | None) -> int | None:
+        """None if the switch has refused meters. `found` is the one that the rule uses now."""
         numbers, kbps = self._numbers[switch], min(max(1, round(mbps * 1000)), 2**32 - 1)
         if switch in self._lacking:
             return None
         if (owner, kbps) not in numbers:
-            taken = set(numbers.values())
-            number = numbers[owner, kbps] = next(n for n in OUR_METERS if n not in taken)
-            self._xids[switch][number] = self._tables.add_meter(switch, number, kbps)
+            held = self._tables.meters(switch)
+            if found is None or held.get(found) != kbps or found in numbers.values():
+                found = next(number for number in OUR_METERS if number not in held)
+                self._xids[switch][found] = self._tables.add_meter(switch, found, kbps)
+            numbers[owner, kbps] = found
         return numbers[owner, kbps]
 
-    def keep_only(self, used: set[tuple[int, int | None]]) -> None:
-        """Call this while no rule is on its way out: a meter takes its rules with it."""
-        for switch, numbers in self._numbers.items():
-            for key in [key for key, number in numbers.items() if (switch, number) not in used]:
-                self._tables.delete_meter(switch, numbers.pop(key))
+    def tidy(self, switches: Iterable[int], wanted: set[tuple[int, int | None]]) -> None:
+        """Call this while no rule is on its way in: a meter takes its rules with it."""
+        for switch in filter(self._tables.meters, switches):
+            used = {rule.meter for rule in self._tables.rules(switch)}
+            for number in list(self._tables.meters(switch)):
+                if number not in used and (switch, number) not in wanted:
+                    self._tables.delete_meter(switch, number)
+            held = self._tables.meters(switch)
+            self._numbers[switch] = {k: n for k, n in self._numbers[switch].items() if n in held}
 
     def on_refused(self, error: Refused) -> bool:
         """Say whether this is the first meter that the switch refuses."""
