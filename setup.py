@@ -20,6 +20,7 @@ setup(
     },
     install_requires=[
         "defusedxml>=0.7",
+        "etcd3gw>=2.5",
         "eventlet>=0.36",
         "highspy>=1.9",
         "jinja2>=3.1",
@@ -31,8 +32,9 @@ setup(
         # os-ken 5 has only the native-thread hub, whose waits never time out.
         "os-ken>=4.2,<5",
         "pulp>=3.3",
-        "pydantic>=2.7",
+        "pydantic>=2.9",
         "pyyaml>=6",
+        "requests>=2.31",
         "rich>=13",
         "scipy>=1.14",
         # Mininet and Ryu import distutils, which only setuptools supplies from Python 3.12 on.
@@ -51,6 +53,7 @@ setup(
             "pytest-xdist",
             "ruff",
             "types-PyYAML",
+            "types-requests",
         ],
     },
     entry_points={

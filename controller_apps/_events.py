@@ -48,8 +48,11 @@ def decode(message: Any) -> Event | None:
         case ofproto.OFPT_MULTIPART_REPLY if message.xid in (0, READ_RULES_XID):
             return _answer(switch, message)
         case ofproto.OFPT_ROLE_REPLY:
-            master = message.role == ofproto.OFPCR_ROLE_MASTER
-            return RoleReply(switch, master, message.generation_id)
+            roles = (
+                message.role == r for r in (ofproto.OFPCR_ROLE_MASTER, ofproto.OFPCR_ROLE_SLAVE)
+            )
+            master, slave = roles
+            return RoleReply(switch, master, slave, message.generation_id)
         case ofproto.OFPT_ERROR if (message.type, getattr(message, "code", None)) in _DEPOSED:
             return Deposed(switch)
         case ofproto.OFPT_ERROR:

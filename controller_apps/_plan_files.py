@@ -3,6 +3,7 @@
 import signal
 from pathlib import Path
 
+from controller_apps._logic.cluster.member import Member
 from controller_apps._logic.context import log
 from controller_apps._logic.controller import Controller
 from controller_apps._logic.export import live_network
@@ -25,25 +26,29 @@ class PlanFiles:
         if settings.export:
             check_writable(settings.export)
 
-    def start(self, secret: bytes) -> Controller:
+    def start(self, secret: bytes) -> Controller | Member:
         path = self._settings.plan
         plan = load_plan(path) if path else None
         try:
+            if self._settings.cluster:
+                return Member(self._settings, plan)
             return Controller(self._settings, secret, plan)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def advance(self, controller: Controller) -> None:
+    def advance(self, logic: Controller | Member) -> None:
         while self._signals:
             if self._signals.pop() == signal.SIGHUP and self._settings.plan:
-                _reload(controller, self._settings.plan)
+                _reload(logic, self._settings.plan)
             else:
-                _export(controller, self._settings.export)
+                _export(
+                    logic.controller if isinstance(logic, Member) else logic, self._settings.export
+                )
 
 
-def _reload(controller: Controller, path: Path) -> None:
+def _reload(logic: Controller | Member, path: Path) -> None:
     try:
-        controller.apply(load_plan(path))
+        logic.apply(load_plan(path))
     except InputError as error:
         log.error("the new plan is refused, and the old one stays: %s", error)
     else:

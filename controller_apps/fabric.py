@@ -12,9 +12,10 @@ from typing import Any, ClassVar
 
 from controller_apps import _events, _wire
 from controller_apps._channel import Channel
+from controller_apps._etcd import Etcd
 from controller_apps._framework import App, EventBase, handler, hub, ofp_event, ofproto
 from controller_apps._logic.dispatch import solves_apart
-from controller_apps._logic.messages import Disconnect, Event, Solve, Solved, SwitchDown
+from controller_apps._logic.messages import Commit, Disconnect, Event, Solve, SwitchDown
 from controller_apps._plan_files import PlanFiles
 from controller_apps._solver_process import SolverProcess
 from netmodel._settings import Settings, read_settings
@@ -50,18 +51,25 @@ class Fabric(App):  # type: ignore[misc]
         path = os.environ.get("SIGNALBOX_CONFIG")
         settings = read_settings(Path(path)) if path else Settings()
         self._files = PlanFiles(settings)
-        self._controller = self._files.start(secrets.token_bytes(32))
+        self._logic = self._files.start(secrets.token_bytes(32))
+        self._etcd = Etcd(settings.cluster, self._post) if settings.cluster else None
         self._channels: dict[int, Channel] = {}
         self._inbox: list[Event] = []
-        self._solver = SolverProcess(self._on_solved) if solves_apart(settings) else None
+        self._solver = SolverProcess(self._post) if solves_apart(settings) else None
 
     def start(self) -> None:
         super().start()
         self.register_handler(_Tick, self._on_tick)
         hub.spawn(self._tick)
+        if self._etcd:
+            self._etcd.start()
+
+    def close(self) -> None:
+        if self._etcd:
+            self._etcd.leave()
 
     def _on_tick(self, _: object) -> None:
-        self._files.advance(self._controller)
+        self._files.advance(self._logic)
         self._step()
 
     def _tick(self) -> None:
@@ -88,8 +96,9 @@ class Fabric(App):  # type: ignore[misc]
         if self._is_current(event.msg.datapath) and (decoded := _events.decode(event.msg)):
             self._receive(decoded)
 
-    def _on_solved(self, answer: Solved) -> None:
-        self._inbox.append(answer)
+    def _post(self, event: Event) -> None:
+        """From another green thread."""
+        self._inbox.append(event)
         self._send_event(_Tick(), None)
 
     def _is_current(self, datapath: Any) -> bool:
@@ -108,12 +117,15 @@ class Fabric(App):  # type: ignore[misc]
     def _step(self) -> None:
         events, self._inbox = self._inbox, []
         outgoing: defaultdict[Channel, list[bytes]] = defaultdict(list)
-        for command in self._controller.step(events, time.monotonic()):
+        for command in self._logic.step(events, time.monotonic()):
             if isinstance(command, Disconnect):
                 self._drop(command.switch)
             elif isinstance(command, Solve):
                 assert self._solver
                 self._solver.submit(command)
+            elif isinstance(command, Commit):
+                assert self._etcd
+                self._etcd.commit(command)
             elif channel := self._channels.get(command.switch):
                 outgoing[channel].append(_wire.encode(command))
         for channel, messages in outgoing.items():

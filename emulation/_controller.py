@@ -1,8 +1,9 @@
-"""The controller under test, as a process of its own."""
+"""A controller under test, as a process of its own."""
 
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -14,19 +15,28 @@ from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT
 from emulation._sandbox import SCRATCH, favour
 
 FABRIC = ("controller_apps.fabric",)
-_FIRST_RELAY_PORT = 20_000
+_FIRST_RELAY_PORT = 7000
+_RELAYS_EACH = 1001
 
 
 class ControllerProcess:
     """`ryu-manager` with the given apps and flags. Its log tells us when it is ready."""
 
     def __init__(
-        self, settings: Mapping[str, Any], arguments: Sequence[str], log: Path | None
+        self,
+        settings: Mapping[str, Any],
+        arguments: Sequence[str],
+        log: Path | None,
+        number: int = 0,
+        framework: str | None = None,
     ) -> None:
+        self.port = OPENFLOW_PORT + number
+        self.paused = False
         self._arguments = arguments
-        self._settings = SCRATCH / "settings.json"
+        self._variables = {"SIGNALBOX_FRAMEWORK": framework} if framework else {}
+        self._settings = SCRATCH / f"settings{number}.json"
         self._settings.write_text(json.dumps(settings))
-        self._log = log or SCRATCH / "controller.log"
+        self._log = log or SCRATCH / f"controller{number}.log"
         self._log.touch()
         self._log_start = self._log.stat().st_size  # a user's file is appended to
         self._process: subprocess.Popen[bytes] | None = None
@@ -45,12 +55,12 @@ class ControllerProcess:
             return
         # By module: installing Ryu after us would have replaced our `ryu-manager` script.
         command = [sys.executable, "-m", "controller_apps._manager"]
-        flags = [f"--ofp-listen-host={CONTROLLER_IP}", f"--ofp-tcp-listen-port={OPENFLOW_PORT}"]
+        flags = [f"--ofp-listen-host={CONTROLLER_IP}", f"--ofp-tcp-listen-port={self.port}"]
         self._run_start = len(self.log)
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(
                 [*command, *flags, *self._arguments],
-                env={**os.environ, "SIGNALBOX_CONFIG": str(self._settings)},
+                env={**os.environ, **self._variables, "SIGNALBOX_CONFIG": str(self._settings)},
                 cwd=SCRATCH,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -63,7 +73,16 @@ class ControllerProcess:
         if self._process:
             self._process.kill()
             self._process.wait()
-            self._process = None
+            self._process, self.paused = None, False
+
+    def await_end(self) -> int | None:
+        """Its exit status, once a signal has ended it."""
+        process, self._process = self._process, None
+        return process.wait() if process else None
+
+    def pause(self, paused: bool = True) -> None:
+        self.signal(signal.SIGSTOP if paused else signal.SIGCONT)
+        self.paused = paused and self._process is not None
 
     def signal(self, number: int) -> None:
         if self._process:
@@ -90,20 +109,25 @@ class ControllerProcess:
     def protected_flows(self) -> int:
         return sum(self._last(r"failover: (\d+) flows protected, \d+ only in part"))
 
+    def domain(self) -> tuple[int, ...]:
+        """How many switches it is the master of, and how many members it counts."""
+        return self._last(r"cluster: master of (\d+) switches, among (\d+) members") or (0, 0)
+
     def _last(self, message: str) -> tuple[int, ...]:
         log = self.log[self._run_start :]
         found = list(re.finditer(rf"^\S+ \S+ {message}$", log, re.MULTILINE))
         return tuple(map(int, found[-1].groups())) if found else ()
 
 
-def slow_down(rule_ms: Mapping[int, float]) -> dict[int, int]:
-    """Start relays for the switches with these numbers, and return the port for each."""
-    ports = {number: _FIRST_RELAY_PORT + number for number in rule_ms}
+def slow_down(rule_ms: Mapping[int, float], port: int) -> dict[int, int]:
+    """Start relays to a controller for the switches with these numbers, and return their ports."""
+    first = _FIRST_RELAY_PORT + (port - OPENFLOW_PORT) * _RELAYS_EACH
+    ports = {number: first + number for number in rule_ms}
     if ports:
         relays = (f"{ports[number]}={ms}" for number, ms in rule_ms.items())
         script = Path(__file__).with_name("_slow_channel.py")
         process = subprocess.Popen(
-            [sys.executable, "-I", script, str(CONTROLLER_IP), str(OPENFLOW_PORT), *relays],
+            [sys.executable, "-I", script, str(CONTROLLER_IP), str(port), *relays],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             start_new_session=True,

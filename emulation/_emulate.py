@@ -30,7 +30,8 @@ def emulate(
         silent or bool(scenario.blocked_ports),
         scenario.expect.rate_tolerance is not None,
     )
-    check_machine(also=["nft"] * filters + ["iperf3"] * measures + ["ping"] * cli)
+    needs = {"nft": filters, "iperf3": measures, "ping": cli, "etcd": scenario.cluster}
+    check_machine(also=[program for program, needed in needs.items() if needed])
     from emulation import _sandbox  # Linux only
 
     job = partial(_play, scenario=scenario, cli=cli, log=_writable(Path(log)) if log else None)

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
+from emulation._cluster import ClusterSpec
 from netmodel import InputError, Network, Plan, load_plan
 from netmodel._document import (
     Name,
     Schema,
 )
 from netmodel._errors import unknown
+from solvers._attacks import Field as Battlefield
+from solvers._geometry import adjacency, flags
 
 BUSIEST = "busiest"
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
@@ -26,13 +29,17 @@ class FloodSpec(Schema):
 
 @dataclass(frozen=True)
 class Event:
-    """`nodes` is empty for the controller, and where the busiest link or switch is meant."""
+    """`nodes` is empty where all controllers, or the busiest link or switch, are meant.
+
+    For etcd it has members' numbers. `payoff` is how many switches a solver expects to survive.
+    """
 
     at: float
     kind: str
     nodes: tuple[str, ...] = ()
     flood: FloodSpec | None = None
     plan: Plan | None = None
+    payoff: int | None = None
 
 
 def _link_ends(value: Any) -> Any:
@@ -56,6 +63,33 @@ class _Instance(Schema):
     node: Name
 
 
+class _Type(Schema):
+    type: Name
+
+
+def _one_of(kinds: str, *types: type) -> BeforeValidator:
+    """A union's own errors would list each of its branches."""
+
+    def check(value: Any) -> Any:
+        if not isinstance(value, types):
+            raise ValueError(f"should be {kinds}")
+        if isinstance(value, dict) and list(value) != ["type"]:
+            raise ValueError(f"should be {kinds}")
+        return value
+
+    return BeforeValidator(check)
+
+
+_Controllers = Annotated[
+    StrictBool | Name | _Type, _one_of("true, a node, or {type: NAME}", bool, int, str, dict)
+]
+_Members = Annotated[StrictBool | StrictInt, _one_of("true, or a member's number", int)]
+_Attack = Annotated[
+    StrictInt | Name | tuple[Name, ...],
+    _one_of("worst, a number, or a list of nodes", int, str, list),
+]
+
+
 class EventEntry(Schema):
     at: Seconds
     link_down: _Ends | None = None
@@ -64,8 +98,15 @@ class EventEntry(Schema):
     switch_down: Name | None = None
     switch_up: Name | None = None
     host_move: _Move | None = None
-    controller_down: bool | None = None
-    controller_up: bool | None = None
+    controller_down: _Controllers | None = None
+    controller_up: _Controllers | None = None
+    controller_pause: _Controllers | None = None
+    controller_resume: _Controllers | None = None
+    etcd_down: _Members | None = None
+    etcd_up: _Members | None = None
+    node_down: Name | None = None
+    node_up: Name | None = None
+    attack: _Attack | None = None
     function_down: _Instance | None = None
     function_up: _Instance | None = None
     flood: FloodSpec | None = None
@@ -73,7 +114,9 @@ class EventEntry(Schema):
 
     @property
     def kinds(self) -> list[str]:
-        return [key for key, value in self if key != "at" and value not in (None, False)]
+        return [
+            key for key, value in self if key != "at" and value is not None and value is not False
+        ]
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> "EventEntry":
@@ -90,9 +133,55 @@ def hosts_of(function: str, plan: Plan | None) -> tuple[str, ...]:
 
 
 def read_event(
-    entry: EventEntry, network: Network, plan: Plan | None, folder: Path, earlier: list[Event]
+    entry: EventEntry,
+    network: Network,
+    plan: Plan | None,
+    cluster: ClusterSpec | None,
+    folder: Path,
+    earlier: list[Event],
 ) -> Event:
+    if entry.attack is not None:
+        return _attack(entry, network, plan, cluster)
+    if entry.kinds[0].startswith(("controller", "etcd")):
+        return _control_event(entry, cluster)
     return _plan_event(entry, plan, folder) or _event(entry, network, earlier)
+
+
+def _control_event(entry: EventEntry, cluster: ClusterSpec | None) -> Event:
+    [kind] = entry.kinds
+    value, is_etcd = getattr(entry, kind), kind.startswith("etcd")
+    if cluster is None and (is_etcd or value is not True):
+        raise InputError("needs a `cluster`, or a plan with several controllers")
+    if cluster is None or value is True:
+        return Event(entry.at, kind)
+    if is_etcd and not 1 <= value <= cluster.etcd:
+        raise InputError(f"etcd's members are numbered from 1 to {cluster.etcd}, not {value}")
+    if is_etcd:
+        return Event(entry.at, kind, (str(value),))
+    sites = cluster.of_type(value.type) if isinstance(value, _Type) else cluster.named(value)
+    return Event(entry.at, kind, sites)
+
+
+def _attack(
+    entry: EventEntry, network: Network, plan: Plan | None, cluster: ClusterSpec | None
+) -> Event:
+    if cluster is None:
+        raise InputError("needs a `cluster`, or a plan with several controllers")
+    robust, choice = plan.robust if plan else None, entry.attack
+    if isinstance(choice, tuple):
+        nodes = choice
+    elif robust is None:
+        raise InputError("name its nodes, or give a plan from `plan robust`")
+    elif choice == "worst":
+        nodes = robust.worst_attack.nodes
+    elif type(choice) is int and 1 <= choice <= len(robust.attacks):
+        nodes = robust.attacks[choice - 1].nodes
+    else:
+        raise InputError(f"should be worst, a number from 1 to {len(robust.attacks)}, or a list")
+    sites, victims = ([network.position(n) for n in names] for names in (cluster.sites, nodes))
+    field = Battlefield(adjacency(network), flags(network, plan.switches if plan else None))
+    payoff = int((field.reached(sites, victims) & field.counted).sum())
+    return Event(entry.at, "attack", nodes, payoff=payoff)
 
 
 def _plan_event(entry: EventEntry, plan: Plan | None, folder: Path) -> Event | None:
@@ -118,7 +207,11 @@ def _event(entry: EventEntry, network: Network, earlier: list[Event]) -> Event:
     match value := getattr(entry, kind):
         case _Move():
             nodes: tuple[str, ...] = (value.host, value.to)
-        case str() if value != BUSIEST or any(node.id == value for node in network.nodes):
+        case str() if (
+            value != BUSIEST
+            or kind.startswith("node")
+            or any(node.id == value for node in network.nodes)
+        ):
             nodes = (value,)
         case tuple():
             nodes = value
@@ -134,7 +227,7 @@ def _event(entry: EventEntry, network: Network, earlier: list[Event]) -> Event:
             raise InputError(f'no link joins "{nodes[0]}" and "{nodes[1]}"')
         if not links:
             raise InputError("the network has no link")
-    if thing != "controller" and action == "up" and not nodes:
+    if action == "up" and not nodes:
         failures = (e for e in earlier if e.kind.startswith(thing) and e.kind != kind)
         if all(event.nodes for event in failures):
             raise InputError(f"no earlier event takes down the {BUSIEST} {thing}")

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable
 
 _PACKAGES = {
+    "etcd": "etcd-server",
     "ethtool": "ethtool",
     "ifconfig": "net-tools",
     "ip": "iproute2",
@@ -21,7 +22,7 @@ _PACKAGES = {
     "tc": "iproute2",
     "unshare": "util-linux",
 }
-_OPTIONAL = {"iperf3", "nft", "ping"}
+_OPTIONAL = {"etcd", "iperf3", "nft", "ping"}
 
 UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child")
 

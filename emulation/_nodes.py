@@ -22,6 +22,8 @@ with warnings.catch_warnings():
 
 CONTROLLER_IP = IPv4Address("172.16.0.1")
 OPENFLOW_PORT = 6653
+# Nothing listens here. With no controller at all, Open vSwitch would empty its tables.
+_NO_PORT = 9
 
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
@@ -154,6 +156,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         super().__init__(name, dpid=f"{number:x}", **{**params, "inNamespace": True})
         self.number = number
         self.legacy = legacy
+        self.scheme = "tcp"
         self.controlIntf = None
         self._folder = SCRATCH / name
         self._folder.mkdir()
@@ -173,14 +176,19 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
     def dpctl(self, command: str, *args: str) -> str:
         return str(self.cmd("ovs-ofctl -O OpenFlow13", command, self.name, *args))
 
+    def is_ready(self) -> bool:
+        """Whether its daemon has opened its ports."""
+        with socket.socket(socket.AF_UNIX) as probe:
+            return self.running and not probe.connect_ex(str(self._folder / f"{self.name}.mgmt"))
+
     def connected(self) -> bool:
         if self.legacy:
-            return self.running and (self._folder / f"{self.name}.mgmt").exists()
+            return self.is_ready()
         return self.running and "true" in self.ovs(
             "ovs-vsctl", "--columns=is_connected", "list", "Controller"
         )
 
-    def prepare(self, controller_port: int) -> None:
+    def prepare(self, controller_ports: Sequence[int]) -> None:
         """Lay a control link to the controller's namespace, and write the configuration."""
         address, uplink = CONTROLLER_IP + self.number, f"c{self.number}"
         script = f"""
@@ -206,15 +214,29 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
                 f"fail_mode=standalone rstp_enable=true other_config:rstp-address={bridge_id}"
             )
         else:
-            settings += f"""controller=@controller fail_mode=secure
-                -- --id=@controller create Controller connection_mode=out-of-band max_backoff=1000
-                target="tcp:{CONTROLLER_IP}:{controller_port}" """
+            settings += f"fail_mode=secure {self._controllers(controller_ports)}"
         ports = (word for interface in self.intfList() for word in self._add_port(interface))
         self.ovs("ovs-vsctl", "--no-wait", *settings.split(), *ports)
         # So that `ovs-ofctl dump-flows s1` works from anywhere in the sandbox.
         usual = Path("/run/openvswitch")
         usual.mkdir(exist_ok=True)
         (usual / f"{self.name}.mgmt").symlink_to(self._folder / f"{self.name}.mgmt")
+
+    def connect_to(self, controller_ports: Sequence[int]) -> None:
+        """Connections to the ports that it had before are kept."""
+        settings = f"set Bridge {self.name} {self._controllers(controller_ports or [_NO_PORT])}"
+        self.ovs("ovs-vsctl", "--no-wait", *settings.split())
+
+    def is_controlled(self) -> bool:
+        """Whether it has the rule that `challenge` deletes."""
+        return self.running and "actions" in self._ofctl(
+            "dump-flows", "table=1,out_port=controller"
+        )
+
+    def challenge(self) -> None:
+        """Delete the rule for flows that have none. A master puts it back."""
+        if self.running:
+            self._ofctl("del-flows", "table=1,out_port=controller")
 
     def start(self, controllers: object = ()) -> None:
         if self._daemon:
@@ -254,6 +276,17 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         lines = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
         rows = (line.replace(":", " ").split() for line in lines)
         return {row[0]: int(row[10]) for row in rows}
+
+    def _ofctl(self, command: str, match: str) -> str:
+        return self.ovs("ovs-ofctl", "-OOpenFlow13", command, self.name, match)
+
+    def _controllers(self, ports: Sequence[int]) -> str:
+        records = (
+            f"""-- --id=@{port} create Controller connection_mode=out-of-band max_backoff=1000
+                target="{self.scheme}:{CONTROLLER_IP}:{port}" """
+            for port in ports
+        )
+        return f"controller={','.join(f'@{port}' for port in ports)} {' '.join(records)}"
 
     def _add_port(self, interface: Any) -> list[str]:
         return f"""-- add-port {self.name} {interface}

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -36,7 +37,7 @@ def play(
 ) -> Report:
     network = scenario.network
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
-    bed = Testbed(network, scenario.plan, scenario.blocked_ports)
+    bed = Testbed(network, scenario.plan, scenario.blocked_ports, scenario.cluster)
     notify("Starting the controller and the switches")
     bed.start(
         scenario.controller,
@@ -45,7 +46,17 @@ def play(
         arguments=arguments,
         log=log,
     )
-    _introduce_hosts(bed, scenario, await_controller=FABRIC[0] in arguments)
+    try:
+        _introduce_hosts(bed, scenario, await_controller=FABRIC[0] in arguments)
+        report = _measure(notify, scenario, bed, patience_s)
+        if cli:
+            prompt(bed)
+        return report
+    finally:
+        bed.controller.close()
+
+
+def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float) -> Report:
     # At worst every flow crosses the slowest switch, and needs three changes there with failover.
     patience_s += 3 * len(scenario.flows) * max(scenario.rule_ms.values(), default=0) / 1000
 
@@ -67,10 +78,25 @@ def play(
     report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
     if scenario.plan:
         report = prove(report, scenario, bed, floods, player.refusals, notify)
-    if cli:
-        prompt(bed)
-    bed.controller.kill()  # or its log would end with the network being taken down
+    if scenario.cluster or scenario.expect.controlled is not None:
+        notify("Counting the switches that are still controlled")
+        report = _count_controlled(report, scenario, bed)
     return report
+
+
+def _count_controlled(report: Report, scenario: Scenario, bed: Testbed) -> Report:
+    """The payoff stands only if nothing but the one attack has touched the network."""
+    attacks = [event for event in scenario.events if event.kind == "attack"]
+    payoff = attacks[0].payoff if len(attacks) == 1 == len(scenario.events) else None
+    lease_s = scenario.cluster.lease_s if scenario.cluster else 0
+    controlled = len(bed.controlled(patience_s=2 * lease_s + 2))
+    wanted = payoff if scenario.expect.controlled is None else scenario.expect.controlled
+    failures = report.failures
+    if wanted not in (None, controlled):
+        failures += (f"{controlled} switches are still controlled, not {wanted}",)
+    return replace(
+        report, passed=not failures, failures=failures, controlled=controlled, payoff=payoff
+    )
 
 
 def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool) -> None:
@@ -104,6 +130,9 @@ class _Player:
 
     def connected(self) -> list[bool]:
         islands = nx.connected_components(self._bed.graph())
+        if self._bed.in_band:  # nobody can mend a flow where no controller is left
+            sites = [name for name, x in self._bed.controller.sites.items() if x.pid]
+            islands = (nodes for nodes in islands if not nodes.isdisjoint(sites))
         island = {switch: number for number, nodes in enumerate(islands) for switch in nodes}
         homes = self._bed.homes
         return [
@@ -156,10 +185,12 @@ class _Player:
         self._counted = bed.sent_packets()
 
         moment = time.time()
-        if event.kind == "controller_down":
-            bed.controller.kill()
-        elif event.kind == "controller_up":
-            bed.controller.start()
+        if thing in ("controller", "etcd"):
+            self._play_control(event)
+        elif thing == "attack":
+            bed.in_band = True
+            for victim in nodes:
+                bed.node_down(victim)
         elif event.kind == "host_move":
             bed.host_move(*nodes)
         elif thing == "function":
@@ -171,10 +202,22 @@ class _Player:
             if not (bed.controller.pid and bed.apply_plan(event.plan)):
                 self.refusals.append(f"the controller did not take the plan at {event.at:g} s")
         else:
-            for victim in cables or nodes:
-                getattr(bed, event.kind)(victim)
+            for item in cables or nodes:
+                getattr(bed, event.kind)(item)
+        bed.cut_channels()
         stranded = (host for host, home in bed.homes.items() if not bed.switches[home].running)
         self.happenings.append(Happening(moment, event.at, event.kind, nodes, frozenset(stranded)))
+
+    def _play_control(self, event: Event) -> None:
+        plane = self._bed.controller
+        if event.kind.startswith("etcd"):
+            action = plane.etcd.start if event.kind == "etcd_up" else plane.etcd.kill
+            action(*map(int, event.nodes))
+        elif event.kind in ("controller_pause", "controller_resume"):
+            for site in event.nodes or plane.sites:
+                plane.sites[site].pause(event.kind == "controller_pause")
+        else:
+            (plane.start if event.kind == "controller_up" else plane.kill)(*event.nodes)
 
     def _recent_packets(self) -> dict[Cable, int]:
         return {c: sent - self._counted[c] for c, sent in self._bed.sent_packets().items()}

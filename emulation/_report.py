@@ -82,7 +82,11 @@ class EventReport:
 
 @dataclass(frozen=True)
 class Report:
-    """`setup_ms` is the time until every flow that ever arrived had done so."""
+    """`setup_ms` is the time until every flow that ever arrived had done so.
+
+    `controlled` counts the switches that still had a master at the end, if there was a cluster or
+    an expectation. After an attack, `payoff` is the number that the solver expects.
+    """
 
     passed: bool
     setup_ms: float
@@ -91,6 +95,8 @@ class Report:
     events: tuple[EventReport, ...]
     floods: tuple[FloodReport, ...] = ()
     rates: tuple[RateReport, ...] = ()
+    controlled: int | None = None
+    payoff: int | None = None
 
 
 class Happening(NamedTuple):
@@ -110,7 +116,7 @@ def describe(kind: str, nodes: Sequence[str]) -> str:
         "flood": " to ",
         "function_down": " at ",
         "function_up": " at ",
-    }.get(kind, " - ")
+    }.get(kind, " - " if kind.startswith("link") else ", ")
     return f"{kind.replace('_', ' ')} {joint.join(nodes)}".strip()
 
 

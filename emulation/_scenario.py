@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import networkx as nx
 from pydantic import BeforeValidator, Field
 
+from emulation._cluster import ClusterEntry, ClusterSpec, read_cluster
 from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event
 from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
 from netmodel._document import (
@@ -50,6 +51,7 @@ class Expectations(Schema):
     max_flood_ms: NotNegative | None = None
     rate_tolerance: NotNegative | None = None
     through_sdn: bool = False
+    controlled: Annotated[int, Field(ge=0)] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Scenario:
     duration_s: float | None
     plan: Plan | None = None
     blocked_ports: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    cluster: ClusterSpec | None = None
 
 
 def _for_all(value: Any) -> Any:
@@ -101,6 +104,7 @@ class _ScenarioFile(Schema):
     plan: Name | None = None
     functions: dict[Name, _Function] = {}  # noqa: RUF012 - pydantic copies it
     controller: Tuning = Tuning()
+    cluster: Any = None  # false, or a `ClusterEntry`
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
     rule_ms: _RuleTimes = {}  # noqa: RUF012 - pydantic copies it
     events: tuple[EventEntry, ...] = ()
@@ -136,10 +140,11 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         network = _network(file.network, plan, folder)
         if len(network.nodes) > MAX_SWITCHES:
             raise InputError(f"{len(network.nodes)} switches; at most {MAX_SWITCHES} are emulated")
+    cluster = _cluster(document, file.cluster, network, plan)
     events: list[Event] = []
     for position, entry in sorted(enumerate(file.events), key=lambda item: item[1].at):
         with document.at("events", position, *entry.kinds):
-            events.append(read_event(entry, network, plan, folder, events))
+            events.append(read_event(entry, network, plan, cluster, folder, events))
     for name in file.functions:
         with document.at("functions", name):
             hosts_of(name, plan)
@@ -160,7 +165,20 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         duration_s=file.duration_s,
         plan=plan,
         blocked_ports={name: f.block_ports for name, f in file.functions.items() if f.block_ports},
+        cluster=cluster,
     )
+
+
+def _cluster(
+    document: Document, given: Any, network: Network, plan: Plan | None
+) -> ClusterSpec | None:
+    if given is False:
+        return None
+    entry = None if given is None else ClusterEntry()
+    if given not in (None, True):
+        entry = document.parse(ClusterEntry, "cluster")
+    with document.at("plan" if entry is None else "cluster"):
+        return read_cluster(entry, network, plan)
 
 
 def _runnable(plan: Plan) -> Plan:

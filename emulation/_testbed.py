@@ -3,6 +3,7 @@
 import re
 import signal
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ from typing import Any
 import networkx as nx
 
 from emulation._appliances import Appliances
-from emulation._controller import FABRIC, ControllerProcess, slow_down
+from emulation._cluster import ClusterSpec
+from emulation._control_plane import ControlPlane
+from emulation._controller import FABRIC, slow_down
 from emulation._machine import EmulationError
-from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT, Host, Switch
+from emulation._nodes import CONTROLLER_IP, Host, Switch
 from emulation._sandbox import SCRATCH, run
 from emulation._scenario import FlowSpec
 from netmodel import Link, Network, Plan, save_plan
@@ -51,6 +54,7 @@ class Testbed:
         network: Network,
         plan: Plan | None = None,
         blocked_ports: Mapping[str, Sequence[int]] | None = None,
+        cluster: ClusterSpec | None = None,
     ) -> None:
         from mininet.net import Mininet
 
@@ -58,6 +62,8 @@ class Testbed:
         self.net = Mininet(host=Host, switch=Switch, controller=None, build=False)
         self.network = network
         self.plan = plan
+        self.cluster = cluster
+        self.in_band = False  # whether a switch reaches controllers only through working nodes
         sdn = plan.switches if plan else None
         self.switches: dict[str, Switch] = {}
         self.hosts: dict[str, Host] = {}
@@ -97,13 +103,19 @@ class Testbed:
         if self.plan:
             save_plan(self.plan, _PLAN_FILE)
         self.appliances.start()
-        self.controller = ControllerProcess(
-            {**self._known_facts(flows), **(settings or {})}, arguments, log
+        self.controller = ControlPlane(
+            {**self._known_facts(flows), **(settings or {})}, arguments, log, self.cluster
         )
+        self.controller.etcd.start()
         self.controller.start()
         self._slowest_s = max((rule_ms or {}).values(), default=0) / 1000
-        relays = slow_down({self.switches[name].number: ms for name, ms in (rule_ms or {}).items()})
-        ports = (relays.get(switch.number, OPENFLOW_PORT) for switch in self.switches.values())
+        slow = {self.switches[name].number: ms for name, ms in (rule_ms or {}).items()}
+        self._channels: dict[str, dict[str, int]] = {name: {} for name in self.switches}
+        for site, process in self.controller.sites.items():
+            relays = slow_down(slow, process.port)
+            for name, switch in self.switches.items():
+                self._channels[name][site] = relays.get(switch.number, process.port)
+        ports = (list(channels.values()) for channels in self._channels.values())
         with ThreadPoolExecutor() as pool:
             list(pool.map(Switch.prepare, self.switches.values(), ports))
             list(pool.map(Host.config, self.hosts.values()))
@@ -112,6 +124,8 @@ class Testbed:
             switch.start()
         if FABRIC[0] in arguments:
             self.await_discovery()
+            if self.cluster:
+                self.await_masters()
             if self.plan:
                 self.require(self.controller.matches_plan, "the network to match the plan")
         else:
@@ -126,6 +140,40 @@ class Testbed:
         real = (len(graph), graph.number_of_edges())
         self.require(lambda: self.controller.topology() == real, "the controller to find the links")
 
+    def await_masters(self) -> None:
+        """Wait until each switch has a master: with a plan, the first of its line that runs."""
+        sites, placed = self.controller.sites, self.plan.placement if self.plan else None
+        live = [name for name, process in sites.items() if process in self.controller.running]
+        switches = [name for name, s in self.switches.items() if s.running and not s.legacy]
+        lines = (
+            (placed.mapping.get(name), *placed.backups.get(name, ())) if placed else ()
+            for name in switches
+        )
+        planned = Counter(next((site for site in line if site in live), None) for line in lines)
+
+        def are_settled() -> bool:
+            domains = self.controller.domains() or {}
+            enough = all(count >= planned[site] for site, count in domains.items())
+            return enough and sum(domains.values()) == len(switches)
+
+        self.require(are_settled, "each switch to have its master")
+
+    def controlled(self, patience_s: float) -> list[str]:
+        """The switches in which some controller puts back a rule that we delete."""
+        left = {name: switch for name, switch in self.switches.items() if not switch.legacy}
+        for switch in left.values():
+            switch.challenge()
+        found = []
+
+        def all_answer() -> bool:
+            for name in [name for name, switch in left.items() if switch.is_controlled()]:
+                found.append(name)
+                del left[name]
+            return not any(switch.running for switch in left.values())
+
+        self.wait(all_answer, patience_s)
+        return found
+
     def introduce_hosts(self) -> None:
         """Until the controller knows them all. On legacy switches it needs their IP addresses."""
 
@@ -138,14 +186,15 @@ class Testbed:
 
     def apply_plan(self, plan: Plan) -> bool:
         """Hand the controller another plan, and say whether it took it."""
-        logged = len(self.controller.log)
+        logged = {process: len(process.log) for process in self.controller.running}
         save_plan(plan, _PLAN_FILE)
         self.controller.signal(signal.SIGHUP)
-        self.require(
-            lambda: re.search("applied the plan|plan is refused", self.controller.log[logged:]),
-            "the controller to read the plan",
-        )
-        if taken := "applied the plan" in self.controller.log[logged:]:
+
+        def all_say(words: str) -> bool:
+            return all(re.search(words, process.log[start:]) for process, start in logged.items())
+
+        self.require(lambda: all_say("applied the plan|plan is refused"), "the plan to be read")
+        if taken := all_say("applied the plan"):
             self.plan = plan
         elif self.plan:
             save_plan(self.plan, _PLAN_FILE)
@@ -220,7 +269,7 @@ class Testbed:
     def switch_up(self, name: str) -> None:
         switch = self.switches[name]
         switch.start()
-        self.require(switch.connected, f"{switch} to connect")
+        self.require(switch.is_ready, f"{switch} to start")
         for host, home in self.homes.items():
             if home == name:
                 switch.set_up(self._host_port(host), True)
@@ -228,6 +277,27 @@ class Testbed:
             if name in (cable.link.source, cable.link.target):
                 self._set_carrier(cable)
                 self._shape(cable)
+
+    def node_down(self, name: str) -> None:
+        """Its switch, and the controller that runs there."""
+        if name in self.controller.sites:
+            self.controller.kill(name)
+        self.switch_down(name)
+
+    def node_up(self, name: str) -> None:
+        if name in self.controller.sites:
+            self.controller.start(name)
+        self.switch_up(name)
+
+    def cut_channels(self) -> None:
+        """If control is `in_band`, leave each switch the controllers that it has a path to."""
+        if not self.in_band:
+            return
+        graph = self.graph()
+        for island in nx.connected_components(graph):
+            for name in (name for name in island if not self.switches[name].legacy):
+                ports = [p for site, p in self._channels[name].items() if site in island]
+                self.switches[name].connect_to(ports)
 
     def host_move(self, host: str, to: str) -> None:
         """Plug a host's cable into another switch. The host announces nothing."""

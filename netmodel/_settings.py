@@ -5,11 +5,13 @@ It lives here because both the controller and the emulator read it, and neither 
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
+
+_Part = TypeVar("_Part", bound=Schema)
 
 Method = Literal[
     "balanced",
@@ -88,6 +90,34 @@ class FlowSettings(Schema):
     failover: bool | None = None
 
 
+def _endpoint(value: str) -> str:
+    if not re.fullmatch(r"https?://(\[[0-9a-fA-F:]+\]|[\w.-]+):\d{1,5}/?", value):
+        raise ValueError(f'should be an address such as http://127.0.0.1:2379, not "{value}"')
+    return value.rstrip("/")
+
+
+class ClusterSettings(Schema):
+    """`name` is this controller's site in the plan. The three files are for etcd's mutual TLS."""
+
+    name: Name
+    etcd: Annotated[tuple[Annotated[str, AfterValidator(_endpoint)], ...], Field(min_length=1)] = (
+        "http://127.0.0.1:2379",
+    )
+    prefix: Name = "/signalbox"
+    lease_s: Annotated[int, Field(ge=2, le=600)] = 3
+    ca: Path | None = None
+    cert: Path | None = None
+    key: Path | None = None
+
+    @model_validator(mode="after")
+    def _fits(self) -> "ClusterSettings":
+        if (self.cert is None) != (self.key is None):
+            raise ValueError("give both `cert` and `key`, or neither")
+        if (self.ca or self.cert) and any(url.startswith("http:") for url in self.etcd):
+            raise ValueError("with `ca` or `cert`, each `etcd` address should start with https://")
+        return self
+
+
 class Tuning(Schema):
     """The settings that hold for a whole network. A scenario can give these too."""
 
@@ -119,10 +149,15 @@ class Settings(Tuning):
     export: Path | None = None
     hosts: tuple[HostSettings, ...] = ()
     functions: tuple[FunctionSettings, ...] = ()
+    cluster: ClusterSettings | None = None
 
 
 def read_settings(path: Path) -> Settings:
     """The files that it names are relative to it."""
-    settings = read_document(path).parse(Settings)
-    files = {key: path.parent / file for key, file in settings if isinstance(file, Path)}
-    return settings.model_copy(update=files)
+    return _beside(path.parent, read_document(path).parse(Settings))
+
+
+def _beside(folder: Path, part: _Part) -> _Part:
+    files = {key: folder / value for key, value in part if isinstance(value, Path)}
+    parts = {key: _beside(folder, value) for key, value in part if isinstance(value, Schema)}
+    return part.model_copy(update=files | parts)

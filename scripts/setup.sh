@@ -10,6 +10,7 @@ need() { # PACKAGE PROGRAM
 }
 need mininet mnexec
 need openvswitch-switch ovs-vswitchd
+need etcd-server etcd
 need ethtool ethtool
 need iputils-ping ping
 need iperf iperf

@@ -91,6 +91,9 @@ def _print_report(report: emulation.Report) -> None:
     )
     if report.flows:
         say(f"The flows were set up in {report.setup_ms:.0f} ms.")
+    if report.controlled is not None:
+        payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
+        say(f"{report.controlled} switches are still controlled.{payoff}")
     for failure in report.failures:
         say(failure, "red")
     statuses = Counter(flow.status for flow in report.flows).most_common()

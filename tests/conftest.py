@@ -27,7 +27,7 @@ def data():
 @cache
 def _why_not_emulate():
     try:
-        check_machine(also=["iperf3", "nft", "ping"])
+        check_machine(also=["etcd", "iperf3", "nft", "ping"])
     except EmulationError as error:
         return str(error)
     return None

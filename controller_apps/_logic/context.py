@@ -1,20 +1,37 @@
 """What every part of the logic shares during one step."""
 
 import logging
+from typing import Protocol
 
 from controller_apps._logic.messages import Command, Port
+from controller_apps._logic.pipeline import Place
 from netmodel._settings import Settings
 
 log = logging.getLogger("signalbox")
 
 
+class Peers(Protocol):
+    """The other controllers of a cluster."""
+
+    def attached(self, switch: int) -> None: ...
+    def rule_changed(self, place: Place) -> None: ...
+    def circuit_idle(self, place: Place) -> None: ...
+    def refer(self, switch: int | None, port: Port, frame: bytes) -> None:
+        """Pass a packet-in to the master of `switch`, or to the steward of the plan."""
+
+
 class Context:
-    """The settings, the time, and the commands issued so far."""
+    """The settings, the time, and the commands issued so far.
+
+    While a cluster is not `in_touch`, frames that we hand to other members may go nowhere.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.now = 0.0
         self.commands: list[Command] = []
+        self.peers: Peers | None = None
+        self.in_touch = True
         self._names = {switch.dpid: switch.name for switch in settings.switches}
 
     def name(self, place: int | Port) -> str:

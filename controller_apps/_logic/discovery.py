@@ -2,17 +2,27 @@
 
 A port that comes up is on probation. It becomes a link if a signed probe crosses it, and an edge
 port, where hosts live, if none does. A link is usable while probes cross it in both directions.
+
+In a cluster a master probes its own ports and mirrors the rest. A probe for another master's port
+is sent back by a rule there, so a border link is watched even while that master is dead.
 """
 
 from collections import deque
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import count
 from typing import Protocol
 
+from controller_apps._logic.cluster.records import PortRecord
 from controller_apps._logic.context import Context, log
-from controller_apps._logic.frames import link_probe, read_link_probe
+from controller_apps._logic.frames import (
+    CONTROLLER_MAC,
+    echo_mac,
+    link_probe,
+    read_link_probe,
+    readdressed,
+)
 from controller_apps._logic.messages import Port, PortStatus, SendFrame
 from controller_apps._logic.silence import Silence, Verdict, Watch
 from controller_apps._logic.tables import Tables
@@ -53,6 +63,7 @@ class _PortState:
     status: PortStatus
     role: Role = Role.DOWN
     serves_hosts: bool = False
+    works: bool = False  # for another master's port: what it last said of the link
     misses: int = 0
     watches: tuple[Watch, ...] = ()  # for the last probe, while its answer is awaited
     unanswered: deque[int] = field(default_factory=lambda: deque(maxlen=_VALID_PROBES))
@@ -69,18 +80,23 @@ class Discovery:
     ) -> None:
         self._context = context
         self._topology = topology
+        self._tables = tables
         self.silence = Silence(tables)
         self._secret = secret
         self._listener = listener
         self._interval_s = context.settings.probe_interval_ms / 1000
         self._ports: dict[Port, _PortState] = {}
+        self._by_switch: dict[int, dict[Port, None]] = {}
         self._connected_at: dict[int, float] = {}
         self._serials = count()
         self._probes: Timers[Port] = Timers()
         self._holds: Timers[Link] = Timers()
         self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
+        self._referrals: RateLimit[Port] = RateLimit(per_second=20, burst=10)
+        self._answers: RateLimit[Port] = RateLimit(per_second=2, burst=1)
         self.on_probation: set[Port] = set()
         self.awaited: Timers[Port] = Timers()  # links by their rules; the far switch may yet come
+        self.changed: set[int] = set()  # switches whose `describe` may have; for a cluster to clear
         self.port_macs: set[str] = set()
         self.reserved: Container[Port] = ()
         self.expects_legacy = False
@@ -100,9 +116,16 @@ class Discovery:
         return absent or self.role(far) is Role.PROBATION or len(link.heard) == 2
 
     def add_switch(self, switch: int, ports: Iterable[PortStatus], links: Container[Port]) -> None:
-        """`links` are the ports that its rules treat as links."""
-        self._connected_at[switch] = self._context.now
-        self._topology.add_switch(switch)
+        """`links` are the ports that its rules treat as links. Mirrored ports keep their roles."""
+        ports = list(ports)
+        self._enter(switch, {status.port for status in ports})
+        for port in self._by_switch[switch]:
+            state = self._ports[port]
+            state.misses, state.watches = 0, ()
+            if state.role is Role.PROBATION:
+                self.on_probation.add(port)
+            if state.role not in _UNPROBED:
+                self._probes.set(port, self._context.now)
         for status in ports:
             self.on_port(status)
             if status.port in links and status.port in self.on_probation:
@@ -111,10 +134,48 @@ class Discovery:
                     status.port, self._context.now + self._context.settings.reconnect_s
                 )
 
+    def hand_over(self, switch: int) -> None:
+        for port in self._by_switch[switch]:
+            self._ports[port].works = self._works(port)
+            self._probes.cancel(port)
+            self.on_probation.discard(port)
+            self.awaited.cancel(port)
+
+    def describe(self, switch: int) -> tuple[PortRecord, ...]:
+        return tuple(
+            PortRecord(
+                port.number,
+                (state := self._ports[port]).status.mac,
+                state.status.speed_mbps,
+                state.role.name,  # type: ignore[arg-type]
+                self._topology.beyond(port),
+                self._works(port),
+                state.serves_hosts,
+            )
+            for port in sorted(self._by_switch[switch])
+        )
+
+    def mirror(self, switch: int, records: Iterable[PortRecord]) -> None:
+        """Follow another master's `describe`."""
+        ports = {Port(switch, record.number): record for record in records}
+        self._enter(switch, ports)
+        for port, record in ports.items():
+            self.on_port(PortStatus(port, True, record.mac, record.speed_mbps))
+            self._assign(port, Role[record.role])
+            state = self._ports[port]
+            state.works, state.serves_hosts = record.works, record.serves_hosts
+        for port, record in ports.items():
+            link, peer = self._topology.cables.get(port), record.peer
+            is_new = link is None or link.far_end(port) != peer
+            if is_new and record.works and peer and not self._tables.is_local(peer.switch):
+                link = self._cable(port, peer)
+            if link and not any(self._tables.is_local(end.switch) for end in link.ends):
+                self._mirror_link(link)
+
     def remove_switch(self, switch: int) -> None:
-        for port in [port for port in self._ports if port.switch == switch]:
+        for port in list(self._by_switch[switch]):
             self._port_down(port, "its switch is gone")
-        del self._connected_at[switch]
+        del self._connected_at[switch], self._by_switch[switch]
         self._topology.remove_switch(switch)
 
     def on_port(self, status: PortStatus) -> None:
@@ -127,6 +188,7 @@ class Discovery:
             self._ports[port].status = status
         elif status.up:
             self._ports[port] = _PortState(status)
+            self._by_switch[port.switch][port] = None
             self.port_macs.add(status.mac)
             self._assign(port, Role.RESERVED if port in self.reserved else Role.PROBATION)
         elif port in self._ports:
@@ -134,8 +196,9 @@ class Discovery:
 
     def serves_hosts(self, port: Port) -> None:
         """A host here has an address or a flow, so probes that cross this port are not believed."""
-        if port in self._ports:
+        if port in self._ports and not self._ports[port].serves_hosts:
             self._ports[port].serves_hosts = True
+            self.changed.add(port.switch)
 
     def on_bpdu(self, port: Port) -> None:
         if self.expects_legacy and self.role(port) in (Role.PROBATION, Role.EDGE):
@@ -147,9 +210,17 @@ class Discovery:
             self._complain(port, "its signature is not ours")
             return
         sender, serial = probe
-        if sender == port or port not in self._ports or sender not in self._ports:
+        if self._tables.is_remote(sender.switch) and self._tables.is_local(port.switch):
+            self._refer(sender, port, frame)
             return
-        state = self._ports[sender]
+        if port not in self._ports or sender not in self._ports:
+            return
+        state, echoed = self._ports[sender], sender == port
+        if echoed:
+            far = self._far_border(port)
+            if far is None or self.role(far) is not Role.LINK:
+                return
+            port = far
         if serial not in state.unanswered or not _UNPROBED.isdisjoint(
             (state.role, self.role(port))
         ):
@@ -163,14 +234,18 @@ class Discovery:
             pass
         state.misses, state.watches = 0, ()
         self._assign(sender, Role.LINK)
-        self._assign(port, Role.LINK)
-        self._probes.set(sender, self._context.now + self._interval_s)
-        if sender not in link.heard:
-            link.heard.add(sender)
-            if port in link.heard:
-                self._revive(link)
-            else:
-                self._probes.set(port, self._context.now)
+        if local := self._tables.is_local(port.switch):
+            self._assign(port, Role.LINK)
+        was_whole, is_news = len(link.heard) == 2, sender not in link.heard
+        link.heard.update(link.ends if echoed else [sender])
+        whole = len(link.heard) == 2
+        self._probes.set(
+            sender, self._context.now + (self._interval_s if local or whole else _RETRY_S)
+        )
+        if whole and not was_whole:
+            self._revive(link)
+        elif is_news and local:
+            self._probes.set(port, self._context.now)
 
     def advance(self) -> None:
         self.awaited.pop_due(self._context.now)
@@ -198,6 +273,8 @@ class Discovery:
         serial = next(self._serials)
         state.unanswered.append(serial)
         frame = link_probe(self._secret, port, serial)
+        if far := self._far_border(port):
+            frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
         self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
         if link and port in link.heard:
             ends = (end.switch for end in link.ends)
@@ -226,19 +303,54 @@ class Discovery:
         ):
             self._complain(port, "one of the two ports serves hosts; bounce it if it was recabled")
             return None
-        for end in ends:
+        return self._cable(sender, port)
+
+    def _cable(self, first: Port, second: Port) -> Link:
+        link = Link((min(first, second), max(first, second)))
+        for end in link.ends:
             self._uncable(end)
-        link = Link(ends)
-        self._topology.cables.update(dict.fromkeys(ends, link))
+        self._topology.cables.update(dict.fromkeys(link.ends, link))
         return link
+
+    def _enter(self, switch: int, ports: Container[Port]) -> None:
+        if switch not in self._by_switch:
+            self._connected_at[switch], self._by_switch[switch] = self._context.now, {}
+            self._topology.add_switch(switch)
+        for port in [port for port in self._by_switch[switch] if port not in ports]:
+            self.on_port(replace(self._ports[port].status, up=False))
+
+    def _works(self, port: Port) -> bool:
+        return port in self._topology.cables and len(self._topology.cables[port].heard) == 2
+
+    def _far_border(self, port: Port) -> Port | None:
+        link = self._topology.cables.get(port)
+        far = link and link.far_end(port)
+        return far if far and self._tables.is_remote(far.switch) else None
+
+    def _refer(self, sender: Port, port: Port, frame: bytes) -> None:
+        """Only the sender's master can tell whether a probe is fresh."""
+        if self._context.peers and port in self._ports and self.role(port) not in _UNPROBED:
+            if self._referrals.allow(port, self._context.now):
+                self._context.peers.refer(sender.switch, port, frame)
+            if self.role(port) is Role.EDGE and self._answers.allow(port, self._context.now):
+                self._probes.set(port, self._context.now)
+
+    def _mirror_link(self, link: Link) -> None:
+        if not all(end in self._ports and self._ports[end].works for end in link.ends):
+            self._fail(link, "its masters say so")
+            link.heard.clear()
+        elif len(link.heard) < 2:
+            link.heard.update(link.ends)
+            self._revive(link)
 
     def _uncable(self, port: Port) -> None:
         if link := self._topology.cables.get(port):
+            self._fail(link, "it was recabled")
             self._holds.cancel(link)
             for end in link.ends:
                 del self._topology.cables[end]
                 self._topology.dark.discard(end)
-                if self.role(end) is Role.LINK:
+                if self.role(end) is Role.LINK and self._tables.is_local(end.switch):
                     self._assign(end, Role.PROBATION)
 
     def _assign(self, port: Port, role: Role) -> None:
@@ -246,10 +358,11 @@ class Discovery:
         if state.role is role:
             return
         state.role, state.serves_hosts = role, False
+        self.changed.add(port.switch)
         self.on_probation.discard(port)
         self.awaited.cancel(port)
         self._topology.edge_ports[port.switch].discard(port.number)
-        if role is Role.PROBATION:
+        if role is Role.PROBATION and self._tables.is_local(port.switch):
             state.misses, state.watches = 0, ()
             self.on_probation.add(port)
             self._probes.set(port, self._context.now)
@@ -265,11 +378,12 @@ class Discovery:
             link.heard.clear()
         self._assign(port, Role.DOWN)
         self._probes.cancel(port)
+        del self._by_switch[port.switch][port]
         self.port_macs.discard(self._ports.pop(port).status.mac)
 
     def _lose_direction(self, link: Link, sender: Port) -> None:
         self._fail(link, f"probes from {self._context.name(sender)} do not arrive")
-        link.heard.discard(sender)
+        link.heard.difference_update(link.ends if self._far_border(sender) else [sender])
         if not link.heard and not link.failures:
             self._uncable(sender)  # it never worked in both directions: a stray probe, not a cable
 
@@ -279,6 +393,7 @@ class Discovery:
         if self._context.now - link.failed_at > self._hold_s(link) + _MAX_HOLD_S:
             link.failures = 0
         link.failures += 1
+        self.changed.update(end.switch for end in link.ends)
         link.failed_at = self._context.now
         self._holds.cancel(link)
         if link in self._topology.links:
@@ -287,6 +402,7 @@ class Discovery:
             self._listener.link_down(link)
 
     def _revive(self, link: Link) -> None:
+        self.changed.update(end.switch for end in link.ends)
         if not link.failures:
             self._trust(link)
             return

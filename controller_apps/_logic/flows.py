@@ -31,15 +31,16 @@ class Flows:
         self, context: Context, topology: Topology, tables: Tables, speeds: Speeds
     ) -> None:
         self.all: dict[FlowKey, Flow] = {}
+        self.foreign: dict[FlowKey, Flow] = {}  # other controllers' flows, for their capacity
         self._context = context
         self._topology = topology
         self._tables = tables
-        self._ledger = Ledger(context.settings, topology)
+        self.ledger = Ledger(context.settings, topology)
         self.rollout = Rollout(context, topology, tables)
-        self._routes = Routes(context, topology, tables, speeds, self.rollout, self._ledger)
+        self._routes = Routes(context, topology, tables, speeds, self.rollout, self.ledger)
         self.dispatch = Dispatch(context, self._routes, self._working)
         self._protection = Protection(topology, tables, self.rollout, self._routes)
-        self.rates = Rates(context, self._ledger, self.all)
+        self.rates = Rates(context, self.ledger, self.all)
         self.updates = Updates(context, tables, speeds)
         self._given = {FlowKey(flow.source, flow.target): flow for flow in context.settings.flows}
         self._by_host: dict[str, dict[Flow, None]] = {}
@@ -56,20 +57,32 @@ class Flows:
         return list(self._by_host.get(mac, ()))
 
     def capacity_mbps(self, link: Link) -> float:
-        return self._ledger.capacity_mbps(link.ends[0])
+        return self.ledger.capacity_mbps(link.ends[0])
 
     def start(self, key: FlowKey, source: Port, target: Port) -> None:
         self.dispatch.add(self._enrol(key, source, target))
 
     def adopt(self, key: FlowKey, source: Port, target: Port, hops: Hops) -> None:
         """Take over a flow whose rules take it along `hops`. Without any, it is rerouted."""
+        home = self.foreign[key].home if key in self.foreign else ()
         flow = self._enrol(key, source, target)
+        flow.home = home if home[-1:] == (target,) and home[0].switch == source.switch else ()
+        self._retry_wanted |= bool(flow.home)
         self.rates.watch(flow, new=False)
         if hops:
-            self._ledger.move(flow, hops)
+            self.ledger.move(flow, hops)
             self._install(flow, keep_spares=True)
         else:
             self._break(flow)
+
+    def mirror(self, key: FlowKey, flow: Flow | None) -> None:
+        """Book another controller's flow, or take it off the books."""
+        if old := self.foreign.pop(key, None):
+            self.ledger.move(old, ())
+            self._retry_wanted = True
+        if flow:
+            self.foreign[key], hops, flow.hops = flow, flow.hops, ()
+            self.ledger.move(flow, hops)
 
     def end(self, flow: Flow) -> None:
         self.release(flow)
@@ -85,7 +98,7 @@ class Flows:
                 del self._by_host[mac]
         self._idle.cancel(flow)
         self._retry_wanted |= bool(flow.hops)
-        self._ledger.move(flow, ())
+        self.ledger.move(flow, ())
         self.updates.confirm(flow.key)
         self.rollout.release(flow.key)
 
@@ -114,7 +127,9 @@ class Flows:
 
     def link_down(self, link: Link) -> None:
         self._protection.link_down(link)
-        for flow in self._ledger.crossing(link):
+        for flow in self.ledger.crossing(link):
+            if self.foreign.get(flow.key) is flow:
+                continue
             if self._context.settings.revert and not flow.home:
                 flow.home = flow.hops
             self._break(flow)
@@ -126,7 +141,9 @@ class Flows:
             else:
                 flow.target = port
             flow.home = ()
-            if flow.source == flow.target:
+            if self._tables.is_remote(flow.source.switch):
+                self.release(flow)
+            elif flow.source == flow.target:
                 self.end(flow)
             else:
                 self._break(flow)
@@ -177,6 +194,7 @@ class Flows:
             settings.flow_rate_mbps if not given or given.rate_mbps is None else given.rate_mbps
         )
         failover = settings.failover if not given or given.failover is None else given.failover
+        self.mirror(key, None)
         flow = self.all[key] = Flow(key, source, target, rate_mbps, failover)
         for mac in key:
             self._by_host.setdefault(mac, {})[flow] = None
@@ -267,9 +285,9 @@ class Flows:
         moved = 0
         for flow in list(self._detoured):
             closed = any(hop.switch in self._tables.closed for hop in flow.home)
-            if not closed and self._ledger.has_room(flow, flow.home):
+            if not closed and self.ledger.has_room(flow, flow.home):
                 self._unlist(flow)
-                self._ledger.move(flow, flow.home)
+                self.ledger.move(flow, flow.home)
                 self._install(flow)
                 moved += 1
         if moved:

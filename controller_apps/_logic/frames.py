@@ -3,6 +3,7 @@
 Frames come from hosts, so they may be cut short or malformed anywhere. Slices never raise.
 """
 
+import hashlib
 import hmac
 import struct
 from dataclasses import dataclass
@@ -22,9 +23,9 @@ _ADVERTISEMENT = b"\x88"
 CONTROLLER_MAC = "0e:53:42:00:00:01"
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 _CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
-_NEAREST_BRIDGE = bytes.fromhex("0180c200000e")
-PROBE_ADDRESSES = _NEAREST_BRIDGE + _CONTROLLER
-_PROBE_HEADER = PROBE_ADDRESSES + PROBE_ETHERTYPE.to_bytes(2, "big")
+NEAREST_BRIDGE = "01:80:c2:00:00:0e"
+_PROBE_ADDRESSES = bytes.fromhex(NEAREST_BRIDGE.replace(":", "")) + _CONTROLLER
+_PROBE_HEADER = _PROBE_ADDRESSES + PROBE_ETHERTYPE.to_bytes(2, "big")
 _PROBE_BODY = struct.Struct("!QIQ")
 _SIGNATURE_BYTES = 26  # fills the shortest Ethernet frame
 
@@ -105,6 +106,11 @@ def arp_probe(frame: Frame) -> bytes | None:
     return arp(CONTROLLER_MAC, frame.target, bytes(4), frame.data[30:34])
 
 
+def echo_mac(port: Port) -> str:
+    """The address of a probe that this port, and no other, should send back."""
+    return "0e:57:" + hashlib.sha256(_PROBE_BODY.pack(*port, 0)).digest()[:4].hex(":")
+
+
 def link_probe(secret: bytes, sender: Port, serial: int) -> bytes:
     body = _PROBE_BODY.pack(*sender, serial)
     return _PROBE_HEADER + body + hmac.digest(secret, body, "sha256")[:_SIGNATURE_BYTES]
@@ -116,6 +122,6 @@ def read_link_probe(secret: bytes, data: bytes) -> tuple[Port, int] | None:
         return None
     switch, number, serial = _PROBE_BODY.unpack_from(data, len(_PROBE_HEADER))
     genuine = link_probe(secret, Port(switch, number), serial)
-    if not hmac.compare_digest(data[: len(genuine)], genuine):
+    if not hmac.compare_digest(data[12 : len(genuine)], genuine[12:]):
         return None
     return Port(switch, number), serial

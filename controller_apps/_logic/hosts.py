@@ -1,7 +1,7 @@
 """Where each host is, and which IP addresses it has claimed."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from controller_apps._logic.messages import Port
@@ -21,6 +21,7 @@ class Hosts:
     """Keeps each host's admission rule on the port where the host is."""
 
     def __init__(self, standing: StandingRules) -> None:
+        self.on_change: Callable[[str], None] = lambda _: None
         self._standing = standing
         self._hosts: dict[str, _Host] = {}
         self._by_port: dict[Port, set[str]] = {}
@@ -52,6 +53,7 @@ class Hosts:
             self._leave_port(mac)
         self._hosts.setdefault(mac, _Host(port)).port = port
         self._by_port.setdefault(port, set()).add(mac)
+        self.on_change(mac)
         if admit:
             self._standing.add(port.switch, host_rule(mac, port))
 
@@ -60,6 +62,8 @@ class Hosts:
             return
         if owner:
             self._hosts[owner].addresses.remove(address)
+            self.on_change(owner)
+        self.on_change(mac)
         self._owners[address] = mac
         addresses = self._hosts[mac].addresses
         addresses.append(address)
@@ -68,6 +72,7 @@ class Hosts:
 
     def forget(self, mac: str) -> None:
         self._leave_port(mac)
+        self.on_change(mac)
         for address in self._hosts.pop(mac).addresses:
             del self._owners[address]
 

@@ -1,6 +1,8 @@
 """What packet-ins mean: a probe, a host that is new or has moved, or the start of a flow."""
 
 from collections import deque
+from collections.abc import Iterable
+from itertools import chain
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.discovery import Discovery, Role
@@ -45,10 +47,10 @@ class Intake:
         if frame is None:
             return
         if frame.ethertype == PROBE_ETHERTYPE:
-            if self.enforcer and frame.source.startswith(PORT):
-                self.enforcer.segments.on_probe(port, frame.data)
-            else:
+            if not (self.enforcer and frame.source.startswith(PORT)):
                 self._discovery.on_probe(port, frame.data)
+            elif not self._to_steward(port, frame):
+                self.enforcer.segments.on_probe(port, frame.data)
             return
         if frame.is_bpdu:
             self._discovery.on_bpdu(port)
@@ -59,14 +61,42 @@ class Intake:
         match self._discovery.role(port):
             case Role.EDGE:
                 self._from_host(port, frame)
-            case Role.LEGACY if self.enforcer:
+            case Role.LEGACY if self.enforcer and not self._to_steward(port, frame):
                 self._from_island(self.enforcer, port, frame)
             case Role.LINK:
-                self._flows.carry(FlowKey(frame.source, frame.target), port.switch, frame.data)
+                self._in_transit(port, frame)
             case Role.PROBATION:
                 early = self._early.setdefault(port, deque())
                 if len(early) < _MAX_EARLY_FRAMES:
                     early.append(frame)
+
+    def referred(self, port: Port, data: bytes) -> None:
+        """A packet-in at another controller's switch. It is never passed on again."""
+        if (frame := parse_frame(data)) is None:
+            return
+        role, steward = self._discovery.role(port), self.enforcer and self.enforcer.active
+        if frame.ethertype == PROBE_ETHERTYPE and not frame.source.startswith(PORT):
+            self._discovery.on_probe(port, data)
+        elif role is Role.LINK:
+            self._flows.carry(FlowKey(frame.source, frame.target), port.switch, data)
+        elif steward and role is Role.EDGE and self._hosts.port(frame.source) == port:
+            self._pass_on(port, frame, referred=True)
+        elif steward and role in (Role.LEGACY, Role.RESERVED):
+            self.packet_in(PacketIn(port, data))
+
+    def _to_steward(self, port: Port, frame: Frame) -> bool:
+        """Say whether the plan's flows are another controller's business, and tell it if so."""
+        if self._context.peers is None or not self.enforcer or self.enforcer.active:
+            return False
+        self._context.peers.refer(None, port, frame.data)
+        return True
+
+    def _in_transit(self, port: Port, frame: Frame) -> None:
+        key, source = FlowKey(frame.source, frame.target), self._hosts.port(frame.source)
+        if key in self._flows.all or not (self._context.peers and source):
+            self._flows.carry(key, port.switch, frame.data)
+        else:
+            self._context.peers.refer(source.switch, port, frame.data)
 
     def _from_host(self, port: Port, frame: Frame) -> None:
         if self._relay.is_echo(port, frame):
@@ -90,9 +120,11 @@ class Intake:
             legacy.overheard(frame)
             self._relay.broadcast(port, frame)
 
-    def _pass_on(self, port: Port, frame: Frame) -> None:
+    def _pass_on(self, port: Port, frame: Frame, *, referred: bool = False) -> None:
         key, enforcer = FlowKey(frame.source, frame.target), self.enforcer
         target = self._hosts.port(frame.target)
+        if self._relay.hybrid and self._to_steward(port, frame):
+            return
         if frame.multicast:
             self._relay.broadcast(port, frame)
         elif target is None:
@@ -101,8 +133,9 @@ class Intake:
         elif frame.resolves_address:
             self._relay.deliver(port, frame.target, frame)
         elif enforcer and enforcer.concerns(key):
-            enforcer.carry(key, frame.data)
-        else:
+            if not self._to_steward(port, frame):
+                enforcer.carry(key, frame.data)
+        elif not referred:
             if key not in self._flows.all:
                 self._flows.start(key, port, target)
                 self._discovery.serves_hosts(port)
@@ -110,21 +143,33 @@ class Intake:
             self._flows.carry(key, port.switch, frame.data)
 
     def _learn(self, port: Port, frame: Frame) -> None:
-        mac, before = frame.source, self._hosts.port(frame.source)
-        if before != port:
-            if self.enforcer:
-                self.enforcer.legacy.forget(mac)
-            self._hosts.place(mac, port)
-            if before is None:
-                log.debug("host %s is on %s", mac, self._context.name(port))
-            else:
-                log.info("host %s has moved to %s", mac, self._context.name(port))
-                self._flows.host_moved(mac, port)
-                if self.enforcer:
-                    self.enforcer.host_moved(mac)
+        self._place(frame.source, port)
         if frame.claims and any(frame.claims):
-            self._hosts.claim(mac, frame.claims)
+            self._hosts.claim(frame.source, frame.claims)
             self._discovery.serves_hosts(port)
+
+    def _place(self, mac: str, port: Port) -> None:
+        if (before := self._hosts.port(mac)) == port:
+            return
+        if self.enforcer:
+            self.enforcer.legacy.forget(mac)
+        self._hosts.place(mac, port)
+        if before is None:
+            log.debug("host %s is on %s", mac, self._context.name(port))
+        else:
+            log.info("host %s has moved to %s", mac, self._context.name(port))
+            self._flows.host_moved(mac, port)
+            if self.enforcer:
+                self.enforcer.host_moved(mac)
+
+    def mirror_host(self, mac: str, port: Port, addresses: Iterable[bytes], legacy: bool) -> None:
+        """What another controller has learnt."""
+        if legacy and self.enforcer:
+            self.enforcer.legacy.settle(mac, port)
+        else:
+            self._place(mac, port)
+        for address in addresses:
+            self._hosts.claim(mac, address)
 
     def recall_host(self, mac: str, port: Port) -> None:
         """A switch has a rule for this host. What we know ourselves is newer."""
@@ -134,7 +179,8 @@ class Intake:
 
     def has_flows(self, mac: str) -> bool:
         circuits = self.enforcer.circuits.all if self.enforcer else ()
-        return bool(self._flows.of_host(mac)) or any(mac in key for key in circuits)
+        others = chain(circuits, self._flows.foreign)
+        return bool(self._flows.of_host(mac)) or any(mac in key for key in others)
 
     def attached(self, port: Port) -> list[str]:
         """The hosts on a port, without those on a legacy switch behind it."""

@@ -1,6 +1,7 @@
 """Flows, and the capacity that they take on each link."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller_apps._logic.messages import Port
@@ -46,6 +47,7 @@ class Ledger:
 
     def __init__(self, settings: Settings, topology: Topology) -> None:
         self.version = 0
+        self.on_change: Callable[[FlowKey], None] = lambda _: None
         self._topology = topology
         self._capacities = {Port(x.dpid, x.port): x.capacity_mbps for x in settings.links}
         self._users: dict[Port, dict[Flow, None]] = {}
@@ -72,6 +74,7 @@ class Ledger:
 
     def move(self, flow: Flow, hops: Hops) -> None:
         self.version += bool(hops)
+        self.on_change(flow.key)
         self._count(flow, -1)
         for port in flow.hops[:-1]:
             del self._users[port][flow]
@@ -85,6 +88,7 @@ class Ledger:
     def measure(self, flow: Flow, rate_mbps: float) -> None:
         self._count(flow, -1)
         flow.measured_mbps = rate_mbps
+        self.on_change(flow.key)
         self._count(flow, +1)
 
     def _count(self, flow: Flow, sign: int) -> None:

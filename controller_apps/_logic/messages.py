@@ -149,6 +149,7 @@ class Found:
 class RoleReply:
     switch: int
     master: bool
+    slave: bool
     generation: int
 
 
@@ -174,10 +175,46 @@ class Solved:
     solution: Solution | None
 
 
+class Entry(NamedTuple):
+    """A key of the cluster's store, as of a revision. `text` None is a deletion."""
+
+    key: str
+    text: str | None
+    revision: int
+
+
+@dataclass(frozen=True)
+class Joined:
+    """We have a lease in the cluster's store, which holds these `entries`."""
+
+    secret: bytes
+    epoch: int
+    entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One revision of the store."""
+
+    entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True)
+class Expelled:
+    """Our lease is gone."""
+
+
 SwitchEvent = (
     SwitchDown | RuleRemoved | Refused | BarrierReply | Found | Counters | RoleReply | Deposed
 )
-Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | Solved
+Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | Solved | Joined | Stored | Expelled
+
+
+def switch_of(event: Event) -> int:
+    if isinstance(event, PacketIn | PortStatus):
+        return event.port.switch
+    assert isinstance(event, SwitchEvent | SwitchUp)
+    return event.switch
 
 
 # Commands
@@ -281,7 +318,20 @@ class Solve:
     time_limit_s: float
 
 
+@dataclass(frozen=True)
+class Commit:
+    """Do all this to the store at once, exactly once, and only while our lease holds.
+
+    None deletes. A claim is put only if its key is free, and goes with our lease.
+    """
+
+    serial: int
+    puts: dict[str, str | None]
+    claims: dict[str, str]
+    mail: str
+
+
 TableChange = AddRule | DeleteRule | AddGroup | AddMeter | DeleteMeter
 Read = ReadRules | ReadGroups | ReadMeters | ReadCounters
 SwitchCommand = TableChange | Read | SetRole | Barrier | SendFrame
-Command = SwitchCommand | Disconnect | Solve
+Command = SwitchCommand | Disconnect | Solve | Commit

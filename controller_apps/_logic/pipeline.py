@@ -7,11 +7,13 @@ or has moved reaches the controller. Table 1 holds one rule for each flow that c
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller_apps._logic.frames import PROBE_ETHERTYPE
-from controller_apps._logic.messages import TO_CONTROLLER, Match, Port, Rule, Slot
+from controller_apps._logic.frames import CONTROLLER_MAC, NEAREST_BRIDGE, PROBE_ETHERTYPE, echo_mac
+from controller_apps._logic.messages import TO_CONTROLLER, Match, Port, Rule, Send, Slot
 
 ADMIT = 0
 FORWARD = 1
+
+CIRCUIT_PRIORITY = 250
 
 _HOST_IDLE_S = 300
 
@@ -47,6 +49,12 @@ def link_rule(port: Port) -> Rule:
     return Rule(Slot(ADMIT, 200, Match(in_port=port.number)), goto=FORWARD)
 
 
+def echo_rule(port: Port) -> Rule:
+    """In a cluster: send a neighbour's probes back, so that it needs no word from our master."""
+    slot = Slot(ADMIT, 310, Match(port.number, None, echo_mac(port), PROBE_ETHERTYPE))
+    return Rule(slot, sends=(Send(port.number, CONTROLLER_MAC, NEAREST_BRIDGE),))
+
+
 def drop_rule(port: Port) -> Rule:
     """For a function's or a mirror's port: only a circuit may take packets from it."""
     return Rule(link_rule(port).slot)
@@ -74,6 +82,14 @@ def flow_of(match: Match) -> FlowKey | None:
 def routed_flow(slot: Slot) -> FlowKey | None:
     """The flow whose rollout owns a slot. A plan's circuits match two addresses too, in table 0."""
     return flow_of(slot.match) if slot.table == FORWARD else None
+
+
+def is_of_circuit(slot: Slot) -> bool:
+    return (slot.table, slot.priority) == (ADMIT, CIRCUIT_PRIORITY)
+
+
+def is_of_flow(slot: Slot) -> bool:
+    return is_of_circuit(slot) or routed_flow(slot) is not None
 
 
 class Place(NamedTuple):

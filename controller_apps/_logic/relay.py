@@ -17,6 +17,7 @@ from controller_apps._logic.topology import Topology
 
 _ECHO_S = 1.0
 _QUESTION_S = 3.0
+_ELSEWHERE = Port(0, 0)
 
 
 class Hybrid(Protocol):
@@ -44,6 +45,10 @@ class Relay:
     def is_echo(self, port: Port, frame: Frame) -> bool:
         """Whether this is our own flood, come back over a link that discovery has yet to find."""
         return self._origins.get(frame.data, port) != port
+
+    def note_flood(self, data: bytes, origin: Port = _ELSEWHERE) -> None:
+        self._origins[data] = origin
+        self._echoes.set(data, self._context.now + _ECHO_S)
 
     def broadcast(self, port: Port, frame: Frame) -> None:
         owner = self._owner_to_ask(frame)
@@ -100,8 +105,7 @@ class Relay:
     def _flood(self, origin: Port, data: bytes) -> None:
         if not self._floods.allow(origin, self._context.now):
             return
-        self._origins[data] = origin
-        self._echoes.set(data, self._context.now + _ECHO_S)
+        self.note_flood(data, origin)
         if self.hybrid:
             self.hybrid.flood(origin, data)
         for switch in self._reach(origin):

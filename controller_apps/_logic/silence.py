@@ -43,14 +43,14 @@ class Silence:
         return tuple(
             Watch(switch, tables.mark(switch), self._messages[switch], tables.is_busy(switch))
             for switch in switches
-            if switch in tables
+            if tables.is_local(switch)
         )
 
     def watch_again(self, watches: Iterable[Watch]) -> tuple[Watch, ...]:
         """For a repeated probe: put a barrier behind it, whose reply shows the way to be clear."""
         renewed = []
         for switch, _, messages, was_busy in watches:
-            if switch in self._tables:
+            if self._tables.is_local(switch):
                 self._tables.request_barrier(switch)
                 [fresh] = self.watch([switch])
                 # Work that we give a switch after it fell silent does not excuse the silence.
@@ -61,7 +61,7 @@ class Silence:
     def verdict(self, watches: Iterable[Watch]) -> Verdict:
         verdict = Verdict.MISSED
         for switch, mark, messages, was_busy in watches:
-            if switch not in self._tables:
+            if not self._tables.is_local(switch):
                 continue
             news = self._messages[switch] - messages
             if (news or was_busy) and not self._tables.passed(switch, mark):

@@ -56,12 +56,15 @@ class Speeds:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._given = {switch.dpid: switch.rule_ms for switch in context.settings.switches}
+        self.told: dict[int, float] = {}  # the times of other controllers' switches
         self._records: dict[int, _Record] = {}
         self._tests: Timers[int] = Timers()
         self._retime: dict[int, None] = {}
         self._median_ms: float | None = None
 
     def rule_ms(self, switch: int) -> float:
+        if switch in self.told:
+            return self.told[switch]
         if (fixed := self._fixed_ms(switch)) is not None:
             return fixed
         if switch not in self._records:
@@ -72,6 +75,7 @@ class Speeds:
 
     def forget(self, switch: int) -> None:
         self._records.pop(switch, None)
+        self.told.pop(switch, None)
         self._tests.cancel(switch)
         self._retime.pop(switch, None)
 
@@ -100,7 +104,8 @@ class Speeds:
                 self._retime[switch] = None
             self._median_ms = None
         low, high = sorted((record.rule_ms, record.reported_ms))
-        if len(spells) >= 2 and high > max(_SLOW_MS, 2 * low):
+        sure = len(spells) >= 2 or any(spell.changes >= 4 for spell in spells)
+        if sure and high > max(_SLOW_MS, 2 * low):
             record.reported_ms = record.rule_ms
             log.info("switch %s takes %g ms a rule", self._context.name(switch), record.rule_ms)
 

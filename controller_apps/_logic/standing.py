@@ -2,7 +2,7 @@
 
 from controller_apps._logic.context import Context
 from controller_apps._logic.messages import Rule, Slot
-from controller_apps._logic.pipeline import Place
+from controller_apps._logic.pipeline import Place, is_of_circuit
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.timing import Timers
 
@@ -12,6 +12,7 @@ class StandingRules:
         self._context = context
         self._strays: Timers[Place] = Timers()
         self._tables = tables
+        self.keeps_circuits = True  # in a cluster, only the steward does
         self._wanted: dict[int, dict[Slot, Rule]] = {}
         self._unchecked: dict[Place, None] = {}
         self.unanswered: set[Place] = set()
@@ -57,10 +58,15 @@ class StandingRules:
     def advance(self) -> None:
         self._unchecked.update(dict.fromkeys(self._strays.pop_due(self._context.now)))
         for place in self._unchecked:
-            if place.switch not in self._tables or self._tables.pending(*place):
+            if not self._keeps(place) or self._tables.pending(*place):
                 continue
             rule = self._wanted.get(place.switch, {}).get(place.slot)
             if rule != self._tables.held(*place) and (rule or place not in self._strays):
                 self._tables.write(*place, rule)
                 self.unanswered.add(place)
         self._unchecked.clear()
+
+    def _keeps(self, place: Place) -> bool:
+        if is_of_circuit(place.slot):
+            return self.keeps_circuits and place.switch in self._tables
+        return self._tables.is_local(place.switch)

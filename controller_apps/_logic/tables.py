@@ -1,7 +1,7 @@
 """What each switch's tables hold, and the writes that a barrier has yet to confirm."""
 
 from collections import Counter, deque
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from controller_apps._logic.arrivals import Arrival
@@ -60,6 +60,7 @@ class _Fence:
 class _Switch:
     groups: Groups
     meters: dict[int, int]  # in kbit/s
+    remote: bool = False
     held: dict[Slot, Write] = field(default_factory=dict)
     pending: dict[Slot, Write] = field(default_factory=dict)
     by_xid: dict[int, Write] = field(default_factory=dict)
@@ -76,6 +77,7 @@ class Tables:
         self._speeds = speeds
         self._switches: dict[int, _Switch] = {}
         self._places: dict[FlowKey, dict[Place, None]] = {}
+        self._remote_writes: list[Write] = []
         self._written: dict[int, None] = {}
         self._barriers_sent: Counter[int] = Counter()
         self._xid = 0
@@ -86,8 +88,12 @@ class Tables:
     def __contains__(self, switch: object) -> bool:
         return switch in self._switches
 
+    def is_local(self, switch: int) -> bool:
+        return switch in self._switches and not self._switches[switch].remote
+
     def is_remote(self, switch: int) -> bool:
-        return False
+        """Whether another controller is its master, and writes to it on our behalf."""
+        return switch in self._switches and self._switches[switch].remote
 
     def connect(self, arrival: Arrival) -> None:
         switch, rules = arrival.switch, arrival.rules()
@@ -99,6 +105,42 @@ class Tables:
             state.held[rule.slot] = state.by_xid[unique] = Write(switch, unique, rule.slot, rule)
             self._index(switch, rule.slot)
         self._fence(switch)  # an empty barrier times the round trip
+
+    def mirror(self, switch: int, rules: Iterable[Rule], meters: Mapping[int, int]) -> None:
+        """As `connect`, for a remote switch."""
+        self._switches[switch] = _Switch(Groups({}), dict(meters), remote=True)
+        for rule in rules:
+            self.mirror_rule(Place(switch, rule.slot), rule)
+
+    def mirror_rule(self, place: Place, rule: Rule | None) -> None:
+        held = self._switches[place.switch].held
+        if rule:
+            held[place.slot] = Write(place.switch, 0, place.slot, rule)
+        else:
+            held.pop(place.slot, None)
+        self._index(*place)
+
+    def take_remote_writes(self) -> list[Write]:
+        writes, self._remote_writes = self._remote_writes, []
+        return [
+            w for w in writes if self.is_remote(w.switch) and self.pending(w.switch, w.slot) is w
+        ]
+
+    def on_written(
+        self, switch: int, xid: int, holds: Rule | None, refused: bool, closed: bool, groups: bool
+    ) -> list[Write]:
+        """As `on_barrier`, for one write to a remote switch."""
+        if not self.is_remote(switch) or not (
+            write := self._switches[switch].by_xid.pop(xid, None)
+        ):
+            return []
+        state, write.refused = self._switches[switch], refused
+        del state.pending[write.slot]
+        state.groups.refused = not groups
+        if closed and refused:
+            self.closed.set(switch, self._context.now + _CLOSED_S)
+        self.mirror_rule(Place(switch, write.slot), holds)
+        return [write]
 
     def disconnect(self, switch: int) -> list[Slot]:
         """Forget a switch, and return the slots that were in use on it."""
@@ -143,6 +185,8 @@ class Tables:
     def backlog(self, switch: int) -> float:
         """An estimate of the changes that a switch has yet to make."""
         state = self._switches[switch]
+        if state.remote:
+            return len(state.pending)
         queued = state.unfenced.changes + sum(fence.changes for fence in state.barriers)
         if not state.barriers or not (rule_ms := self._speeds.rule_ms(switch)):
             return queued
@@ -163,20 +207,28 @@ class Tables:
     def request_barrier(self, switch: int) -> None:
         self._written[switch] = None
 
-    def write(self, switch: int, slot: Slot, rule: Rule | None) -> None:
+    def write(self, switch: int, slot: Slot, rule: Rule | None) -> Write:
         state = self._switches[switch]
-        group = self._group(switch, rule.failover) if rule and rule.failover else None
+        failover = rule.failover if rule and not state.remote else None
+        group = self._group(switch, failover) if failover else None
         write = Write(switch, self._next_xid(state.by_xid), slot, rule)
         state.pending[slot] = state.by_xid[write.xid] = write
         self._index(switch, slot)
+        if state.remote:
+            self._remote_writes.append(write)
+            return write
         state.unfenced.writes.append(write)
         self._change(
             AddRule(switch, write.xid, rule, group) if rule else DeleteRule(switch, write.xid, slot)
         )
+        return write
 
     def add_meter(self, switch: int, meter: int, kbps: int) -> int:
         """Replaces any meter of that number. Returns the xid that a refusal would name."""
         self._switches[switch].meters[meter] = kbps
+        if self.is_remote(switch):
+            self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
+            return xid
         self._change(DeleteMeter(switch, meter))
         self._fence(switch)
         self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
@@ -273,8 +325,9 @@ class Tables:
 
     def _change(self, command: TableChange) -> None:
         self._context.commands.append(command)
-        self._switches[command.switch].unfenced.changes += 1
-        self.request_barrier(command.switch)
+        if self.is_local(command.switch):
+            self._switches[command.switch].unfenced.changes += 1
+            self.request_barrier(command.switch)
 
     def _fence(self, switch: int) -> None:
         state = self._switches[switch]

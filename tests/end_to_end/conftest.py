@@ -8,7 +8,7 @@ def build():
     """Start a testbed for a NETWORK, or for links such as "a-b". Only for `sandboxed` tests."""
     beds = []
 
-    def start(*spec, plan=None, **options):
+    def start(*spec, plan=None, cluster=None, **options):
         from emulation._testbed import Testbed
 
         if isinstance(spec[0], Network):
@@ -22,7 +22,7 @@ def build():
         if "rule_ms" not in options:
             # On a busy machine a switch may really be slow, and a flow would rightly avoid it.
             options["settings"] = {"rule_ms": 1, **options.get("settings", {})}
-        beds.append(Testbed(network, plan))
+        beds.append(Testbed(network, plan, cluster=cluster))
         beds[-1].start(**options)
         return beds[-1]
 

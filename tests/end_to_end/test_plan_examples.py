@@ -44,6 +44,19 @@ def test_iperf3_measures_the_planned_rates_on_the_planned_paths(tmp_path):
     assert all(flow["path"] == flow["planned_path"] for flow in report["flows"])
 
 
+def test_losing_a_member_of_etcd_and_a_type_of_controller_leaves_all_controlled(tmp_path):
+    report = run_example("cluster", tmp_path)
+    assert report["controlled"] == 11
+    assert all(flow["received"] == flow["sent"] for flow in report["flows"])
+
+
+def test_after_a_planned_attack_the_payoff_is_still_controlled(tmp_path):
+    report = run_example("attack", tmp_path)
+    worst = json.loads((tmp_path / "attack.json").read_text())["robust"]["worst_attack"]
+    assert worst["cut_off"]
+    assert report["controlled"] == report["payoff"] == worst["survivors"]
+
+
 def test_the_tutorial_goes_from_a_zoo_network_to_packets(tmp_path):
     section = (ROOT / "docs/tutorial.md").read_text().split("## From a plan to packets")[1]
     shutil.copy(ROOT / "examples/running/hybrid.yaml", tmp_path)

@@ -38,6 +38,17 @@ def rules(bed, switch, match=""):
     return dump.splitlines()[1:]
 
 
+def identities(bed):
+    """Every switch's rules, without counters. A rule that is rewritten gets a new cookie."""
+    counters = r"(duration|n_packets|n_bytes)=\S+ "
+    running = (name for name, switch in bed.switches.items() if switch.running)
+    return {(name, re.sub(counters, "", rule)) for name in running for rule in rules(bed, name)}
+
+
+def lost(traces):
+    return sum(len(trace.sent) - len(trace.arrived) + trace.duplicates for trace in traces)
+
+
 def holders(bed, source, target):
     """The switches that hold a rule for one flow."""
     match = f"dl_src={bed.hosts[source].mac},dl_dst={bed.hosts[target].mac}"

@@ -15,7 +15,7 @@ from controller_apps._logic.context import Context
 from controller_apps._logic.frames import readdressed
 from controller_apps._logic.ledger import MAX_HELD_FRAMES
 from controller_apps._logic.messages import Match, Port, Rule, Send, SendFrame, Slot
-from controller_apps._logic.pipeline import ADMIT, FlowKey, Place
+from controller_apps._logic.pipeline import ADMIT, CIRCUIT_PRIORITY, FlowKey, Place
 from controller_apps._logic.plan.addresses import LABEL, made_up
 from controller_apps._logic.plan.intent import Policy
 from controller_apps._logic.plan.walks import Walk
@@ -23,7 +23,6 @@ from controller_apps._logic.rollout import Rules
 from controller_apps._logic.standing import StandingRules
 from controller_apps._logic.tables import Tables
 
-PRIORITY = 250
 # Time for packets on the old walk to leave it, which may take them through functions.
 DRAIN_S = 0.5
 
@@ -46,7 +45,7 @@ class Circuit:
 
 
 def slot(port: Port, source: str, target: str | None = None) -> Slot:
-    return Slot(ADMIT, PRIORITY, Match(port.number, source, target))
+    return Slot(ADMIT, CIRCUIT_PRIORITY, Match(port.number, source, target))
 
 
 class Circuits:
@@ -67,12 +66,12 @@ class Circuits:
         self._tables = tables
         self._standing = standing
         self._across = across
-        self._labels = count(first_label)
+        self.labels = count(first_label)
         self._drained_at: dict[Circuit, float] = {}
 
     def take(self, circuit: Circuit, walk: Walk | None) -> None:
         circuit.walk = walk
-        circuit.labels = [made_up(LABEL, next(self._labels)) for _ in walk or ()]
+        circuit.labels = [made_up(LABEL, next(self.labels)) for _ in walk or ()]
 
     def lay(
         self, circuit: Circuit, meter: int | None, drops: bool, sensors: Mapping[int, int | None]

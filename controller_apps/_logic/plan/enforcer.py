@@ -1,16 +1,17 @@
 """Give each flow that the plan concerns a circuit, and keep it right as things change."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.discovery import Discovery
 from controller_apps._logic.flows import Flows
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import Counters, Port, Refused, Send
-from controller_apps._logic.pipeline import FlowKey, Place
+from controller_apps._logic.pipeline import FlowKey, Place, is_of_circuit
 from controller_apps._logic.plan.circuits import DRAIN_S, Circuit, Circuits, slot
 from controller_apps._logic.plan.differences import differences
 from controller_apps._logic.plan.guard import Guard
@@ -32,7 +33,10 @@ _TIDY_S = 5.0
 
 
 class Enforcer:
-    """In a hybrid network every flow is a circuit. Otherwise only those with a policy are."""
+    """In a hybrid network every flow is a circuit. Otherwise only those with a policy are.
+
+    In a cluster it is `active` in one member, the steward. The others only ask what it concerns.
+    """
 
     def __init__(
         self,
@@ -46,17 +50,20 @@ class Enforcer:
         flows: Flows,
         secret: bytes,
     ) -> None:
+        self.active = context.settings.cluster is None
         self.intent = intent
         self.segments = Segments(context, secret)
         self.legacy = LegacyHosts(
             context, topology, self.segments, hosts, self._rank, self.host_moved
         )
-        # Labels start anywhere, so that legacy switches know none of them from an earlier run.
+        # Labels start anywhere, so that no switch knows one of them from an earlier run.
         self.circuits = Circuits(context, tables, standing, self._across, hash(secret))
         self.guard = Guard(context, self.circuits, lambda key: self.node(key.target), self._review)
         self._context = context
         self._topology = topology
         self._tables = tables
+        self._standing = standing
+        standing.keeps_circuits = self.active
         self._hosts = hosts
         self._flows = flows
         self._meters = Meters(context, tables)
@@ -80,9 +87,23 @@ class Enforcer:
     def apply(self, intent: Intent) -> None:
         """Circuits that the new plan does not change keep their rules."""
         self.intent, self._version, self._reported = intent, None, None
-        for key in list(self._flows.all):
+        for key in (*self._flows.all, *self._flows.foreign) if self.active else ():
             if self.concerns(key):
                 self._open(key)
+
+    def activate(self, blocked: Iterable[FlowKey]) -> None:
+        self.active = self._standing.keeps_circuits = True
+        self.circuits.labels = count(hash((self._context.now, next(self.circuits.labels))))
+        for key in blocked:
+            self.guard.blocked.set(key, self._context.now + self._context.settings.floods.block_s)
+        for switch in self._topology.switches:
+            for rule in self._tables.rules(switch):
+                self.found(Place(switch, rule.slot))
+
+    def found(self, place: Place) -> None:
+        if self.active and is_of_circuit(place.slot) and place not in self.circuits.owners:
+            self._standing.found(*place)
+            self.recovery.notice(place)
 
     def node(self, mac: str) -> str | None:
         if mac in self.legacy.legacy:
@@ -101,7 +122,7 @@ class Enforcer:
         self.circuits.carry(circuit, frame)
 
     def host_moved(self, mac: str) -> None:
-        for flow in self._flows.of_host(mac):
+        for flow in self._flows.of_host(mac) if self.active else ():
             if self.concerns(flow.key):
                 self._open(flow.key)
         self._waiting.update((c, None) for key, c in self.circuits.all.items() if mac in key)
@@ -129,6 +150,8 @@ class Enforcer:
     def on_idle(self, place: Place) -> None:
         if (circuit := self.circuits.owners.get(place)) and circuit.entry == place:
             self._end(circuit)
+        elif not self.active and self._context.peers:
+            self._context.peers.circuit_idle(place)
 
     def on_counters(self, counters: Counters) -> None:
         self.guard.on_counters(counters, self.intent.sensors)
@@ -139,7 +162,8 @@ class Enforcer:
 
     def advance(self) -> None:
         now = self._context.now
-        self.segments.advance()
+        if self._context.in_touch:
+            self.segments.advance()
         version = self._topology.version, self.segments.version, frozenset(self._tables.closed)
         if version != self._version:
             self._version, self._walks, self._report_at = version, self._survey(), now + _SETTLED_S
@@ -216,8 +240,8 @@ class Enforcer:
         if mac not in self.legacy.legacy:
             return {port.switch: (0, port)} if port.switch in self._tables else {}
         ports = [port, *self.segments.peers(port)] if port in self.segments else []
-        hops = ((self.intent.distance(self.node(mac), p.switch), p) for p in sorted(ports))
-        return {p.switch: (count, p) for count, p in hops}
+        node = self.node(mac)
+        return {p.switch: (self.intent.distance(node, p.switch), p) for p in sorted(ports)}
 
     def _choose_walk(self, circuit: Circuit, source: int, exits: Exits) -> str | None:
         """A walk that works gives way only to a better one. Returns what is amiss, if anything."""

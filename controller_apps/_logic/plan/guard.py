@@ -5,8 +5,8 @@ from collections.abc import Callable, Container
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.messages import Counters, ReadCounters, Slot
-from controller_apps._logic.pipeline import ADMIT, FlowKey, Place
-from controller_apps._logic.plan.circuits import PRIORITY, Circuit, Circuits
+from controller_apps._logic.pipeline import ADMIT, CIRCUIT_PRIORITY, FlowKey, Place
+from controller_apps._logic.plan.circuits import Circuit, Circuits
 from controller_apps._logic.timing import Timers
 
 _SENSOR_POLL_S = 0.25
@@ -58,7 +58,7 @@ class Guard:
         known = self._readings.get(counters.switch, {})
         known = self._readings[counters.switch] = {p: r for p, r in known.items() if p in owners}
         for match, count in counters.counts:
-            if (place := Place(counters.switch, Slot(ADMIT, PRIORITY, match))) in owners:
+            if (place := Place(counters.switch, Slot(ADMIT, CIRCUIT_PRIORITY, match))) in owners:
                 readings = known.setdefault(place, deque(maxlen=_READINGS))
                 if readings and count < readings[-1][1]:  # the rule was replaced
                     readings.clear()

@@ -88,6 +88,12 @@ class Intent:
             return Policy(legs=(self._hops(max(rated)[1]),), rate_mbps=rate_mbps, guarded=guarded)
         return Policy(guarded=True) if guarded else None
 
+    def rank(self, switch: int, site: str) -> int:
+        """A controller's place among a switch's master and backups. Others come after them all."""
+        placed, node = self.plan.placement, self.nodes.get(switch, "")
+        line = (placed.mapping.get(node), *placed.backups.get(node, ())) if placed else ()
+        return line.index(site) if site in line else len(line)
+
     def distance(self, node: str | None, switch: int) -> int:
         """In the plan's links."""
         if (name := self.nodes.get(switch)) is None:

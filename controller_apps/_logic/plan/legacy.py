@@ -72,11 +72,14 @@ class LegacyHosts:
         return self._hosts.port(mac) == port
 
     def found(self, mac: str, port: Port) -> None:
-        """A rule, or another controller, says that a host is behind this port."""
+        """A rule says that a host is behind this port."""
         at = self._hosts.port(mac)
         if mac not in self.legacy and port in self._segments.legacy and at in (None, port):
-            self._hosts.place(mac, port, admit=False)
-            self._heard(mac, port)
+            self.settle(mac, port)
+
+    def settle(self, mac: str, gateway: Port) -> None:
+        self._hosts.place(mac, gateway, admit=False)
+        self._heard(mac, gateway)
 
     def overheard(self, frame: Frame) -> None:
         """An ARP broadcast shows its island the sender's real address; the answer shows another."""

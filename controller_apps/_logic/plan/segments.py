@@ -8,7 +8,6 @@ from collections.abc import Collection
 from controller_apps._logic.context import Context
 from controller_apps._logic.frames import (
     BROADCAST,
-    PROBE_ADDRESSES,
     link_probe,
     read_link_probe,
     readdressed,
@@ -65,7 +64,7 @@ class Segments:
         return found
 
     def on_probe(self, port: Port, frame: bytes) -> None:
-        probe = read_link_probe(self._secret, PROBE_ADDRESSES + frame[12:])
+        probe = read_link_probe(self._secret, frame)
         if probe is None or probe[0] == port or probe[0] not in self or port not in self:
             return
         sender, serial = probe

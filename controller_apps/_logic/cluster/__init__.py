@@ -1,0 +1,1 @@
+"""Several controllers that share one network through a store. `member` ties the parts."""

@@ -1,0 +1,4 @@
+# Two kinds of controller, named after the frameworks that the emulator then runs them on.
+types:
+  - {name: Ryu, capacity: 60, vulnerabilities: 36, prior_knowledge: 0.1}
+  - {name: os-ken, capacity: 60, vulnerabilities: 20, prior_knowledge: 0.5}
