@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from emulation._cluster import ClusterSpec
 from netmodel import InputError, Network, Plan, load_plan
@@ -17,6 +17,11 @@ from solvers._attacks import Field as Battlefield
 from solvers._geometry import adjacency, flags
 
 BUSIEST = "busiest"
+_NEEDS_CLUSTER = "needs a `cluster`, or a plan with several controllers"
+_TRUTHS = {
+    **dict.fromkeys(("true", "yes", "on", "t", "y", "1"), True),
+    **dict.fromkeys(("false", "no", "off", "f", "n", "0"), False),
+}
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
 
 
@@ -67,27 +72,28 @@ class _Type(Schema):
     type: Name
 
 
-def _one_of(kinds: str, *types: type) -> BeforeValidator:
+def truth(value: Any) -> bool | None:
+    """YAML's scalars reach us as text, since `NO` may be a node."""
+    return _TRUTHS.get(str(value).lower())
+
+
+def _shaped(shapes: str, *types: type) -> BeforeValidator:
     """A union's own errors would list each of its branches."""
 
     def check(value: Any) -> Any:
-        if not isinstance(value, types):
-            raise ValueError(f"should be {kinds}")
-        if isinstance(value, dict) and list(value) != ["type"]:
-            raise ValueError(f"should be {kinds}")
+        if isinstance(value, bool):
+            return str(value).lower()
+        is_other_mapping = isinstance(value, dict) and list(value) != ["type"]
+        if not isinstance(value, (str, int, *types)) or is_other_mapping:
+            raise ValueError(f"should be {shapes}")
         return value
 
     return BeforeValidator(check)
 
 
-_Controllers = Annotated[
-    StrictBool | Name | _Type, _one_of("true, a node, or {type: NAME}", bool, int, str, dict)
-]
-_Members = Annotated[StrictBool | StrictInt, _one_of("true, or a member's number", int)]
-_Attack = Annotated[
-    StrictInt | Name | tuple[Name, ...],
-    _one_of("worst, a number, or a list of nodes", int, str, list),
-]
+_Controllers = Annotated[Name | _Type, _shaped("true, a node, or {type: NAME}", dict)]
+_Members = Annotated[Name, _shaped("true, or a member's number")]
+_Attack = Annotated[Name | tuple[Name, ...], _shaped("worst, a number, or a list of nodes", list)]
 
 
 class EventEntry(Schema):
@@ -149,24 +155,29 @@ def read_event(
 
 def _control_event(entry: EventEntry, cluster: ClusterSpec | None) -> Event:
     [kind] = entry.kinds
-    value, is_etcd = getattr(entry, kind), kind.startswith("etcd")
-    if cluster is None and (is_etcd or value is not True):
-        raise InputError("needs a `cluster`, or a plan with several controllers")
-    if cluster is None or value is True:
+    value = getattr(entry, kind)
+    is_site = cluster is not None and kind.startswith("controller") and value in cluster.sites
+    if kind.startswith("controller") and truth(value) and not is_site:
         return Event(entry.at, kind)
-    if is_etcd and not 1 <= value <= cluster.etcd:
-        raise InputError(f"etcd's members are numbered from 1 to {cluster.etcd}, not {value}")
-    if is_etcd:
-        return Event(entry.at, kind, (str(value),))
-    sites = cluster.of_type(value.type) if isinstance(value, _Type) else cluster.named(value)
-    return Event(entry.at, kind, sites)
+    if cluster is None:
+        raise InputError(
+            f"{'should be true; more ' * kind.startswith('controller')}{_NEEDS_CLUSTER}"
+        )
+    if kind.startswith("controller"):
+        sites = cluster.of_type(value.type) if isinstance(value, _Type) else cluster.named(value)
+        return Event(entry.at, kind, sites)
+    if value in map(str, range(1, cluster.etcd + 1)):
+        return Event(entry.at, kind, (value,))
+    if not truth(value):
+        raise InputError(f'should be true, or a number from 1 to {cluster.etcd}, not "{value}"')
+    return Event(entry.at, kind)
 
 
 def _attack(
     entry: EventEntry, network: Network, plan: Plan | None, cluster: ClusterSpec | None
 ) -> Event:
     if cluster is None:
-        raise InputError("needs a `cluster`, or a plan with several controllers")
+        raise InputError(_NEEDS_CLUSTER)
     robust, choice = plan.robust if plan else None, entry.attack
     if isinstance(choice, tuple):
         nodes = choice
@@ -174,8 +185,8 @@ def _attack(
         raise InputError("name its nodes, or give a plan from `plan robust`")
     elif choice == "worst":
         nodes = robust.worst_attack.nodes
-    elif type(choice) is int and 1 <= choice <= len(robust.attacks):
-        nodes = robust.attacks[choice - 1].nodes
+    elif choice in (numbered := {str(n): x for n, x in enumerate(robust.attacks, start=1)}):
+        nodes = numbered[choice].nodes
     else:
         raise InputError(f"should be worst, a number from 1 to {len(robust.attacks)}, or a list")
     sites, victims = ([network.position(n) for n in names] for names in (cluster.sites, nodes))

@@ -11,7 +11,7 @@ import networkx as nx
 from pydantic import BeforeValidator, Field
 
 from emulation._cluster import ClusterEntry, ClusterSpec, read_cluster
-from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event
+from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event, truth
 from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
 from netmodel._document import (
     Document,
@@ -172,10 +172,10 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
 def _cluster(
     document: Document, given: Any, network: Network, plan: Plan | None
 ) -> ClusterSpec | None:
-    if given is False:
+    if truth(given) is False:
         return None
     entry = None if given is None else ClusterEntry()
-    if given not in (None, True):
+    if given is not None and not truth(given):
         entry = document.parse(ClusterEntry, "cluster")
     with document.at("plan" if entry is None else "cluster"):
         return read_cluster(entry, network, plan)

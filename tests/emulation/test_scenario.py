@@ -128,3 +128,41 @@ def test_a_plan_without_an_sdn_switch_is_refused(tmp_path):
     save_plan(Plan(network, plan_upgrade(network, 0)), tmp_path / "p.json")
     with pytest.raises(InputError, match="no SDN switch can reach s1, s2"):
         load_scenario(tmp_path / "p.json")
+
+
+CLUSTER = "network: ring:4\ncluster: {controllers: [s1, s3], etcd: 3, frameworks: {s1: os-ken}}\n"
+
+
+def test_a_cluster_and_its_events(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        f"""{CLUSTER}events:
+          - {{at: 1, controller_down: s3}}
+          - {{at: 2, controller_pause: true}}
+          - {{at: 3, etcd_down: 1}}
+          - {{at: 4, etcd_up: true}}
+          - {{at: 5, attack: [s1, s3]}}
+          - {{at: 6, attack: [s2, s3]}}"""
+    )
+    scenario = load_scenario(tmp_path / "s.yaml")
+    assert [site.framework for site in scenario.cluster.sites.values()] == ["os-ken", None]
+    assert [event.nodes for event in scenario.events[:4]] == [("s3",), (), ("1",), ()]
+    assert [event.payoff for event in scenario.events[4:]] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLUSTER + "events: [{at: 1, controller_down: s2}]", 'no controller at "s2"'),
+        (CLUSTER + "events: [{at: 1, controller_down: [s1]}]", "should be true, a node, or"),
+        (CLUSTER + "events: [{at: 1, controller_down: {type: x}}]", 'no controller of type "x"'),
+        (CLUSTER + "events: [{at: 1, etcd_down: 4}]", "a number from 1 to 3"),
+        (CLUSTER + "events: [{at: 1, attack: worst}]", "give a plan from `plan robust`"),
+        ("network: ring:4\nevents: [{at: 1, etcd_down: 1}]", "needs a `cluster`"),
+        ("network: ring:4\ncluster: true", "line 2: cluster: name the nodes"),
+        ("network: ring:4\ncluster: {controllers: [s1], frameworks: {s2: ryu}}", 'type "s2"'),
+    ],
+)
+def test_a_cluster_that_cannot_be(tmp_path, text, message):
+    (tmp_path / "s.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_scenario(tmp_path / "s.yaml")

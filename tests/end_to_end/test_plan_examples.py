@@ -54,7 +54,7 @@ def test_after_a_planned_attack_the_payoff_is_still_controlled(tmp_path):
     report = run_example("attack", tmp_path)
     worst = json.loads((tmp_path / "attack.json").read_text())["robust"]["worst_attack"]
     assert worst["cut_off"]
-    assert report["controlled"] == report["payoff"] == worst["survivors"]
+    assert report["controlled"] == report["payoff"] == worst["survivors"] == 30
 
 
 def test_the_tutorial_goes_from_a_zoo_network_to_packets(tmp_path):
