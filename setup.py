@@ -14,6 +14,7 @@ setup(
     packages=find_packages(include=[*PACKAGES, *(f"{name}.*" for name in PACKAGES)]),
     package_data={
         "": ["py.typed"],
+        "controller_apps._api": ["page/*"],
         "emulation": ["demo.yaml"],
         "signalbox._report": ["*.html", "*.css", "*.js"],
         "signalbox._report.layers": ["*.html"],
@@ -22,6 +23,7 @@ setup(
         "defusedxml>=0.7",
         "etcd3gw>=2.5",
         "eventlet>=0.36",
+        "flask>=3.1",
         "highspy>=1.9",
         "jinja2>=3.1",
         "matplotlib>=3.7",
@@ -31,6 +33,7 @@ setup(
         # Ryu itself cannot be a dependency: it does not build with a current setuptools.
         # os-ken 5 has only the native-thread hub, whose waits never time out.
         "os-ken>=4.2,<5",
+        "prometheus-client>=0.20",
         "pulp>=3.3",
         "pydantic>=2.9",
         "pyyaml>=6",
@@ -48,6 +51,7 @@ setup(
             "hypothesis",
             "import-linter",
             "mypy",
+            "openapi-spec-validator",
             "playwright",
             "pytest",
             "pytest-xdist",

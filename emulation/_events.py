@@ -120,9 +120,12 @@ class EventEntry(Schema):
 
     @property
     def kinds(self) -> list[str]:
-        return [
-            key for key, value in self if key != "at" and value is not None and value is not False
-        ]
+        given = {key: value for key, value in self if key != "at" and value is not None}
+        # Alone, `controller_down: NO` may name a node.
+        unset = {
+            key for key, v in given.items() if key.startswith("controller") and truth(v) is False
+        }
+        return [key for key in given if key not in unset or len(given) == 1]
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> "EventEntry":

@@ -21,7 +21,7 @@ from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import Robustness
 from netmodel._sections.sensors import Sensing
 from netmodel._sections.upgrade import Upgrade
-from netmodel._text import read_source, write_text
+from netmodel._text import Source, read_source, write_text
 
 # A path for every pair of 1000 nodes fits.
 MAX_PLAN_MB = 512
@@ -44,22 +44,37 @@ class _PlanFile(Schema):
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """Read a plan file, and check that its sections fit its network."""
-    document = parse_document(read_source(Path(path), max_mb=MAX_PLAN_MB))
+    return _read(read_source(Path(path), max_mb=MAX_PLAN_MB))
+
+
+def parse_plan(data: bytes, name: str) -> Plan:
+    """As `load_plan`, for JSON that came from somewhere else."""
+    try:
+        return _read(Source(Path(name), data.decode("utf-8-sig")))
+    except UnicodeDecodeError:
+        raise InputError(f"{name}: should be JSON in UTF-8") from None
+
+
+def _read(source: Source) -> Plan:
+    document = parse_document(source)
     if not isinstance(document.data, dict) or "network" not in map(str.casefold, document.data):
-        raise InputError(f"{path}: not a plan; `signalbox plan ... --plan FILE` writes one")
+        raise InputError(f"{source.path}: not a plan; `signalbox plan ... --plan FILE` writes one")
     file = document.parse(_PlanFile)
-    network = read_network_file(document, Path(path).stem, "network")
+    network = read_network_file(document, source.path.stem, "network")
     plan = Plan(network, **{key: value for key, value in file if key not in ("format", "network")})
     check_plan(document, plan)
     return plan
 
 
-def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write a plan file. Whatever happens, the file then holds the old plan or the new one."""
+def plan_text(plan: Plan) -> str:
     sections = {name: value for name, value in vars(plan).items() if value is not None}
     content = {"format": 1, **sections, "network": network_to_dict(plan.network)}
-    text = "".join(json_lines(content)) + "\n"
-    if len(text) > MAX_PLAN_MB * 2**20:
+    return "".join(json_lines(content)) + "\n"
+
+
+def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write a plan file. Whatever happens, the file then holds the old plan or the new one."""
+    if len(text := plan_text(plan)) > MAX_PLAN_MB * 2**20:
         raise InputError(f"{path}: the plan would pass the limit of {MAX_PLAN_MB} MB")
     write_text(Path(path), text)
 

@@ -4,12 +4,15 @@ It lives here because both the controller and the emulator read it, and neither 
 """
 
 import re
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
+
+HTTP_PORT = 8653
 
 _Part = TypeVar("_Part", bound=Schema)
 
@@ -49,13 +52,29 @@ class SwitchSettings(Schema):
     name: Name | None = None
     rule_ms: NotNegative | None = None
     mirror_port: _PortNumber | None = None
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    lon: Annotated[float, Field(ge=-360, le=360)] | None = None
 
 
 class HostSettings(Schema):
-    """The plan's node for a host on a legacy switch, where the controller cannot see it."""
+    """`dpid` and `port` pin the MAC address to a port, and `ip` pins an address to that.
+
+    `node` is the plan's for a host on a legacy switch, where the controller cannot see it.
+    """
 
     mac: _Mac
-    node: Name
+    node: Name | None = None
+    dpid: _DatapathId | None = None
+    port: _PortNumber | None = None
+    ip: IPv4Address | None = None
+
+    @model_validator(mode="after")
+    def _says_something(self) -> "HostSettings":
+        if (self.dpid is None) != (self.port is None):
+            raise ValueError("give both `dpid` and `port`, or neither")
+        if not (self.node or self.port or self.ip):
+            raise ValueError("give its `node`, its `dpid` and `port`, or its `ip`")
+        return self
 
 
 class FunctionSettings(Schema):
@@ -88,6 +107,36 @@ class FlowSettings(Schema):
     target: _Mac
     rate_mbps: NotNegative | None = None
     failover: bool | None = None
+    keep: bool = False
+
+
+class Limits(Schema):
+    packet_ins_per_s: Annotated[int, Field(ge=10)] = 500
+    hosts_per_port: Annotated[int, Field(ge=1)] = 256
+    hosts: Annotated[int, Field(ge=1)] = 50_000
+    flows_per_port: Annotated[int, Field(ge=1)] = 4096
+    flows: Annotated[int, Field(ge=1)] = 100_000
+
+
+class HttpSettings(Schema):
+    """Without a `port` it is `HTTP_PORT`, and the controller runs on if that is taken."""
+
+    enabled: bool = True
+    host: Name = "127.0.0.1"
+    port: Annotated[int, Field(ge=1, le=65_535)] | None = None
+    token_file: Path | None = None
+    cert: Path | None = None
+    key: Path | None = None
+
+    @model_validator(mode="after")
+    def _fits(self) -> "HttpSettings":
+        _check_pair(self.cert, self.key)
+        return self
+
+
+def _check_pair(cert: Path | None, key: Path | None) -> None:
+    if (cert is None) != (key is None):
+        raise ValueError("give both `cert` and `key`, or neither")
 
 
 def _endpoint(value: str) -> str:
@@ -111,8 +160,7 @@ class ClusterSettings(Schema):
 
     @model_validator(mode="after")
     def _fits(self) -> "ClusterSettings":
-        if (self.cert is None) != (self.key is None):
-            raise ValueError("give both `cert` and `key`, or neither")
+        _check_pair(self.cert, self.key)
         if (self.ca or self.cert) and any(url.startswith("http:") for url in self.etcd):
             raise ValueError("with `ca` or `cert`, each `etcd` address should start with https://")
         return self
@@ -138,6 +186,7 @@ class Tuning(Schema):
     revert: bool = True
     reconnect_s: Annotated[float, Field(ge=0, le=3600)] = 10.0
     floods: FloodSettings = FloodSettings()
+    limits: Limits = Limits()
 
 
 class Settings(Tuning):
@@ -150,6 +199,15 @@ class Settings(Tuning):
     hosts: tuple[HostSettings, ...] = ()
     functions: tuple[FunctionSettings, ...] = ()
     cluster: ClusterSettings | None = None
+    http: HttpSettings = HttpSettings()
+
+    @model_validator(mode="after")
+    def _pins_agree(self) -> "Settings":
+        owners: dict[IPv4Address, str] = {}
+        for host in self.hosts:
+            if host.ip and owners.setdefault(host.ip, host.mac) != host.mac:
+                raise ValueError(f"hosts: {host.ip} is pinned to {owners[host.ip]} and {host.mac}")
+        return self
 
 
 def read_settings(path: Path) -> Settings:

@@ -1,13 +1,17 @@
 """What every part of the logic shares during one step."""
 
 import logging
+from collections import Counter
 from typing import Protocol
 
+from controller_apps._logic.held import HeldFrames
 from controller_apps._logic.messages import Command, Port
-from controller_apps._logic.pipeline import Place
+from controller_apps._logic.pipeline import FlowKey, Place
 from netmodel._settings import Settings
 
 log = logging.getLogger("signalbox")
+# As `extra`: an operator should see this among the alerts, although it is no warning.
+NOTABLE = {"notable": True}
 
 
 class Peers(Protocol):
@@ -15,6 +19,7 @@ class Peers(Protocol):
 
     def attached(self, switch: int) -> None: ...
     def rule_changed(self, place: Place) -> None: ...
+    def end_flow(self, switch: int, key: FlowKey) -> None: ...
     def circuit_idle(self, place: Place) -> None: ...
     def refer(self, switch: int | None, port: Port, frame: bytes) -> None:
         """Pass a packet-in to the master of `switch`, or to the steward of the plan."""
@@ -30,6 +35,8 @@ class Context:
         self.settings = settings
         self.now = 0.0
         self.commands: list[Command] = []
+        self.held = HeldFrames()
+        self.counts: Counter[str] = Counter()  # for the metrics
         self.peers: Peers | None = None
         self.in_touch = True
         self._names = {switch.dpid: switch.name for switch in settings.switches}

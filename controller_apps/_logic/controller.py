@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from controller_apps._logic.arrivals import Arrival, Arrivals
-from controller_apps._logic.context import Context, Peers, log
+from controller_apps._logic.context import NOTABLE, Context, Peers, log
 from controller_apps._logic.discovery import Discovery, Role
 from controller_apps._logic.flows import Flows
+from controller_apps._logic.gate import Gate
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.intake import Intake
 from controller_apps._logic.ledger import Flow
@@ -27,10 +28,12 @@ from controller_apps._logic.messages import (
     SwitchUp,
     switch_of,
 )
+from controller_apps._logic.orders import Orders
 from controller_apps._logic.pipeline import (
     ARP_RULE,
     BASE_RULES,
     TEST_SLOT,
+    FlowKey,
     Place,
     drop_rule,
     echo_rule,
@@ -66,29 +69,40 @@ class Controller:
         self.hosts = Hosts(self.standing)
         self.relay = Relay(context, self.topology, self.hosts)
         self.flows = Flows(context, self.topology, self.tables, self.speeds)
-        self.intake = Intake(context, self.discovery, self.hosts, self.relay, self.flows)
+        self.gate = Gate(context, self.standing, self.hosts)
+        self.intake = Intake(context, self.discovery, self.gate, self.hosts, self.relay, self.flows)
         self._arrivals = Arrivals(context)
         parts = self.topology, self.tables, self.discovery, self.hosts, self.flows
         self.recovery = Recovery(context, *parts)
+        self.orders = Orders(
+            context, self.topology, self.tables, self.hosts, self.flows, self._is_free
+        )
         self._announced = (self.topology.version, 0)
         self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
         self._secret = secret
         self.name = context.name
         self.enforcer: Enforcer | None = None
         if plan:
-            self._enforce(Intent(plan, settings))
+            self.apply(plan)
 
     def apply(self, plan: Plan) -> None:
         """Run another plan. Raises `InputError`, and changes nothing, if it cannot be run."""
-        assert self.enforcer
-        self.enforcer.apply(intent := Intent(plan, self.context.settings))
-        self._expect_legacy(self.enforcer, intent)
+        intent = Intent(plan, self.context.settings)
+        enforcer = self.enforcer or self._enforce(intent)
+        enforcer.apply(intent)
+        self._expect_legacy(enforcer, intent)
 
-    def _enforce(self, intent: Intent) -> None:
+    def _is_free(self, key: FlowKey) -> bool:
+        planned = self.enforcer and self.enforcer.concerns(key)
+        return not planned and key not in self.recovery.deadlines
+
+    def _enforce(self, intent: Intent) -> Enforcer:
         parts = self.topology, self.tables, self.standing, self.discovery, self.hosts, self.flows
         self.enforcer = self.intake.enforcer = Enforcer(self.context, intent, *parts, self._secret)
-        self.discovery.reserved = self.enforcer.reserved
-        self._expect_legacy(self.enforcer, intent)
+        self.discovery.reserve(self.enforcer.reserved)
+        for switch in self.topology.switches:
+            self.standing.add(switch, ARP_RULE)
+        return self.enforcer
 
     def _expect_legacy(self, enforcer: Enforcer, intent: Intent) -> None:
         """Once a plan has had legacy switches, they may be there whatever later plans say."""
@@ -128,6 +142,8 @@ class Controller:
             for mac in self.enforcer.legacy.advance():
                 self.intake.forget_host(mac)
             self.enforcer.advance()
+        self.gate.advance()
+        self.orders.advance()
         self.standing.advance()
         self.discovery.advance()
         self.relay.advance()
@@ -184,7 +200,8 @@ class Controller:
             self.slot_changed(switch, slot)
         self.standing.check_all(switch)
         rules = self.tables.rules(switch)
-        for rule in (*BASE_RULES, ARP_RULE) if self.enforcer else BASE_RULES:
+        sees_arp = self.enforcer or self.gate.pins_addresses
+        for rule in (*BASE_RULES, ARP_RULE) if sees_arp else BASE_RULES:
             self.standing.add(switch, rule)
         for rule in rules:
             self._found(switch, rule)
@@ -253,7 +270,7 @@ class Controller:
         self._arrivals.cancel(switch)
         if switch not in self.tables:
             return
-        log.info("switch %s is down", self.context.name(switch))
+        log.info("switch %s is down", self.context.name(switch), extra=NOTABLE)
         own = self._flows_from(switch)
         self.discovery.remove_switch(switch)
         for flow in dict.fromkeys((*own, *self.flows.stranded_by(switch))):
@@ -272,6 +289,7 @@ class Controller:
 
     def link_up(self, link: Link) -> None:
         self.flows.reconsider()
+        self.flows.leave_drains()
 
     def link_down(self, link: Link) -> None:
         self.flows.link_down(link)

@@ -8,14 +8,14 @@ is sent back by a rule there, so a border link is watched even while that master
 """
 
 from collections import deque
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import count
 from typing import Protocol
 
 from controller_apps._logic.cluster.records import PortRecord
-from controller_apps._logic.context import Context, log
+from controller_apps._logic.context import NOTABLE, Context, log
 from controller_apps._logic.frames import (
     CONTROLLER_MAC,
     echo_mac,
@@ -98,7 +98,7 @@ class Discovery:
         self.awaited: Timers[Port] = Timers()  # links by their rules; the far switch may yet come
         self.changed: set[int] = set()  # switches whose `describe` may have; for a cluster to clear
         self.port_macs: set[str] = set()
-        self.reserved: Container[Port] = ()
+        self._reserved: Container[Port] = ()
         self.expects_legacy = False
 
     def role(self, port: Port) -> Role:
@@ -190,7 +190,7 @@ class Discovery:
             self._ports[port] = _PortState(status)
             self._by_switch[port.switch][port] = None
             self.port_macs.add(status.mac)
-            self._assign(port, Role.RESERVED if port in self.reserved else Role.PROBATION)
+            self._assign(port, Role.RESERVED if port in self._reserved else Role.PROBATION)
         elif port in self._ports:
             self._port_down(port, "port down")
 
@@ -199,6 +199,12 @@ class Discovery:
         if port in self._ports and not self._ports[port].serves_hosts:
             self._ports[port].serves_hosts = True
             self.changed.add(port.switch)
+
+    def reserve(self, ports: Collection[Port]) -> None:
+        self._reserved = ports
+        for port in (port for port in ports if port in self._ports):
+            self._uncable(port)
+            self._assign(port, Role.RESERVED)
 
     def on_bpdu(self, port: Port) -> None:
         if self.expects_legacy and self.role(port) in (Role.PROBATION, Role.EDGE):
@@ -397,8 +403,9 @@ class Discovery:
         link.failed_at = self._context.now
         self._holds.cancel(link)
         if link in self._topology.links:
+            self._context.counts["link_failures"] += 1
             self._topology.remove_link(link)
-            log.info("link %s is down: %s", self._name(link), cause)
+            log.info("link %s is down: %s", self._name(link), cause, extra=NOTABLE)
             self._listener.link_down(link)
 
     def _revive(self, link: Link) -> None:
@@ -407,7 +414,9 @@ class Discovery:
             self._trust(link)
             return
         hold_s = self._hold_s(link)
-        log.info("link %s is back; holding it down for %g s", self._name(link), hold_s)
+        log.info(
+            "link %s is back; holding it down for %g s", self._name(link), hold_s, extra=NOTABLE
+        )
         self._holds.set(link, self._context.now + hold_s)
 
     def _hold_s(self, link: Link) -> float:

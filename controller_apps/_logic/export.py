@@ -11,7 +11,11 @@ def live_network(controller: Controller) -> Network:
     name, flows, enforcer = controller.name, controller.flows, controller.enforcer
     nodes = {name(switch): Node(name(switch)) for switch in controller.topology.switches}
     links = [
-        Link(name(link.ends[0].switch), name(link.ends[1].switch), flows.capacity_mbps(link))
+        Link(
+            name(link.ends[0].switch),
+            name(link.ends[1].switch),
+            flows.ledger.capacity_mbps(link.ends[0]),
+        )
         for link in controller.topology.links
     ]
     rates: dict[tuple[str, str], float] = defaultdict(float)

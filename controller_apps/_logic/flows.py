@@ -7,7 +7,8 @@ from itertools import islice
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.dispatch import Dispatch
-from controller_apps._logic.ledger import MAX_HELD_FRAMES, Flow, Ledger
+from controller_apps._logic.hosts import ByHost
+from controller_apps._logic.ledger import Flow, Ledger
 from controller_apps._logic.messages import Port, Rule, SendFrame
 from controller_apps._logic.pipeline import FlowKey, Hops, Place, path_rules, place_of
 from controller_apps._logic.protection import Protection
@@ -24,6 +25,8 @@ from controller_apps._logic.updates import Updates
 _RETRY_S = 0.1
 # Rule changes would compete with a switch's own work of failing over, so they wait this long.
 _FAILOVER_S = 0.2
+# For a flow that is kept: the timeout also marks its first rule, so it cannot be left out.
+_LONGEST_IDLE_S = 65_535
 
 
 class Flows:
@@ -42,8 +45,8 @@ class Flows:
         self._protection = Protection(topology, tables, self.rollout, self._routes)
         self.rates = Rates(context, self.ledger, self.all)
         self.updates = Updates(context, tables, speeds)
-        self._given = {FlowKey(flow.source, flow.target): flow for flow in context.settings.flows}
-        self._by_host: dict[str, dict[Flow, None]] = {}
+        self.given = {FlowKey(flow.source, flow.target): flow for flow in context.settings.flows}
+        self.by_host = ByHost()
         self._broken: dict[Flow, None] = {}
         self._refused: dict[Flow, None] = {}
         self._retrying: dict[Flow, None] = {}
@@ -54,12 +57,10 @@ class Flows:
         self._idle: Timers[Flow] = Timers()
 
     def of_host(self, mac: str) -> list[Flow]:
-        return list(self._by_host.get(mac, ()))
-
-    def capacity_mbps(self, link: Link) -> float:
-        return self.ledger.capacity_mbps(link.ends[0])
+        return [self.all[key] for key in self.by_host[mac]]
 
     def start(self, key: FlowKey, source: Port, target: Port) -> None:
+        self._context.counts["flows"] += 1
         self.dispatch.add(self._enrol(key, source, target))
 
     def adopt(self, key: FlowKey, source: Port, target: Port, hops: Hops) -> None:
@@ -92,10 +93,8 @@ class Flows:
         """Forget a flow, and leave its rules as they are."""
         del self.all[flow.key]
         self._unlist(flow)
-        for mac in flow.key:
-            del self._by_host[mac][flow]
-            if not self._by_host[mac]:
-                del self._by_host[mac]
+        self.by_host.remove(flow.key)
+        self._context.held.take(flow)
         self._idle.cancel(flow)
         self._retry_wanted |= bool(flow.hops)
         self.ledger.move(flow, ())
@@ -122,17 +121,22 @@ class Flows:
                 self._expire_later(flow)
         elif flow.hops and flow not in self._broken and key not in self.rollout.unconfirmed:
             self._forward(flow, switch, frame)
-        elif len(flow.held) < MAX_HELD_FRAMES:
-            flow.held.append((switch, frame))
+        else:
+            self._context.held.add(flow, switch, frame)
 
     def link_down(self, link: Link) -> None:
         self._protection.link_down(link)
         for flow in self.ledger.crossing(link):
-            if self.foreign.get(flow.key) is flow:
-                continue
-            if self._context.settings.revert and not flow.home:
-                flow.home = flow.hops
-            self._break(flow)
+            if self.all.get(flow.key) is flow:
+                self._displace(flow)
+
+    def leave_drains(self) -> None:
+        """Their rules still work, so the rollout moves them without loss."""
+        topology = self._topology
+        for link in filter(topology.touches_drain, topology.links) if topology.drained else ():
+            for flow in self.ledger.crossing(link):
+                if self.all.get(flow.key) is flow and topology.is_drained(flow.hops):
+                    self._displace(flow)
 
     def host_moved(self, mac: str, port: Port) -> None:
         for flow in self.of_host(mac):
@@ -183,21 +187,21 @@ class Flows:
             self._protection.advance(now)
         for key in self.rollout.advance():
             self.updates.confirm(key)
-            confirmed = self.all.get(key)
-            while confirmed and confirmed.hops and confirmed.held:
-                self._forward(confirmed, *confirmed.held.popleft())
+            if (confirmed := self.all.get(key)) and confirmed.hops:
+                for switch, frame in self._context.held.take(confirmed):
+                    self._forward(confirmed, switch, frame)
         self.rates.advance()
 
     def _enrol(self, key: FlowKey, source: Port, target: Port) -> Flow:
-        settings, given = self._context.settings, self._given.get(key)
+        settings, given = self._context.settings, self.given.get(key)
         rate_mbps = (
             settings.flow_rate_mbps if not given or given.rate_mbps is None else given.rate_mbps
         )
         failover = settings.failover if not given or given.failover is None else given.failover
         self.mirror(key, None)
         flow = self.all[key] = Flow(key, source, target, rate_mbps, failover)
-        for mac in key:
-            self._by_host.setdefault(mac, {})[flow] = None
+        flow.kept = bool(given and given.keep)
+        self.by_host.add(key)
         return flow
 
     def _working(self) -> list[Flow]:
@@ -209,6 +213,11 @@ class Flows:
             flow.failover and self.rollout.delivers(flow.key, flow.source, flow.target)
             for flow in self._broken
         )
+
+    def _displace(self, flow: Flow) -> None:
+        if self._context.settings.revert and not flow.home:
+            flow.home = flow.hops
+        self._break(flow)
 
     def _break(self, flow: Flow) -> None:
         if not self._broken:
@@ -251,7 +260,7 @@ class Flows:
         else:
             flow.home = ()
         entries = [flow.source, *self._topology.entries(flow.hops[:-1])]
-        idle_s = self._context.settings.idle_timeout_s
+        idle_s = _LONGEST_IDLE_S if flow.kept else self._context.settings.idle_timeout_s
         rules = path_rules(flow.key, entries, flow.hops, flow.failover, idle_s)
         # A rule that differs only by its backup stays, until the new detours are known.
         held = self.rollout.expected(flow.key) if flow.failover else {}
@@ -265,7 +274,7 @@ class Flows:
     def _park(self, flow: Flow) -> None:
         """Drop a refused flow at its first switch, which then tells us when it falls idle."""
         self._refused[flow] = None
-        flow.held.clear()
+        self._context.held.take(flow)
         first = place_of(flow.key, flow.source, flow.failover)
         if first.switch in self._tables.closed and (
             first.switch in flow.refused_by or first not in self.rollout.expected(flow.key)
@@ -285,7 +294,8 @@ class Flows:
         moved = 0
         for flow in list(self._detoured):
             closed = any(hop.switch in self._tables.closed for hop in flow.home)
-            if not closed and self.ledger.has_room(flow, flow.home):
+            drained = self._topology.is_drained(flow.home)
+            if not closed and not drained and self.ledger.has_room(flow, flow.home):
                 self._unlist(flow)
                 self.ledger.move(flow, flow.home)
                 self._install(flow)

@@ -15,6 +15,7 @@ _LLDP = 0x88CC
 _IPV4 = 0x0800
 _ARP = 0x0806
 _IPV6 = 0x86DD
+_VLAN_TAGS = (b"\x81\x00", b"\x88\xa8")
 _ICMPV6 = b"\x3a"
 _SOLICITATION = b"\x87"
 _ADVERTISEMENT = b"\x88"
@@ -83,6 +84,14 @@ def parse_frame(data: bytes) -> Frame | None:
         elif data[54:55] == _ADVERTISEMENT:
             claims = data[62:78]
     return Frame(data, data[0:6].hex(":"), data[6:12].hex(":"), ethertype, claims, asks_for)
+
+
+def untagged(frame: Frame) -> Frame:
+    """As a host may read it: Linux takes any number of tags for VLAN 0 as none."""
+    start = 12
+    while frame.data[start : start + 2] in _VLAN_TAGS:
+        start += 4
+    return (start > 12 and parse_frame(frame.data[:12] + frame.data[start:])) or frame
 
 
 def mac_bytes(mac: str) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from controller_apps._logic.messages import Port
-from controller_apps._logic.pipeline import host_rule
+from controller_apps._logic.pipeline import FlowKey, host_rule
 from controller_apps._logic.standing import StandingRules
 
 _MAX_ADDRESSES = 16
@@ -15,6 +15,33 @@ _MAX_ADDRESSES = 16
 class _Host:
     port: Port
     addresses: deque[bytes] = field(default_factory=deque)
+
+
+class ByHost:
+    """An index of flows by each of their two hosts."""
+
+    def __init__(self) -> None:
+        self._keys: dict[str, dict[FlowKey, None]] = {}
+        self._sent: dict[str, int] = {}
+
+    def __getitem__(self, mac: str) -> list[FlowKey]:
+        return list(self._keys.get(mac, ()))
+
+    def sent_by(self, mac: str) -> int:
+        return self._sent.get(mac, 0)
+
+    def add(self, key: FlowKey) -> None:
+        for mac in key:
+            self._keys.setdefault(mac, {})[key] = None
+        self._sent[key.source] = self.sent_by(key.source) + 1
+
+    def remove(self, key: FlowKey) -> None:
+        self._sent[key.source] -= 1
+        for mac in set(key):
+            del self._keys[mac][key]
+            if not self._keys[mac]:
+                del self._keys[mac]
+                self._sent.pop(mac, None)
 
 
 class Hosts:
@@ -38,6 +65,9 @@ class Hosts:
 
     def on(self, port: Port) -> list[str]:
         return sorted(self._by_port.get(port, ()))
+
+    def count_on(self, port: Port) -> int:
+        return len(self._by_port.get(port, ()))
 
     def at(self, switch: int) -> list[str]:
         return [mac for port in self._by_port if port.switch == switch for mac in self.on(port)]

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable
-from itertools import chain
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.discovery import Discovery, Role
@@ -14,6 +13,7 @@ from controller_apps._logic.frames import (
     parse_frame,
     readdressed,
 )
+from controller_apps._logic.gate import Gate
 from controller_apps._logic.hosts import Hosts
 from controller_apps._logic.messages import PacketIn, Port
 from controller_apps._logic.pipeline import FlowKey
@@ -26,11 +26,18 @@ _MAX_EARLY_FRAMES = 256
 
 class Intake:
     def __init__(
-        self, context: Context, discovery: Discovery, hosts: Hosts, relay: Relay, flows: Flows
+        self,
+        context: Context,
+        discovery: Discovery,
+        gate: Gate,
+        hosts: Hosts,
+        relay: Relay,
+        flows: Flows,
     ) -> None:
         self.enforcer: Enforcer | None = None
         self._context = context
         self._discovery = discovery
+        self._gate = gate
         self._hosts = hosts
         self._relay = relay
         self._flows = flows
@@ -44,7 +51,8 @@ class Intake:
 
     def packet_in(self, packet: PacketIn) -> None:
         port, frame = packet.port, parse_frame(packet.frame)
-        if frame is None:
+        self._context.counts["packet_ins"] += 1
+        if not self._is_within_limit(port, frame) or frame is None:
             return
         if frame.ethertype == PROBE_ETHERTYPE:
             if not (self.enforcer and frame.source.startswith(PORT)):
@@ -84,6 +92,25 @@ class Intake:
         elif steward and role in (Role.LEGACY, Role.RESERVED):
             self.packet_in(PacketIn(port, data))
 
+    def _is_within_limit(self, port: Port, frame: Frame | None) -> bool:
+        """Free of charge are a link's probes, and frames that only wait for their flow's rules."""
+        role = self._discovery.role(port)
+        if frame and frame.ethertype == PROBE_ETHERTYPE:
+            if role is Role.LINK:
+                return True
+        elif frame and not frame.resolves_address and self._is_under_way(port, frame):
+            return True
+        return self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)
+
+    def _is_under_way(self, port: Port, frame: Frame) -> bool:
+        key = FlowKey(frame.source, frame.target)
+        if flow := self._flows.all.get(key):
+            return not flow.refusal and (
+                flow.source == port or self._discovery.role(port) is Role.LINK
+            )
+        circuit = self.enforcer.circuits.all.get(key) if self.enforcer else None
+        return circuit is not None and self._hosts.port(key.source) == port
+
     def _to_steward(self, port: Port, frame: Frame) -> bool:
         """Say whether the plan's flows are another controller's business, and tell it if so."""
         if self._context.peers is None or not self.enforcer or self.enforcer.active:
@@ -99,7 +126,7 @@ class Intake:
             self._context.peers.refer(source.switch, port, frame.data)
 
     def _from_host(self, port: Port, frame: Frame) -> None:
-        if self._relay.is_echo(port, frame):
+        if self._relay.is_echo(port, frame) or not self._gate.admits_host(port, frame):
             return
         self._learn(port, frame)
         if frame.target != CONTROLLER_MAC and self._hosts.port(frame.target) != port:
@@ -108,6 +135,8 @@ class Intake:
     def _from_island(self, enforcer: Enforcer, port: Port, frame: Frame) -> None:
         """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
         legacy = enforcer.legacy
+        if not self._gate.admits_host(port, frame):
+            return
         at_gateway = legacy.hear(port, frame)
         if key := legacy.recall(frame):
             if not at_gateway:
@@ -133,10 +162,16 @@ class Intake:
         elif frame.resolves_address:
             self._relay.deliver(port, frame.target, frame)
         elif enforcer and enforcer.concerns(key):
-            if not self._to_steward(port, frame):
+            circuits = enforcer.circuits
+            if not self._to_steward(port, frame) and (
+                key in circuits.all
+                or self._gate.admits_flow(port, circuits.by_host, len(circuits.all))
+            ):
                 enforcer.carry(key, frame.data)
         elif not referred:
             if key not in self._flows.all:
+                if not self._gate.admits_flow(port, self._flows.by_host, len(self._flows.all)):
+                    return
                 self._flows.start(key, port, target)
                 self._discovery.serves_hosts(port)
                 self._discovery.serves_hosts(target)
@@ -174,13 +209,13 @@ class Intake:
     def recall_host(self, mac: str, port: Port) -> None:
         """A switch has a rule for this host. What we know ourselves is newer."""
         may_serve = self._discovery.role(port) in (Role.PROBATION, Role.EDGE)
-        if may_serve and self._hosts.port(mac) in (None, port):
+        if may_serve and self._gate.may_be_at(mac, port) and self._hosts.port(mac) in (None, port):
             self._hosts.place(mac, port)
 
     def has_flows(self, mac: str) -> bool:
-        circuits = self.enforcer.circuits.all if self.enforcer else ()
-        others = chain(circuits, self._flows.foreign)
-        return bool(self._flows.of_host(mac)) or any(mac in key for key in others)
+        if self._flows.by_host[mac] or (self.enforcer and self.enforcer.circuits.by_host[mac]):
+            return True
+        return any(mac in key for key in self._flows.foreign)
 
     def attached(self, port: Port) -> list[str]:
         """The hosts on a port, without those on a legacy switch behind it."""

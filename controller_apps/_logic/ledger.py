@@ -1,6 +1,5 @@
 """Flows, and the capacity that they take on each link."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -13,8 +12,6 @@ from solvers.routing._problem import TOLERANCE_MBPS
 
 # What a flow is taken to send until it has been measured.
 _FIRST_GUESS_MBPS = 0.1
-# Of one flow, while its rules are on their way.
-MAX_HELD_FRAMES = 256
 
 
 @dataclass(eq=False)
@@ -34,7 +31,7 @@ class Flow:
     refusal: str | None = None
     home: Hops = ()  # the path that a failure drove it from
     refused_by: set[int] = field(default_factory=set)
-    held: deque[tuple[int, bytes]] = field(default_factory=deque)  # frames, each with its switch
+    kept: bool = False  # it does not expire
 
     def rate_mbps(self, *, measured: bool = True) -> float:
         if self.reserved_mbps is not None:
@@ -59,6 +56,9 @@ class Ledger:
     def free_mbps(self, port: Port, *, measured: bool = True) -> float:
         """Capacity less the reserved rates and, if asked, the measured ones."""
         return self.capacity_mbps(port) - self._load_mbps.get((port, measured), 0.0)
+
+    def load_mbps(self, port: Port) -> float:
+        return max(0.0, self._load_mbps.get((port, True), 0.0))
 
     def capacity_mbps(self, port: Port) -> float:
         link = self._topology.cables[port]

@@ -38,7 +38,8 @@ BASE_RULES = (
     Rule(Slot(FORWARD, 1, Match()), output=TO_CONTROLLER),
 )
 
-# With a plan. A circuit would carry ARP too, and show legacy hosts the real addresses in it.
+# With a plan or pinned addresses. A flow would carry ARP too: past the check of its claims, and
+# showing legacy hosts the real addresses in it.
 ARP_RULE = Rule(Slot(ADMIT, 300, Match(eth_type=0x0806)), output=TO_CONTROLLER)
 
 # Never holds a rule. Deleting it times a switch and changes nothing.
@@ -58,6 +59,14 @@ def echo_rule(port: Port) -> Rule:
 def drop_rule(port: Port) -> Rule:
     """For a function's or a mirror's port: only a circuit may take packets from it."""
     return Rule(link_rule(port).slot)
+
+
+def shut_out_rules(port: Port) -> list[Rule]:
+    """Drop all that would go from a port to the controller. Its existing flows are not touched."""
+    kinds = (ARP_RULE.slot.match.eth_type, PROBE_ETHERTYPE)
+    slots = [Slot(ADMIT, 320, Match(port.number, eth_type=kind)) for kind in kinds]
+    slots += (Slot(table, 2, Match(port.number)) for table in (ADMIT, FORWARD))
+    return list(map(Rule, slots))
 
 
 def host_rule(mac: str, port: Port) -> Rule:

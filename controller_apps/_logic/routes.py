@@ -95,6 +95,7 @@ class Routes:
             if self._ledger.has_room(flow, flow.hops)
             and flow.key not in self._rollout.unconfirmed
             and not any(hop.switch in self._tables.closed for hop in flow.hops)
+            and not self._topology.is_drained(flow.hops)
         ]
         question = self._question(flows, movable)
         command = Solve(
@@ -116,6 +117,11 @@ class Routes:
             changes += self._book(again, self._solve_here(again.problem))
             if squeezed := sum(bool(flow.hops) for flow in refused):
                 log.warning("%d flows take links that measured traffic already fills", squeezed)
+        if self._topology.drained and (refused := [flow for flow in refused if not flow.hops]):
+            again = self._question(refused, (), measured=False, drains=False)
+            changes += self._book(again, self._solve_here(again.problem))
+            if stuck := sum(bool(flow.hops) for flow in refused):
+                log.warning("%d flows have no way but through what is drained", stuck)
         return changes
 
     def detours(self, flow: Flow) -> list[Hops]:
@@ -150,12 +156,23 @@ class Routes:
         return changes
 
     def _question(
-        self, flows: Sequence[Flow], movable: Sequence[Flow], *, measured: bool = True
+        self,
+        flows: Sequence[Flow],
+        movable: Sequence[Flow],
+        *,
+        measured: bool = True,
+        drains: bool = True,
     ) -> Question:
         numbering = self._numbering
         flows = [flow for flow in (*flows, *movable) if flow.target.switch in numbering.number]
-        requests = [self._request(flow, measured) for flow in flows]
+        drained = self._topology.drained if drains else set()
+        shunned = {s for s in drained if isinstance(s, int) and s in numbering.number}
+        requests = [self._request(flow, measured, shunned) for flow in flows]
         free = [self._ledger.free_mbps(port, measured=measured) for port in numbering.ports]
+        for arc in (
+            numbering.arc[p] for p in drained if isinstance(p, Port) and p in numbering.arc
+        ):
+            free[arc] = free[arc ^ 1] = -1.0
         problem = Problem(
             numbering.graph,
             requests,
@@ -168,7 +185,7 @@ class Routes:
             problem.book(free, request.path or (), -request.rate_mbps)
         return Question(flows, problem, (self._topology.version, self._ledger.version))
 
-    def _request(self, flow: Flow, measured: bool) -> Request:
+    def _request(self, flow: Flow, measured: bool, shunned: set[int]) -> Request:
         numbering = self._numbering
         on_path = self._rollout.path(flow.key)
         rules = {
@@ -177,7 +194,8 @@ class Routes:
             if not flow.failover or place in on_path
         }
         # A full table can still replace a rule that it holds, unless that is what it refused.
-        avoid = (s for s in self._tables.closed if s not in rules or s in flow.refused_by)
+        avoid = {s for s in self._tables.closed if s not in rules or s in flow.refused_by}
+        avoid |= shunned - {flow.source.switch, flow.target.switch}
         return Request(
             numbering.number[flow.source.switch],
             numbering.number[flow.target.switch],

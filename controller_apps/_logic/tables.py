@@ -326,6 +326,7 @@ class Tables:
     def _change(self, command: TableChange) -> None:
         self._context.commands.append(command)
         if self.is_local(command.switch):
+            self._context.counts["rule_changes"] += 1
             self._switches[command.switch].unfenced.changes += 1
             self.request_barrier(command.switch)
 

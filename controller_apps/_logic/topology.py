@@ -1,6 +1,6 @@
 """The live view: which links carry traffic, and which ports lead to hosts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -34,6 +34,7 @@ class Topology:
         self.cables: dict[Port, Link] = {}
         self.links: dict[Link, None] = {}
         self.dark: set[Port] = set()  # ports that report no carrier
+        self.drained: set[int | Port] = set()  # switches, and links by either end
         self._islands: dict[int, frozenset[int]] = {}
 
     @property
@@ -55,6 +56,23 @@ class Topology:
     def remove_link(self, link: Link) -> None:
         del self.links[link]
         self._changed()
+
+    def drain(self, what: int | Port, drained: bool) -> None:
+        (self.drained.add if drained else self.drained.discard)(what)
+        self._changed()
+
+    def is_drained(self, hops: Sequence[Port]) -> bool:
+        """Whether a path takes a drained link, or passes through a drained switch."""
+        return bool(self.drained) and (
+            any(map(self.is_drained_link, hops[:-1]))
+            or any(hop.switch in self.drained for hop in hops[1:-1])
+        )
+
+    def is_drained_link(self, port: Port) -> bool:
+        return port in self.drained or self.beyond(port) in self.drained
+
+    def touches_drain(self, link: Link) -> bool:
+        return any(end in self.drained or end.switch in self.drained for end in link.ends)
 
     def is_edge(self, port: Port) -> bool:
         return port.number in self.edge_ports.get(port.switch, ())

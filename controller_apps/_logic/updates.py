@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from controller_apps._logic.context import Context, log
@@ -32,6 +32,7 @@ class Updates:
         self._tables = tables
         self._speeds = speeds
         self._open: dict[FlowKey, Update] = {}
+        self.on_measured: Callable[[Update], None] = lambda _: None
         self.recent: deque[Update] = deque(maxlen=_KEPT)
 
     def begin(self, verb: str, keys: Iterable[FlowKey], changes: Counter[int]) -> None:
@@ -58,6 +59,7 @@ class Updates:
         if update.unconfirmed:
             return
         update.measured_ms = (self._context.now - update.started) * 1000
+        self.on_measured(update)
         routine = update.verb == "routed" and len(update.flows) == 1
         log.log(
             logging.DEBUG if routine else logging.INFO,

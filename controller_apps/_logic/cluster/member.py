@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from controller_apps._logic import messages as m
+from controller_apps._logic.cluster import orders
 from controller_apps._logic.cluster import records as r
 from controller_apps._logic.cluster.delegation import Delegation
 from controller_apps._logic.cluster.mastership import Mastership
@@ -11,7 +12,7 @@ from controller_apps._logic.cluster.switches import SharedSwitches
 from controller_apps._logic.cluster.traffic import SharedTraffic
 from controller_apps._logic.context import log
 from controller_apps._logic.controller import Controller
-from controller_apps._logic.pipeline import Place
+from controller_apps._logic.pipeline import FlowKey, Place
 from netmodel import Plan
 from netmodel._settings import Settings
 
@@ -29,11 +30,13 @@ class Member:
         self._plan = plan
         self._ports: dict[int, dict[int, m.PortStatus]] = {}
 
-    def apply(self, plan: Plan) -> None:
-        self.controller.apply(plan)
-        self._plan = plan
+    def apply(self, plan: Plan, *, everywhere: bool = False) -> None:
         if self.tenure:
-            self.tenure.review_soon()
+            self.tenure.apply(plan, everywhere=everywhere)
+        else:
+            self.controller.apply(plan)
+        if not everywhere:
+            self._plan = plan
 
     def step(self, events: Iterable[m.Event], now: float) -> list[m.Command]:
         self.controller.context.now = now
@@ -78,6 +81,7 @@ class Tenure:
         self.mastership = Mastership(context, self.store, epoch, self._rank, self)
         self._switches = SharedSwitches(controller, self.store, self.mastership)
         self._traffic = SharedTraffic(controller, self.store)
+        self._orders = orders.SharedOrders(controller, self.store)
         terms = self._switches.terms
         self._delegation = Delegation(controller, self.store, self.mastership, terms)
         self._heard_at: dict[str, float] = {}
@@ -87,7 +91,8 @@ class Tenure:
         self._announced: tuple[int, int] | None = None
         controller.join(self)
 
-    def review_soon(self) -> None:
+    def apply(self, plan: Plan, *, everywhere: bool) -> None:
+        self._orders.apply(plan, everywhere=everywhere)
         self._stale = True
 
     def handle(self, event: m.Event) -> None:
@@ -171,6 +176,9 @@ class Tenure:
         reader = self.mastership.steward if switch is None else self.mastership.master(switch)
         self.store.send(reader, r.Referred(port, frame))
 
+    def end_flow(self, switch: int, key: FlowKey) -> None:
+        self.store.send(self.mastership.master(switch), r.EndFlow(key))
+
     def circuit_idle(self, place: Place) -> None:
         self.store.send(self.mastership.steward, r.Idle(place))
 
@@ -203,6 +211,9 @@ class Tenure:
         for change in changes:
             if change.kind in ("hosts", "flows", "blocks"):
                 self._traffic.on_change(change)
+            elif change.kind in orders.KINDS:
+                self._orders.on_change(change)
+                self._stale = True
         for change in changes:
             if change.kind == "mail":
                 self._on_mail(change)
@@ -225,6 +236,8 @@ class Tenure:
             case r.Written():
                 state = letter.holds, letter.refused, letter.closed, letter.takes_groups
                 controller.decided(controller.tables.on_written(letter.switch, letter.xid, *state))
+            case r.EndFlow():
+                controller.orders.remove_flow(letter.key)
             case r.Referred():
                 controller.intake.referred(letter.port, letter.frame)
             case r.MeterRefused() if enforcer and letter.switch in controller.tables:

@@ -68,6 +68,19 @@ class FlowRecord:
 
 
 @dataclass(frozen=True)
+class KeptFlow:
+    rate_mbps: float | None
+    failover: bool | None
+
+
+@dataclass(frozen=True)
+class PlanRecord:
+    """A plan file, compressed with zlib."""
+
+    packed: bytes
+
+
+@dataclass(frozen=True)
 class Mark:
     """A record whose key says all."""
 
@@ -155,8 +168,14 @@ class Referred:
     kind: Literal["frame"] = "frame"
 
 
+@dataclass(frozen=True)
+class EndFlow:
+    key: FlowKey
+    kind: Literal["end"] = "end"
+
+
 Request = WriteRule | WriteMeter | Emit | AskCounters
-Letter = Request | Written | MeterRefused | Counted | Idle | Referred
+Letter = Request | Written | MeterRefused | Counted | Idle | Referred | EndFlow
 
 
 @dataclass(frozen=True)
@@ -175,6 +194,9 @@ _KINDS: dict[str, Any] = {
     "hosts": HostRecord,
     "flows": FlowRecord,
     "blocks": Mark,
+    "kept": KeptFlow,
+    "drains": Mark,
+    "plan": PlanRecord,
     "mail": Mail,
 }
 _BYTES = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")

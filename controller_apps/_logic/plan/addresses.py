@@ -30,6 +30,9 @@ class Book(Generic[_K]):
         self._macs: dict[_K, str] = {}
         self.keys: dict[str, _K] = {}
 
+    def __contains__(self, key: _K) -> bool:
+        return key in self._macs
+
     def __getitem__(self, key: _K) -> str:
         if key not in self._macs:
             macs = (made_up(self._prefix, number) for number in count(_hash(key)))
@@ -42,4 +45,5 @@ class Book(Generic[_K]):
         return made_up(self._prefix, _hash(key))
 
     def forget(self, key: _K) -> None:
-        del self.keys[self._macs.pop(key)]
+        if key in self._macs:
+            del self.keys[self._macs.pop(key)]

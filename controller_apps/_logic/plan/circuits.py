@@ -6,14 +6,13 @@ that take unlabelled packets: the first, and the one after each function. These 
 from the target backwards, so a packet follows one whole walk and none is lost.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
 
 from controller_apps._logic.context import Context
 from controller_apps._logic.frames import readdressed
-from controller_apps._logic.ledger import MAX_HELD_FRAMES
+from controller_apps._logic.hosts import ByHost
 from controller_apps._logic.messages import Match, Port, Rule, Send, SendFrame, Slot
 from controller_apps._logic.pipeline import ADMIT, CIRCUIT_PRIORITY, FlowKey, Place
 from controller_apps._logic.plan.addresses import LABEL, made_up
@@ -41,7 +40,6 @@ class Circuit:
     labels: list[str] = field(default_factory=list)
     rules: Rules = field(default_factory=dict)  # in the order of the walk
     old: Rules = field(default_factory=dict)
-    held: deque[bytes] = field(default_factory=deque)
 
 
 def slot(port: Port, source: str, target: str | None = None) -> Slot:
@@ -60,6 +58,7 @@ class Circuits:
         first_label: int,
     ) -> None:
         self.all: dict[FlowKey, Circuit] = {}
+        self.by_host = ByHost()
         self.unfinished: dict[Circuit, None] = {}
         self.owners: dict[Place, Circuit] = {}
         self._context = context
@@ -68,6 +67,11 @@ class Circuits:
         self._across = across
         self.labels = count(first_label)
         self._drained_at: dict[Circuit, float] = {}
+
+    def open(self, key: FlowKey) -> Circuit:
+        circuit = self.all[key] = Circuit(key)
+        self.by_host.add(key)
+        return circuit
 
     def take(self, circuit: Circuit, walk: Walk | None) -> None:
         circuit.walk = walk
@@ -107,8 +111,8 @@ class Circuits:
             return
         if circuit not in self.unfinished or circuit in self._drained_at:
             self._forward(circuit, frame)
-        elif len(circuit.held) < MAX_HELD_FRAMES:
-            circuit.held.append(frame)
+        else:
+            self._context.held.add(circuit, 0, frame)
 
     def end(self, circuit: Circuit) -> None:
         for place in self.release(circuit):
@@ -117,6 +121,8 @@ class Circuits:
     def release(self, circuit: Circuit) -> list[Place]:
         """Forget a circuit, and return the places of its rules, which stay for now."""
         del self.all[circuit.key]
+        self._context.held.take(circuit)
+        self.by_host.remove(circuit.key)
         self.unfinished.pop(circuit, None)
         self._drained_at.pop(circuit, None)
         places = list(circuit.old | circuit.rules)
@@ -141,8 +147,8 @@ class Circuits:
                 if all(map(self._has, self._phases(circuit))):
                     confirmed.append(circuit)
                     self._drained_at[circuit] = now + DRAIN_S * bool(circuit.old)
-                    while circuit.held:
-                        self._forward(circuit, circuit.held.popleft())
+                    for _, frame in self._context.held.take(circuit):
+                        self._forward(circuit, frame)
             elif now >= self._drained_at[circuit]:
                 self._remove(circuit.old)
                 circuit.old = {}

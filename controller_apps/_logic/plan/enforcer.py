@@ -125,12 +125,13 @@ class Enforcer:
         for flow in self._flows.of_host(mac) if self.active else ():
             if self.concerns(flow.key):
                 self._open(flow.key)
-        self._waiting.update((c, None) for key, c in self.circuits.all.items() if mac in key)
+        self._waiting.update((self.circuits.all[key], None) for key in self.circuits.by_host[mac])
 
     def host_gone(self, mac: str) -> None:
         self.legacy.forget(mac)
-        for circuit in [c for key, c in self.circuits.all.items() if mac in key]:
-            self._end(circuit)
+        self.legacy.forget_aliases(mac)
+        for key in self.circuits.by_host[mac]:
+            self._end(self.circuits.all[key])
 
     def switch_down(self, switch: int) -> None:
         """It may still forward, so the circuits of its own hosts keep their rules for a while."""
@@ -191,8 +192,7 @@ class Enforcer:
 
     def _open(self, key: FlowKey) -> Circuit:
         if key not in self.circuits.all:
-            circuit = self.circuits.all[key] = Circuit(key)
-            self._route(circuit)
+            self._route(self.circuits.open(key))
         return self.circuits.all.get(key) or Circuit(key)
 
     def _end(self, circuit: Circuit) -> None:

@@ -45,7 +45,7 @@ class Intent:
             s.dpid: s.name for s in settings.switches if s.name and s.name in plan.network
         }
         self.dpids = {name: dpid for dpid, name in self.nodes.items()}
-        self.homes = {host.mac: host.node for host in settings.hosts}
+        self.homes = {host.mac: host.node for host in settings.hosts if host.node}
         self._check_settings(settings, names)
         sensing = plan.sensors
         self.targets = frozenset(sensing.targets if sensing else ())

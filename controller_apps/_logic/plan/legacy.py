@@ -149,6 +149,11 @@ class LegacyHosts:
             for key in self._aliases_of(mac):
                 self.aliases.forget(key)
 
+    def forget_aliases(self, mac: str) -> None:
+        """Those under which others know it. If one is used again, `recall` finds it."""
+        for key in (FlowKey(other, mac) for other in self.legacy):
+            self.aliases.forget(key)
+
     def advance(self) -> list[str]:
         """Return the hosts that have been silent so long that they should be forgotten."""
         now, gone = self._context.now, []
@@ -227,7 +232,8 @@ class LegacyHosts:
         return [other for port in ports for other in self._hosts.on(port) if other != mac]
 
     def _aliases_of(self, mac: str) -> list[FlowKey]:
-        return [key for key in self.aliases.keys.values() if key.source == mac]
+        keys = (FlowKey(mac, other) for other in self._hosts)
+        return [key for key in keys if key in self.aliases]
 
     def _ipv4(self, mac: str) -> list[bytes]:
         return [address for address in self._hosts.addresses(mac) if len(address) == 4]

@@ -97,7 +97,7 @@ class CircuitRecovery:
         if not known or key in self._circuits.all:
             self._circuits.discard(entry)
             return
-        circuit = self._circuits.all[key] = Circuit(key)
+        circuit = self._circuits.open(key)
         if sight.hosts.port(source) != _port(entry):
             self._circuits.discard(entry)
         elif works:

@@ -15,6 +15,7 @@ from controller_apps._logic.topology import Topology
 # Planned hops are nearly free, so a flow keeps to as much of its planned path as still works.
 _PLANNED = 0.01
 _OTHER_HOST = 2.0
+_DRAINED = 1e4
 
 
 class Hop(NamedTuple):
@@ -64,6 +65,12 @@ class Walks:
         self._lengths.update(
             {hop: 0.0 for hop in functions if segments.leads(hop.leaves, hop.enters)}
         )
+        self._drained = {
+            hop
+            for hop in self._lengths
+            if topology.is_drained_link(hop.leaves)
+            or (hop.enters.switch in topology.drained and not hop.function)
+        }
         self._from: Mapping[int, list[Hop]] = defaultdict(list)
         for hop in self._lengths:
             self._from[hop.leaves.switch].append(hop)
@@ -107,6 +114,7 @@ class Walks:
             to = hop.enters.switch
             if hop.function is None:
                 price = self._lengths[hop] * (_PLANNED if (switch, to) in policy.legs[done] else 1)
+                price += _DRAINED * (hop in self._drained)
                 yield hop, price, _State(to, done, sensed or to in self._intent.sensors)
             elif policy.functions[done : done + 1] == (hop.function,):
                 yield (
