@@ -24,7 +24,8 @@ from controller_apps._logic.cluster.records import FORMAT
 from controller_apps._logic.context import log
 from controller_apps._logic.messages import Commit, Entry, Event, Expelled, Joined, Stored
 from controller_apps._logic.timing import RateLimit
-from netmodel import InputError
+from controller_apps._startup import check_tls
+from netmodel._errors import root_cause
 from netmodel._settings import ClusterSettings
 
 _TIMEOUT_S = 1.0
@@ -84,11 +85,7 @@ class Etcd:
     """`tell` gets `Joined`, then `Stored` for each revision, until `Expelled`, and so on."""
 
     def __init__(self, settings: ClusterSettings, tell: Callable[[Event], None]) -> None:
-        for file in filter(None, (settings.ca, settings.cert, settings.key)):
-            try:
-                file.read_bytes()
-            except OSError as error:
-                raise InputError(f"{file}: {error.strerror}") from None
+        check_tls(settings)
         self._settings = settings
         self._tell = tell
         self._prefix = settings.prefix.rstrip("/") + "/"
@@ -255,11 +252,5 @@ class Etcd:
 
     def _complain(self, gateway: _Gateway, error: Exception) -> None:
         if self._complaints.allow(None, time.monotonic()):
-            log.warning("etcd at %s: %s; trying on", gateway.url, _cause(error))
-
-
-def _cause(error: BaseException) -> str:
-    """requests wraps the cause in several layers, each of which repeats the address."""
-    while error.__context__ and not isinstance(error, _Unfit):
-        error = error.__context__
-    return str(getattr(error, "detail_text", None) or error).strip()[:200] or type(error).__name__
+            cause = error if isinstance(error, _Unfit) else root_cause(error)
+            log.warning("etcd at %s: %s; trying on", gateway.url, cause)

@@ -35,6 +35,7 @@ def _choose() -> str:
 
 PACKAGE = _choose()
 IS_RYU = PACKAGE == "ryu"
+NAME = "ryu" if IS_RYU else "os-ken"
 
 
 def load(module: str) -> Any:

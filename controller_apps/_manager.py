@@ -38,6 +38,7 @@ def main() -> NoReturn:
 
 def _run(stop: list[int]) -> None:
     from controller_apps import _framework as framework  # patches the standard library
+    from controller_apps._listeners import take_over_tls, watch_listeners
 
     hub, conf = framework.hub, _parse_flags(framework)
     if not conf.enable_debugger:
@@ -48,7 +49,8 @@ def _run(stop: list[int]) -> None:
         manager.load_apps(apps)
     except ImportError as error:
         raise InputError(f"cannot load {' '.join(apps)} on {framework.PACKAGE}: {error}") from None
-    errors = _watch_listeners(framework)
+    take_over_tls()
+    errors = watch_listeners()
     services = manager.instantiate_apps(**manager.create_contexts())
     if framework.IS_RYU and (web := framework.load("app.wsgi").start_service(manager)):
         services.append(hub.spawn(web))
@@ -77,7 +79,7 @@ def _parse_flags(framework: ModuleType) -> Any:
     )
     if framework.IS_RYU:
         cfg.CONF.set_default("wsapi_host", "127.0.0.1")
-    name = "ryu" if framework.IS_RYU else "os-ken"
+    name = framework.NAME
     try:
         if "--user-flags" in sys.argv[:-1]:
             runpy.run_path(sys.argv[sys.argv.index("--user-flags") + 1])
@@ -98,33 +100,6 @@ def _patch_threads(hub: Any) -> None:
     logging.disable(logging.ERROR)
     hub.patch(thread=True)
     logging.disable(logging.NOTSET)
-
-
-def _watch_listeners(framework: ModuleType) -> list[str]:
-    """Return a list that gets a message whenever a port cannot be listened on.
-
-    Left alone, the frameworks share the port with its owner (SO_REUSEPORT), so that each of two
-    controllers gets some of the switches.
-    """
-    import eventlet
-
-    listen = eventlet.listen
-    errors: list[str] = []
-
-    def listen_alone(address: Any, *args: Any, **kwargs: Any) -> Any:
-        try:
-            listener = listen(address, *args, **{**kwargs, "reuse_port": False})
-        except (OSError, OverflowError) as error:
-            errors.append(
-                f"cannot listen on {address[0]}:{address[1]}: {getattr(error, 'strerror', error)}; "
-                "see --ofp-listen-host and --ofp-tcp-listen-port"
-            )
-            raise framework.hub.TaskExit from None
-        logging.getLogger("signalbox").info("listening on %s:%s", *address[:2])
-        return listener
-
-    eventlet.listen = framework.hub.listen = listen_alone
-    return errors
 
 
 if __name__ == "__main__":

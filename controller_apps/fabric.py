@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from controller_apps import _events, _wire
+from controller_apps._api.live import Live
+from controller_apps._api.server import serve
 from controller_apps._channel import Channel
 from controller_apps._etcd import Etcd
-from controller_apps._framework import App, EventBase, handler, hub, ofp_event, ofproto
+from controller_apps._framework import NAME, App, EventBase, handler, hub, ofp_event, ofproto
 from controller_apps._logic.dispatch import solves_apart
 from controller_apps._logic.messages import Commit, Disconnect, Event, Solve, SwitchDown
 from controller_apps._plan_files import PlanFiles
@@ -56,6 +58,8 @@ class Fabric(App):  # type: ignore[misc]
         self._channels: dict[int, Channel] = {}
         self._inbox: list[Event] = []
         self._solver = SolverProcess(self._post) if solves_apart(settings) else None
+        if settings.http.enabled:
+            serve(Live(self._logic, settings, NAME))
 
     def start(self) -> None:
         super().start()

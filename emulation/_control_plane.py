@@ -1,6 +1,7 @@
 """All of a testbed's controllers, as one."""
 
 import re
+import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,10 @@ from typing import Any
 from emulation._cluster import ClusterSpec
 from emulation._controller import ControllerProcess
 from emulation._etcd import Etcd
+from emulation._sandbox import SCRATCH
 
 _LONE = ""
+_TOKEN_FILE = SCRATCH / "token"
 _TIME_LENGTH = len("2026-01-01 12:00:00,000")
 
 
@@ -23,6 +26,9 @@ class ControlPlane:
         log: Path | None,
         cluster: ClusterSpec | None,
     ) -> None:
+        self.token = secrets.token_hex(16)
+        _TOKEN_FILE.write_text(self.token)
+        settings = {"http": {"token_file": str(_TOKEN_FILE)}, **settings}
         self.etcd = Etcd(cluster.etcd if cluster else 0)
         self.sites = {} if cluster else {_LONE: ControllerProcess(settings, arguments, log)}
         self._merged_log = log if cluster else None
@@ -56,6 +62,9 @@ class ControlPlane:
     @property
     def pid(self) -> int | None:
         return next((process.pid for process in self.running), None)
+
+    def http_port(self) -> int | None:
+        return next((process.http_port for process in self.running), None)
 
     def start(self, *sites: str) -> None:
         for name in sites or self.sites:

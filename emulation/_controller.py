@@ -13,6 +13,7 @@ from typing import Any
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT
 from emulation._sandbox import SCRATCH, favour
+from netmodel._settings import HTTP_PORT
 
 FABRIC = ("controller_apps.fabric",)
 _FIRST_RELAY_PORT = 7000
@@ -31,11 +32,13 @@ class ControllerProcess:
         framework: str | None = None,
     ) -> None:
         self.port = OPENFLOW_PORT + number
+        self.http_port = HTTP_PORT + number
         self.paused = False
         self._arguments = arguments
         self._variables = {"SIGNALBOX_FRAMEWORK": framework} if framework else {}
         self._settings = SCRATCH / f"settings{number}.json"
-        self._settings.write_text(json.dumps(settings))
+        http = {"port": self.http_port, **settings.get("http", {})}
+        self._settings.write_text(json.dumps({**settings, "http": http}))
         self._log = log or SCRATCH / f"controller{number}.log"
         self._log.touch()
         self._log_start = self._log.stat().st_size  # a user's file is appended to

@@ -9,6 +9,7 @@ from typing import Any
 from emulation._machine import check_machine
 from emulation._report import Report
 from emulation._scenario import Scenario
+from emulation._watch import Watch, listen
 from netmodel import InputError
 
 
@@ -18,24 +19,38 @@ def emulate(
     cli: bool = False,
     log: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    watch_port: int | None = None,
+    restless: bool = False,
 ) -> Report:
     """Build the scenario's network on Open vSwitch, play its events, and measure its flows.
 
     Needs root. Everything lives in private namespaces that end with this call, or with this
     process if it is killed. With `cli`, Mininet's prompt opens after the last event. `log` names
     a file for the controller's log. Raises `EmulationError` if the machine lacks something.
+
+    With `watch_port`, the controller's page and API are served on that port of loopback (0: any),
+    and the flows go on until Ctrl-C. If `restless`, links then fail and recover one by one.
     """
-    silent = any(event.kind == "link_silent" for event in scenario.events)
-    filters, measures = (
-        silent or bool(scenario.blocked_ports),
-        scenario.expect.rate_tolerance is not None,
-    )
-    needs = {"nft": filters, "iperf3": measures, "ping": cli, "etcd": scenario.cluster}
-    check_machine(also=[program for program, needed in needs.items() if needed])
+    check_machine(also=[*needs(scenario), *["ping"] * cli])
     from emulation import _sandbox  # Linux only
 
     job = partial(_play, scenario=scenario, cli=cli, log=_writable(Path(log)) if log else None)
-    return _sandbox.call(job, on_notice=progress, interactive=cli)
+    if watch_port is None:
+        return _sandbox.call(job, on_notice=progress, interactive=cli)
+    with listen(watch_port) as listener:
+        job = partial(job, watch=Watch(listener.fileno(), restless))
+        return _sandbox.call(job, on_notice=progress, interactive=cli, share=[listener.fileno()])
+
+
+def needs(scenario: Scenario) -> list[str]:
+    """The programs that only some scenarios use."""
+    silent = any(event.kind == "link_silent" for event in scenario.events)
+    uses = {
+        "nft": silent or scenario.blocked_ports,
+        "iperf3": scenario.expect.rate_tolerance is not None,
+        "etcd": scenario.cluster,
+    }
+    return [program for program, used in uses.items() if used]
 
 
 def _play(*args: Any, **kwargs: Any) -> Report:

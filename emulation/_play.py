@@ -1,10 +1,12 @@
 """Play a scenario on a testbed. Runs in the sandbox."""
 
+import random
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 import networkx as nx
 
@@ -14,16 +16,18 @@ from emulation._flood import Flood
 from emulation._prompt import prompt
 from emulation._proof import prove
 from emulation._report import Happening, Report, describe, judge
-from emulation._sandbox import Notify
+from emulation._sandbox import Notify, settle
 from emulation._scenario import Scenario
 from emulation._testbed import Cable, Testbed
 from emulation._trace import Trace
 from emulation._traffic import Traffic
+from emulation._watch import Watch, forward
 
 # How long flows get to start, and to recover after the last event.
 _PATIENCE_S = 10.0
 # Long enough after the last event for a hold-down to end and for flows to move back.
 _AFTERMATH_S = 2.0
+_UNREST_S = 6.0
 
 
 def play(
@@ -34,6 +38,7 @@ def play(
     cli: bool = False,
     log: Path | None = None,
     patience_s: float = _PATIENCE_S,
+    watch: Watch | None = None,
 ) -> Report:
     network = scenario.network
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
@@ -48,8 +53,16 @@ def play(
     )
     try:
         _introduce_hosts(bed, scenario, await_controller=FABRIC[0] in arguments)
+        if watch:
+            notify(f"Watch it at {forward(watch, bed.controller.http_port)}")
+            notify(f"The token for changes is {bed.controller.token}")
+            for host in bed.hosts.values():
+                host.announce()
         report = _measure(notify, scenario, bed, patience_s)
-        if cli:
+        if watch:
+            with _traffic(scenario, bed, measure=False):
+                prompt(bed) if cli else _linger(notify, bed, report, restless=watch.restless)
+        elif cli:
             prompt(bed)
         return report
     finally:
@@ -63,10 +76,7 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
     notify(
         f"Starting {len(scenario.flows)} flows, each with a probe every {scenario.probe_ms:g} ms"
     )
-    pairs = [(bed.hosts[flow.source], bed.hosts[flow.target]) for flow in scenario.flows]
-    with Traffic(
-        pairs, scenario.probe_ms / 1000, [flow.port for flow in scenario.flows]
-    ) as traffic:
+    with _traffic(scenario, bed) as traffic:
         player = _Player(scenario, bed, traffic.traces, notify)
         player.await_flows(patience_s)
         player.await_protection(patience_s)
@@ -82,6 +92,29 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
         notify("Counting the switches that are still controlled")
         report = _count_controlled(report, scenario, bed)
     return report
+
+
+def _traffic(scenario: Scenario, bed: Testbed, *, measure: bool = True) -> Traffic:
+    pairs = [(bed.hosts[flow.source], bed.hosts[flow.target]) for flow in scenario.flows]
+    ports = [flow.port for flow in scenario.flows]
+    return Traffic(pairs, scenario.probe_ms / 1000, ports, measure=measure)
+
+
+def _linger(notify: Notify, bed: Testbed, report: Report, *, restless: bool) -> NoReturn:
+    settle(report)
+    notify("The scenario is over, and its flows go on. Ctrl-C ends them and prints the report")
+    draw = random.Random(0)
+    while True:
+        bed.wait(lambda: False, _UNREST_S)
+        if not restless:
+            continue
+        for name in [name for name, switch in bed.switches.items() if not switch.running]:
+            bed.switch_up(name)
+        if broken := [cable for cable in bed.cables if cable.cut or cable.silent]:
+            for cable in broken:
+                bed.link_up(cable)
+        elif bed.cables:
+            bed.link_down(draw.choice(bed.cables))
 
 
 def _count_controlled(report: Report, scenario: Scenario, bed: Testbed) -> Report:

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -39,16 +39,18 @@ def call(
     *,
     on_notice: Notify = lambda _: None,
     interactive: bool = False,
+    share: Sequence[int] = (),
 ) -> _T:
     """Return `function(notify)`, which must pickle. Its notices reach `on_notice` as they come.
 
     An interactive function gets our terminal, Ctrl-C included, once it has called `take_terminal`.
+    It inherits the descriptors in `share`.
     """
     ours, theirs = Pipe()
     with ours, theirs:
         process = subprocess.Popen(
             [*UNSHARE, sys.executable, "-c", _BOOT, str(theirs.fileno()), *sys.path],
-            pass_fds=[theirs.fileno()],
+            pass_fds=[theirs.fileno(), *share],
             env={**os.environ, "PATH": search_path()},
             stdin=None if interactive else subprocess.DEVNULL,
             stdout=None if interactive else 2,
@@ -64,13 +66,15 @@ def call(
 
 
 def _await_result(pipe: Connection, on_notice: Notify) -> Any:
-    shares_terminal = False
+    shares_terminal, settled = False, None
     while True:
         try:
             kind, value = pipe.recv()
         except KeyboardInterrupt:
             if shares_terminal:
                 continue
+            if settled is not None:
+                return settled
             raise
         except (EOFError, OSError):
             raise EmulationError(
@@ -80,6 +84,8 @@ def _await_result(pipe: Connection, on_notice: Notify) -> Any:
             on_notice(value)
         elif kind == "terminal":
             shares_terminal = True
+        elif kind == "settled":
+            settled = value
         elif kind == "error":
             raise value
         else:
@@ -96,6 +102,12 @@ def take_terminal() -> None:
     if _caller:
         _caller.send(("terminal", None))
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def settle(result: object) -> None:
+    """From now on Ctrl-C ends the sandbox with this result."""
+    if _caller:
+        _caller.send(("settled", result))
 
 
 def serve() -> NoReturn:

@@ -113,6 +113,9 @@ class _ScenarioFile(Schema):
     duration_s: Seconds | None = None
 
 
+SCENARIO_KEYS = frozenset(_ScenarioFile.model_fields)
+
+
 def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
     """Read a scenario file. A plan, a TopoHub key or a generator gives its network, with no events.
 

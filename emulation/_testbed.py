@@ -20,7 +20,7 @@ from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, Host, Switch
 from emulation._sandbox import SCRATCH, run
 from emulation._scenario import FlowSpec
-from netmodel import Link, Network, Plan, save_plan
+from netmodel import Link, Network, Node, Plan, save_plan
 
 # The userspace datapath carries less than this, so faster links need no shaping.
 _UNSHAPED_MBPS = 1000
@@ -348,8 +348,13 @@ class Testbed:
         return {
             "plan": str(_PLAN_FILE) if self.plan else None,
             "switches": [
-                {"dpid": s.number, "name": name, "mirror_port": self.appliances.mirror_port(name)}
-                for name, s in self.switches.items()
+                {
+                    "dpid": self.switches[node.id].number,
+                    "name": node.id,
+                    "mirror_port": self.appliances.mirror_port(node.id),
+                    **({"lat": node.lat, "lon": node.lon} if _is_on_earth(node) else {}),
+                }
+                for node in self.network.nodes
             ],
             "hosts": [{"mac": self.hosts[name].mac, "node": name} for name in legacy],
             "functions": self.appliances.settings(),
@@ -359,3 +364,9 @@ class Testbed:
             ],
             "flows": list(entries.values()),
         }
+
+
+def _is_on_earth(node: Node) -> bool:
+    return (
+        None not in (node.lat, node.lon) and abs(node.lat or 0) <= 90 and abs(node.lon or 0) <= 360
+    )

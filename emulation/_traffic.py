@@ -58,17 +58,23 @@ class _Stream:
 
 
 class Traffic:
-    """Probes flow while this is entered. `traces` follows the order of the pairs."""
+    """Probes flow while this is entered. `traces` follows the order of the pairs.
+
+    Those that are not to `measure` are forgotten, so they can flow for ever.
+    """
 
     def __init__(
         self,
         pairs: Sequence[tuple[Host, Host]],
         interval_s: float,
         ports: Sequence[int | None] = (),
+        *,
+        measure: bool = True,
     ) -> None:
         ends = zip_longest(pairs, ports)
         self._streams = [_Stream(a, b, interval_s, port or 0) for (a, b), port in ends]
         self._interval_s = interval_s
+        self._measure = measure
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self.traces = [stream.trace for stream in self._streams]
@@ -95,3 +101,5 @@ class Traffic:
                 read_at = now + _READ_EVERY_S
                 for stream in self._streams:
                     stream.read()
+                    if not self._measure:
+                        stream.trace = Trace(self._interval_s)

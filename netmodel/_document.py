@@ -125,10 +125,18 @@ def read_document(path: Path) -> Document:
     return parse_document(read_source(path))
 
 
-def parse_document(source: Source) -> Document:
+def parse_json(data: bytes, name: str) -> Document:
+    """For what came over the network."""
+    try:
+        return parse_document(Source(Path(name), data.decode("utf-8-sig")), is_json=True)
+    except UnicodeDecodeError:
+        raise InputError(f"{name}: should be JSON in UTF-8") from None
+
+
+def parse_document(source: Source, *, is_json: bool = False) -> Document:
     """JSON if the file's name or its start says so, otherwise YAML."""
     name, text, suffix = str(source.path), source.text, source.path.suffix.lower()
-    is_json = suffix in (".json", ".mn") or (
+    is_json |= suffix in (".json", ".mn") or bool(
         suffix not in (".yaml", ".yml") and re.match(r'\s*(\{\s*"|\[\s*[\["])', text)
     )
     if is_json and not text.strip():

@@ -18,3 +18,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if 0 < len(choices) <= 12:
         return f"{message}; choose from {', '.join(choices.values())}"
     return message
+
+
+def root_cause(error: BaseException) -> str:
+    """HTTP libraries wrap the cause in several layers, each of which repeats the address."""
+    while error.__context__:
+        error = error.__context__
+    texts = (getattr(error, name, None) for name in ("detail_text", "verify_message", "strerror"))
+    return str(next(filter(None, texts), error)).strip()[:200] or type(error).__name__

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from netmodel._document import Format, Schema, parse_document
+from netmodel._document import Document, Format, Schema, parse_document, parse_json
 from netmodel._errors import InputError
 from netmodel._network_file import network_to_dict, read_network_file
 from netmodel._plan import PlacingSection, Plan
@@ -21,7 +21,7 @@ from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import Robustness
 from netmodel._sections.sensors import Sensing
 from netmodel._sections.upgrade import Upgrade
-from netmodel._text import Source, read_source, write_text
+from netmodel._text import read_source, write_text
 
 # A path for every pair of 1000 nodes fits.
 MAX_PLAN_MB = 512
@@ -44,23 +44,21 @@ class _PlanFile(Schema):
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """Read a plan file, and check that its sections fit its network."""
-    return _read(read_source(Path(path), max_mb=MAX_PLAN_MB))
+    return _read(parse_document(read_source(Path(path), max_mb=MAX_PLAN_MB)))
 
 
 def parse_plan(data: bytes, name: str) -> Plan:
     """As `load_plan`, for JSON that came from somewhere else."""
-    try:
-        return _read(Source(Path(name), data.decode("utf-8-sig")))
-    except UnicodeDecodeError:
-        raise InputError(f"{name}: should be JSON in UTF-8") from None
+    return _read(parse_json(data, name))
 
 
-def _read(source: Source) -> Plan:
-    document = parse_document(source)
+def _read(document: Document) -> Plan:
     if not isinstance(document.data, dict) or "network" not in map(str.casefold, document.data):
-        raise InputError(f"{source.path}: not a plan; `signalbox plan ... --plan FILE` writes one")
+        raise InputError(
+            f"{document.name}: not a plan; `signalbox plan ... --plan FILE` writes one"
+        )
     file = document.parse(_PlanFile)
-    network = read_network_file(document, source.path.stem, "network")
+    network = read_network_file(document, Path(document.name).stem, "network")
     plan = Plan(network, **{key: value for key, value in file if key not in ("format", "network")})
     check_plan(document, plan)
     return plan

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
 
 HTTP_PORT = 8653
+API_PATH = "/api/v1"
 
 _Part = TypeVar("_Part", bound=Schema)
 
@@ -29,7 +30,7 @@ Method = Literal[
 ]
 
 
-def _datapath_id(value: Any) -> Any:
+def datapath_id(value: Any) -> Any:
     """Read hexadecimal after `0x`, or as the 16 digits that switches print."""
     if isinstance(value, str) and re.fullmatch("0x[0-9a-f]+|[0-9a-f]{16}", value.lower()):
         return int(value, 16)
@@ -42,7 +43,7 @@ def _mac(value: str) -> str:
     return value.lower()
 
 
-_DatapathId = Annotated[int, BeforeValidator(_datapath_id), Field(ge=0, lt=2**64)]
+_DatapathId = Annotated[int, BeforeValidator(datapath_id), Field(ge=0, lt=2**64)]
 _PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 _Mac = Annotated[str, AfterValidator(_mac)]
 

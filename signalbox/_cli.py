@@ -9,7 +9,9 @@ import typer
 
 from emulation import EmulationError
 from netmodel import InputError
+from signalbox._check import check
 from signalbox._emulate import demo, emulate
+from signalbox._live import status, trace
 from signalbox._output import remark
 from signalbox._plan_chains import chains
 from signalbox._plan_controllers import controllers
@@ -31,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, emulate, show, route, simulate, report):
+for command in (demo, emulate, show, route, simulate, report, status, trace, check):
     app.command()(command)
 plan = typer.Typer(help="Decide what to upgrade, and where things go.", no_args_is_help=True)
 for planner in (upgrade, protect, controllers, robust, sensors, chains, rates):

@@ -10,19 +10,33 @@ from rich.text import Text
 import emulation
 from emulation._report import describe
 from netmodel import InputError
+from netmodel._settings import HTTP_PORT
 from signalbox._options import Json
 from signalbox._output import print_json, print_table, progress, say
 
 Cli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt after the last event.")]
 FlowSeed = Annotated[int | None, typer.Option(help="Draw other random flows.")]
 Log = Annotated[Path | None, typer.Option(help="Append the controller's log to this file.")]
+Watch = Annotated[
+    bool, typer.Option("--watch", help="Serve the live page, and go on until Ctrl-C.")
+]
+PagePort = Annotated[int, typer.Option(help="The page's port on loopback; 0 takes a free one.")]
 
 _STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
 
 
-def demo(cli: Cli = False, seed: FlowSeed = None, log: Log = None, json: Json = False) -> None:
+def demo(
+    cli: Cli = False,
+    seed: FlowSeed = None,
+    log: Log = None,
+    json: Json = False,
+    watch: Watch = False,
+    port: PagePort = HTTP_PORT,
+) -> None:
     """Run 40 flows over a European backbone, cut its busiest link, then kill a switch."""
-    _emulate(emulation.demo_scenario(seed=seed), cli, log, json)
+    _emulate(
+        emulation.demo_scenario(seed=seed), cli, log, json, port if watch else None, restless=True
+    )
 
 
 def emulate(
@@ -36,15 +50,26 @@ def emulate(
     seed: FlowSeed = None,
     log: Log = None,
     json: Json = False,
+    watch: Watch = False,
+    port: PagePort = HTTP_PORT,
 ) -> None:
     """Play a scenario on Open vSwitch, and report each flow's loss and outage."""
-    _emulate(emulation.load_scenario(scenario, seed=seed), cli, log, json)
+    _emulate(emulation.load_scenario(scenario, seed=seed), cli, log, json, port if watch else None)
 
 
-def _emulate(scenario: emulation.Scenario, cli: bool, log: Path | None, json: bool) -> None:
+def _emulate(
+    scenario: emulation.Scenario,
+    cli: bool,
+    log: Path | None,
+    json: bool,
+    port: int | None,
+    restless: bool = False,
+) -> None:
     if cli and json:
         raise InputError("--cli and --json both need standard output; choose one")
-    report = emulation.emulate(scenario, cli=cli, log=log, progress=progress())
+    report = emulation.emulate(
+        scenario, cli=cli, log=log, progress=progress(), watch_port=port, restless=restless
+    )
     if json:
         print_json(report)
     else:

@@ -40,15 +40,15 @@ class Flows:
         self._tables = tables
         self.ledger = Ledger(context.settings, topology)
         self.rollout = Rollout(context, topology, tables)
-        self._routes = Routes(context, topology, tables, speeds, self.rollout, self.ledger)
-        self.dispatch = Dispatch(context, self._routes, self._working)
-        self._protection = Protection(topology, tables, self.rollout, self._routes)
+        self.routes = Routes(context, topology, tables, speeds, self.rollout, self.ledger)
+        self.dispatch = Dispatch(context, self.routes, self._working)
+        self._protection = Protection(topology, tables, self.rollout, self.routes)
         self.rates = Rates(context, self.ledger, self.all)
         self.updates = Updates(context, tables, speeds)
         self.given = {FlowKey(flow.source, flow.target): flow for flow in context.settings.flows}
         self.by_host = ByHost()
         self._broken: dict[Flow, None] = {}
-        self._refused: dict[Flow, None] = {}
+        self.refused: dict[Flow, None] = {}
         self._retrying: dict[Flow, None] = {}
         self._detoured: dict[Flow, None] = {}
         self._retry_wanted = False
@@ -60,7 +60,7 @@ class Flows:
         return [self.all[key] for key in self.by_host[mac]]
 
     def start(self, key: FlowKey, source: Port, target: Port) -> None:
-        self._context.counts["flows"] += 1
+        self._context.counts["flow_setups"] += 1
         self.dispatch.add(self._enrol(key, source, target))
 
     def adopt(self, key: FlowKey, source: Port, target: Port, hops: Hops) -> None:
@@ -182,7 +182,7 @@ class Flows:
         if not self._broken:
             if self._retry_wanted and now >= self._retried_at + _RETRY_S:
                 self._retry_wanted, self._retried_at = False, now
-                self._retrying.update(self._refused)
+                self._retrying.update(self.refused)
                 self._go_home()
             self._protection.advance(now)
         for key in self.rollout.advance():
@@ -229,13 +229,13 @@ class Flows:
     def _unlist(self, flow: Flow) -> None:
         self.dispatch.remove(flow)
         self._protection.forget(flow)
-        for group in (self._broken, self._refused, self._retrying, self._detoured):
+        for group in (self._broken, self.refused, self._retrying, self._detoured):
             group.pop(flow, None)
 
     def _route_again(self, flows: dict[Flow, None], verb: str) -> None:
-        batch = list(islice(flows, self._routes.slice_flows))
+        batch = list(islice(flows, self.routes.slice_flows))
         known = {flow for flow in batch if flow.refusal}
-        self._roll_out(verb, batch, self._routes.assign(batch), known)
+        self._roll_out(verb, batch, self.routes.assign(batch), known)
 
     def _roll_out(
         self, verb: str, flows: Sequence[Flow], changes: Counter[int], known: Container[Flow] = ()
@@ -273,7 +273,7 @@ class Flows:
 
     def _park(self, flow: Flow) -> None:
         """Drop a refused flow at its first switch, which then tells us when it falls idle."""
-        self._refused[flow] = None
+        self.refused[flow] = None
         self._context.held.take(flow)
         first = place_of(flow.key, flow.source, flow.failover)
         if first.switch in self._tables.closed and (

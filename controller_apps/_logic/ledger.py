@@ -57,6 +57,9 @@ class Ledger:
         """Capacity less the reserved rates and, if asked, the measured ones."""
         return self.capacity_mbps(port) - self._load_mbps.get((port, measured), 0.0)
 
+    def flows_on(self, port: Port) -> int:
+        return len(self._users.get(port, ()))
+
     def load_mbps(self, port: Port) -> float:
         return max(0.0, self._load_mbps.get((port, True), 0.0))
 

@@ -194,15 +194,7 @@ class Rollout:
         return False
 
     def _exit(self, place: Place, rule: Rule | None) -> Port | None:
-        """The port by which a rule sends packets now."""
-        if rule is None or rule.output is None:
-            return None
-        port = Port(place.switch, rule.output)
-        if rule.backup is None or self._topology.dark.isdisjoint(
-            (port, self._topology.beyond(port))
-        ):
-            return port
-        return Port(place.switch, rule.backup)
+        return self._topology.way_out(place.switch, rule) if rule else None
 
     def _next(self, job: _Job, place: Place, rule: Rule | None) -> Place | None:
         port = self._exit(place, rule)

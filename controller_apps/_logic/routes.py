@@ -124,6 +124,17 @@ class Routes:
                 log.warning("%d flows have no way but through what is drained", stuck)
         return changes
 
+    def preview(self, flow: Flow) -> tuple[Hops, str | None]:
+        """The hops that a new flow would get now, or its refusal. Nothing is booked."""
+        refusal: str | None = "its target's switch is gone"
+        for drains in (True, False):
+            question = self._question([flow], (), measured=drains, drains=drains)
+            solution = self._solve_here(question.problem) if question.flows else None
+            if solution and (path := solution.paths[0]) is not None:
+                return (*(self._numbering.ports[arc] for arc in path), flow.target), None
+            refusal = solution.refusals[0] if solution else refusal
+        return (), refusal
+
     def detours(self, flow: Flow) -> list[Hops]:
         """For each link of a flow's path, the ports that lead round it, or none."""
         numbering = self._numbering

@@ -156,6 +156,9 @@ class Tables:
     def rules(self, switch: int) -> list[Rule]:
         return [write.rule for write in self._switches[switch].held.values() if write.rule]
 
+    def count(self, switch: int) -> int:
+        return len(self._switches[switch].held)
+
     def meters(self, switch: int) -> dict[int, int]:
         return self._switches[switch].meters
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from controller_apps._logic.messages import Port
+from controller_apps._logic.messages import Port, Rule
 
 
 @dataclass(eq=False)
@@ -85,6 +85,15 @@ class Topology:
         """The port that this one is cabled to, whether or not the link works."""
         link = self.cables.get(port)
         return link.far_end(port) if link and not self.is_edge(port) else None
+
+    def way_out(self, switch: int, rule: Rule) -> Port | None:
+        """The port by which a rule sends packets now."""
+        if rule.output is None:
+            return None
+        port = Port(switch, rule.output)
+        if rule.backup is None or self.dark.isdisjoint((port, self.beyond(port))):
+            return port
+        return Port(switch, rule.backup)
 
     def is_unplugged(self, switch: int) -> bool:
         """Whether the neighbours of a switch that has gone all report no carrier towards it."""

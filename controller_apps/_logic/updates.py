@@ -1,9 +1,10 @@
 """Each batch's predicted update time, beside the time that it really took."""
 
 import logging
-from collections import Counter, deque
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from controller_apps._logic.context import Context, log
 from controller_apps._logic.pipeline import FlowKey
@@ -11,6 +12,15 @@ from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.tables import Tables
 
 _KEPT = 100
+BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
+
+
+@dataclass
+class Tally:
+    """How many updates took up to each of `BOUNDS_S`, and how many longer."""
+
+    counts: list[int] = field(default_factory=lambda: [0] * (len(BOUNDS_S) + 1))
+    total_s: float = 0.0
 
 
 @dataclass
@@ -32,7 +42,7 @@ class Updates:
         self._tables = tables
         self._speeds = speeds
         self._open: dict[FlowKey, Update] = {}
-        self.on_measured: Callable[[Update], None] = lambda _: None
+        self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self.recent: deque[Update] = deque(maxlen=_KEPT)
 
     def begin(self, verb: str, keys: Iterable[FlowKey], changes: Counter[int]) -> None:
@@ -58,8 +68,10 @@ class Updates:
         update.unconfirmed -= 1
         if update.unconfirmed:
             return
-        update.measured_ms = (self._context.now - update.started) * 1000
-        self.on_measured(update)
+        took_s, tally = self._context.now - update.started, self.tallies[update.verb]
+        update.measured_ms = took_s * 1000
+        tally.counts[bisect_left(BOUNDS_S, took_s)] += 1
+        tally.total_s += took_s
         routine = update.verb == "routed" and len(update.flows) == 1
         log.log(
             logging.DEBUG if routine else logging.INFO,

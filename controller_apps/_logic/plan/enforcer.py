@@ -68,25 +68,25 @@ class Enforcer:
         self._flows = flows
         self._meters = Meters(context, tables)
         settings = context.settings
-        self._functions = [
+        self.functions = [
             Hop(Port(f.dpid, f.to_port), Port(f.dpid, f.from_port), f.name)
             for f in settings.functions
         ]
         self._mirrors = {switch.dpid: switch.mirror_port for switch in settings.switches}
-        self.reserved = {port for hop in self._functions for port in hop[:2]}
+        self.reserved = {port for hop in self.functions for port in hop[:2]}
         self.reserved |= {Port(switch, port) for switch, port in self._mirrors.items() if port}
         sight = Sight(tables, discovery, hosts, self.segments, self.legacy)
-        self.recovery = CircuitRecovery(context, sight, self.circuits, self._functions, self._route)
+        self.recovery = CircuitRecovery(context, sight, self.circuits, self.functions, self._route)
         self._version: object = None
         self._walks = self._survey()
         self._waiting: dict[Circuit, None] = {}
         self._superseded: Timers[FlowKey] = Timers()  # routed flows that a circuit has taken over
         self._report_at, self._tidy_at = math.inf, 0.0
-        self._reported: list[str] | None = None
+        self.differences: list[str] | None = None
 
     def apply(self, intent: Intent) -> None:
         """Circuits that the new plan does not change keep their rules."""
-        self.intent, self._version, self._reported = intent, None, None
+        self.intent, self._version, self.differences = intent, None, None
         for key in (*self._flows.all, *self._flows.foreign) if self.active else ():
             if self.concerns(key):
                 self._open(key)
@@ -291,17 +291,17 @@ class Enforcer:
 
     def _survey(self) -> Walks:
         closed = frozenset(self._tables.closed)
-        return Walks(self.intent, self._topology, self.segments, self._functions, closed)
+        return Walks(self.intent, self._topology, self.segments, self.functions, closed)
 
     def _report(self) -> None:
         self._report_at = math.inf
         found = list(
             differences(
-                self.intent, self._topology, self.segments, self._functions, self._context.name
+                self.intent, self._topology, self.segments, self.functions, self._context.name
             )
         )
-        if found != self._reported:
-            for text in (text for text in found if text not in (self._reported or ())):
+        if found != self.differences:
+            for text in (text for text in found if text not in (self.differences or ())):
                 log.warning("plan: %s", text)
             log.info("plan: %d differences from the live network", len(found))
-            self._reported = found
+            self.differences = found

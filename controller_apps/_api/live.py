@@ -1,0 +1,88 @@
+"""The running controller as the API sees it, and its things by the names that users give."""
+
+import re
+import time
+from collections import Counter
+from ipaddress import ip_address
+
+from controller_apps._api.alerts import AlertLog
+from controller_apps._logic.cluster.member import Member, Tenure
+from controller_apps._logic.controller import Controller
+from netmodel._errors import unknown
+from netmodel._settings import Settings, datapath_id
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Live:
+    def __init__(self, logic: Controller | Member, settings: Settings, framework: str) -> None:
+        self.logic = logic
+        self.settings = settings
+        self.framework = framework
+        self.alerts = AlertLog()
+        self.started = time.monotonic()
+        uses = Counter(switch.name for switch in settings.switches)
+        self._names = {s.dpid: s.name for s in settings.switches if s.name and uses[s.name] == 1}
+
+    @property
+    def controller(self) -> Controller:
+        return self.logic.controller if isinstance(self.logic, Member) else self.logic
+
+    @property
+    def tenure(self) -> Tenure | None:
+        return self.logic.tenure if isinstance(self.logic, Member) else None
+
+    @property
+    def problem(self) -> str | None:
+        """What keeps this controller from doing all its work."""
+        if isinstance(self.logic, Member) and self.tenure is None:
+            return "this controller has not joined its cluster"
+        return "etcd does not answer" if self.tenure and self.tenure.store.cut_off else None
+
+    def name(self, switch: int) -> str:
+        return self._names.get(switch) or f"{switch:#x}"
+
+    def known_switches(self) -> list[int]:
+        """Those that are down too, if the settings name them or a cable leads there."""
+        topology = self.controller.topology
+        cabled = (port.switch for port in topology.cables)
+        enforcer = self.controller.enforcer
+        intent = enforcer.intent if enforcer else None
+        legacy = {d for d, name in intent.nodes.items() if name not in intent.sdn} if intent else ()
+        named = (switch for switch in self._names if switch not in legacy)
+        return sorted({*topology.switches, *cabled, *named})
+
+    def switch(self, text: str) -> int:
+        known = {self.name(switch): switch for switch in self.known_switches()}
+        if text in known:
+            return known[text]
+        if (dpid := datapath_id(text)) in known.values():
+            return int(dpid)
+        raise Refusal(404, unknown("switch", text, known))
+
+    def host(self, text: str) -> str:
+        hosts, enforcer = self.controller.hosts, self.controller.enforcer
+        if re.fullmatch("([0-9a-f]{2}:){5}[0-9a-f]{2}", mac := text.lower()):
+            if hosts.port(mac) is None:
+                raise Refusal(404, f"no host {mac} has been seen")
+            return mac
+        try:
+            owner = hosts.owner(ip_address(text).packed)
+        except ValueError:
+            pass
+        else:
+            if owner is None:
+                raise Refusal(404, f"no host has claimed {text}")
+            return owner
+        homes, behind = (enforcer.intent.homes, enforcer.legacy.legacy) if enforcer else ({}, ())
+        found = [mac for mac, node in homes.items() if node == text and mac in behind]
+        found = found or [mac for mac in hosts.at(self.switch(text)) if mac not in behind]
+        if not found:
+            raise Refusal(404, f"no host has been seen on {text}")
+        if len(found) > 1:
+            raise Refusal(409, f"{text} has {len(found)} hosts; name one, such as {found[0]}")
+        return found[0]

@@ -1,0 +1,223 @@
+"""Operations on the network as a whole: its state, its switches and links, and its plan."""
+
+import time
+from collections import Counter, defaultdict
+from functools import cache
+from importlib.metadata import version
+from ipaddress import ip_address
+from itertools import islice
+
+from controller_apps._api import shapes
+from controller_apps._api.live import Live, Refusal
+from controller_apps._logic.cluster.member import Member
+from controller_apps._logic.context import NOTABLE, log
+from controller_apps._logic.messages import Port
+from controller_apps._logic.trace import users
+from netmodel import Plan
+
+_version = cache(version)
+
+
+def health(live: Live) -> shapes.Health:
+    """Whether the controller can do its work. If not, the status is 503."""
+    return shapes.Health(live.problem is None, live.problem)
+
+
+def status(live: Live) -> shapes.Status:
+    """Count what the controller knows."""
+    controller = live.controller
+    topology, flows = controller.topology, controller.flows
+    circuits = controller.enforcer.circuits.all if controller.enforcer else {}
+    return shapes.Status(
+        version=_version("signalbox"),
+        framework=live.framework,
+        uptime_s=round(time.monotonic() - live.started, 1),
+        healthy=live.problem is None,
+        problem=live.problem,
+        switches=len(topology.switches),
+        switches_down=len(live.known_switches()) - len(topology.switches),
+        links=len(topology.links),
+        links_down=len(topology.cables) // 2 - len(topology.links),
+        hosts=len(controller.hosts),
+        flows=len(flows.all.keys() | flows.foreign.keys() | circuits.keys()),
+        flows_refused=len(flows.refused) + sum(c.walk is None for c in circuits.values()),
+        drains=len(topology.drained),
+        plan=_plan_state(live),
+        cluster=_cluster(live),
+    )
+
+
+def topology(live: Live) -> shapes.Topology:
+    """List the switches and links, with their load."""
+    controller, name = live.controller, live.name
+    view, ledger, enforcer = controller.topology, controller.flows.ledger, controller.enforcer
+    planned: defaultdict[Port, list[float]] = defaultdict(list)
+    for circuit in enforcer.circuits.all.values() if enforcer else ():
+        for hop in circuit.walk or ():
+            planned[hop.leaves].append(enforcer.guard.sent_mbps(circuit) if enforcer else 0)
+
+    def mbps(port: Port) -> float:
+        return round(ledger.load_mbps(port) + sum(planned[port]), 6)
+
+    def count(port: Port) -> int:
+        return ledger.flows_on(port) + len(planned[port])
+
+    links = [
+        shapes.Link(
+            source=name(a.switch),
+            source_port=a.number,
+            target=name(b.switch),
+            target_port=b.number,
+            up=view.is_usable(a),
+            drained=view.is_drained_link(a),
+            capacity_mbps=ledger.capacity_mbps(a),
+            load_mbps=(mbps(a), mbps(b)),
+            flows=(count(a), count(b)),
+        )
+        for a, b in sorted({link.ends for link in view.cables.values()})
+    ]
+    islands = enforcer.segments.islands() if enforcer else ()
+    return shapes.Topology(
+        _switches(live), links, [sorted({name(port.switch) for port in x}) for x in islands]
+    )
+
+
+def hosts(live: Live, query: shapes.Page) -> shapes.Hosts:
+    """List the hosts, and where they are."""
+    known = live.controller.hosts
+    page = [
+        shapes.Host(
+            mac, live.name(port.switch), port.number, [str(ip_address(x)) for x in addresses]
+        )
+        for mac in islice(known, query.offset, query.offset + query.limit)
+        for port, addresses in [(known.port(mac), known.addresses(mac))]
+        if port
+    ]
+    return shapes.Hosts(len(known), page)
+
+
+def alerts(live: Live, query: shapes.AlertQuery) -> shapes.Alerts:
+    """List the latest failures, refusals and warnings, oldest first."""
+    return shapes.Alerts([alert for alert in live.alerts.recent if alert.id > query.after])
+
+
+def drains(live: Live) -> shapes.Drains:
+    """List what is drained, and how many flows still use it."""
+    controller, found = live.controller, []
+    for what in controller.topology.drained:
+        flows = len(users(controller, what))
+        if isinstance(what, Port):
+            far = controller.topology.beyond(what)
+            neighbour = live.name(far.switch) if far else None
+            found.append(shapes.Drain(live.name(what.switch), what.number, neighbour, flows))
+        else:
+            found.append(shapes.Drain(live.name(what), None, None, flows))
+    return shapes.Drains(sorted(found, key=lambda drain: (drain.switch, drain.port or 0)))
+
+
+def drain_switch(live: Live, switch: str) -> shapes.Drains:
+    """Move the flows that pass through a switch away, without loss."""
+    live.controller.orders.drain(live.switch(switch), True)
+    return drains(live)
+
+
+def restore_switch(live: Live, switch: str) -> shapes.Drains:
+    """Let flows pass through a switch again."""
+    live.controller.orders.drain(live.switch(switch), False)
+    return drains(live)
+
+
+def drain_link(live: Live, switch: str, neighbour: str, query: shapes.Parallel) -> shapes.Drains:
+    """Move the flows that cross a link away, without loss."""
+    for near, _ in _cables(live, switch, neighbour, query.port):
+        if not live.controller.topology.is_drained_link(near):
+            live.controller.orders.drain(near, True)
+    return drains(live)
+
+
+def restore_link(live: Live, switch: str, neighbour: str, query: shapes.Parallel) -> shapes.Drains:
+    """Let flows cross a link again."""
+    for ends in _cables(live, switch, neighbour, query.port):
+        for end in filter(None, ends):
+            live.controller.orders.drain(end, False)
+    return drains(live)
+
+
+def plan(live: Live) -> Plan:
+    """Give the plan that runs, as a plan file."""
+    if live.controller.enforcer is None:
+        raise Refusal(404, "the controller runs no plan")
+    return live.controller.enforcer.intent.plan
+
+
+def apply_plan(live: Live, body: Plan) -> shapes.Status:
+    """Run another plan, without loss. One that is refused changes nothing."""
+    if isinstance(live.logic, Member):
+        live.logic.apply(body, everywhere=True)
+    else:
+        live.logic.apply(body)
+    log.info("applied the plan that came over HTTP", extra=NOTABLE)
+    return status(live)
+
+
+def _switches(live: Live) -> list[shapes.Switch]:
+    controller, found = live.controller, []
+    places: dict[int, tuple[float | None, float | None]]
+    places = {x.dpid: (x.lat, x.lon) for x in live.settings.switches if x.lat is not None}
+    if enforcer := controller.enforcer:
+        nodes, dpids = enforcer.intent.plan.network.nodes, enforcer.intent.dpids
+        places = {dpids[x.id]: (x.lat, x.lon) for x in nodes if x.id in dpids} | places
+    for switch in live.known_switches():
+        up = switch in controller.tables
+        lat, lon = places.get(switch, (None, None))
+        found.append(
+            shapes.Switch(
+                name=live.name(switch),
+                dpid=f"{switch:016x}",
+                up=up,
+                drained=switch in controller.topology.drained,
+                rules=controller.tables.count(switch) if up else 0,
+                rule_ms=controller.speeds.rule_ms(switch) if up else None,
+                master=live.tenure.mastership.master(switch) if live.tenure else None,
+                lat=lat,
+                lon=lon,
+            )
+        )
+    return found
+
+
+def _cables(
+    live: Live, switch: str, neighbour: str, number: int | None
+) -> list[tuple[Port, Port | None]]:
+    """A drained port counts although its cable has gone, or it could never be restored."""
+    topology, near, far = live.controller.topology, live.switch(switch), live.switch(neighbour)
+    ports = {*topology.cables, *(x for x in topology.drained if isinstance(x, Port))}
+    ends = ((x, topology.beyond(x)) for x in ports if x.switch == near)
+    found = [
+        (a, b)
+        for a, b in ends
+        if (number in (None, a.number) and b.switch == far if b else number == a.number)
+    ]
+    if not found:
+        where = f" on port {number}" if number else ""
+        raise Refusal(404, f'no link joins "{switch}" and "{neighbour}"{where}')
+    return found
+
+
+def _plan_state(live: Live) -> shapes.PlanState | None:
+    if (enforcer := live.controller.enforcer) is None:
+        return None
+    running = enforcer.intent.plan
+    sections = (k for k, x in vars(running).items() if x and k not in ("network", "placed_by"))
+    return shapes.PlanState(running.network.name, list(sections), enforcer.differences)
+
+
+def _cluster(live: Live) -> shapes.Cluster | None:
+    if live.settings.cluster is None:
+        return None
+    if live.tenure is None:
+        return shapes.Cluster(live.settings.cluster.name, {}, None)
+    mastership = live.tenure.mastership
+    held = Counter(name for name, _ in mastership.holders.values())
+    members = {name: held[name] for name in sorted(mastership.members)}
+    return shapes.Cluster(live.settings.cluster.name, members, mastership.steward)

@@ -1,0 +1,238 @@
+"""What the API takes and gives. The OpenAPI description is made from these."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from netmodel._document import Name, NotNegative, Schema
+
+MAX_PAGE = 1000
+
+
+class Page(Schema):
+    offset: Annotated[int, Field(ge=0, le=10**9)] = 0
+    limit: Annotated[int, Field(ge=1, le=MAX_PAGE)] = 200
+
+
+class FlowQuery(Page):
+    """`switch` keeps the flows that start, end or pass there."""
+
+    switch: Name | None = None
+
+
+class Pair(Schema):
+    """Each host by its MAC address, its IP address, or its switch if that has no other."""
+
+    source: Name
+    target: Name
+
+
+class NewFlow(Pair):
+    """Without `rate_mbps` or `failover`, the controller's settings hold."""
+
+    rate_mbps: NotNegative | None = None
+    failover: bool | None = None
+
+
+class AlertQuery(Schema):
+    after: Annotated[int, Field(ge=0)] = 0
+
+
+class Parallel(Schema):
+    """`port` of the first switch chooses among parallel links. Without it, all are meant."""
+
+    port: Annotated[int, Field(ge=1)] | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    error: str
+
+
+@dataclass(frozen=True)
+class Health:
+    healthy: bool
+    problem: str | None
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """`members` has the number of switches that each is the master of."""
+
+    name: str
+    members: dict[str, int]
+    steward: str | None
+
+
+@dataclass(frozen=True)
+class PlanState:
+    """`differences` from the live network are null until the network has stood still."""
+
+    network: str
+    sections: list[str]
+    differences: list[str] | None
+
+
+@dataclass(frozen=True)
+class Status:
+    version: str
+    framework: str
+    uptime_s: float
+    healthy: bool
+    problem: str | None
+    switches: int
+    switches_down: int
+    links: int
+    links_down: int
+    hosts: int
+    flows: int
+    flows_refused: int
+    drains: int
+    plan: PlanState | None
+    cluster: Cluster | None
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A switch without a name of its own is named by its datapath id, as in 0x2a."""
+
+    name: str
+    dpid: str
+    up: bool
+    drained: bool
+    rules: int
+    rule_ms: float | None
+    master: str | None
+    lat: float | None
+    lon: float | None
+
+
+@dataclass(frozen=True)
+class Link:
+    """`load_mbps` and `flows` are for each direction, first from `source` to `target`."""
+
+    source: str
+    source_port: int
+    target: str
+    target_port: int
+    up: bool
+    drained: bool
+    capacity_mbps: float
+    load_mbps: tuple[float, float]
+    flows: tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Topology:
+    """`islands` has, for each group of legacy switches, the SDN switches around it."""
+
+    switches: list[Switch]
+    links: list[Link]
+    islands: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Host:
+    mac: str
+    switch: str
+    port: int
+    addresses: list[str]
+
+
+@dataclass(frozen=True)
+class Hosts:
+    total: int
+    hosts: list[Host]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """`path` is the chosen one; /trace has the one in the switches. A `kept` flow never expires."""
+
+    source: str
+    target: str
+    source_switch: str | None
+    target_switch: str | None
+    state: Literal["waiting", "installing", "installed", "refused"]
+    reason: str | None
+    path: list[str]
+    rate_mbps: float
+    failover: bool
+    kept: bool
+    planned: bool
+
+
+@dataclass(frozen=True)
+class Flows:
+    total: int
+    flows: list[Flow]
+
+
+@dataclass(frozen=True)
+class Hop:
+    """`through` is a function, or legacy switches, between this switch and the next."""
+
+    switch: str
+    in_port: int
+    out_port: int | None
+    backup_port: int | None
+    through: str | None
+
+
+@dataclass(frozen=True)
+class Trace:
+    """An `idle` flow has no rules, and `hops` is the way that its first packet would be given."""
+
+    source: str
+    target: str
+    state: Literal["delivered", "idle", "broken"]
+    reason: str | None
+    hops: list[Hop]
+
+
+@dataclass(frozen=True)
+class Update:
+    """`measured_ms` ends with the last switch's confirmation, and is null until then."""
+
+    time: float
+    kind: str
+    flows: int
+    rule_changes: int
+    predicted_ms: float
+    measured_ms: float | None
+
+
+@dataclass(frozen=True)
+class Updates:
+    updates: list[Update]
+
+
+@dataclass(frozen=True)
+class Alert:
+    """`id` counts from 1 in each run. `time` is in seconds since 1970."""
+
+    id: int
+    time: float
+    level: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Alerts:
+    alerts: list[Alert]
+
+
+@dataclass(frozen=True)
+class Drain:
+    """A switch, or with `port` its link there. It is safe to unplug once `flows` is 0."""
+
+    switch: str
+    port: int | None
+    neighbour: str | None
+    flows: int
+
+
+@dataclass(frozen=True)
+class Drains:
+    drains: list[Drain]

@@ -1,0 +1,37 @@
+"""What can be wrong with a settings file, short of a port being taken. Needs no framework."""
+
+import ssl
+from pathlib import Path
+
+from controller_apps._api.access import Access
+from controller_apps._logic.plan.intent import Intent
+from controller_apps._tls import load_authority, load_identity
+from netmodel import InputError, load_plan
+from netmodel._settings import ClusterSettings, read_settings
+from netmodel._text import check_writable
+
+
+def check_settings(path: Path) -> None:
+    settings = read_settings(path)
+    if settings.plan:
+        plan = load_plan(settings.plan)
+        try:
+            Intent(plan, settings)
+        except InputError as error:
+            raise InputError(f"{settings.plan}: {error}") from None
+    if settings.export:
+        check_writable(settings.export)
+    if settings.cluster:
+        check_tls(settings.cluster)
+    if (http := settings.http).enabled:
+        Access(http)
+        if http.cert and http.key:
+            load_identity(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), http.cert, http.key)
+
+
+def check_tls(cluster: ClusterSettings) -> None:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if cluster.cert and cluster.key:
+        load_identity(context, cluster.cert, cluster.key)
+    if cluster.ca:
+        load_authority(context, cluster.ca)

@@ -1,0 +1,94 @@
+"""`signalbox check`."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emulation import EmulationError, load_scenario
+from emulation._emulate import needs
+from emulation._machine import check_machine
+from emulation._scenario import SCENARIO_KEYS
+from netmodel import InputError, load_network, load_plan
+from netmodel._document import parse_document
+from netmodel._plan_file import MAX_PLAN_MB
+from netmodel._settings import Settings
+from netmodel._text import read_source
+from signalbox._options import Json
+from signalbox._output import print_json, remark, say
+
+_DOCUMENTS = (".json", ".yaml", ".yml")
+_READERS: dict[str, Callable[[Path], object]] = {
+    "plan": load_plan,
+    "scenario": load_scenario,
+    "network": load_network,
+}
+
+
+def check_file(path: str | os.PathLike[str]) -> str:
+    """Read a file, and those that it names, as the program that takes it would.
+
+    Returns "settings", "plan", "scenario" or "network", whichever its keys suggest. Raises
+    `InputError` for the first thing that is wrong.
+    """
+    kind = _kind(path := Path(path))
+    if kind == "settings":
+        from controller_apps._startup import check_settings  # slow to import, for every command
+
+        check_settings(path)
+    else:
+        _READERS[kind](path)
+    return kind
+
+
+def check(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Settings, plans, scenarios or networks."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Check files, and whether this machine can emulate."""
+    results, programs = [], set[str]()
+    for path in files or ():
+        try:
+            results.append({"path": str(path), "kind": (kind := check_file(path)), "error": None})
+        except InputError as error:
+            results.append({"path": str(path), "kind": None, "error": str(error)})
+            remark(f"signalbox: {error}")
+            continue
+        programs.update(needs(load_scenario(path)) if kind == "scenario" else ())
+        if not json:
+            say(f"{path}: valid {kind}", "green")
+    obstacle = None
+    try:
+        check_machine(also=programs)
+    except EmulationError as error:
+        obstacle = str(error)
+    if json:
+        print_json({"files": results, "can_emulate": not obstacle, "obstacle": obstacle})
+    else:
+        say(f"This machine cannot emulate: {obstacle}" if obstacle else "This machine can emulate.")
+    bad = any(result["error"] for result in results)
+    raise typer.Exit(2 if bad else int(bool(obstacle) and not files))
+
+
+def _kind(path: Path) -> str:
+    if path.suffix.lower() not in _DOCUMENTS:
+        return "network"
+    data = parse_document(read_source(path, max_mb=MAX_PLAN_MB)).data
+    given = {str(k).casefold(): v for k, v in data.items()} if isinstance(data, dict) else {}
+    if isinstance(given.get("network"), dict):
+        return "plan"
+    links = given.get("links")
+    first = links[0] if isinstance(links, list) and links else {"dpid": None}
+    by_port = isinstance(first, dict) and "dpid" in map(str.casefold, first)
+    if not by_port or given.keys() & {"nodes", "edges", "demands"}:
+        return "network"
+    own = (len(given.keys() & keys) for keys in (SCENARIO_KEYS, set(Settings.model_fields)))
+    as_scenario, as_settings = own
+    if as_scenario == as_settings:  # a scenario needs a network or a plan
+        return "scenario" if given.keys() & {"network", "plan"} else "settings"
+    return "scenario" if as_scenario > as_settings else "settings"
