@@ -50,6 +50,7 @@ setup(
             "build",
             "hypothesis",
             "import-linter",
+            "jsonschema",
             "mypy",
             "openapi-spec-validator",
             "playwright",

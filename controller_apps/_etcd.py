@@ -35,6 +35,9 @@ _RETRY_S = 0.1
 _SNAPSHOT_KEYS = 2000
 _FAILURES = (Etcd3Exception, OSError, ValueError)  # requests' errors are OSErrors
 
+# In TLS 1.3 a client is refused after its own part of the handshake, and may miss the alert.
+_HUNG_UP = ("EOF", "reset by peer", "Broken pipe", "closed connection", "ALERT_")
+
 
 class _Unfit(Exception):
     """We cannot join now, for a reason that the log should give."""
@@ -252,5 +255,7 @@ class Etcd:
 
     def _complain(self, gateway: _Gateway, error: Exception) -> None:
         if self._complaints.allow(None, time.monotonic()):
-            cause = error if isinstance(error, _Unfit) else root_cause(error)
+            cause = str(error) if isinstance(error, _Unfit) else root_cause(error)
+            if gateway.url.startswith("https:") and any(sign in cause for sign in _HUNG_UP):
+                cause = f"it hung up, as it does when it refuses our certificate ({cause})"
             log.warning("etcd at %s: %s; trying on", gateway.url, cause)

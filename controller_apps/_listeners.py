@@ -14,6 +14,7 @@ from controller_apps._logic.context import log
 from controller_apps._logic.timing import RateLimit
 from controller_apps._tls import server_context
 from netmodel import InputError
+from netmodel._errors import root_cause
 
 _HANDSHAKE_S = 10.0
 
@@ -72,12 +73,11 @@ def take_over_tls() -> None:
     def secure(handle: Handler, plain: Any, peer: Any) -> None:
         try:
             plain.settimeout(_HANDSHAKE_S)
-            connection = context.wrap_socket(plain, True, do_handshake_on_connect=False)
+            connection = context.wrap_socket(plain, server_side=True, do_handshake_on_connect=False)
             connection.do_handshake()
         except OSError as error:
             if complaints.allow(None, time.monotonic()):
-                cause = getattr(error, "verify_message", None) or getattr(error, "reason", error)
-                log.warning("refused a switch at %s: TLS failed: %s", peer[0], cause)
+                log.warning("refused a switch at %s: TLS failed: %s", peer[0], root_cause(error))
             return
         handle(_Secured(connection), peer)
 

@@ -156,7 +156,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         super().__init__(name, dpid=f"{number:x}", **{**params, "inNamespace": True})
         self.number = number
         self.legacy = legacy
-        self.scheme = "tcp"
+        self.identity: Sequence[str] = ()  # for TLS: its key, its certificate, the authority
         self.controlIntf = None
         self._folder = SCRATCH / name
         self._folder.mkdir()
@@ -217,6 +217,8 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
             settings += f"fail_mode=secure {self._controllers(controller_ports)}"
         ports = (word for interface in self.intfList() for word in self._add_port(interface))
         self.ovs("ovs-vsctl", "--no-wait", *settings.split(), *ports)
+        if self.identity:
+            self.ovs("ovs-vsctl", "--no-wait", "set-ssl", *self.identity)
         # So that `ovs-ofctl dump-flows s1` works from anywhere in the sandbox.
         usual = Path("/run/openvswitch")
         usual.mkdir(exist_ok=True)
@@ -281,9 +283,10 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         return self.ovs("ovs-ofctl", "-OOpenFlow13", command, self.name, match)
 
     def _controllers(self, ports: Sequence[int]) -> str:
+        scheme = "ssl" if self.identity else "tcp"
         records = (
             f"""-- --id=@{port} create Controller connection_mode=out-of-band max_backoff=1000
-                target="{self.scheme}:{CONTROLLER_IP}:{port}" """
+                target="{scheme}:{CONTROLLER_IP}:{port}" """
             for port in ports
         )
         return f"controller={','.join(f'@{port}' for port in ports)} {' '.join(records)}"

@@ -19,6 +19,7 @@ need iproute2 ip
 need net-tools ifconfig
 need nftables nft
 need busybox busybox # the tests' DHCP client and server
+need openssl openssl # the tests' certificates
 need git git
 # Ubuntu has Chromium only as a snap; there the tests of the report need one that you installed.
 if [ "${1:-}" = tests ] && ! grep -qs '^ID=ubuntu' /etc/os-release; then need chromium chromium; fi

@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from functools import cache, partial
 from pathlib import Path
@@ -22,6 +23,16 @@ def data():
     if "SIGNALBOX_DATA" not in os.environ:
         pytest.skip("SIGNALBOX_DATA does not name the folder of public data")
     return Path(os.environ["SIGNALBOX_DATA"])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
 
 
 @cache
@@ -54,4 +65,5 @@ def pytest_pyfunc_call(pyfuncitem):
 def _run_inside(test, _notify):
     os.environ[_INSIDE] = "1"
     sys.dont_write_bytecode = True
-    return pytest.main([test, "-q", "-p", "no:cacheprovider", "--basetemp=/run/pytest"])
+    flags = ["-q", "--tb=short", "-p", "no:cacheprovider", "--basetemp=/run/pytest"]
+    return pytest.main([test, *flags])

@@ -73,6 +73,10 @@ class Speeds:
         # Differences between quick switches are noise, and no flow should take a detour for them.
         return own if own > _SLOW_MS else min(self._usual_ms(), _SLOW_MS)
 
+    def round_trip_ms(self, switch: int) -> float:
+        """Nothing where it is not timed."""
+        return self._records[switch].round_trip_s * 1000 if switch in self._records else 0.0
+
     def forget(self, switch: int) -> None:
         self._records.pop(switch, None)
         self.told.pop(switch, None)

@@ -51,6 +51,7 @@ class Updates:
             return
         times = (
             self._speeds.rule_ms(switch) * (self._tables.backlog(switch) + count)
+            + self._speeds.round_trip_ms(switch)
             for switch, count in changes.items()
         )
         update = Update(

@@ -61,7 +61,7 @@ def test_the_predicted_time_is_the_time_taken_also_behind_a_backlog():
     net.start_flows((1, 3), (1, 4), (1, 5), (2, 1), wait_s=0.1)
     net.start_flows((1, 6), (1, 7), wait_s=1)
     first, second = net.controller.flows.updates.recent
-    assert first.predicted_ms == 4 * 50
+    assert first.predicted_ms == pytest.approx(4 * 50 + 1)  # and a round trip
     assert second.predicted_ms > 3 * 50  # its own two rules, and what is left of the first's
     for update in (first, second):
         assert update.measured_ms == pytest.approx(update.predicted_ms, abs=5)

@@ -48,8 +48,19 @@ def assert_demo_recovers(report):
         assert flow["status"] in (("ok", "recovered") if survives else ("end down",))
 
 
-def test_the_demo():
-    assert_demo_recovers(result(start("demo", "--json")))
+def test_the_demo_can_be_watched_until_ctrl_c(browser):
+    process = start("demo", "--json", "--watch", "--port", 0)
+    try:
+        url = next(line for line in process.stderr if "Watch it at" in line).split()[-1]
+        assert any("The scenario is over" in line for line in process.stderr)
+        page = browser.new_page()
+        page.goto(url)
+        page.wait_for_selector("#links .down", state="attached")
+        assert page.locator("#switches circle").count() == 37
+        assert result(start("status", "--url", url, "--json"))["hosts"] >= 36
+    finally:
+        process.send_signal(signal.SIGINT)
+    assert_demo_recovers(result(process))
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)

@@ -73,6 +73,17 @@ def test_bad_settings_get_one_message(manager, tmp_path):
     assert complaint(process).endswith('line 2: no key "max_hosp"; did you mean "max_hops"?')
 
 
+def test_an_http_port_that_is_taken(manager, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        (tmp_path / "settings.yaml").write_text(f"http: {{port: {other.getsockname()[1]}}}")
+        process = manager("controller_apps.fabric", SIGNALBOX_CONFIG=f"{tmp_path}/settings.yaml")
+        assert "Address already in use; see `http` in the settings" in complaint(process)
+
+
+def test_half_of_the_tls_flags_do_not_mean_plain_tcp(manager):
+    assert "TLS needs both" in complaint(manager("--ca-certs", "ca.pem", "controller_apps.fabric"))
+
+
 def test_an_app_that_does_not_exist(manager):
     assert "cannot load controller_apps.fabrik" in complaint(manager("controller_apps.fabrik"))
 

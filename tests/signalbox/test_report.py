@@ -1,13 +1,10 @@
 """The report, as Chromium shows it."""
 
 import json
-import os
-import shutil
 from itertools import combinations
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from netmodel import (
     Chain,
@@ -36,14 +33,6 @@ MARKUP = [
     '"><svg onload=alert(1)>',
     "{{ 7*7 }} &amp; </title>",
 ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

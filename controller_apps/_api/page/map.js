@@ -118,13 +118,13 @@ export class NetworkMap {
 /** For each switch in turn, the side (1 or -1) on which its name covers no other. */
 function fitLabels(switches, at) {
   const sides = new Map();
-  const boxes = [];
+  const boxes = [...at.values()].map(([x, y]) => [x - 5, x + 5, y + 10]);
   for (const { name } of switches) {
     const [x, y] = at.get(name);
     for (const side of [1, -1]) {
       const ends = [x + 8 * side, x + (8 + 7 * name.length) * side];
       const box = [Math.min(...ends), Math.max(...ends), y];
-      if (boxes.some(([left, right, top]) => left < box[1] && box[0] < right && Math.abs(top - y) < 13)) continue;
+      if (boxes.some(([left, right, top]) => left < box[1] && box[0] < right && Math.abs(top - y) < 10)) continue;
       boxes.push(box);
       sides.set(name, side);
       break;

@@ -1,0 +1,132 @@
+"""The live page in Chromium, and the commands that ask a controller, on a simulated network."""
+
+import json
+import socket
+import threading
+
+import pytest
+from playwright.sync_api import expect
+from werkzeug.serving import make_server
+
+from tests.controller_apps.fake_api import TOKEN, app_of
+from tests.controller_apps.fake_network import FakeNetwork, ring
+from tests.signalbox.test_report import MARKUP
+
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture
+def serve():
+    """Yields a function that returns an address, and a lock under which time may pass."""
+    servers, lock = [], threading.Lock()
+
+    def start(app):
+        def locked(*request):
+            with lock:
+                return app(*request)
+
+        servers.append(make_server("127.0.0.1", 0, locked, threaded=True))
+        threading.Thread(target=servers[-1].serve_forever, args=(0.01,)).start()
+        return f"http://127.0.0.1:{servers[-1].port}", lock
+
+    yield start
+    for server in servers:
+        server.shutdown()
+
+
+def network(names=("a", "b", "c", "d"), **settings):
+    switches = [{"dpid": n, "name": name} for n, name in enumerate(names, start=1)]
+    net = FakeNetwork(ring(4), switches=switches, **settings)
+    net.start_flows((1, 2))
+    return net
+
+
+def test_the_page_follows_a_failure_and_keeps_names_as_text(browser, serve):
+    net = network(MARKUP, http={"host": "0.0.0.0"})
+    url, lock = serve(app_of(net.controller))
+    page, requests, errors = browser.new_page(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("dialog", lambda dialog: errors.append(dialog))
+    page.goto(url)
+    page.fill("#token", TOKEN)
+    page.press("#token", "Enter")
+    expect(page.locator("#switches text")).to_have_text(MARKUP)
+    expect(page.locator("#links .busy")).to_have_count(1)
+    page.click("#flows tr")
+    expect(page.locator("#trace")).to_have_text(" → ".join(MARKUP[:2]))
+    with lock:
+        net.cut(net.cable(1, 2))
+        net.run(0.5)
+    expect(page.locator("#trace")).to_have_text(" → ".join([MARKUP[0], *MARKUP[:0:-1]]))
+    expect(page.locator("#links .down")).to_have_count(1)
+    expect(page.locator("#alerts")).to_contain_text(f"link {MARKUP[0]}:2 - {MARKUP[1]}:2 is down")
+    assert page.get_attribute("#route", "d").count("L") == 3
+    places = {dot.bounding_box()["x"] for dot in page.locator("#switches circle").all()}
+    assert len(places) > 2
+    page.route("**/api/**", lambda route: route.abort())
+    expect(page.locator("#state")).to_have_text("the controller does not answer")
+    assert all(request.startswith(f"{url}/") for request in requests)
+    assert (errors, page.title()) == ([], "Signalbox")
+    page.close()
+
+
+def test_the_page_of_another_site_can_neither_read_nor_change(browser, serve):
+    def blank(_, respond):
+        respond("200 OK", [("Content-Type", "text/html")])
+        return [b"<p>another site"]
+
+    def recording(environ, respond):
+        return app(environ, lambda status, *rest: statuses.append(status) or respond(status, *rest))
+
+    net, statuses = network(), []
+    app = app_of(net.controller)
+    url, page = serve(recording)[0], browser.new_page()
+    page.goto(serve(blank)[0])
+    attempts = """async (url) => (await Promise.allSettled([
+        fetch(`${url}/topology`),
+        fetch(`${url}/topology`, {mode: "no-cors"}),
+        fetch(`${url}/flows`, {
+            mode: "no-cors", method: "POST", body: '{"source":"a","target":"c"}',
+        }),
+        fetch(`${url}/drains/switches/a`, {method: "PUT"}),
+    ])).length"""
+    assert page.evaluate(attempts, f"{url}/api/v1") == len(statuses)
+    assert {status[:3] for status in statuses} == {"401", "403"}
+    page.close()
+
+
+def test_status_and_trace(run, serve, tmp_path):
+    net = network(http={"host": "0.0.0.0"})
+    url, _ = serve(app_of(net.controller))
+    assert "need the token too; see --token-file" in run("status", "--url", url)[2]
+    (tmp_path / "token").write_text(f"{TOKEN}\r\n", encoding="utf-8-sig")
+    options = "--url", url.removeprefix("http://"), "--token-file", "token"
+    net.switch_down(2)
+    net.run(0.5)
+    status, output, _ = run("status", *options)
+    assert status == 0
+    assert "switch b is down\nlink a:2 - b:2 is down" in output
+    assert "3 switches, 2 links, 4 hosts" in output
+    assert json.loads(run("status", *options, "--json")[1])["switches_down"] == 1
+    status, output, _ = run("trace", "a", "10.0.0.3", *options, "--json")
+    assert (status, [hop["switch"] for hop in json.loads(output)["hops"]]) == (0, ["a", "d", "c"])
+    status, output, _ = run("trace", "a", "b", *options)
+    assert (status, "is broken" in output) == (1, True)
+    assert run("trace", "a", "x", *options)[::2] == (
+        2,
+        'signalbox: no switch "x"; choose from a, b, c, d\n',
+    )
+
+
+def test_when_no_controller_answers(run, serve):
+    def other(_, respond):
+        respond("200 OK", [])
+        return [b"{}"]
+
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        status, _, errors = run("status", "--url", f"127.0.0.1:{closed.getsockname()[1]}")
+    assert status == 2
+    assert errors.endswith("Connection refused; see --url\n")
+    assert "is not a Signalbox controller" in run("status", "--url", serve(other)[0])[2]
