@@ -7,12 +7,23 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar, cast
 
 from netmodel import Network, load_network
 from netmodel._network import with_capacity
 from signalbox._output import Cell, print_table
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def importable(function: _F) -> _F:
+    """A benchmark's own function as the sandbox can find it, whose `__main__` is another."""
+    module = sys.modules["__main__"].__spec__
+    assert module
+    return cast(_F, getattr(import_module(module.name), function.__name__))
 
 
 def options(description: str | None, **counts: int) -> argparse.Namespace:
@@ -47,6 +58,12 @@ def run_command(*arguments: str | Path) -> tuple[Any, float, float]:
 def megabytes() -> float:
     """The most memory that this process has held."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def resident_mb(pid: int) -> float:
+    """The memory that another process holds now."""
+    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+    return pages * resource.getpagesize() / 2**20
 
 
 def saving_percent(ours: float, baseline: float) -> float:

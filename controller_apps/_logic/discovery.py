@@ -23,6 +23,7 @@ from controller_apps._logic.frames import (
     read_link_probe,
     readdressed,
 )
+from controller_apps._logic.hold_down import HoldDown
 from controller_apps._logic.messages import Port, PortStatus, SendFrame
 from controller_apps._logic.silence import Silence, Verdict, Watch
 from controller_apps._logic.tables import Tables
@@ -36,8 +37,6 @@ _HELLO_S = 2.4
 _EDGE_INTERVAL_S = 1.0
 _VALID_PROBES = 4
 _NEW_SWITCH_S = 3.0
-# Hold-down doubles with each failure up to this, and a link that lasts this long is forgiven.
-_MAX_HOLD_S = 60.0
 
 
 class Role(Enum):
@@ -90,7 +89,7 @@ class Discovery:
         self._connected_at: dict[int, float] = {}
         self._serials = count()
         self._probes: Timers[Port] = Timers()
-        self._holds: Timers[Link] = Timers()
+        self._holds = HoldDown(context, topology)
         self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self._referrals: RateLimit[Port] = RateLimit(per_second=20, burst=10)
         self._answers: RateLimit[Port] = RateLimit(per_second=2, burst=1)
@@ -255,7 +254,7 @@ class Discovery:
 
     def advance(self) -> None:
         self.awaited.pop_due(self._context.now)
-        for link in self._holds.pop_due(self._context.now):
+        for link in self._holds.due():
             self._trust(link)
         for port in self._probes.pop_due(self._context.now):
             self._probe(port)
@@ -396,12 +395,8 @@ class Discovery:
     def _fail(self, link: Link, cause: str) -> None:
         if len(link.heard) < 2:
             return
-        if self._context.now - link.failed_at > self._hold_s(link) + _MAX_HOLD_S:
-            link.failures = 0
-        link.failures += 1
+        self._holds.failed(link)
         self.changed.update(end.switch for end in link.ends)
-        link.failed_at = self._context.now
-        self._holds.cancel(link)
         if link in self._topology.links:
             self._context.counts["link_failures"] += 1
             self._topology.remove_link(link)
@@ -413,15 +408,10 @@ class Discovery:
         if not link.failures:
             self._trust(link)
             return
-        hold_s = self._hold_s(link)
+        hold_s = self._holds.begin(link)
         log.info(
             "link %s is back; holding it down for %g s", self._name(link), hold_s, extra=NOTABLE
         )
-        self._holds.set(link, self._context.now + hold_s)
-
-    def _hold_s(self, link: Link) -> float:
-        first_s = self._context.settings.hold_down_ms / 1000
-        return min(first_s * 2.0 ** min(link.failures - 1, 30), max(first_s, _MAX_HOLD_S))
 
     def _trust(self, link: Link) -> None:
         speeds = (self._ports[end].status.speed_mbps for end in link.ends)

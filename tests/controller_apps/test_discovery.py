@@ -155,6 +155,19 @@ def test_a_flapping_link_moves_a_flow_only_once():
     assert net.path(1, 2) == [1, 5, 4, 3, 2]
 
 
+def test_a_link_that_is_held_down_serves_once_it_is_the_only_way():
+    net = FakeNetwork(ring(5), hold_down_ms=30_000)
+    net.stream(1, 2, seconds=5, interval_s=0.1)
+    net.cut(net.cable(1, 2))
+    net.run(0.5)
+    net.mend(net.cable(1, 2))
+    net.run(1)
+    assert net.path(1, 2) == [1, 5, 4, 3, 2]
+    net.cut(net.cable(3, 4))
+    net.run(0.1)
+    assert net.path(1, 2) == [1, 2]
+
+
 def test_a_host_cannot_forge_a_link(caplog):
     net = FakeNetwork(line(3), announce=False)
     one, three = net.hosts[1], net.hosts[3]

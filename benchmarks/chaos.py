@@ -1,0 +1,199 @@
+"""Random failures and repairs of links, switches and controllers: `python -m benchmarks.chaos`.
+
+Every host probes every other throughout. With `--controllers 1` the lone controller is restarted.
+"""
+
+import random
+import re
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import permutations
+from statistics import median
+
+import networkx as nx
+
+from benchmarks.common import Targets, importable, options, resident_mb
+from emulation import _sandbox
+from emulation._cluster import ClusterSpec, Site
+from emulation._machine import check_machine
+from emulation._testbed import Testbed
+from emulation._traffic import Traffic
+from netmodel import load_network
+from signalbox._output import print_table
+
+_PATIENCE_S = 30.0
+_IDLE_S = 5
+_FLOW_RULE = re.compile(r"dl_src=(\S+),dl_dst=(\S+) actions=(?:output:(\d+))?")
+
+Pair = tuple[str, str]
+Step = tuple[str, str, Callable[[], object]]  # its kind, what it hits, and how
+
+
+@dataclass
+class Outcome:
+    """`faults` has a line for each event that the network did not get over, and each bad rule."""
+
+    seconds: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    faults: list[str] = field(default_factory=list)
+    duplicates: int = 0
+    megabytes: list[float] = field(default_factory=list)
+    log: str = ""
+
+
+def _failures(bed: Testbed) -> Iterator[list[Step]]:
+    """The first controller is never killed, so that its memory can be followed."""
+    working = [cable for cable in bed.cables if not (cable.cut or cable.silent)]
+    for kind in ("link_down", "link_silent"):
+        yield [
+            (kind, f"{c.link.source}-{c.link.target}", partial(getattr(bed, kind), c))
+            for c in working
+        ]
+    running = [name for name, switch in bed.switches.items() if switch.running]
+    yield [("switch_down", name, partial(bed.switch_down, name)) for name in running]
+    plane = bed.controller
+    if not bed.cluster:
+        yield [("controller_restart", "", lambda: _restart(bed))]
+    elif len(plane.running) > 1:
+        live = [(name, x) for name, x in plane.sites.items() if x in plane.running]
+        first = next(iter(plane.sites))
+        yield [("controller_down", name, x.kill) for name, x in live if name != first]
+        yield [("controller_pause", name, x.pause) for name, x in live]
+
+
+def _restart(bed: Testbed) -> None:
+    bed.controller.kill()
+    bed.controller.start()
+
+
+def _repairs(bed: Testbed) -> Iterator[Step]:
+    for cable in bed.cables:
+        if cable.cut or cable.silent:
+            yield "link_up", f"{cable.link.source}-{cable.link.target}", partial(bed.link_up, cable)
+    for name, switch in bed.switches.items():
+        if not switch.running:
+            yield "switch_up", name, partial(bed.switch_up, name)
+    for name, process in bed.controller.sites.items():
+        if process.paused:
+            yield "controller_resume", name, partial(process.pause, False)
+        elif not process.pid:
+            yield "controller_up", name, process.start
+
+
+def _draw(bed: Testbed, draw: random.Random) -> Step:
+    """The more is broken, the likelier a repair; at most five things are broken at once."""
+    repairs = list(_repairs(bed))
+    if draw.random() < len(repairs) / 5:
+        return draw.choice(repairs)
+    return draw.choice(draw.choice([steps for steps in _failures(bed) if steps]))
+
+
+def _bad_rules(bed: Testbed, pairs: list[Pair]) -> list[str]:
+    """Follow each flow through the switches' own tables. No other flow rule may be there."""
+    names = {host.mac: name for name, host in bed.hosts.items()}
+    outputs: dict[Pair, dict[str, str]] = defaultdict(dict)
+    for name, switch in bed.switches.items():
+        dump = switch.ovs("ovs-ofctl", "-OOpenFlow13", "dump-flows", switch.name, "table=1")
+        for source, target, port in _FLOW_RULE.findall(dump):
+            outputs[names[source], names[target]][name] = port
+    beyond = {}
+    for cable in bed.cables:
+        ends = list(zip((cable.link.source, cable.link.target), cable.interfaces, strict=True))
+        for (near, interface), (far, _) in (ends, ends[::-1]):
+            beyond[near, str(interface.node.ports[interface])] = far
+    faults = []
+    for source, target in pairs:
+        rules, here, port = outputs[source, target], source, None
+        while (port := rules.pop(here, None)) and (here, port) in beyond:
+            here = beyond[here, port]
+        if (here, port) != (target, "1"):
+            faults.append(f"{source} > {target} loops or ends at {here}")
+    return faults + [
+        f"{source} > {target} has a stale rule in {switch}"
+        for (source, target), rules in outputs.items()
+        for switch in rules
+    ]
+
+
+def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controllers: int) -> Outcome:
+    """For the sandbox. It stops at the first event after which a connected pair stays silent."""
+    topology, draw, outcome = load_network(network), random.Random(seed), Outcome()
+    frameworks = (Site(None, "ryu"), Site(None, "os-ken"))
+    sites = {node.id: frameworks[n % 2] for n, node in enumerate(topology.nodes[:controllers])}
+    bed = Testbed(topology, cluster=ClusterSpec(sites) if controllers > 1 else None)
+    bed.start({"idle_timeout_s": _IDLE_S})
+    for host in bed.hosts.values():
+        host.know(other for other in bed.hosts.values() if other is not host)
+    bed.introduce_hosts()
+    pairs = list(permutations(bed.hosts, 2))
+    traffic = Traffic([(bed.hosts[a], bed.hosts[b]) for a, b in pairs], 0.1)
+    traces = dict(zip(pairs, traffic.traces, strict=True))
+
+    def play(kind: str, subject: str, action: Callable[[], object]) -> None:
+        action()
+        now, islands = time.time(), nx.connected_components(bed.graph())
+        connected = [pair for island in islands for pair in permutations(sorted(island), 2)]
+
+        def silent() -> list[Pair]:
+            return [pair for pair in connected if not traces[pair].flows_since(now)]
+
+        if not bed.wait(lambda: not silent(), _PATIENCE_S):
+            outcome.faults += (f"after {kind} {subject}, {a} > {b} is silent" for a, b in silent())
+        outcome.seconds[kind].append(time.time() - now)
+        notify(f"{time.strftime('%X', time.localtime(now))} {kind} {subject}")
+        if pid := next(iter(bed.controller.sites.values())).pid:
+            outcome.megabytes.append(resident_mb(pid))
+
+    def settle(live: list[Pair]) -> None:
+        if not outcome.faults and not bed.wait(lambda: not _bad_rules(bed, live), _PATIENCE_S):
+            outcome.faults += _bad_rules(bed, live)
+
+    with traffic:
+        play("start", "", lambda: None)
+        for _ in range(events):
+            if not outcome.faults:
+                play(*_draw(bed, draw))
+        for repair in [] if outcome.faults else list(_repairs(bed)):
+            play(*repair)
+        settle(pairs)
+    settle([])  # now that they are idle, the flows must leave nothing behind
+    outcome.duplicates = sum(trace.duplicates for trace in traffic.traces)
+    outcome.log = bed.controller.log
+    outcome.faults += ["a controller logged a traceback"] * ("Traceback" in outcome.log)
+    return outcome
+
+
+def main() -> None:
+    given = options(__doc__, events=200, seed=1, controllers=3)
+    check_machine()
+    story: list[str] = []
+    outcome = _sandbox.call(
+        partial(importable(run), network="topozoo/Abilene", **vars(given)), on_notice=story.append
+    )
+    if outcome.faults:
+        print(outcome.log, *story, *outcome.faults, sep="\n")
+    print_table(
+        ("event", "times", "median s until all connected pairs talk", "worst s"),
+        (
+            (kind, len(seconds), round(median(seconds), 1), round(max(seconds), 1))
+            for kind, seconds in sorted(outcome.seconds.items())
+        ),
+    )
+    memory = outcome.megabytes
+    half_way = memory[len(memory) // 2]
+    print(
+        f"memory, MB: {memory[0]:.1f} at first, {half_way:.1f} half-way, {memory[-1]:.1f} at last"
+    )
+    targets = Targets()
+    played = Counter({kind: len(seconds) for kind, seconds in outcome.seconds.items()})
+    targets.at_least("events played", played.total() - 1, given.events)
+    targets.at_most("silent pairs, loops and stale rules", len(outcome.faults), 0)
+    targets.at_most("probes that arrived twice", outcome.duplicates, 0)
+    targets.at_most("growth of memory in the second half, MB", memory[-1] - half_way, 2)
+    targets.finish()
+
+
+if __name__ == "__main__":
+    main()
