@@ -21,7 +21,10 @@ _RELAYS_EACH = 1001
 
 
 class ControllerProcess:
-    """`ryu-manager` with the given apps and flags. Its log tells us when it is ready."""
+    """`ryu-manager` with the given apps and flags. Its log tells us when it is ready.
+
+    A first argument that is an absolute path names another manager to run in its place.
+    """
 
     def __init__(
         self,
@@ -34,7 +37,8 @@ class ControllerProcess:
         self.port = OPENFLOW_PORT + number
         self.http_port = HTTP_PORT + number
         self.paused = False
-        self._arguments = arguments
+        self._manager = list(arguments[:1]) if arguments[0].startswith("/") else []
+        self._arguments = arguments[len(self._manager) :]
         self._variables = {"SIGNALBOX_FRAMEWORK": framework} if framework else {}
         self._settings = SCRATCH / f"settings{number}.json"
         http = {"port": self.http_port, **settings.get("http", {})}
@@ -57,7 +61,7 @@ class ControllerProcess:
         if self._process:
             return
         # By module: installing Ryu after us would have replaced our `ryu-manager` script.
-        command = [sys.executable, "-m", "controller_apps._manager"]
+        command = self._manager or [sys.executable, "-m", "controller_apps._manager"]
         flags = [f"--ofp-listen-host={CONTROLLER_IP}", f"--ofp-tcp-listen-port={self.port}"]
         self._run_start = len(self.log)
         with self._log.open("ab") as log:
@@ -97,7 +101,7 @@ class ControllerProcess:
             raise EmulationError(f"the controller ended: {last}")
 
     def is_listening(self) -> bool:
-        return "listening on" in self.log[self._run_start :]
+        return bool(self._manager) or "listening on" in self.log[self._run_start :]
 
     def topology(self) -> tuple[int, ...]:
         """The numbers of switches and links that the controller last announced."""
