@@ -1,25 +1,17 @@
-"""Outage after a link cut, beside Ryu's spanning-tree switch: `python -m benchmarks.link_cut`."""
+"""Outage after a link cut, beside Faucet and spanning tree: `python -m benchmarks.link_cut`."""
 
 import time
 from dataclasses import replace
-from functools import partial
 from statistics import median
 
+from benchmarks import peers
 from benchmarks.common import Targets, options
-from emulation import Report, Scenario, _sandbox, demo_scenario, emulate, load_scenario
+from emulation import Report, demo_scenario, emulate, load_scenario
 from emulation._machine import check_machine
-from emulation._play import play
 from signalbox._output import print_table
 
-# Spanning tree listens and learns for 15 s each, and may need several rounds.
-_STP_PATIENCE_S = 150.0
-
-
-def _spanning_tree(scenario: Scenario) -> Report:
-    apps = ["ryu.app.simple_switch_stp_13"]
-    return _sandbox.call(
-        partial(play, scenario=scenario, arguments=apps, patience_s=_STP_PATIENCE_S)
-    )
+# Faucet's stack links come up over several rounds of LLDP, also after the first flows have started.
+_WARM_UP_S = 30
 
 
 def _outages(reports: list[Report]) -> list[float]:
@@ -34,11 +26,18 @@ def main() -> None:
         started = time.monotonic()
         demos.append(emulate(demo_scenario()))
         seconds.append(time.monotonic() - started)
-    ring = replace(load_scenario("ring:4"), events=demo_scenario().events[:1], probe_ms=5)
+    cut = replace(demo_scenario().events[0], at=_WARM_UP_S)
+    ring = replace(load_scenario("ring:4"), events=(cut,), probe_ms=5)
+    ours = [emulate(ring) for _ in range(runs)]
+    manager = peers.install_faucet()
+    others = {
+        "Faucet": [peers.faucet(ring, manager) for _ in range(runs)],
+        "simple_switch_stp_13": [peers.spanning_tree(ring) for _ in range(runs)],
+    }
     results = [
         ("Signalbox", "sndlib/cost266, 40 flows", demos),
-        ("Signalbox", "ring:4, 10 flows", [emulate(ring) for _ in range(runs)]),
-        ("simple_switch_stp_13", "ring:4, 10 flows", [_spanning_tree(ring) for _ in range(runs)]),
+        ("Signalbox", "ring:4, 10 flows", ours),
+        *((name, "ring:4, 10 flows", reports) for name, reports in others.items()),
     ]
     print_table(
         ("controller", "network", "runs recovered", "flows hit", "median ms", "worst ms"),
@@ -59,6 +58,9 @@ def main() -> None:
     targets.at_most("worst outage in the demo, ms", max(_outages(demos)), 300)
     targets.at_most("longest demo, s", max(seconds), 90)
     targets.at_least("demos in which every flow recovered", sum(r.passed for r in demos), runs)
+    for name, reports in others.items():
+        times = median(_outages(reports) or [0]) / median(_outages(ours))
+        targets.at_least(f"median outage under {name}, times ours", times, 100)
     targets.finish()
 
 

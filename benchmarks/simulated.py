@@ -42,6 +42,7 @@ class Switch:
         self.beyond: dict[int, End] = {}
         self.rules: dict[Pair, bytes] = {}
         self.socket = socket.socket()
+        self.ready = False
         self.inbox = b""
         self.outbox = bytearray()
 
@@ -74,7 +75,6 @@ class Simulation:
         self.on_rule: Callable[[Pair], None] = lambda _: None
         self.on_frame: Callable[[Pair], None] = lambda _: None
         self.rules_written = 0
-        self.ready = 0
         self._selector = selectors.DefaultSelector()
         self._sending: set[Switch] = set()
 
@@ -109,7 +109,7 @@ class Simulation:
         while not until():
             self._turn(0.005)
             if time.monotonic() > deadline:
-                sys.exit(f"the controller has not done its work in {_PATIENCE_S:g} s")
+                raise TimeoutError(f"the controller has not done its work in {_PATIENCE_S:g} s")
 
     def rest(self, seconds: float) -> None:
         end = time.monotonic() + seconds
@@ -124,7 +124,7 @@ class Simulation:
         for key, _ in self._selector.select(timeout_s):
             switch, start = key.data, 0
             if not (news := switch.socket.recv(1 << 20)):
-                sys.exit(f"the controller has dropped switch {switch.dpid}")
+                raise ConnectionError(f"the controller has dropped switch {switch.dpid}")
             data = switch.inbox + news
             while start + 8 <= len(data):
                 _, kind, length, xid = unpack_from("!BBHI", data, start)
@@ -147,7 +147,7 @@ class Simulation:
             frame = message[24 + unpack_from("!H", message, 16)[0] :]
             if frame[12:14] != _PROBE:
                 self.on_frame(frame[:12])
-            elif far := switch.beyond.get(unpack_from("!I", message, 28)[0]):
+            elif (far := switch.beyond.get(unpack_from("!I", message, 28)[0])) and far[0].ready:
                 self._packet_in(*far, frame)
         elif kind in (_BARRIER, _ECHO):
             self._send(switch, kind + 1, xid, message[8:])
@@ -160,7 +160,7 @@ class Simulation:
         entries = []
         if topic == _MP_PORTS:
             entries = [switch.describe(port) for port in range(1, switch.ports + 1)]
-            self.ready += 1
+            switch.ready = True
         elif topic == _MP_FLOW:
             # One packet a second for each rule whose counters the controller has asked to read.
             packets = int(time.monotonic())
@@ -205,8 +205,10 @@ def controlled(simulation: Simulation, app: str) -> Iterator[tuple[int, Path]]:
             if process.poll():
                 sys.exit(log.read_text())
             simulation.connect(port)
-            simulation.run(lambda: simulation.ready == len(simulation.switches))
+            simulation.run(lambda: all(switch.ready for switch in simulation.switches))
             yield process.pid, log
+        except OSError as error:
+            sys.exit(f"{log.read_text()[-3000:]}{error}")
         finally:
             process.kill()
             process.wait()

@@ -1,12 +1,31 @@
-"""The sending side of one switch's connection."""
+"""One switch's connection."""
 
 import contextlib
+import io
 import socket
 from typing import Any
 
 from controller_apps._framework import hub
 
 _MAX_QUEUED_BYTES = 32 * 2**20
+_READ_BYTES = 32 * 2**10
+
+
+class _ReadAhead:
+    """The frameworks ask the kernel for each header, and again for each body."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+        self._ahead = io.BytesIO()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._connection, name)
+
+    def recv(self, size: int) -> bytes:
+        if data := self._ahead.read(size):
+            return data
+        self._ahead = io.BytesIO(self._connection.recv(_READ_BYTES))
+        return self._ahead.read(size)
 
 
 class Channel:
@@ -14,6 +33,7 @@ class Channel:
 
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
+        datapath.socket = _ReadAhead(datapath.socket)
         self._queued_bytes = 0
         self._outbox = hub.Queue()
         hub.spawn(self._write)

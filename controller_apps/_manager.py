@@ -55,6 +55,7 @@ def _run(stop: list[int]) -> None:
     if framework.IS_RYU and (web := framework.load("app.wsgi").start_service(manager)):
         services.append(hub.spawn(web))
     gc.freeze()  # a full collection through every imported module would stall a rerouting
+    gc.set_threshold(20_000, 10, 100)  # and so would one through every flow's rules
     while not stop and not errors and not all(service.dead for service in services):
         hub.sleep(_POLL_S)
     with hub.Timeout(_CLOSE_S, False):

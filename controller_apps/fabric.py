@@ -10,14 +10,24 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, ClassVar
 
-from controller_apps import _events, _wire
+from controller_apps import _events, _quick, _wire
 from controller_apps._api.live import Live
 from controller_apps._api.server import serve
 from controller_apps._channel import Channel
 from controller_apps._etcd import Etcd
-from controller_apps._framework import NAME, App, EventBase, handler, hub, ofp_event, ofproto
+from controller_apps._framework import (
+    NAME,
+    App,
+    EventBase,
+    app_manager,
+    handler,
+    hub,
+    load,
+    ofp_event,
+    ofproto,
+)
 from controller_apps._logic.dispatch import solves_apart
-from controller_apps._logic.messages import Commit, Disconnect, Event, Solve, SwitchDown
+from controller_apps._logic.messages import Commit, Disconnect, Event, Solve, SwitchDown, SwitchUp
 from controller_apps._plan_files import PlanFiles
 from controller_apps._solver_process import SolverProcess
 from netmodel._settings import Settings, read_settings
@@ -25,7 +35,7 @@ from netmodel._settings import Settings, read_settings
 __all__ = ["Fabric"]
 
 _TICK_S = 0.01
-_MAX_EVENTS_PER_STEP = 256
+_MAX_EVENTS_PER_STEP = 2048
 _MESSAGES = [
     ofp_event.EventOFPPacketIn,
     ofp_event.EventOFPBarrierReply,
@@ -40,7 +50,7 @@ _MESSAGES = [
 
 
 class _Tick(EventBase):  # type: ignore[misc]
-    """Time passes in the same queue as messages, so a backlog is never mistaken for silence."""
+    """A step takes in all that has been heard, so a backlog is never mistaken for silence."""
 
 
 class Fabric(App):  # type: ignore[misc]
@@ -56,7 +66,8 @@ class Fabric(App):  # type: ignore[misc]
         self._logic = self._files.start(secrets.token_bytes(32))
         self._etcd = Etcd(settings.cluster, self._post) if settings.cluster else None
         self._channels: dict[int, Channel] = {}
-        self._inbox: list[Event] = []
+        self._heard: list[tuple[Any, Event]] = []  # each with the connection that it came by
+        self._awake = False
         self._solver = SolverProcess(self._post) if solves_apart(settings) else None
         if settings.http.enabled:
             serve(Live(self._logic, settings, NAME))
@@ -64,6 +75,7 @@ class Fabric(App):  # type: ignore[misc]
     def start(self) -> None:
         super().start()
         self.register_handler(_Tick, self._on_tick)
+        self._take_shortcuts()
         hub.spawn(self._tick)
         if self._etcd:
             self._etcd.start()
@@ -72,38 +84,81 @@ class Fabric(App):  # type: ignore[misc]
         if self._etcd:
             self._etcd.leave()
 
-    def _on_tick(self, _: object) -> None:
-        self._files.advance(self._logic)
-        self._step()
+    def _take_shortcuts(self) -> None:
+        """Spare the framework the messages that no other app wants, and that `_quick` can read."""
+        observers = app_manager.lookup_service_brick("ofp_event").observers
+        kinds = {
+            _quick.PACKET_IN: ofp_event.EventOFPPacketIn,
+            _quick.BARRIER_REPLY: ofp_event.EventOFPBarrierReply,
+            _quick.MULTIPART_REPLY: ofp_event.EventOFPFlowStatsReply,
+        }
+        parse = load("ofproto.ofproto_v1_3_parser").msg_parser
 
-    def _tick(self) -> None:
-        while self.is_active:
-            self._send_event(_Tick(), None)
-            hub.sleep(_TICK_S)
+        def shortcut(datapath: Any, version: int, kind: int, size: int, xid: int, data: Any) -> Any:
+            ours_alone = kind in kinds and len(observers[kinds[kind]]) == 1
+            if ours_alone and (event := _quick.decode(datapath.id, kind, xid, data)):
+                self._hear(datapath, event)
+                return None
+            return parse(datapath, version, kind, size, xid, data)
+
+        load("ofproto.ofproto_parser").register_msg_parser(ofproto.OFP_VERSION)(shortcut)
+
+    def _send_event(self, event: Any, state: Any) -> None:
+        """Messages skip the app's queue. It holds 128, too few for a step that solves a batch."""
+        if type(event) in _MESSAGES:
+            if decoded := _events.decode(event.msg):
+                self._hear(event.msg.datapath, decoded)
+        elif isinstance(event, ofp_event.EventOFPStateChange):
+            self._on_connection(event)
+        else:
+            super()._send_event(event, state)
 
     @handler.set_ev_cls(  # type: ignore[untyped-decorator]
         ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
     )
     def _on_connection(self, event: Any) -> None:
-        datapath = event.datapath
-        if event.state == handler.MAIN_DISPATCHER:
-            self._drop(datapath.id)  # a switch can reconnect before we notice that it left
-            self._step()  # what was meant for the old connection must not reach the new one
-            self._channels[datapath.id] = Channel(datapath)
-            self._receive(_events.switch_up(datapath))
-        elif self._is_current(datapath):
-            self._drop(datapath.id)
-            self._receive(SwitchDown(datapath.id))
+        datapath, up = event.datapath, event.state == handler.MAIN_DISPATCHER
+        self._hear(datapath, _events.switch_up(datapath) if up else SwitchDown(datapath.id))
 
     @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
-    def _on_message(self, event: Any) -> None:
-        if self._is_current(event.msg.datapath) and (decoded := _events.decode(event.msg)):
-            self._receive(decoded)
+    def _subscribe(self, event: Any) -> None:
+        """Never called: `_send_event` takes these first."""
+
+    def _hear(self, datapath: Any, event: Event) -> None:
+        """On a switch's own green thread, which stops reading while too much waits."""
+        self._heard.append((datapath, event))
+        self._wake()
+        while len(self._heard) >= _MAX_EVENTS_PER_STEP:
+            hub.sleep(0)
 
     def _post(self, event: Event) -> None:
-        """From another green thread."""
-        self._inbox.append(event)
-        self._send_event(_Tick(), None)
+        self._heard.append((None, event))
+        self._wake()
+
+    def _wake(self) -> None:
+        if not self._awake:
+            self._awake = True
+            self._send_event(_Tick(), None)
+
+    def _tick(self) -> None:
+        while self.is_active:
+            self._wake()
+            hub.sleep(_TICK_S)
+
+    def _on_tick(self, _: object) -> None:
+        heard, self._heard, self._awake = self._heard, [], False
+        self._files.advance(self._logic)
+        events: list[Event] = []
+        for datapath, event in heard:
+            if isinstance(event, SwitchUp):
+                self._drop(event.switch)  # a switch can reconnect before we notice that it left
+                self._step(events)  # what was meant for the old connection must not reach the new
+                self._channels[event.switch], events = Channel(datapath), []
+            if datapath is None or self._is_current(datapath):
+                events.append(event)
+                if isinstance(event, SwitchDown):
+                    self._drop(event.switch)
+        self._step(events)
 
     def _is_current(self, datapath: Any) -> bool:
         channel = self._channels.get(datapath.id)
@@ -113,13 +168,7 @@ class Fabric(App):  # type: ignore[misc]
         if channel := self._channels.pop(switch, None):
             channel.close()
 
-    def _receive(self, event: Event) -> None:
-        self._inbox.append(event)
-        if self.events.empty() or len(self._inbox) >= _MAX_EVENTS_PER_STEP:
-            self._step()
-
-    def _step(self) -> None:
-        events, self._inbox = self._inbox, []
+    def _step(self, events: list[Event]) -> None:
         outgoing: defaultdict[Channel, list[bytes]] = defaultdict(list)
         for command in self._logic.step(events, time.monotonic()):
             if isinstance(command, Disconnect):

@@ -114,12 +114,16 @@ class Controller:
 
         Failures that arrive together are thereby rerouted as one batch.
         """
-        self.context.now = now
+        self.set_time(now)
         for event in events:
             self.handle(event)
         self.advance()
         commands, self.context.commands = self.context.commands, []
         return commands
+
+    def set_time(self, now: float) -> None:
+        self.context.now = now
+        self.speeds.begin_step()
 
     def join(self, peers: Peers) -> None:
         self.context.peers = peers

@@ -14,7 +14,7 @@ from solvers.routing._problem import TOLERANCE_MBPS
 _FIRST_GUESS_MBPS = 0.1
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Flow:
     """A flow has `hops`, or a `refusal`, or is waiting for its first batch.
 
@@ -89,10 +89,11 @@ class Ledger:
         self._count(flow, +1)
 
     def measure(self, flow: Flow, rate_mbps: float) -> None:
-        self._count(flow, -1)
-        flow.measured_mbps = rate_mbps
-        self.on_change(flow.key)
-        self._count(flow, +1)
+        before, flow.measured_mbps = flow.rate_mbps(), rate_mbps
+        if change := flow.rate_mbps() - before:
+            self.on_change(flow.key)
+            for port in flow.hops[:-1]:
+                self._load_mbps[port, True] += change
 
     def _count(self, flow: Flow, sign: int) -> None:
         for measured in (False, True):

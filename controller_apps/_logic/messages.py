@@ -46,7 +46,7 @@ class Send(NamedTuple):
     target: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Rule:
     """Without `output`, `goto` or `sends`, a rule drops. `backup` stands in for a dead `output`.
 

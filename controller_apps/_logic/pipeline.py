@@ -119,7 +119,8 @@ def path_rules(
 
     Only the first rule expires. The controller then removes the rest, so no path has holes.
     """
-    places = (place_of(key, entry, by_port) for entry in entries)
+    slot = flow_slot(key)
+    places = (place_of(key, x, by_port) if by_port else Place(x.switch, slot) for x in entries)
     return {
         place: Rule(place.slot, output=hop.number, idle_s=0 if position else idle_s)
         for position, (place, hop) in enumerate(zip(places, hops, strict=True))

@@ -5,10 +5,11 @@ Detours follow once a flow's path is confirmed, so they never delay a path.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 from controller_apps._logic.context import log
 from controller_apps._logic.ledger import Flow
+from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import Hops, path_rules
 from controller_apps._logic.rollout import Rollout, Rules
 from controller_apps._logic.routes import Routes
@@ -30,6 +31,7 @@ class Protection:
         self._rollout = rollout
         self._routes = routes
         self._detours: dict[Flow, Sequence[Hops]] = {}
+        self._users: dict[Port, dict[Flow, None]] = {}  # whose detours leave by each port
         self._waiting: dict[Flow, None] = {}
         self._unreported = False
         self._next_turn = 0.0
@@ -39,12 +41,12 @@ class Protection:
             self._waiting[flow] = None
 
     def forget(self, flow: Flow) -> None:
-        self._detours.pop(flow, None)
+        self._drop_detours(flow)
         self._waiting.pop(flow, None)
 
     def link_down(self, link: Link) -> None:
-        for flow, detours in self._detours.items():
-            if any(end in detour for detour in detours for end in link.ends):
+        for end in link.ends:
+            for flow in self._users.get(end, ()):
                 self.renew(flow)
 
     def retry(self) -> None:
@@ -78,8 +80,15 @@ class Protection:
             path[place] = replace(path[place], backup=detour[0].number if detour else None)
             spares.update(self._rules(flow, detour))
         self._unreported |= detours != self._detours.get(flow)
+        self._drop_detours(flow)
         self._detours[flow] = detours
+        for port in chain.from_iterable(detours):
+            self._users.setdefault(port, {})[flow] = None
         self._rollout.aim(flow.key, path, {p: rule for p, rule in spares.items() if p not in path})
+
+    def _drop_detours(self, flow: Flow) -> None:
+        for port in set(chain.from_iterable(self._detours.pop(flow, ()))):
+            del self._users[port][flow]
 
     def _has_room(self, flow: Flow, detour: Hops) -> bool:
         """The solver keeps detours off full switches, but cannot spare their two ends."""

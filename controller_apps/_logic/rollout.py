@@ -107,14 +107,16 @@ class Rollout:
 
     def _lay_path(self, job: _Job) -> bool:
         tables = self._tables
+        if not tables.places(job.key):  # nothing to clash with
+            for place, rule in reversed(job.path.items()):
+                tables.write(*place, rule)
+            return not job.path
         stale = [
             place for place, rule in reversed(job.path.items()) if not self._serves(place, rule)
         ]
-        if not tables.places(job.key):  # nothing to clash with
-            for place in stale:
-                self._tables.write(*place, job.path[place])
+        if all(tables.pending(*place) for place in stale):
             return not stale
-        working = bool(stale) and self._works(job)
+        working = self._works(job)
         for place in stale:
             if tables.pending(*place) or self._closes_loop(job, place):
                 continue
@@ -152,9 +154,11 @@ class Rollout:
 
     def _serves(self, place: Place, rule: Rule) -> bool:
         """Whether a place does, and will go on doing, what `rule` does, backups aside."""
+        if (held := self._tables.held(*place)) is None:
+            return False
         return all(
             other is not None and (other.output, other.idle_s) == (rule.output, rule.idle_s)
-            for other in (self._tables.held(*place), self._tables.expected(*place))
+            for other in (held, self._tables.expected(*place))
         )
 
     def _drained(self, job: _Job) -> bool:

@@ -18,6 +18,7 @@ _MAX_SPELL_CHANGES = 100
 _FIRST_TEST_S = 0.25
 _MAX_TEST_S = 20.0
 _CLOSE_S = 0.002
+_LONG_STEP_S = 0.015  # an idle controller steps every 10 ms
 _SLOW_MS = 5.0
 _SLOW_FACTOR = 3.0
 
@@ -61,6 +62,8 @@ class Speeds:
         self._tests: Timers[int] = Timers()
         self._retime: dict[int, None] = {}
         self._median_ms: float | None = None
+        self._stepped_at: float | None = None
+        self._long_steps: deque[tuple[float, float]] = deque(maxlen=8)  # their ends and lengths
 
     def rule_ms(self, switch: int) -> float:
         if switch in self.told:
@@ -92,8 +95,12 @@ class Speeds:
             self._tests.set(switch, now + record.test_after_s)
         record.round_trip_s = min(record.round_trip_s, now - sent_at)
         spells = record.spells
+        is_new = not spells or sent_at >= spells[-1].ended - record.round_trip_s
+        late_s = now - sent_at - record.round_trip_s - changes * record.rule_ms / 1000
+        if is_new and 0 < late_s < self._own_lag_s(sent_at):
+            return
         if changes:
-            if not spells or sent_at >= spells[-1].ended - record.round_trip_s:
+            if is_new:
                 spells.append(_Spell(sent_at))
             elif spells[-1].changes >= _MAX_SPELL_CHANGES:
                 spells.append(_Spell(spells[-1].ended - record.round_trip_s))
@@ -126,6 +133,16 @@ class Speeds:
             tests.append((switch, slow and record.test_after_s == _MAX_TEST_S))
             record.test_after_s = min(2 * record.test_after_s, _MAX_TEST_S)
         return tests
+
+    def begin_step(self) -> None:
+        now = self._context.now
+        if self._stepped_at is not None and now - self._stepped_at > _LONG_STEP_S:
+            self._long_steps.append((now, now - self._stepped_at))
+        self._stepped_at = now
+
+    def _own_lag_s(self, since: float) -> float:
+        """How late an answer may look because we were busy: in sending, reading and handling."""
+        return 3 * max((took for ended, took in self._long_steps if ended > since), default=0.0)
 
     def _usual_ms(self) -> float:
         if self._median_ms is None:

@@ -34,7 +34,7 @@ _PATIENCE_PER_RULE_S = 0.5
 _CLOSED_S = 5.0
 
 
-@dataclass
+@dataclass(slots=True)
 class Write:
     """One change to one slot. `rule` None deletes."""
 

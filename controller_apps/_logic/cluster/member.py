@@ -39,7 +39,7 @@ class Member:
             self._plan = plan
 
     def step(self, events: Iterable[m.Event], now: float) -> list[m.Command]:
-        self.controller.context.now = now
+        self.controller.set_time(now)
         for event in events:
             match event:
                 case m.Joined():
