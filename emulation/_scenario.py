@@ -117,12 +117,13 @@ SCENARIO_KEYS = frozenset(_ScenarioFile.model_fields)
 
 
 def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
-    """Read a scenario file. A plan, a TopoHub key or a generator gives its network, with no events.
+    """Read a scenario file. A plan, GML, GraphML, a TopoHub key or a generator gives no events.
 
     `seed` replaces the seed of random flows. Raises `InputError` for anything wrong in the file.
     """
     path = Path(spec)
-    if not path.suffix and not os.path.exists(path):  # noqa: PTH110 - as in load_network
+    is_key = not path.suffix and not os.path.exists(path)  # noqa: PTH110 - as in load_network
+    if is_key or path.suffix.lower() in (".gml", ".graphml"):
         return _scenario(Document("scenario", {"network": os.fspath(spec)}), Path(), seed)
     document = read_document(path)
     if isinstance(document.data, dict) and isinstance(document.data.get("network"), dict):

@@ -166,3 +166,10 @@ def test_a_cluster_that_cannot_be(tmp_path, text, message):
     (tmp_path / "s.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_scenario(tmp_path / "s.yaml")
+
+
+def test_a_gml_file_is_a_scenario_without_events(tmp_path):
+    path = tmp_path / "pair.gml"
+    path.write_text("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 ] ]")
+    scenario = load_scenario(path)
+    assert (len(scenario.network.links), scenario.events) == (1, ())
