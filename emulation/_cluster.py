@@ -52,11 +52,11 @@ class ClusterSpec:
 def read_cluster(
     entry: ClusterEntry | None, network: Network, plan: Plan | None
 ) -> ClusterSpec | None:
-    """Without an `entry`, a plan with one controller needs no cluster."""
+    """Without an `entry`, one controller stands in for a plan's only one, and for too many."""
     planned = (
         {c.site: c.type for c in plan.placement.controllers} if plan and plan.placement else {}
     )
-    if entry is None and len(planned) < 2:
+    if entry is None and not 2 <= len(planned) <= MAX_CONTROLLERS:
         return None
     entry = entry or ClusterEntry()
     types = {name: planned.get(name) for name in entry.controllers} or planned

@@ -231,13 +231,24 @@ def test_a_block_outlives_its_steward():
     assert 4 in net.path(1, 2)
 
 
-def test_a_store_of_format_1_is_read_whole(caplog):
-    """The sample is as a release wrote it. Never regenerate it."""
-    sample = json.loads(Path(__file__).with_name("store-1.json").read_text())
-    logic = planned(GUARDED, start=False).processes["s1"].member
+def joined(plan, name):
+    """The samples are as a release wrote them. Never regenerate them."""
+    sample = json.loads(Path(__file__).with_name(name).read_text())
+    logic = planned(plan, start=False).processes["s1"].member
     entries = tuple(m.Entry(key, text, revision) for key, (text, revision) in sample.items())
     logic.step([m.Joined(b"", 1, entries)], 0)
-    view = logic.controller
+    return sample, logic.controller
+
+
+def test_orders_of_format_1_are_read_whole():
+    _, view = joined(Plan(GUARDED.network), "orders-1.json")
+    assert view.topology.drained == {2, m.Port(3, 3)}
+    assert [(flow.rate_mbps, flow.failover) for flow in view.orders.added.values()] == [(40, True)]
+    assert view.enforcer.intent.plan.sensors.sensors == GUARDED.sensors.sensors
+
+
+def test_a_store_of_format_1_is_read_whole(caplog):
+    sample, view = joined(GUARDED, "store-1.json")
     assert (len(view.topology.links), len(view.hosts), len(view.flows.foreign)) == (4, 4, 1)
     assert sum(len(view.tables.rules(n)) for n in range(1, 5)) == sum("rules/" in k for k in sample)
     assert "ignored" not in caplog.text

@@ -113,6 +113,19 @@ def test_no_flow_takes_a_detour_for_a_difference_that_noise_could_explain():
     assert net.path(1, 3) == [1, 2, 3]
 
 
+def test_a_busy_controller_blames_no_switch(monkeypatch):
+    net = FakeNetwork(ring(5), idle_timeout_s=1)
+    step = net._step
+    monkeypatch.setattr(net, "_step", lambda: None)
+    for _ in range(200):
+        net.start_flows((1, 3), wait_s=0.2)
+        step()
+        if net.path(1, 3):
+            net.controller.orders.remove_flow(net.key(1, 3))
+    assert net.writes()[2] > 16
+    assert net.controller.speeds.rule_ms(2) < 1
+
+
 def test_settings_fix_speeds():
     net = FakeNetwork(ring(5), rule_ms=10, switches=[{"dpid": "0x2", "rule_ms": 100}])
     net.switches[5].rule_s = 0.2

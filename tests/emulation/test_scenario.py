@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import pytest
 
 from emulation import load_scenario
+from emulation._cluster import ClusterEntry, read_cluster
 from emulation._events import Event
 from emulation._scenario import FlowSpec
 from netmodel import InputError, Plan, load_network, save_plan
+from netmodel._sections.common import Controller
 from solvers.upgrade import plan_upgrade
 
 
@@ -166,6 +170,15 @@ def test_a_cluster_that_cannot_be(tmp_path, text, message):
     (tmp_path / "s.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
         load_scenario(tmp_path / "s.yaml")
+
+
+def test_a_plan_with_too_many_controllers_gets_one_unless_a_cluster_is_asked_for():
+    network = load_network("ring:31")
+    sites = tuple(Controller(node.id, 0) for node in network.nodes)
+    plan = Plan(network, upgrade=replace(plan_upgrade(network, 1000), controllers=sites))
+    assert read_cluster(None, network, plan) is None
+    with pytest.raises(InputError, match="31 controllers; at most 30"):
+        read_cluster(ClusterEntry(), network, plan)
 
 
 def test_a_gml_file_is_a_scenario_without_events(tmp_path):

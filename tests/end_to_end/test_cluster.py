@@ -1,5 +1,6 @@
 """Controllers that die, and clusters of them, on Open vSwitch and etcd."""
 
+import shutil
 import signal
 from dataclasses import replace
 
@@ -158,6 +159,22 @@ def test_without_etcd_masters_repair_their_own_and_switches_refuse_a_deposed_one
     plane.sites["s1"].signal(signal.SIGTERM)
     assert plane.sites["s1"].await_end() == 0
     until(bed, lambda: "s1 has gone" in plane.sites["s4"].log[logged:])
+
+
+def test_a_new_and_empty_etcd_will_do(build):
+    from emulation._sandbox import SCRATCH
+
+    bed = build("ring:4", cluster=cluster_of(load_network("ring:4"), controllers=("s1", "s3")))
+    plane = bed.controller
+    bed.introduce_hosts()
+    with traffic(bed, ("s1", "s3"), ("s4", "s2")) as probes:
+        await_flowing(bed, probes.traces)
+        plane.etcd.kill()
+        shutil.rmtree(SCRATCH / "etcd1")
+        plane.etcd.start()
+        until(bed, lambda: plane.log.count("joined the cluster") == 4)
+        ping(bed.hosts["s2"], bed.hosts["s3"].ip)
+    assert lost(probes.traces) == 0
 
 
 def test_a_hybrid_network_outlives_each_of_its_controllers(build):
