@@ -108,8 +108,10 @@ class Discovery:
         link = self._topology.cables.get(port)
         if self.role(port) is Role.PROBATION:
             return True
-        if link is None or self.role(port) is not Role.LINK:
+        if self.role(port) is not Role.LINK:
             return False
+        if link is None or not link.failures:
+            return True  # it is being found: probes have crossed it one way only
         far = link.far_end(port)
         absent = far.switch not in self._connected_at and far not in self._topology.dark
         return absent or self.role(far) is Role.PROBATION or len(link.heard) == 2
