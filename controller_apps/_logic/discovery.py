@@ -224,8 +224,7 @@ class Discovery:
             return
         state, echoed = self._ports[sender], sender == port
         if echoed:
-            far = self._far_border(port)
-            if far is None or self.role(far) is not Role.LINK:
+            if (far := self._echoer(port)) is None:
                 return
             port = far
         if serial not in state.unanswered or not _UNPROBED.isdisjoint(
@@ -280,7 +279,7 @@ class Discovery:
         serial = next(self._serials)
         state.unanswered.append(serial)
         frame = link_probe(self._secret, port, serial)
-        if far := self._far_border(port):
+        if far := self._echoer(port):
             frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
         self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
         if link and port in link.heard:
@@ -333,6 +332,11 @@ class Discovery:
         link = self._topology.cables.get(port)
         far = link and link.far_end(port)
         return far if far and self._tables.is_remote(far.switch) else None
+
+    def _echoer(self, port: Port) -> Port | None:
+        """Until its master takes the far port for a link, only a referred probe can show one."""
+        far = self._far_border(port)
+        return far if far and self.role(far) is Role.LINK else None
 
     def _refer(self, sender: Port, port: Port, frame: bytes) -> None:
         """Only the sender's master can tell whether a probe is fresh."""

@@ -122,6 +122,15 @@ def test_a_link_that_fails_during_a_takeover_is_repaired(ends, how):
     assert all(net.path(*pair) for pair in PAIRS)
 
 
+def test_a_border_link_is_found_at_once_when_both_its_switches_reconnect():
+    net = three_domains()
+    for step in (net.disconnect, net.switch_up):
+        step(2)
+        step(3)
+        net.run(2)
+    assert [len(net.logic(site).topology.links) for site in SITES] == [6, 6, 6]
+
+
 @pytest.mark.parametrize("after_s", [0.003, 0.02, 0.06, 0.12])
 def test_a_half_made_update_is_finished_or_undone(after_s):
     net = three_domains(rule_s=0.02)
