@@ -3,17 +3,18 @@
 Ryu's own cannot start with a current eventlet, and os-ken ships none.
 """
 
-import gc
 import logging
 import os
 import runpy
 import signal
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
+from controller_apps._garbage import Collector
 from netmodel import InputError
 
 _POLL_S = 0.1
@@ -54,9 +55,9 @@ def _run(stop: list[int]) -> None:
     services = manager.instantiate_apps(**manager.create_contexts())
     if framework.IS_RYU and (web := framework.load("app.wsgi").start_service(manager)):
         services.append(hub.spawn(web))
-    gc.freeze()  # a full collection through every imported module would stall a rerouting
-    gc.set_threshold(20_000, 10, 100)  # and so would one through every flow's rules
+    collector = Collector()
     while not stop and not errors and not all(service.dead for service in services):
+        collector.advance(time.monotonic())
         hub.sleep(_POLL_S)
     with hub.Timeout(_CLOSE_S, False):
         manager.close()

@@ -1,0 +1,25 @@
+"""Make full garbage collections by the clock, and not by Python's count of new objects.
+
+One takes as long as there are rules, and the count brings it on in a burst of new flows or a
+rerouting. Yet it is needed: a closed connection and a lost lease leave long-lived cycles behind.
+"""
+
+import gc
+import time
+
+_LEAST_PAUSE_S = 5.0
+_SHARE_OF_TIME = 0.002
+_NEVER = 2**30
+
+
+class Collector:
+    def __init__(self) -> None:
+        gc.freeze()  # the imported modules stay, so no collection need go through them
+        gc.set_threshold(20_000, 10, _NEVER)
+        self._due = 0.0
+
+    def advance(self, now: float) -> None:
+        if now >= self._due:
+            started = time.process_time()
+            gc.collect()
+            self._due = now + max(_LEAST_PAUSE_S, (time.process_time() - started) / _SHARE_OF_TIME)
