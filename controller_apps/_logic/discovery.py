@@ -37,6 +37,7 @@ _HELLO_S = 2.4
 _EDGE_INTERVAL_S = 1.0
 _VALID_PROBES = 4
 _NEW_SWITCH_S = 3.0
+_FINDING_S = 3.0
 
 
 class Role(Enum):
@@ -61,8 +62,10 @@ class Listener(Protocol):
 class _PortState:
     status: PortStatus
     role: Role = Role.DOWN
+    since: float = 0.0  # when it took the role
     serves_hosts: bool = False
     works: bool = False  # for another master's port: what it last said of the link
+    peer: Port | None = None  # and of its far end
     misses: int = 0
     watches: tuple[Watch, ...] = ()  # for the last probe, while its answer is awaited
     unanswered: deque[int] = field(default_factory=lambda: deque(maxlen=_VALID_PROBES))
@@ -105,16 +108,15 @@ class Discovery:
 
     def may_revive(self, port: Port) -> bool:
         """Whether a port without a usable link may well be passing packets on as before."""
-        link = self._topology.cables.get(port)
-        if self.role(port) is Role.PROBATION:
-            return True
         if self.role(port) is not Role.LINK:
-            return False
-        if link is None or not link.failures:
+            return self.role(port) is Role.PROBATION
+        state, link = self._ports[port], self._topology.cables.get(port)
+        if not (link and link.failures) and self._context.now < state.since + _FINDING_S:
             return True  # it is being found: probes have crossed it one way only
-        far = link.far_end(port)
+        if (far := link.far_end(port) if link else state.peer) is None:
+            return False
         absent = far.switch not in self._connected_at and far not in self._topology.dark
-        return absent or self.role(far) is Role.PROBATION or len(link.heard) == 2
+        return absent or self.role(far) is Role.PROBATION or self._works(port)
 
     def add_switch(self, switch: int, ports: Iterable[PortStatus], links: Container[Port]) -> None:
         """`links` are the ports that its rules treat as links. Mirrored ports keep their roles."""
@@ -164,7 +166,8 @@ class Discovery:
             self.on_port(PortStatus(port, True, record.mac, record.speed_mbps))
             self._assign(port, Role[record.role])
             state = self._ports[port]
-            state.works, state.serves_hosts = record.works, record.serves_hosts
+            state.works, state.peer = record.works, record.peer
+            state.serves_hosts = record.serves_hosts
         for port, record in ports.items():
             link, peer = self._topology.cables.get(port), record.peer
             is_new = link is None or link.far_end(port) != peer
@@ -368,7 +371,7 @@ class Discovery:
         state = self._ports[port]
         if state.role is role:
             return
-        state.role, state.serves_hosts = role, False
+        state.role, state.since, state.serves_hosts = role, self._context.now, False
         self.changed.add(port.switch)
         self.on_probation.discard(port)
         self.awaited.cancel(port)

@@ -122,6 +122,19 @@ def test_a_link_that_fails_during_a_takeover_is_repaired(ends, how):
     assert all(net.path(*pair) for pair in PAIRS)
 
 
+def test_a_member_that_joins_after_a_silent_failure_does_not_wait_for_the_link():
+    net = three_domains()
+    net.start_flows(*PAIRS)
+    net.kill("s3")
+    net.run(TAKEOVER_S)
+    net.kill("s5")
+    net.mute.update(net.cable(2, 3))
+    net.run(1)
+    net.start("s3")
+    net.run(TAKEOVER_S + 1)
+    assert all(net.path(*pair) for pair in PAIRS)
+
+
 def test_a_border_link_is_found_at_once_when_both_its_switches_reconnect():
     net = three_domains()
     for step in (net.disconnect, net.switch_up):
