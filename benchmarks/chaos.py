@@ -191,7 +191,7 @@ def main() -> None:
     targets.at_least("events played", played.total() - 1, given.events)
     targets.at_most("silent pairs, loops and stale rules", len(outcome.faults), 0)
     targets.at_most("probes that arrived twice", outcome.duplicates, 0)
-    targets.at_most("growth of memory in the second half, MB", memory[-1] - half_way, 2)
+    targets.at_most("growth of memory in the second half, MB", memory[-1] - half_way, 1)
     targets.finish()
 
 
