@@ -10,7 +10,10 @@ import time
 import uuid
 from pathlib import Path
 
+import networkx as nx
 import pytest
+
+from netmodel import load_network
 
 pytestmark = pytest.mark.emulation
 
@@ -43,9 +46,17 @@ def assert_demo_recovers(report):
     assert death["outages_ms"]
     assert report["passed"]
     assert len(report["flows"]) == 40
+    # Which are the busiest varies, and some pairs of them split the network.
+    left = nx.Graph((link.source, link.target) for link in load_network("sndlib/cost266").links)
+    left.remove_edge(*cut["nodes"])
+    left.remove_node(*death["nodes"])
     for flow in report["flows"]:
-        survives = death["nodes"][0] not in (flow["source"], flow["target"])
-        assert flow["status"] in (("ok", "recovered") if survives else ("end down",))
+        ends = flow["source"], flow["target"]
+        if not all(end in left for end in ends):
+            assert flow["status"] == "end down"
+        else:
+            connected = nx.has_path(left, *ends)
+            assert flow["status"] in (("ok", "recovered") if connected else ("cut off",))
 
 
 def test_the_demo_can_be_watched_until_ctrl_c(browser):
@@ -167,8 +178,7 @@ def test_nothing_is_left_behind(tmp_path, ending, status):
     assert process.stderr.read().strip() == ""
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installation_outside_the_checkout_runs_the_demo_on_os_ken(tmp_path, source):
+def test_installations_from_a_wheel_and_from_git_run_the_demo_on_os_ken(tmp_path):
     def run(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -179,15 +189,16 @@ def test_an_installation_outside_the_checkout_runs_the_demo_on_os_ken(tmp_path, 
     git = ("git", f"--git-dir={copy}/.git", f"--work-tree={ROOT}")
     run(*git, "add", "--all", ROOT)
     run(*git, "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", "test")
-    requirement = f"git+file://{copy}"
-    if source == "wheel":
-        run("git", "-C", copy, "checkout", ".")
-        run(sys.executable, "-m", "build", "--outdir", "dist", copy)
-        [requirement] = (tmp_path / "dist").glob("*.whl")
-    run(sys.executable, "-m", "venv", "env")
-    run("env/bin/pip", "install", "--no-compile", requirement)
-
-    assert "(os-ken)" in run("env/bin/ryu-manager", "--version")
-    demo = start("demo", "--json", "--log", "log", program="env/bin/signalbox", cwd=tmp_path)
-    assert_demo_recovers(result(demo))
-    assert "os_ken.controller.ofp_handler" in (tmp_path / "log").read_text()
+    run("git", "-C", copy, "checkout", ".")
+    run(sys.executable, "-m", "build", "--outdir", "dist", copy)
+    [wheel] = (tmp_path / "dist").glob("*.whl")
+    run(sys.executable, "-m", "venv", "env")  # one for both: the dependencies take the most time
+    for requirement in (wheel, f"git+file://{copy}"):
+        run("env/bin/pip", "install", "--no-compile", requirement)
+        assert "(os-ken)" in run("env/bin/ryu-manager", "--version")
+        demo = start("demo", "--json", "--log", "log", program="env/bin/signalbox", cwd=tmp_path)
+        assert_demo_recovers(result(demo))
+        assert "os_ken.controller.ofp_handler" in (tmp_path / "log").read_text()
+        (tmp_path / "log").unlink()
+        run("env/bin/pip", "uninstall", "--yes", "signalbox")
+        assert not (tmp_path / "env/bin/signalbox").exists()
