@@ -137,6 +137,21 @@ def test_an_island_carries_transit_and_broadcasts_once_and_outlives_a_restart_an
     until(bed, lambda: "plan: switch s1 is missing" in bed.controller.log)
 
 
+def test_aliases_leave_a_gateway_that_dies_before_a_new_controller_has_adopted_its_rules(build):
+    network = load_network("ring:5")
+    bed = build(network, plan=Plan(network, plan_upgrade(network, 10, flows={"s1": 1, "s4": 1})))
+    bed.introduce_hosts()
+    with traffic(bed, ("s2", "s5"), ("s5", "s2"), ("s2", "s3"), interval_s=0.05) as probes:
+        await_flowing(bed, probes.traces)
+        bed.controller.kill()
+        logged = len(bed.controller.log)
+        bed.controller.start()
+        until(bed, lambda: "switch s1 is up" in bed.controller.log[logged:])
+        bed.wait(lambda: False, 0.3)  # its rules are read, and its host's port is on probation
+        bed.switch_down("s1")
+        await_flowing(bed, probes.traces)
+
+
 def test_a_sensor_mirrors_meters_and_releases_and_rerouting_keeps_to_a_sensor(build):
     from emulation._flood import Flood
 

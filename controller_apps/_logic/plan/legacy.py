@@ -48,6 +48,7 @@ class LegacyHosts:
         self._hosts = hosts
         self._rank = rank
         self._moved = moved
+        self._inherited: dict[str, dict[str, Port]] = {}  # each host's aliases in rules we found
         self._polls: Timers[str] = Timers()
         self._corrections: Timers[tuple[FlowKey, float]] = Timers()
         self._lessons: RateLimit[str] = RateLimit(per_second=5, burst=10)
@@ -76,6 +77,10 @@ class LegacyHosts:
         at = self._hosts.port(mac)
         if mac not in self.legacy and port in self._segments.legacy and at in (None, port):
             self.settle(mac, port)
+
+    def inherit(self, mac: str, alias: str, port: Port) -> None:
+        """A rule says where an alias lives. It must follow the gateway, adopted or not."""
+        self._inherited.setdefault(mac, {})[alias] = port
 
     def settle(self, mac: str, gateway: Port) -> None:
         self._hosts.place(mac, gateway, admit=False)
@@ -144,6 +149,7 @@ class LegacyHosts:
             self._choose(mac)
 
     def forget(self, mac: str) -> None:
+        self._inherited.pop(mac, None)
         if self.legacy.pop(mac, None) is not None:
             self._polls.cancel(mac)
             for key in self._aliases_of(mac):
@@ -167,6 +173,7 @@ class LegacyHosts:
                 gone.append(mac)
                 continue
             self._poll(mac)
+            self._move_inherited(mac)
             self._polls.set(mac, now + _POLL_S)
         return gone
 
@@ -190,6 +197,12 @@ class LegacyHosts:
                     self._probe(port, BROADCAST, address)
                 if gateway in self._segments.legacy:
                     self._probe(gateway, BROADCAST, address)
+
+    def _move_inherited(self, mac: str) -> None:
+        aliases, gateway = self._inherited.get(mac, {}), self._hosts.port(mac)
+        for alias in [alias for alias, port in aliases.items() if port != gateway]:
+            if self._send(mac, arp(alias, BROADCAST, _NO_ADDRESS, _NO_ADDRESS)):
+                del aliases[alias]
 
     def _probe(self, port: Port, target: str, address: bytes) -> None:
         self._emit(port, arp(self._segments.macs[port], target, _NO_ADDRESS, address))

@@ -75,7 +75,8 @@ class CircuitRecovery:
         by_label = {place.slot.match.eth_src: place for place in rules}
         entries = [place for place, rule in rules.items() if rule.idle_s]
         for match, port in ((place.slot.match, _port(place)) for place in entries):
-            if match.eth_src and (match.eth_dst or "").startswith(ALIAS):
+            if match.eth_src and match.eth_dst and match.eth_dst.startswith(ALIAS):
+                sight.legacy.inherit(match.eth_src, match.eth_dst, port)
                 sight.legacy.found(match.eth_src, port)
         for entry in entries:
             patient = now < self._deadlines[entry]
