@@ -141,6 +141,8 @@ def test_without_etcd_masters_repair_their_own_and_switches_refuse_a_deposed_one
 
     # With etcd gone again, only the switches can tell a sleeper that it has been replaced.
     plane.sites["s1"].pause()
+    plane.etcd.kill()  # which ends its watch, or the news would wait in that socket
+    plane.etcd.start()
     bed.await_masters()
     bed.link_up(*bed.between("s1", "s3"))
     until(bed, lambda: holders(bed, "s1", "s3") == {"s1", "s3"})
