@@ -88,7 +88,7 @@ def test_an_outage_is_measured_and_fails_its_expectation(tmp_path):
     text = """
         network: line:3
         flows: [{source: s1, target: s3}, {source: s1, target: s2}]
-        events: [{at: 0.5, link_down: [s3, s2]}, {at: 1.5, link_up: [s2, s3]}]
+        events: [{at: 0.5, link_down: [s3, s2]}, {at: 2, link_up: [s2, s3]}]
         expect: {max_outage_ms: 900}
     """
     report = result(start("emulate", scenario(tmp_path, text), "--json"), status=1)
