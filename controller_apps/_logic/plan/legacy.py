@@ -106,9 +106,8 @@ class LegacyHosts:
         return found if found and found.source == frame.source else None
 
     def teach(self, key: FlowKey) -> None:
-        """Show the legacy switches where an alias lives, with a frame that no host acts on."""
         if key.source in self.legacy and self._lessons.allow(self.aliases[key], self._context.now):
-            self._send(key.source, arp(self.aliases[key], BROADCAST, _NO_ADDRESS, _NO_ADDRESS))
+            self._announce(key.source, self.aliases[key])
 
     def deliver(self, host: str, frame: Frame) -> bool:
         alias = self.aliases[FlowKey(host, frame.source)]
@@ -201,8 +200,12 @@ class LegacyHosts:
     def _move_inherited(self, mac: str) -> None:
         aliases, gateway = self._inherited.get(mac, {}), self._hosts.port(mac)
         for alias in [alias for alias, port in aliases.items() if port != gateway]:
-            if self._send(mac, arp(alias, BROADCAST, _NO_ADDRESS, _NO_ADDRESS)):
+            if self._announce(mac, alias):
                 del aliases[alias]
+
+    def _announce(self, host: str, alias: str) -> bool:
+        """Show the legacy switches where an alias lives, with a frame that no host acts on."""
+        return self._send(host, arp(alias, BROADCAST, _NO_ADDRESS, _NO_ADDRESS))
 
     def _probe(self, port: Port, target: str, address: bytes) -> None:
         self._emit(port, arp(self._segments.macs[port], target, _NO_ADDRESS, address))
