@@ -147,7 +147,7 @@ def test_aliases_leave_a_gateway_that_dies_before_a_new_controller_has_adopted_i
         logged = len(bed.controller.log)
         bed.controller.start()
         until(bed, lambda: "switch s1 is up" in bed.controller.log[logged:])
-        bed.wait(lambda: False, 0.3)  # its rules are read, and its host's port is on probation
+        bed.wait(lambda: False, 1.8)  # its rules are read, and its host's port is on probation
         bed.switch_down("s1")
         await_flowing(bed, probes.traces)
 

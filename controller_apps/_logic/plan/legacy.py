@@ -148,7 +148,6 @@ class LegacyHosts:
             self._choose(mac)
 
     def forget(self, mac: str) -> None:
-        self._inherited.pop(mac, None)
         if self.legacy.pop(mac, None) is not None:
             self._polls.cancel(mac)
             for key in self._aliases_of(mac):
@@ -168,7 +167,9 @@ class LegacyHosts:
         for mac in self._polls.pop_due(now):
             heard = self.legacy[mac]
             heard.update({port: polls + 1 for port, polls in heard.items()})
-            if min(heard.values(), default=0) > _FORGOTTEN_POLLS:
+            # Without a gateway or an address it cannot be polled; a frame for it starts a search.
+            lost = self._hosts.port(mac) not in self._segments.legacy and not self._ipv4(mac)
+            if lost or min(heard.values(), default=0) > _FORGOTTEN_POLLS:
                 gone.append(mac)
                 continue
             self._poll(mac)
