@@ -25,8 +25,7 @@ from controller_apps._logic.context import log
 from controller_apps._logic.messages import Commit, Entry, Event, Expelled, Joined, Stored
 from controller_apps._logic.timing import RateLimit
 from controller_apps._startup import check_tls
-from netmodel._errors import root_cause
-from netmodel._settings import ClusterSettings
+from netmodel.shared import ClusterSettings, root_cause
 
 _TIMEOUT_S = 1.0
 # Our own heartbeats come back on the watch, so one that is silent for this long is broken.

@@ -14,7 +14,7 @@ from controller_apps._logic.context import log
 from controller_apps._logic.timing import RateLimit
 from controller_apps._tls import server_context
 from netmodel import InputError
-from netmodel._errors import root_cause
+from netmodel.shared import root_cause
 
 _HANDSHAKE_S = 10.0
 

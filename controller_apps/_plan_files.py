@@ -8,9 +8,7 @@ from controller_apps._logic.context import log
 from controller_apps._logic.controller import Controller
 from controller_apps._logic.export import live_network
 from netmodel import InputError, load_plan, network_to_dict
-from netmodel._plan_file import json_lines
-from netmodel._settings import Settings
-from netmodel._text import check_writable, write_text
+from netmodel.shared import Settings, check_writable, json_lines, write_text
 
 
 class PlanFiles:

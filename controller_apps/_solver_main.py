@@ -6,9 +6,7 @@ import socket
 from dataclasses import replace
 
 from controller_apps._logic.messages import Solve, Solved
-from solvers.routing._graph import Graph
-from solvers.routing._methods import solve
-from solvers.routing._problem import Options
+from solvers.routing.shared import Graph, Options, solve
 
 
 def main() -> None:

@@ -7,8 +7,7 @@ from controller_apps._api.access import Access
 from controller_apps._logic.plan.intent import Intent
 from controller_apps._tls import load_authority, load_identity
 from netmodel import InputError, load_plan
-from netmodel._settings import ClusterSettings, read_settings
-from netmodel._text import check_writable
+from netmodel.shared import ClusterSettings, check_writable, read_settings
 
 
 def check_settings(path: Path) -> None:

@@ -30,7 +30,7 @@ from controller_apps._logic.dispatch import solves_apart
 from controller_apps._logic.messages import Commit, Disconnect, Event, Solve, SwitchDown, SwitchUp
 from controller_apps._plan_files import PlanFiles
 from controller_apps._solver_process import SolverProcess
-from netmodel._settings import Settings, read_settings
+from netmodel.shared import Settings, read_settings
 
 __all__ = ["Fabric"]
 

@@ -9,8 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from netmodel import InputError, Network, Plan
-from netmodel._document import Name, Schema
-from netmodel._errors import unknown
+from netmodel.shared import Name, Schema, unknown
 
 Framework = Literal["ryu", "os-ken"]
 MAX_CONTROLLERS = 30

@@ -13,7 +13,7 @@ from typing import Any
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT
 from emulation._sandbox import SCRATCH, favour
-from netmodel._settings import HTTP_PORT
+from netmodel.shared import HTTP_PORT
 
 FABRIC = ("controller_apps.fabric",)
 _FIRST_RELAY_PORT = 7000

@@ -8,13 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from emulation._cluster import ClusterSpec
 from netmodel import InputError, Network, Plan, load_plan
-from netmodel._document import (
-    Name,
-    Schema,
-)
-from netmodel._errors import unknown
-from solvers._attacks import Field as Battlefield
-from solvers._geometry import adjacency, flags
+from netmodel.shared import Name, Schema, unknown
+from solvers.shared import Field as Battlefield
+from solvers.shared import adjacency, flags
 
 BUSIEST = "busiest"
 _NEEDS_CLUSTER = "needs a `cluster`, or a plan with several controllers"

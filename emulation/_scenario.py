@@ -13,16 +13,17 @@ from pydantic import BeforeValidator, Field
 from emulation._cluster import ClusterEntry, ClusterSpec, read_cluster
 from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event, truth
 from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
-from netmodel._document import (
+from netmodel.shared import (
     Document,
     Format,
     Name,
     NotNegative,
     Schema,
+    Tuning,
     read_document,
+    shape,
+    some,
 )
-from netmodel._network import shape, some
-from netmodel._settings import Tuning
 
 MAX_SWITCHES = 1000
 MAX_FLOWS = 5000

@@ -8,14 +8,9 @@ from typing import Annotated
 import typer
 
 from emulation import EmulationError, load_scenario
-from emulation._emulate import needs
-from emulation._machine import check_machine
-from emulation._scenario import SCENARIO_KEYS
+from emulation.shared import SCENARIO_KEYS, check_machine, needs
 from netmodel import InputError, load_network, load_plan
-from netmodel._document import parse_document
-from netmodel._plan_file import MAX_PLAN_MB
-from netmodel._settings import Settings
-from netmodel._text import read_source
+from netmodel.shared import MAX_PLAN_MB, Settings, parse_document, read_source
 from signalbox._options import Json
 from signalbox._output import print_json, remark, say
 
@@ -35,7 +30,7 @@ def check_file(path: str | os.PathLike[str]) -> str:
     """
     kind = _kind(path := Path(path))
     if kind == "settings":
-        from controller_apps._startup import check_settings  # slow to import, for every command
+        from controller_apps.shared import check_settings  # slow to import, for every command
 
         check_settings(path)
     else:

@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from netmodel import InputError
-from netmodel._errors import root_cause
-from netmodel._settings import API_PATH, HTTP_PORT
-from netmodel._token import VARIABLE, read_token
+from netmodel.shared import API_PATH, HTTP_PORT, VARIABLE, read_token, root_cause
 
 _TIMEOUT_S = 10
 _LATEST = 5

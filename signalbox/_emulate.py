@@ -8,9 +8,9 @@ import typer
 from rich.text import Text
 
 import emulation
-from emulation._report import describe
+from emulation.shared import describe
 from netmodel import InputError
-from netmodel._settings import HTTP_PORT
+from netmodel.shared import HTTP_PORT
 from signalbox._options import Json
 from signalbox._output import print_json, print_table, progress, say
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from netmodel._token import read_token
+from netmodel.shared import read_token
 from signalbox._client import fetch_status, fetch_trace
 from signalbox._options import Json
 from signalbox._output import print_json, print_table, say

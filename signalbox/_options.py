@@ -7,9 +7,7 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, Network, load_network
-from netmodel._names import Names
-from netmodel._network import with_capacity
-from netmodel._text import EncodingError
+from netmodel.shared import EncodingError, Names, with_capacity
 from signalbox._output import state
 
 NetworkSpec = Annotated[

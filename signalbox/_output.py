@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from netmodel._plan_file import json_lines
+from netmodel.shared import json_lines
 
 Cell = str | int | float | Text | None
 

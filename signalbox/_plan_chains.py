@@ -11,8 +11,8 @@ from netmodel import Embedding, load_services
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
-from solvers._watch import DEFAULT_TIME_LIMIT_S
 from solvers.chains import METHODS, plan_chains
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
 def chains(

@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 from netmodel import Failure, Placement, load_controller_types, load_node_values
-from netmodel._quantities import looks_numeric, quantity
+from netmodel.shared import looks_numeric, quantity
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
-from solvers._watch import DEFAULT_TIME_LIMIT_S
 from solvers.controllers import DEFAULT_TYPES, METHODS, plan_controllers
-from solvers.controllers._plan import DEFAULT_RATE, DEFAULT_WEIGHTS
+from solvers.controllers.shared import DEFAULT_RATE, DEFAULT_WEIGHTS
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 _USUAL_WEIGHTS = ",".join(map(str, DEFAULT_WEIGHTS))
 

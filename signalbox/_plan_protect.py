@@ -11,8 +11,8 @@ from netmodel import InputError, Protection, load_node_values
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say, state
-from solvers._watch import DEFAULT_TIME_LIMIT_S
 from solvers.protect import METHODS, plan_protection
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
 def protect(

@@ -9,8 +9,8 @@ from netmodel import Allocation, load_flow_weights, load_flows
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
-from solvers._watch import DEFAULT_TIME_LIMIT_S
 from solvers.rates import METHODS, plan_rates
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
 def rates(

@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, Robustness
-from netmodel._network import some
+from netmodel.shared import some
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say, state
-from solvers._watch import DEFAULT_TIME_LIMIT_S
 from solvers.robust import METHODS, plan_robust
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 _MOST_ROWS = 10
 

@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, Sensing, load_node_values
-from netmodel._quantities import quantity
+from netmodel.shared import quantity
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
-from solvers._watch import DEFAULT_TIME_LIMIT_S
 from solvers.sensors import METHODS, plan_sensors
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
 def sensors(

@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, Network, Upgrade, load_node_values
-from netmodel._quantities import quantity
+from netmodel.shared import quantity
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say, state
-from solvers._watch import DEFAULT_TIME_LIMIT_S
+from solvers.shared import DEFAULT_TIME_LIMIT_S
 from solvers.upgrade import METHODS, flows_by_degree, flows_by_demand, plan_upgrade
 
 _SKETCH = "5%:100%:5%"

@@ -10,8 +10,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from netmodel import InputError, Network, Placed, Plan, Solved, load_plan, save_plan
-from netmodel._network import shape
-from netmodel._text import check_writable
+from netmodel.shared import check_writable, shape
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
 

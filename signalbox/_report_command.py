@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, load_plan
-from netmodel._text import write_text
+from netmodel.shared import write_text
 from signalbox._options import Json
 from signalbox._output import print_json, say
 from signalbox._report import render_report

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from netmodel import InputError
-from netmodel._text import check_writable
+from netmodel.shared import check_writable
 from signalbox import _options as options
 from signalbox._output import print_json, print_table, progress, remark
 from solvers import routing
-from solvers.routing._simulate import EXPERIMENTS, USUAL_METHODS
+from solvers.routing.shared import EXPERIMENTS, USUAL_METHODS
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 

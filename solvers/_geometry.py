@@ -9,8 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
 from netmodel import InputError, Link, Network
-from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
-from netmodel._network import some
+from netmodel.shared import FIBRE_KM_PER_MS, great_circle_km, some
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]

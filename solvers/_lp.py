@@ -11,7 +11,7 @@ from typing import Any
 import highspy
 
 from netmodel import InputError
-from netmodel._errors import unknown
+from netmodel.shared import unknown
 from solvers._watch import Watch
 
 DEFAULT_SOLVER = "HiGHS"

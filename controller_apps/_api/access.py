@@ -12,8 +12,7 @@ from flask import Request
 
 from controller_apps._api.live import Refusal
 from netmodel import InputError
-from netmodel._settings import HttpSettings
-from netmodel._token import VARIABLE, read_token
+from netmodel.shared import VARIABLE, HttpSettings, read_token
 
 _MIN_TOKEN_LENGTH = 16
 _GIVE_ONE = f"give the controller `http.token_file` or {VARIABLE}"

@@ -18,9 +18,7 @@ from controller_apps._api.openapi import description
 from controller_apps._api.routes import ROUTES, Route
 from controller_apps._api.shapes import Health
 from netmodel import InputError, Plan
-from netmodel._document import Document, parse_json
-from netmodel._plan_file import parse_plan, plan_text
-from netmodel._settings import API_PATH
+from netmodel.shared import API_PATH, Document, parse_json, parse_plan, plan_text
 
 MAX_BODY_BYTES = 64 * 2**10
 MAX_PLAN_BYTES = 32 * 2**20

@@ -8,8 +8,7 @@ from ipaddress import ip_address
 from controller_apps._api.alerts import AlertLog
 from controller_apps._logic.cluster.member import Member, Tenure
 from controller_apps._logic.controller import Controller
-from netmodel._errors import unknown
-from netmodel._settings import Settings, datapath_id
+from netmodel.shared import Settings, datapath_id, unknown
 
 
 class Refusal(Exception):

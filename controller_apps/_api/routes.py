@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, get_type_hints
 
 from controller_apps._api import network, traffic
-from netmodel._settings import API_PATH as _V1
+from netmodel.shared import API_PATH as _V1
 
 
 class Route(NamedTuple):

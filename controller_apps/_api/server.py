@@ -15,7 +15,7 @@ from controller_apps._framework import hub
 from controller_apps._logic.context import log
 from controller_apps._tls import server_context
 from netmodel import InputError
-from netmodel._settings import HTTP_PORT
+from netmodel.shared import HTTP_PORT
 
 _MAX_CONNECTIONS = 128
 _TIMEOUT_S = 10

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from netmodel._document import Name, NotNegative, Schema
+from netmodel.shared import Name, NotNegative, Schema
 
 MAX_PAGE = 1000
 

@@ -9,7 +9,7 @@ from controller_apps._logic.ledger import Flow
 from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import FlowKey
 from controller_apps._logic.trace import Step, trace
-from netmodel._settings import FlowSettings
+from netmodel.shared import FlowSettings
 
 
 def flows(live: Live, query: shapes.FlowQuery) -> shapes.Flows:

@@ -7,7 +7,7 @@ from typing import Protocol
 from controller_apps._logic.held import HeldFrames
 from controller_apps._logic.messages import Command, Port
 from controller_apps._logic.pipeline import FlowKey, Place
-from netmodel._settings import Settings
+from netmodel.shared import Settings
 
 log = logging.getLogger("signalbox")
 # As `extra`: an operator should see this among the alerts, although it is no warning.

@@ -53,7 +53,7 @@ from controller_apps._logic.tables import Tables, Write
 from controller_apps._logic.timing import RateLimit
 from controller_apps._logic.topology import Link, Topology
 from netmodel import Plan
-from netmodel._settings import Settings
+from netmodel.shared import Settings
 
 
 class Controller:

@@ -9,8 +9,8 @@ from controller_apps._logic.ledger import Flow
 from controller_apps._logic.messages import Solved
 from controller_apps._logic.routes import Question, Routes
 from controller_apps._logic.timing import RateLimit
-from netmodel._settings import Settings
-from solvers.routing._methods import method_called
+from netmodel.shared import Settings
+from solvers.routing.shared import method_called
 
 # The rest of the deadline is for building the program and for the answer to travel.
 _SOLVER_SHARE = 0.7

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import FlowKey, Hops
 from controller_apps._logic.topology import Link, Topology
-from netmodel._network import DEFAULT_CAPACITY_MBPS
-from netmodel._settings import Settings
-from solvers.routing._problem import TOLERANCE_MBPS
+from netmodel.shared import DEFAULT_CAPACITY_MBPS, Settings
+from solvers.routing.shared import TOLERANCE_MBPS
 
 # What a flow is taken to send until it has been measured.
 _FIRST_GUESS_MBPS = 0.1

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from solvers.routing._evaluate import Solution
-from solvers.routing._problem import Problem
+from solvers.routing.shared import Problem, Solution
 
 
 class Port(NamedTuple):

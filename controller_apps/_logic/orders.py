@@ -9,7 +9,7 @@ from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import FlowKey
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.topology import Topology
-from netmodel._settings import FlowSettings
+from netmodel.shared import FlowSettings
 
 _ROUND_S = 0.5
 

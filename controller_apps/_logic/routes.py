@@ -13,11 +13,18 @@ from controller_apps._logic.rollout import Rollout
 from controller_apps._logic.speeds import Speeds
 from controller_apps._logic.tables import Tables
 from controller_apps._logic.topology import Topology
-from solvers.routing._backup import detours
-from solvers.routing._evaluate import Solution
-from solvers.routing._graph import Graph
-from solvers.routing._methods import method_called, solve
-from solvers.routing._problem import DELIVER, USELESS, Options, Problem, Request
+from solvers.routing.shared import (
+    DELIVER,
+    USELESS,
+    Graph,
+    Options,
+    Problem,
+    Request,
+    Solution,
+    detours,
+    method_called,
+    solve,
+)
 
 # A solve on the event loop gets as many flows as fit in this time, at these costs for each.
 SLICE_MS = 20.0

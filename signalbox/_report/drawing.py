@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from netmodel import Network
 from signalbox._report.charts import ticks
-from solvers._geometry import Floats, adjacency, coordinates, fill_in
+from solvers.shared import Floats, adjacency, coordinates, fill_in
 
 WIDTH = 1200
 _HEIGHTS = (420, 760)

@@ -19,8 +19,7 @@ from netmodel import (
     Services,
     Step,
 )
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
+from netmodel.shared import Graph, as_network, unknown
 from solvers._arcs import Arcs
 from solvers._geometry import Flags, adjacency, check_size, link_delays_ms
 from solvers._lp import DEFAULT_SOLVER, check_solver

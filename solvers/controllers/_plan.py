@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from netmodel import Controller, ControllerType, InputError, Network, Placement
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
+from netmodel.shared import Graph, as_network, unknown
 from solvers._attacks import Field
 from solvers._backups import Domains
 from solvers._geometry import Flags, Floats, adjacency, check_size, delays_ms, flags

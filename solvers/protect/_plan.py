@@ -12,9 +12,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from netmodel import CountPoint, InputError, Network, Protection
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
-from netmodel._sections.common import Status
+from netmodel.shared import Graph, Status, as_network, unknown
 from solvers._geometry import adjacency, check_size, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._paths import Paths, Walk

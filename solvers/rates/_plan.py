@@ -8,9 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from netmodel import Allocation, Flow, InputError, Network
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
-from netmodel._network import some
+from netmodel.shared import Graph, as_network, some, unknown
 from solvers._arcs import Arcs
 from solvers._geometry import check_size
 from solvers._lp import DEFAULT_SOLVER, check_solver

@@ -14,8 +14,7 @@ from netmodel import (
     Robustness,
     WorstAttack,
 )
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
+from netmodel.shared import Graph, as_network, unknown
 from solvers._attacks import Field
 from solvers._backups import Domains
 from solvers._geometry import adjacency, check_size, delays_ms, flags

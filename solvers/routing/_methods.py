@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from netmodel import InputError
-from netmodel._errors import unknown
+from netmodel.shared import unknown
 from solvers.routing._balanced import balanced
 from solvers.routing._candidates import candidates
 from solvers.routing._evaluate import Solution, evaluate

@@ -9,8 +9,8 @@ from itertools import pairwise
 from typing import Literal
 
 from netmodel import Flow, InputError, Network, Route
-from netmodel._load import Graph as GraphLike
-from netmodel._load import as_network
+from netmodel.shared import Graph as GraphLike
+from netmodel.shared import as_network
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers.routing._bound import relaxed_bound_ms
 from solvers.routing._evaluate import ordered_update_ms

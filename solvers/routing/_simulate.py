@@ -11,8 +11,7 @@ from statistics import fmean
 from typing import Any
 
 from netmodel import Flow, InputError, Network, Route, random_flows
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
+from netmodel.shared import Graph, as_network, unknown
 from solvers.routing._methods import METHODS, method_called
 from solvers.routing._route import Routing, route
 

@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 
 from netmodel import InputError, Network, Sensing, SensorPoint
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
-from netmodel._network import some
+from netmodel.shared import Graph, as_network, some, unknown
 from solvers._arcs import Arcs
 from solvers._geometry import Flags, Floats, check_size, flags, totals
 from solvers._lp import DEFAULT_SOLVER, check_solver

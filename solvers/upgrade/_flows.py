@@ -3,7 +3,7 @@
 from collections import Counter
 
 from netmodel import InputError, Network
-from netmodel._load import Graph, as_network
+from netmodel.shared import Graph, as_network
 from solvers._geometry import adjacency
 from solvers._paths import Paths
 

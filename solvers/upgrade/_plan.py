@@ -9,10 +9,7 @@ from functools import partial
 import numpy as np
 
 from netmodel import BudgetPoint, Controller, InputError, Network, Upgrade
-from netmodel._errors import unknown
-from netmodel._load import Graph, as_network
-from netmodel._network import some
-from netmodel._quantities import quantity
+from netmodel.shared import Graph, as_network, quantity, some, unknown
 from solvers._backups import Domains
 from solvers._geometry import check_size, distances_km, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver

@@ -14,7 +14,7 @@ from controller_apps._logic.context import log
 from controller_apps._logic.controller import Controller
 from controller_apps._logic.pipeline import FlowKey, Place
 from netmodel import Plan
-from netmodel._settings import Settings
+from netmodel.shared import Settings
 
 _SWEEP_S = 1.0
 _FRESH_S = 2.25 * HEARTBEAT_S

@@ -9,8 +9,7 @@ from controller_apps._logic.controller import Controller
 from controller_apps._logic.messages import Port
 from controller_apps._logic.pipeline import FlowKey
 from netmodel import InputError, Plan
-from netmodel._plan_file import parse_plan, plan_text
-from netmodel._settings import FlowSettings
+from netmodel.shared import FlowSettings, parse_plan, plan_text
 
 KINDS = ("kept", "drains", "plan")
 # etcd takes 1.5 MB in one request, and bytes are stored as two digits each.

@@ -9,9 +9,7 @@ from itertools import pairwise
 import networkx as nx
 
 from netmodel import EmbeddedChain, InputError, Plan
-from netmodel._errors import unknown
-from netmodel._network import some
-from netmodel._settings import Settings
+from netmodel.shared import Settings, some, unknown
 
 Pair = tuple[str | None, str | None]
 _FAR = 99

@@ -1,0 +1,77 @@
+"""What Signalbox's other packages use of `netmodel`. It is not promised to users."""
+
+from netmodel._document import (
+    Document,
+    Format,
+    Name,
+    NotNegative,
+    Schema,
+    parse_document,
+    parse_json,
+    read_document,
+)
+from netmodel._errors import root_cause, unknown
+from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
+from netmodel._load import Graph, as_network
+from netmodel._names import Names
+from netmodel._network import DEFAULT_CAPACITY_MBPS, shape, some, with_capacity
+from netmodel._plan_file import MAX_PLAN_MB, json_lines, parse_plan, plan_text
+from netmodel._quantities import looks_numeric, quantity
+from netmodel._sections.common import Status
+from netmodel._settings import (
+    API_PATH,
+    HTTP_PORT,
+    ClusterSettings,
+    FlowSettings,
+    HttpSettings,
+    Settings,
+    Tuning,
+    datapath_id,
+    read_settings,
+)
+from netmodel._text import EncodingError, check_writable, read_source, write_text
+from netmodel._token import VARIABLE, read_token
+
+__all__ = [
+    "API_PATH",
+    "DEFAULT_CAPACITY_MBPS",
+    "FIBRE_KM_PER_MS",
+    "HTTP_PORT",
+    "MAX_PLAN_MB",
+    "VARIABLE",
+    "ClusterSettings",
+    "Document",
+    "EncodingError",
+    "FlowSettings",
+    "Format",
+    "Graph",
+    "HttpSettings",
+    "Name",
+    "Names",
+    "NotNegative",
+    "Schema",
+    "Settings",
+    "Status",
+    "Tuning",
+    "as_network",
+    "check_writable",
+    "datapath_id",
+    "great_circle_km",
+    "json_lines",
+    "looks_numeric",
+    "parse_document",
+    "parse_json",
+    "parse_plan",
+    "plan_text",
+    "quantity",
+    "read_document",
+    "read_settings",
+    "read_source",
+    "read_token",
+    "root_cause",
+    "shape",
+    "some",
+    "unknown",
+    "with_capacity",
+    "write_text",
+]

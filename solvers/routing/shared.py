@@ -1,0 +1,24 @@
+"""What Signalbox's other packages use of `solvers.routing`. It is not promised to users."""
+
+from solvers.routing._backup import detours
+from solvers.routing._evaluate import Solution
+from solvers.routing._graph import Graph
+from solvers.routing._methods import method_called, solve
+from solvers.routing._problem import DELIVER, TOLERANCE_MBPS, USELESS, Options, Problem, Request
+from solvers.routing._simulate import EXPERIMENTS, USUAL_METHODS
+
+__all__ = [
+    "DELIVER",
+    "EXPERIMENTS",
+    "TOLERANCE_MBPS",
+    "USELESS",
+    "USUAL_METHODS",
+    "Graph",
+    "Options",
+    "Problem",
+    "Request",
+    "Solution",
+    "detours",
+    "method_called",
+    "solve",
+]

@@ -1,0 +1,16 @@
+"""What Signalbox's other packages use of `solvers`. It is not promised to users."""
+
+from solvers._attacks import Field
+from solvers._geometry import Floats, adjacency, coordinates, fill_in, flags, link_delays_ms
+from solvers._watch import DEFAULT_TIME_LIMIT_S
+
+__all__ = [
+    "DEFAULT_TIME_LIMIT_S",
+    "Field",
+    "Floats",
+    "adjacency",
+    "coordinates",
+    "fill_in",
+    "flags",
+    "link_delays_ms",
+]
