@@ -49,7 +49,7 @@ setup(
         "dev": [
             "build",
             "hypothesis",
-            "import-linter",
+            "import-linter>=2.18",
             "jsonschema",
             "mypy",
             "openapi-spec-validator",

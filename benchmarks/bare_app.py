@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from controller_apps._framework import App, handler, ofp_event, ofproto
+from controller_apps._openflow.framework import App, handler, ofp_event, ofproto
 
 
 class Bare(App):  # type: ignore[misc]

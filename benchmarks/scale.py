@@ -7,7 +7,7 @@ import time
 from statistics import median
 
 from benchmarks.common import Targets, as1239, options
-from controller_apps._logic.routes import SLICE_MS, slice_flows
+from controller_apps._routing.router import SLICE_MS, slice_flows
 from netmodel import Network, load_network, random_flows
 from netmodel._network import with_capacity
 from signalbox._output import print_table

@@ -16,8 +16,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from struct import pack, unpack_from
 
-from controller_apps._logic.frames import PROBE_ETHERTYPE
-from controller_apps._wire import COUNTED
+from controller_apps._core.frames import PROBE_ETHERTYPE
+from controller_apps._openflow.wire import COUNTED
 from netmodel import Network
 
 _HELLO, _ECHO, _FEATURES, _PACKET_IN, _PORT_STATUS, _PACKET_OUT = 0, 2, 5, 10, 12, 13

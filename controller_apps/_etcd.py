@@ -19,11 +19,13 @@ import requests  # isort: split
 from etcd3gw.client import Etcd3Client
 from etcd3gw.exceptions import Etcd3Exception
 
-from controller_apps._framework import hub  # patches the standard library, so it comes first
-from controller_apps._logic.cluster.records import FORMAT
-from controller_apps._logic.context import log
-from controller_apps._logic.messages import Commit, Entry, Event, Expelled, Joined, Stored
-from controller_apps._logic.timing import RateLimit
+from controller_apps._cluster.records import FORMAT
+from controller_apps._core.context import log
+from controller_apps._core.messages import Commit, Entry, Event, Expelled, Joined, Stored
+from controller_apps._core.timing import RateLimit
+from controller_apps._openflow.framework import (
+    hub,  # patches the standard library, so it comes first
+)
 from controller_apps._startup import check_tls
 from netmodel.shared import ClusterSettings, root_cause
 

@@ -3,10 +3,10 @@
 import signal
 from pathlib import Path
 
-from controller_apps._logic.cluster.member import Member
-from controller_apps._logic.context import log
-from controller_apps._logic.controller import Controller
-from controller_apps._logic.export import live_network
+from controller_apps._cluster.member import Member
+from controller_apps._core.context import log
+from controller_apps._engine.controller import Controller
+from controller_apps._engine.export import live_network
 from netmodel import InputError, load_plan, network_to_dict
 from netmodel.shared import Settings, check_writable, json_lines, write_text
 

@@ -5,7 +5,7 @@ import pickle
 import socket
 from dataclasses import replace
 
-from controller_apps._logic.messages import Solve, Solved
+from controller_apps._core.messages import Solve, Solved
 from solvers.routing.shared import Graph, Options, solve
 
 

@@ -7,8 +7,8 @@ import subprocess
 import sys
 from collections.abc import Callable
 
-from controller_apps._framework import hub
-from controller_apps._logic.messages import Solve, Solved
+from controller_apps._core.messages import Solve, Solved
+from controller_apps._openflow.framework import hub
 
 
 class SolverProcess:

@@ -4,7 +4,7 @@ import ssl
 from pathlib import Path
 
 from controller_apps._api.access import Access
-from controller_apps._logic.plan.intent import Intent
+from controller_apps._intents.plan import Intent
 from controller_apps._tls import load_authority, load_identity
 from netmodel import InputError, load_plan
 from netmodel.shared import ClusterSettings, check_writable, read_settings

@@ -10,12 +10,15 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any, ClassVar
 
-from controller_apps import _events, _quick, _wire
 from controller_apps._api.live import Live
 from controller_apps._api.server import serve
-from controller_apps._channel import Channel
+from controller_apps._core.messages import Commit, Disconnect, Event, Solve, SwitchDown, SwitchUp
 from controller_apps._etcd import Etcd
-from controller_apps._framework import (
+from controller_apps._openflow import events as _events
+from controller_apps._openflow import quick as _quick
+from controller_apps._openflow import wire as _wire
+from controller_apps._openflow.channel import Channel
+from controller_apps._openflow.framework import (
     NAME,
     App,
     EventBase,
@@ -26,9 +29,8 @@ from controller_apps._framework import (
     ofp_event,
     ofproto,
 )
-from controller_apps._logic.dispatch import solves_apart
-from controller_apps._logic.messages import Commit, Disconnect, Event, Solve, SwitchDown, SwitchUp
 from controller_apps._plan_files import PlanFiles
+from controller_apps._routing.dispatch import solves_apart
 from controller_apps._solver_process import SolverProcess
 from netmodel.shared import Settings, read_settings
 

@@ -6,8 +6,8 @@ from collections import Counter
 from ipaddress import ip_address
 
 from controller_apps._api.alerts import AlertLog
-from controller_apps._logic.cluster.member import Member, Tenure
-from controller_apps._logic.controller import Controller
+from controller_apps._cluster.member import Member, Tenure
+from controller_apps._engine.controller import Controller
 from netmodel.shared import Settings, datapath_id, unknown
 
 

@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from controller_apps._api import network
 from controller_apps._api.live import Live
-from controller_apps._logic.updates import BOUNDS_S
+from controller_apps._install.updates import BOUNDS_S
 
 _GAUGES = {
     "healthy": "1 if the controller can do all its work",

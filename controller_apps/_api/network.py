@@ -9,10 +9,10 @@ from itertools import islice
 
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
-from controller_apps._logic.cluster.member import Member
-from controller_apps._logic.context import NOTABLE, log
-from controller_apps._logic.messages import Port
-from controller_apps._logic.trace import users
+from controller_apps._cluster.member import Member
+from controller_apps._core.context import NOTABLE, log
+from controller_apps._core.messages import Port
+from controller_apps._engine.trace import users
 from netmodel import Plan
 
 _version = cache(version)

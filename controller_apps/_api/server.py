@@ -11,8 +11,8 @@ from eventlet import tpool, wsgi
 
 from controller_apps._api.app import make_app
 from controller_apps._api.live import Live
-from controller_apps._framework import hub
-from controller_apps._logic.context import log
+from controller_apps._core.context import log
+from controller_apps._openflow.framework import hub
 from controller_apps._tls import server_context
 from netmodel import InputError
 from netmodel.shared import HTTP_PORT

@@ -5,10 +5,10 @@ from itertools import islice
 
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
-from controller_apps._logic.ledger import Flow
-from controller_apps._logic.messages import Port
-from controller_apps._logic.pipeline import FlowKey
-from controller_apps._logic.trace import Step, trace
+from controller_apps._core.messages import Port
+from controller_apps._engine.trace import Step, trace
+from controller_apps._routing.ledger import Flow
+from controller_apps._rules.pipeline import FlowKey
 from netmodel.shared import FlowSettings
 
 

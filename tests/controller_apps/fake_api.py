@@ -5,7 +5,7 @@ from unittest import mock
 
 from controller_apps._api.app import make_app
 from controller_apps._api.live import Live
-from controller_apps._logic.context import log
+from controller_apps._core.context import log
 
 TOKEN = "0123456789abcdef"
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from heapq import heappush
 
-from controller_apps._logic import messages as m
-from controller_apps._logic.cluster.member import Member
+from controller_apps._cluster.member import Member
+from controller_apps._core import messages as m
 from netmodel._settings import Settings
 from tests.controller_apps.fake_network import FakeNetwork
 

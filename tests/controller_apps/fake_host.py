@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, field
 
-from controller_apps._logic.messages import Port
+from controller_apps._core.messages import Port
 
 CABLE_S = 0.002
 BROADCAST = "ff:ff:ff:ff:ff:ff"

@@ -11,11 +11,11 @@ from itertools import count
 
 import networkx as nx
 
-from controller_apps._logic import messages as m
-from controller_apps._logic.controller import Controller
-from controller_apps._logic.frames import readdressed
-from controller_apps._logic.messages import Port
-from controller_apps._logic.pipeline import FORWARD, FlowKey, flow_of
+from controller_apps._core import messages as m
+from controller_apps._core.frames import readdressed
+from controller_apps._core.messages import Port
+from controller_apps._engine.controller import Controller
+from controller_apps._rules.pipeline import FORWARD, FlowKey, flow_of
 from netmodel._settings import Settings
 from solvers.routing._methods import solve
 from solvers.routing._problem import Options
@@ -262,7 +262,9 @@ class FakeNetwork:
                 entry
                 for slot, entry in self.switches[port.switch].rules.items()
                 if slot.table == table
-                and all(want in (None, got) for want, got in zip(slot.match, packet, strict=True))
+                and all(
+                    want in (None, got) for want, got in zip(slot.match[:4], packet, strict=True)
+                )
             ]
             if not matching:
                 return None, data

@@ -9,7 +9,7 @@ from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller_apps._api.app import MAX_BODY_BYTES
-from controller_apps._logic.pipeline import flow_slot
+from controller_apps._rules.pipeline import flow_slot
 from netmodel._plan_file import plan_text
 from tests.controller_apps.fake_api import TOKEN, Api, app_of
 from tests.controller_apps.fake_network import FakeNetwork, line, ring

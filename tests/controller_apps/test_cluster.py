@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller_apps._logic import messages as m
+from controller_apps._core import messages as m
 from netmodel import Plan, load_network
 from netmodel._sections.common import Controller
 from solvers.upgrade import plan_upgrade

@@ -1,7 +1,7 @@
 import pytest
 
-from controller_apps._logic.frames import link_probe
-from controller_apps._logic.messages import Disconnect, Port
+from controller_apps._core.frames import link_probe
+from controller_apps._core.messages import Disconnect, Port
 from tests.controller_apps.fake_host import BROADCAST, frame
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 

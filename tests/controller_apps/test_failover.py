@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller_apps._logic.messages import AddRule
+from controller_apps._core.messages import AddRule
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.test_properties import PICK, networks, pick
 

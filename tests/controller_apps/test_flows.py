@@ -2,8 +2,8 @@ from itertools import permutations
 
 import pytest
 
-from controller_apps._logic.messages import AddRule, Barrier, PacketIn, PortStatus
-from controller_apps._logic.pipeline import flow_of, flow_slot
+from controller_apps._core.messages import AddRule, Barrier, PacketIn, PortStatus
+from controller_apps._rules.pipeline import flow_of, flow_slot
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 
 # From 1 to 4 by way of 2, or by way of 3.

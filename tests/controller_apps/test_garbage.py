@@ -6,8 +6,8 @@ import sys
 PROGRAM = """
 import weakref
 from controller_apps._garbage import Collector
-from controller_apps._logic import messages as m
-from controller_apps._logic.cluster.member import Member
+from controller_apps._core import messages as m
+from controller_apps._cluster.member import Member
 from netmodel._settings import Settings
 
 collector, member = Collector(), Member(Settings(cluster={"name": "A"}), None)

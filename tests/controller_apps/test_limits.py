@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller_apps._logic import held
-from controller_apps._logic.frames import arp, mac_bytes
+from controller_apps._core import held
+from controller_apps._core.frames import arp, mac_bytes
 from netmodel._settings import Settings
 from tests.controller_apps.fake_host import BROADCAST, IPV4, frame
 from tests.controller_apps.fake_network import FakeNetwork, line

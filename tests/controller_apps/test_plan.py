@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from controller_apps._logic.controller import Controller
-from controller_apps._logic.pipeline import FlowKey
+from controller_apps._engine.controller import Controller
+from controller_apps._rules.pipeline import FlowKey
 from netmodel import Chain, Flow, Function, InputError, Plan, Services, load_network
 from netmodel._settings import Settings, read_settings
 from solvers.chains import plan_chains

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from controller_apps import _quick
-from controller_apps._logic.messages import Counters, Match, PacketIn, Port
+from controller_apps._core.messages import Counters, Match, PacketIn, Port
+from controller_apps._openflow import quick as _quick
 from tests.controller_apps.test_wire import SWITCH
 
 macs = st.binary(min_size=6, max_size=6).map(lambda mac: mac.hex(":"))

@@ -6,8 +6,8 @@ from itertools import permutations
 
 import pytest
 
-from controller_apps._logic import messages as m
-from controller_apps._logic.pipeline import TEST_SLOT, flow_slot
+from controller_apps._core import messages as m
+from controller_apps._rules.pipeline import TEST_SLOT, flow_slot
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.test_plan import GUARDED, LONG_WAY, running
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller_apps._logic.messages import AddRule, DeleteRule, ReadCounters, Solve, Solved
-from controller_apps._logic.pipeline import flow_of
+from controller_apps._core.messages import AddRule, DeleteRule, ReadCounters, Solve, Solved
+from controller_apps._rules.pipeline import flow_of
 from netmodel._settings import Method
 from solvers.routing import METHODS
 from tests.controller_apps.fake_network import FakeNetwork, ring

@@ -6,9 +6,9 @@ import pytest
 from os_ken.ofproto import ofproto_v1_3 as of
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from controller_apps._logic import messages as m
-from controller_apps._logic.pipeline import BASE_RULES, FlowKey, flow_slot, host_rule
-from controller_apps._wire import READ_RULES_XID, encode
+from controller_apps._core import messages as m
+from controller_apps._openflow.wire import READ_RULES_XID, encode
+from controller_apps._rules.pipeline import BASE_RULES, FlowKey, flow_slot, host_rule
 
 SWITCH = SimpleNamespace(ofproto=of, ofproto_parser=parser)
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from controller_apps._logic.frames import arp, mac_bytes
+from controller_apps._core.frames import arp, mac_bytes
 from netmodel import load_network
 from signalbox import fetch_status, fetch_trace
 from tests.end_to_end.tools import (

@@ -10,17 +10,17 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-from controller_apps._logic.context import Context
-from controller_apps._logic.frames import readdressed
-from controller_apps._logic.hosts import ByHost
-from controller_apps._logic.messages import Match, Port, Rule, Send, SendFrame, Slot
-from controller_apps._logic.pipeline import ADMIT, CIRCUIT_PRIORITY, FlowKey, Place
-from controller_apps._logic.plan.addresses import LABEL, made_up
-from controller_apps._logic.plan.intent import Policy
+from controller_apps._core.addresses import LABEL, made_up
+from controller_apps._core.context import Context
+from controller_apps._core.frames import readdressed
+from controller_apps._core.messages import Match, Port, Rule, Send, SendFrame, Slot
+from controller_apps._install.installer import Rules
+from controller_apps._install.standing import StandingRules
+from controller_apps._install.tables import Tables
+from controller_apps._intents.plan import Policy
 from controller_apps._logic.plan.walks import Walk
-from controller_apps._logic.rollout import Rules
-from controller_apps._logic.standing import StandingRules
-from controller_apps._logic.tables import Tables
+from controller_apps._rules.pipeline import ADMIT, CIRCUIT_PRIORITY, FlowKey, Place
+from controller_apps._view.hosts import ByHost
 
 # Time for packets on the old walk to leave it, which may take them through functions.
 DRAIN_S = 0.5

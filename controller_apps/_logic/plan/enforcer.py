@@ -6,25 +6,25 @@ from dataclasses import replace
 from functools import partial
 from itertools import count, islice
 
-from controller_apps._logic.context import Context, log
-from controller_apps._logic.discovery import Discovery
-from controller_apps._logic.flows import Flows
-from controller_apps._logic.hosts import Hosts
-from controller_apps._logic.messages import Counters, Port, Refused, Send
-from controller_apps._logic.pipeline import FlowKey, Place, is_of_circuit
+from controller_apps._core.context import Context, log
+from controller_apps._core.messages import Counters, Port, Refused, Send
+from controller_apps._core.timing import Timers
+from controller_apps._engine.differences import differences
+from controller_apps._engine.flows import Flows
+from controller_apps._install.meters import Meters
+from controller_apps._install.standing import StandingRules
+from controller_apps._install.tables import Tables
+from controller_apps._intents.plan import Intent, Policy
 from controller_apps._logic.plan.circuits import DRAIN_S, Circuit, Circuits, slot
-from controller_apps._logic.plan.differences import differences
-from controller_apps._logic.plan.guard import Guard
-from controller_apps._logic.plan.intent import Intent, Policy
-from controller_apps._logic.plan.legacy import LegacyHosts
-from controller_apps._logic.plan.meters import Meters
 from controller_apps._logic.plan.recovery import CircuitRecovery, Sight
-from controller_apps._logic.plan.segments import Segments
 from controller_apps._logic.plan.walks import Exits, Hop, Walks
-from controller_apps._logic.standing import StandingRules
-from controller_apps._logic.tables import Tables
-from controller_apps._logic.timing import Timers
-from controller_apps._logic.topology import Topology
+from controller_apps._rules.pipeline import FlowKey, Place, is_of_circuit
+from controller_apps._services.aliases import LegacyHosts
+from controller_apps._services.floods import Guard
+from controller_apps._view.discovery import Discovery
+from controller_apps._view.hosts import Hosts
+from controller_apps._view.segments import Segments
+from controller_apps._view.topology import Topology
 
 _CIRCUITS_PER_STEP = 20
 # Differences are reported once the network has stood still for this long.

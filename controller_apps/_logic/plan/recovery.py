@@ -3,17 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from controller_apps._logic.context import Context
-from controller_apps._logic.discovery import Discovery, Role
-from controller_apps._logic.hosts import Hosts
-from controller_apps._logic.messages import Port
-from controller_apps._logic.pipeline import FlowKey, Place
-from controller_apps._logic.plan.addresses import ALIAS, LABEL
+from controller_apps._core.addresses import ALIAS, LABEL
+from controller_apps._core.context import Context
+from controller_apps._core.messages import Port
+from controller_apps._install.tables import Tables
 from controller_apps._logic.plan.circuits import Circuit, Circuits, slot
-from controller_apps._logic.plan.legacy import LegacyHosts
-from controller_apps._logic.plan.segments import Segments
 from controller_apps._logic.plan.walks import Hop, Walks
-from controller_apps._logic.tables import Tables
+from controller_apps._rules.pipeline import FlowKey, Place
+from controller_apps._services.aliases import LegacyHosts
+from controller_apps._view.discovery import Discovery, Role
+from controller_apps._view.hosts import Hosts
+from controller_apps._view.segments import Segments
 
 _ROUND_S = 0.05
 

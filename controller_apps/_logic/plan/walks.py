@@ -7,10 +7,10 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
-from controller_apps._logic.messages import Port
-from controller_apps._logic.plan.intent import Intent, Policy
-from controller_apps._logic.plan.segments import Segments
-from controller_apps._logic.topology import Topology
+from controller_apps._core.messages import Port
+from controller_apps._intents.plan import Intent, Policy
+from controller_apps._view.segments import Segments
+from controller_apps._view.topology import Topology
 
 # Planned hops are nearly free, so a flow keeps to as much of its planned path as still works.
 _PLANNED = 0.01

@@ -1,0 +1,72 @@
+"""Share what an operator asks of any one member: flows to keep, drains, and a plan."""
+
+import zlib
+
+from controller_apps._cluster import records as r
+from controller_apps._cluster.store import Change, Store
+from controller_apps._core.context import log
+from controller_apps._core.messages import Port
+from controller_apps._engine.controller import Controller
+from controller_apps._rules.pipeline import FlowKey
+from netmodel import InputError, Plan
+from netmodel.shared import FlowSettings, parse_plan, plan_text
+
+KINDS = ("kept", "drains", "plan")
+# etcd takes 1.5 MB in one request, and bytes are stored as two digits each.
+_MAX_PLAN_BYTES = 400_000
+
+
+class SharedOrders:
+    def __init__(self, controller: Controller, store: Store) -> None:
+        self._controller = controller
+        self._store = store
+        self._following = False
+        controller.orders.on_change = self._publish
+
+    def apply(self, plan: Plan, *, everywhere: bool) -> None:
+        """One that is not for `everywhere` came from our own file, and files then rule again."""
+        packed = zlib.compress(plan_text(plan).encode()) if everywhere else b""
+        if len(packed) > _MAX_PLAN_BYTES:
+            raise InputError(
+                "the plan is too large for etcd; give each member the file, and SIGHUP"
+            )
+        self._controller.apply(plan)
+        self._store.put("plan", r.PlanRecord(packed) if packed else None)
+
+    def on_change(self, change: Change) -> None:
+        if not change.own:
+            self._following = True
+            self._follow(change)
+            self._following = False
+
+    def _follow(self, change: Change) -> None:
+        orders, record = self._controller.orders, change.record
+        if change.kind == "drains":
+            switch, *port = map(int, change.name.split("/"))
+            orders.drain(Port(switch, *port) if port else switch, record is not None)
+        elif change.kind == "kept" and record:
+            source, target = r.read_pair(change.name)
+            orders.add_flow(FlowSettings(source=source, target=target, keep=True, **vars(record)))
+        elif change.kind == "kept":
+            orders.remove_flow(r.read_pair(change.name))
+        elif record:
+            try:
+                self._controller.apply(
+                    parse_plan(zlib.decompress(record.packed), "the plan in etcd")
+                )
+            except (InputError, zlib.error) as error:
+                log.error("the new plan is refused, and the old one stays: %s", error)
+            else:
+                log.info("applied the plan in etcd")
+
+    def _publish(self, what: FlowKey | Port | int) -> None:
+        if self._following:
+            return
+        if isinstance(what, FlowKey):
+            flow = self._controller.orders.added.get(what)
+            record = r.KeptFlow(flow.rate_mbps, flow.failover) if flow else None
+            self._store.put(f"kept/{r.pair_name(what)}", record)
+        else:
+            name = f"{what.switch}/{what.number}" if isinstance(what, Port) else what
+            drained = what in self._controller.topology.drained
+            self._store.put(f"drains/{name}", r.Mark() if drained else None)

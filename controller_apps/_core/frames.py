@@ -1,0 +1,132 @@
+"""The few things that the controller reads from, and writes into, Ethernet frames.
+
+Frames come from hosts, so they may be cut short or malformed anywhere. Slices never raise.
+"""
+
+import hashlib
+import hmac
+import struct
+from dataclasses import dataclass
+
+from controller_apps._core.ethertypes import ARP, IPV4, IPV6, LLDP, VLAN_TAGS
+from controller_apps._core.messages import Port
+
+PROBE_ETHERTYPE = 0x88B5  # IEEE 802 local experimental
+_ICMPV6 = b"\x3a"
+_SOLICITATION = b"\x87"
+_ADVERTISEMENT = b"\x88"
+
+# Locally administered. Hosts address their answers to `arp_probe` here.
+CONTROLLER_MAC = "0e:53:42:00:00:01"
+BROADCAST = "ff:ff:ff:ff:ff:ff"
+_CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
+NEAREST_BRIDGE = "01:80:c2:00:00:0e"
+_PROBE_ADDRESSES = bytes.fromhex(NEAREST_BRIDGE.replace(":", "")) + _CONTROLLER
+_PROBE_HEADER = _PROBE_ADDRESSES + PROBE_ETHERTYPE.to_bytes(2, "big")
+_PROBE_BODY = struct.Struct("!QIQ")
+_SIGNATURE_BYTES = 26  # fills the shortest Ethernet frame
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`claims` and `asks_for` are the IP addresses in ARP or IPv6 neighbour discovery."""
+
+    data: bytes
+    target: str
+    source: str
+    ethertype: int
+    claims: bytes | None = None
+    asks_for: bytes | None = None
+
+    @property
+    def multicast(self) -> bool:
+        return bool(self.data[0] & 1)
+
+    @property
+    def resolves_address(self) -> bool:
+        return self.claims is not None or self.asks_for is not None
+
+    @property
+    def is_arp(self) -> bool:
+        return self.ethertype == ARP and self.claims is not None
+
+    @property
+    def ipv4_source(self) -> bytes | None:
+        return self.data[26:30] if self.ethertype == IPV4 and len(self.data) >= 34 else None
+
+    @property
+    def is_bpdu(self) -> bool:
+        """Whether a switch that runs spanning tree sent it."""
+        return self.target == "01:80:c2:00:00:00" and self.data[14:16] == b"\x42\x42"
+
+    @property
+    def forwardable(self) -> bool:
+        """False for what a bridge must not pass on, and for a source that no host can have."""
+        link_local = self.target.startswith("01:80:c2:00:00:0") or self.ethertype == LLDP
+        return not (link_local or self.data[6] & 1 or not any(self.data[6:12]))
+
+
+def parse_frame(data: bytes) -> Frame | None:
+    if len(data) < 14:
+        return None
+    ethertype = int.from_bytes(data[12:14], "big")
+    claims = asks_for = None
+    if ethertype == ARP and len(data) >= 42:
+        claims = data[28:32]
+        asks_for = data[38:42] if data[20:22] == b"\0\1" else None
+    elif ethertype == IPV6 and len(data) >= 78 and data[20:21] == _ICMPV6:
+        if data[54:55] == _SOLICITATION:
+            claims, asks_for = data[22:38], data[62:78]
+        elif data[54:55] == _ADVERTISEMENT:
+            claims = data[62:78]
+    return Frame(data, data[0:6].hex(":"), data[6:12].hex(":"), ethertype, claims, asks_for)
+
+
+def untagged(frame: Frame) -> Frame:
+    """As a host may read it: Linux takes any number of tags for VLAN 0 as none."""
+    start = 12
+    while frame.data[start : start + 2] in VLAN_TAGS:
+        start += 4
+    return (start > 12 and parse_frame(frame.data[:12] + frame.data[start:])) or frame
+
+
+def mac_bytes(mac: str) -> bytes:
+    return bytes.fromhex(mac.replace(":", ""))
+
+
+def readdressed(data: bytes, source: str, target: str) -> bytes:
+    return mac_bytes(target) + mac_bytes(source) + data[12:]
+
+
+def arp(source: str, target: str, claims: bytes, about: bytes, *, reply: bool = False) -> bytes:
+    header = struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 1 + reply)
+    addresses = mac_bytes(source) + claims + (mac_bytes(target) if reply else bytes(6)) + about
+    return (mac_bytes(target) + mac_bytes(source) + header + addresses).ljust(60, b"\0")
+
+
+def arp_probe(frame: Frame) -> bytes | None:
+    """An ARP probe (RFC 5227) that makes the target of an IPv4 frame speak, and alters no cache."""
+    if frame.ethertype != IPV4 or len(frame.data) < 34:
+        return None
+    return arp(CONTROLLER_MAC, frame.target, bytes(4), frame.data[30:34])
+
+
+def echo_mac(port: Port) -> str:
+    """The address of a probe that this port, and no other, should send back."""
+    return "0e:57:" + hashlib.sha256(_PROBE_BODY.pack(*port, 0)).digest()[:4].hex(":")
+
+
+def link_probe(secret: bytes, sender: Port, serial: int) -> bytes:
+    body = _PROBE_BODY.pack(*sender, serial)
+    return _PROBE_HEADER + body + hmac.digest(secret, body, "sha256")[:_SIGNATURE_BYTES]
+
+
+def read_link_probe(secret: bytes, data: bytes) -> tuple[Port, int] | None:
+    """Return the sender and serial number of a probe, if `secret` signed it."""
+    if len(data) < len(_PROBE_HEADER) + _PROBE_BODY.size:
+        return None
+    switch, number, serial = _PROBE_BODY.unpack_from(data, len(_PROBE_HEADER))
+    genuine = link_probe(secret, Port(switch, number), serial)
+    if not hmac.compare_digest(data[12 : len(genuine)], genuine[12:]):
+        return None
+    return Port(switch, number), serial

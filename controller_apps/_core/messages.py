@@ -1,0 +1,378 @@
+"""What switches tell the logic, and what it tells them: OpenFlow reduced to plain data."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller_apps._core.addresses import PORT
+from controller_apps._core.headers import Headers
+from solvers.routing.shared import Problem, Solution
+
+
+class Port(NamedTuple):
+    switch: int
+    number: int
+
+
+class Match(NamedTuple):
+    """OpenFlow match fields, by their OpenFlow names. None matches anything."""
+
+    in_port: int | None = None
+    eth_src: str | None = None
+    eth_dst: str | None = None
+    eth_type: int | None = None
+    headers: Headers | None = None  # their `version` stands in for `eth_type`
+
+
+class Slot(NamedTuple):
+    """A rule's identity on a switch: writing to a slot replaces what it held."""
+
+    table: int
+    priority: int
+    match: Match
+
+
+ADMIT, FORWARD = 0, 1  # the two tables
+TO_CONTROLLER = 0xFFFFFFFD
+MAX_XID = 0x7FFFFFFF
+# As `Rule.goto`: someone gave a rule of ours instructions that we never write.
+GARBLED = -1
+OUR_GROUPS = range(0x53420000, 0x53430000)
+# Switches often number their meters from 1 to a few thousand, so ours cannot keep further apart.
+OUR_METERS = range(100, 0x10000)
+
+
+class Send(NamedTuple):
+    """Send a copy of a packet out of a port, with these addresses."""
+
+    port: int
+    source: str
+    target: str
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """Without `output`, `goto` or `sends`, a rule drops.
+
+    `backup` stands in for a dead `output`, and `fallback` for the last of `sends`. These two may
+    differ in an address only where one of them has a port's. `ReadCounters` reads the rules that
+    are `watched`, and the first rule of each flow.
+    """
+
+    slot: Slot
+    output: int | None = None
+    backup: int | None = None
+    goto: int | None = None
+    idle_s: int = 0
+    sends: tuple[Send, ...] = ()
+    meter: int | None = None
+    watched: bool = False
+    fallback: Send | None = None
+
+    @property
+    def failover(self) -> "Failover | None":
+        in_port = self.slot.match.in_port
+        if self.fallback:
+            first, second = self.sends[-1], self.fallback
+            sets = _port_addresses(first), _port_addresses(second)
+            turns = second.port == in_port, first.port == in_port
+            return Failover(first.port, second.port, *turns, *sets)
+        if self.output is None or self.backup is None:
+            return None
+        return Failover(self.output, self.backup, self.backup == in_port)
+
+    @property
+    def group_addresses(self) -> tuple[str, str]:
+        """With a `fallback`: the source and the target to set before the group takes over."""
+        assert self.fallback
+        first, second = self.sends[-1], self.fallback
+        return (
+            second.source if first.source.startswith(PORT) else first.source,
+            second.target if first.target.startswith(PORT) else first.target,
+        )
+
+
+Addresses = tuple[str | None, str | None]  # the source and the target to set, if any
+
+
+def _port_addresses(send: Send) -> Addresses:
+    source, target = (mac if mac.startswith(PORT) else None for mac in send[1:])
+    return source, target
+
+
+class Failover(NamedTuple):
+    """A fast-failover group. OpenFlow must be told if a bucket's port is the one a packet came by.
+
+    A bucket that leads into a legacy segment sets a port's address, but never one of a flow's own.
+    So flows can share the group.
+    """
+
+    output: int
+    backup: int
+    turns_back: bool
+    output_turns_back: bool = False
+    output_sets: Addresses = (None, None)
+    backup_sets: Addresses = (None, None)
+
+
+# Events
+
+
+@dataclass(frozen=True)
+class PortStatus:
+    port: Port
+    up: bool
+    mac: str
+    speed_mbps: float = 0.0
+
+
+@dataclass(frozen=True)
+class SwitchUp:
+    switch: int
+    ports: tuple[PortStatus, ...]
+
+
+@dataclass(frozen=True)
+class SwitchDown:
+    switch: int
+
+
+@dataclass(frozen=True)
+class PacketIn:
+    port: Port
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class RuleRemoved:
+    """The rule that `AddRule` number `xid` wrote is gone."""
+
+    switch: int
+    xid: int
+    idle: bool
+
+
+@dataclass(frozen=True)
+class Refused:
+    switch: int
+    xid: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class BarrierReply:
+    switch: int
+    xid: int
+
+
+class FoundRule(NamedTuple):
+    """`xid` is the write's that made it. A rule that names a `group` has no output of its own.
+
+    It may set `addresses` first, which are then its `group_addresses`.
+    """
+
+    xid: int
+    rule: Rule
+    group: int | None = None
+    addresses: tuple[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Found:
+    """Part of the answer to `ReadRules`, `ReadGroups` or `ReadMeters`. Meters are in kbit/s."""
+
+    switch: int
+    rules: tuple[FoundRule, ...] = ()
+    groups: tuple[tuple[int, Failover | None], ...] = ()
+    meters: tuple[tuple[int, int], ...] = ()
+
+
+@dataclass(frozen=True)
+class RoleReply:
+    switch: int
+    master: bool
+    slave: bool
+    generation: int
+
+
+@dataclass(frozen=True)
+class Deposed:
+    """The switch refused a role, or a command, because a later master has claimed it."""
+
+    switch: int
+
+
+@dataclass(frozen=True)
+class Counters:
+    """The bytes counted by a switch's watched rules, and by the first rules of flows."""
+
+    switch: int
+    counts: tuple[tuple[Match, int], ...]
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The answer to `Solve`, or None if the solver broke down."""
+
+    solution: Solution | None
+
+
+class Entry(NamedTuple):
+    """A key of the cluster's store, as of a revision. `text` None is a deletion."""
+
+    key: str
+    text: str | None
+    revision: int
+
+
+@dataclass(frozen=True)
+class Joined:
+    """We have a lease in the cluster's store, which holds these `entries`."""
+
+    secret: bytes
+    epoch: int
+    entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One revision of the store."""
+
+    entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True)
+class Expelled:
+    """Our lease is gone."""
+
+
+SwitchEvent = (
+    SwitchDown | RuleRemoved | Refused | BarrierReply | Found | Counters | RoleReply | Deposed
+)
+Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | Solved | Joined | Stored | Expelled
+
+
+def switch_of(event: Event) -> int:
+    if isinstance(event, PacketIn | PortStatus):
+        return event.port.switch
+    assert isinstance(event, SwitchEvent | SwitchUp)
+    return event.switch
+
+
+# Commands
+
+
+@dataclass(frozen=True)
+class AddRule:
+    switch: int
+    xid: int
+    rule: Rule
+    group: int | None = None
+
+
+@dataclass(frozen=True)
+class AddGroup:
+    switch: int
+    xid: int
+    group: int
+    failover: Failover
+
+
+@dataclass(frozen=True)
+class AddMeter:
+    switch: int
+    xid: int
+    meter: int
+    kbps: int
+
+
+@dataclass(frozen=True)
+class DeleteMeter:
+    """The switch also deletes the rules that use it."""
+
+    switch: int
+    meter: int
+
+
+@dataclass(frozen=True)
+class ReadRules:
+    """Those that carry our cookie, and no others."""
+
+    switch: int
+
+
+@dataclass(frozen=True)
+class ReadGroups:
+    switch: int
+
+
+@dataclass(frozen=True)
+class ReadMeters:
+    switch: int
+
+
+@dataclass(frozen=True)
+class ReadCounters:
+    switch: int
+
+
+@dataclass(frozen=True)
+class DeleteRule:
+    switch: int
+    xid: int
+    slot: Slot
+
+
+@dataclass(frozen=True)
+class SetRole:
+    """Without a `generation`, only ask for the switch's own."""
+
+    switch: int
+    master: bool = False
+    generation: int | None = None
+
+
+@dataclass(frozen=True)
+class Barrier:
+    switch: int
+    xid: int
+
+
+@dataclass(frozen=True)
+class SendFrame:
+    switch: int
+    ports: tuple[int, ...]
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class Disconnect:
+    switch: int
+
+
+@dataclass(frozen=True)
+class Solve:
+    """Solve this away from the event loop, and answer with exactly one `Solved`."""
+
+    problem: Problem
+    method: str
+    seed: int
+    time_limit_s: float
+
+
+@dataclass(frozen=True)
+class Commit:
+    """Do all this to the store at once, exactly once, and only while our lease holds.
+
+    None deletes. A claim is put only if its key is free, and goes with our lease.
+    """
+
+    serial: int
+    puts: dict[str, str | None]
+    claims: dict[str, str]
+    mail: str
+
+
+TableChange = AddRule | DeleteRule | AddGroup | AddMeter | DeleteMeter
+Read = ReadRules | ReadGroups | ReadMeters | ReadCounters
+SwitchCommand = TableChange | Read | SetRole | Barrier | SendFrame
+Command = SwitchCommand | Disconnect | Solve | Commit

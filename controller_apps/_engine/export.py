@@ -1,0 +1,46 @@
+"""The live network as a `Network`, so that any planner can run on it."""
+
+from collections import defaultdict
+
+from controller_apps._engine.controller import Controller
+from netmodel import Flow, Link, Network, Node
+
+
+def live_network(controller: Controller) -> Network:
+    """Demands are measured rates. The legacy parts, which we cannot see, are the plan's."""
+    name, flows, enforcer = controller.name, controller.flows, controller.enforcer
+    nodes = {name(switch): Node(name(switch)) for switch in controller.topology.switches}
+    links = [
+        Link(
+            name(link.ends[0].switch),
+            name(link.ends[1].switch),
+            flows.ledger.capacity_mbps(link.ends[0]),
+        )
+        for link in controller.topology.links
+    ]
+    rates: dict[tuple[str, str], float] = defaultdict(float)
+    for flow in flows.all.values():
+        rates[name(flow.source.switch), name(flow.target.switch)] += flow.rate_mbps()
+    if enforcer:
+        planned, sdn = enforcer.intent.plan.network, enforcer.intent.sdn
+        nodes |= {node.id: node for node in planned.nodes if node.id in nodes or node.id not in sdn}
+        delays = {frozenset((x.source, x.target)): x.delay_ms for x in planned.links}
+        links = [
+            Link(x.source, x.target, x.capacity_mbps, delays.get(frozenset((x.source, x.target))))
+            for x in links
+        ]
+        links += [
+            x
+            for x in planned.links
+            if (ends := {x.source, x.target}) - sdn and ends <= nodes.keys()
+        ]
+        for key, circuit in enforcer.circuits.all.items():
+            source, target = map(enforcer.node, key)
+            if source and target:
+                rates[source, target] += enforcer.guard.sent_mbps(circuit)
+    demands = (
+        Flow(a, b, round(mbps, 6))
+        for (a, b), mbps in rates.items()
+        if a != b and a in nodes and b in nodes
+    )
+    return Network(tuple(nodes.values()), tuple(links), tuple(demands), "live network")

@@ -1,0 +1,1 @@
+"""In what order rules are written, and whether that worked."""

@@ -1,0 +1,102 @@
+"""Read what a switch holds before anything is written to it."""
+
+from dataclasses import dataclass, field, replace
+
+from controller_apps._core.context import Context
+from controller_apps._core.messages import (
+    GARBLED,
+    Barrier,
+    BarrierReply,
+    Event,
+    Failover,
+    Found,
+    FoundRule,
+    PacketIn,
+    PortStatus,
+    ReadGroups,
+    ReadMeters,
+    ReadRules,
+    Refused,
+    Rule,
+    Send,
+    SwitchUp,
+)
+from controller_apps._core.timing import Timers
+
+_PATIENCE_S = 30.0
+_MAX_WAITING_EVENTS = 256
+# Above every write's, so that no other barrier is taken for this one.
+_BARRIER_XID = 0xD3424F59
+
+
+@dataclass
+class Arrival:
+    """A switch with all that it holds of ours, and the `events` that came while it was read."""
+
+    switch: int
+    ports: dict[int, PortStatus]
+    found: list[FoundRule] = field(default_factory=list)
+    groups: dict[int, Failover | None] = field(default_factory=dict)
+    meters: dict[int, int] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+
+    def rules(self) -> list[tuple[int, Rule]]:
+        """Each with the xid in its cookie."""
+        return [(found.xid, self._resolved(found)) for found in self.found]
+
+    def _resolved(self, found: FoundRule) -> Rule:
+        if found.group is None:
+            return found.rule
+        if (group := self.groups.get(found.group)) is None:
+            return Rule(found.rule.slot, goto=GARBLED)
+        if found.addresses is None:
+            return replace(found.rule, output=group.output, backup=group.backup)
+        source, target = found.addresses
+        buckets = (group.output, group.output_sets), (group.backup, group.backup_sets)
+        first, second = (Send(port, sets[0] or source, sets[1] or target) for port, sets in buckets)
+        return replace(found.rule, sends=(*found.rule.sends, first), fallback=second)
+
+
+class Arrivals:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._reading: dict[int, Arrival] = {}
+        self._deadlines: Timers[int] = Timers()
+
+    def __contains__(self, switch: int) -> bool:
+        return switch in self._reading
+
+    def begin(self, event: SwitchUp) -> None:
+        switch = event.switch
+        self._reading[switch] = Arrival(switch, {x.port.number: x for x in event.ports})
+        self._deadlines.set(switch, self._context.now + _PATIENCE_S)
+        reads = ReadGroups(switch), ReadMeters(switch), ReadRules(switch)
+        self._context.commands += (*reads, Barrier(switch, _BARRIER_XID))
+
+    def cancel(self, switch: int) -> None:
+        self._reading.pop(switch, None)
+        self._deadlines.cancel(switch)
+
+    def overdue(self) -> list[int]:
+        return self._deadlines.pop_due(self._context.now)
+
+    def hear(self, switch: int, event: Event) -> Arrival | None:
+        """Return the switch once all of it has been read."""
+        arrival = self._reading[switch]
+        match event:
+            case Found():
+                arrival.found += event.rules
+                arrival.groups.update(event.groups)
+                arrival.meters.update(event.meters)
+            case PortStatus():
+                arrival.ports[event.port.number] = event
+            case BarrierReply() if event.xid == _BARRIER_XID:
+                self.cancel(switch)
+                return arrival
+            case Refused() | BarrierReply():
+                pass  # a switch need not have groups or meters
+            case PacketIn() if len(arrival.events) >= _MAX_WAITING_EVENTS:
+                pass
+            case _:
+                arrival.events.append(event)
+        return None

@@ -1,0 +1,72 @@
+"""Keep the rules that need no rollout in place. Whoever adds them sees to their order."""
+
+from controller_apps._core.context import Context
+from controller_apps._core.messages import Rule, Slot
+from controller_apps._core.timing import Timers
+from controller_apps._install.tables import Tables
+from controller_apps._rules.pipeline import Place, is_of_circuit
+
+
+class StandingRules:
+    def __init__(self, context: Context, tables: Tables) -> None:
+        self._context = context
+        self._strays: Timers[Place] = Timers()
+        self._tables = tables
+        self.keeps_circuits = True  # in a cluster, only the steward does
+        self._wanted: dict[int, dict[Slot, Rule]] = {}
+        self._unchecked: dict[Place, None] = {}
+        self.unanswered: set[Place] = set()
+
+    def add(self, switch: int, rule: Rule) -> None:
+        self._wanted.setdefault(switch, {})[rule.slot] = rule
+        self.check(switch, rule.slot)
+
+    def wants(self, switch: int, rule: Rule) -> bool:
+        return self._wanted.get(switch, {}).get(rule.slot) == rule
+
+    def remove(self, switch: int, rule: Rule) -> None:
+        place = Place(switch, rule.slot)
+        if self._wanted.get(switch, {}).pop(rule.slot, None) or place in self._strays:
+            self._strays.cancel(place)
+            self.check(*place)
+
+    def release(self, switch: int, slot: Slot) -> None:
+        """Leave a rule as it is for `reconnect_s`, and delete it then unless it is wanted again."""
+        self._wanted.get(switch, {}).pop(slot, None)
+        self.found(switch, slot)
+
+    def found(self, switch: int, slot: Slot) -> None:
+        deadline = self._context.now + self._context.settings.reconnect_s
+        self._strays.set(Place(switch, slot), deadline)
+
+    def forget(self, switch: int) -> None:
+        self._wanted.pop(switch, None)
+
+    def check(self, switch: int, slot: Slot) -> None:
+        self._unchecked[Place(switch, slot)] = None
+
+    def check_all(self, switch: int) -> None:
+        for slot in self._wanted.get(switch, {}):
+            self.check(switch, slot)
+
+    def answered(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
+        """A write has landed, or a rule has vanished. A refused one waits for `check_all`."""
+        self.unanswered.discard(Place(switch, slot))
+        if not refused:
+            self.check(switch, slot)
+
+    def advance(self) -> None:
+        self._unchecked.update(dict.fromkeys(self._strays.pop_due(self._context.now)))
+        for place in self._unchecked:
+            if not self._keeps(place) or self._tables.pending(*place):
+                continue
+            rule = self._wanted.get(place.switch, {}).get(place.slot)
+            if rule != self._tables.held(*place) and (rule or place not in self._strays):
+                self._tables.write(*place, rule)
+                self.unanswered.add(place)
+        self._unchecked.clear()
+
+    def _keeps(self, place: Place) -> bool:
+        if is_of_circuit(place.slot):
+            return self.keeps_circuits and place.switch in self._tables
+        return self._tables.is_local(place.switch)

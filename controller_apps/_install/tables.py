@@ -1,0 +1,360 @@
+"""What each switch's tables hold, and the writes that a barrier has yet to confirm."""
+
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from controller_apps._core.context import Context, log
+from controller_apps._core.messages import (
+    MAX_XID,
+    AddGroup,
+    AddMeter,
+    AddRule,
+    Barrier,
+    BarrierReply,
+    DeleteMeter,
+    DeleteRule,
+    Failover,
+    Refused,
+    Rule,
+    RuleRemoved,
+    Slot,
+    TableChange,
+)
+from controller_apps._core.timing import RateLimit, Timers
+from controller_apps._install.arrivals import Arrival
+from controller_apps._install.groups import Groups
+from controller_apps._install.speeds import Speeds
+from controller_apps._rules.pipeline import FlowKey, Place, routed_flow
+
+# A switch is given up when a barrier takes longer than this. Published per-rule times reach 450 ms.
+_PATIENCE_S = 5.0
+_PATIENCE_PER_RULE_S = 0.5
+# How long a switch that refused a rule gets no new ones.
+_CLOSED_S = 5.0
+
+
+@dataclass(slots=True)
+class Write:
+    """One change to one slot. `rule` None deletes."""
+
+    switch: int
+    xid: int
+    slot: Slot
+    rule: Rule | None
+    refused: bool = False
+    removed: bool = False
+
+
+@dataclass
+class _Fence:
+    """The changes that one barrier confirms: `writes`, and those to groups."""
+
+    xid: int = 0
+    writes: list[Write] = field(default_factory=list)
+    changes: int = 0
+    sent_at: float = 0.0
+
+
+@dataclass
+class _Switch:
+    groups: Groups
+    meters: dict[int, int]  # in kbit/s
+    remote: bool = False
+    held: dict[Slot, Write] = field(default_factory=dict)
+    pending: dict[Slot, Write] = field(default_factory=dict)
+    by_xid: dict[int, Write] = field(default_factory=dict)
+    unfenced: _Fence = field(default_factory=_Fence)
+    barriers: deque[_Fence] = field(default_factory=deque)
+    replied_at: float = 0.0
+
+
+class Tables:
+    """A slot has at most one write in flight, so a switch holds one of two known rules in it."""
+
+    def __init__(self, context: Context, speeds: Speeds) -> None:
+        self._context = context
+        self._speeds = speeds
+        self._switches: dict[int, _Switch] = {}
+        self._places: dict[FlowKey, dict[Place, None]] = {}
+        self._remote_writes: list[Write] = []
+        self._written: dict[int, None] = {}
+        self._barriers_sent: Counter[int] = Counter()
+        self._xid = 0
+        self._overdue: Timers[int] = Timers()
+        self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
+        self.closed: Timers[int] = Timers()
+
+    def __contains__(self, switch: object) -> bool:
+        return switch in self._switches
+
+    def is_local(self, switch: int) -> bool:
+        return switch in self._switches and not self._switches[switch].remote
+
+    def is_remote(self, switch: int) -> bool:
+        """Whether another controller is its master, and writes to it on our behalf."""
+        return switch in self._switches and self._switches[switch].remote
+
+    def connect(self, arrival: Arrival) -> None:
+        switch, rules = arrival.switch, arrival.rules()
+        used = {rule.meter for _, rule in rules}  # any other meter may be another app's
+        meters = {meter: kbps for meter, kbps in arrival.meters.items() if meter in used}
+        state = self._switches[switch] = _Switch(Groups(arrival.groups), meters)
+        for xid, rule in rules:
+            unique = self._next_xid(state.by_xid) if xid in state.by_xid else xid
+            state.held[rule.slot] = state.by_xid[unique] = Write(switch, unique, rule.slot, rule)
+            self._index(switch, rule.slot)
+        self._fence(switch)  # an empty barrier times the round trip
+
+    def mirror(self, switch: int, rules: Iterable[Rule], meters: Mapping[int, int]) -> None:
+        """As `connect`, for a remote switch."""
+        self._switches[switch] = _Switch(Groups({}), dict(meters), remote=True)
+        for rule in rules:
+            self.mirror_rule(Place(switch, rule.slot), rule)
+
+    def mirror_rule(self, place: Place, rule: Rule | None) -> None:
+        held = self._switches[place.switch].held
+        if rule:
+            held[place.slot] = Write(place.switch, 0, place.slot, rule)
+        else:
+            held.pop(place.slot, None)
+        self._index(*place)
+
+    def take_remote_writes(self) -> list[Write]:
+        writes, self._remote_writes = self._remote_writes, []
+        return [
+            w for w in writes if self.is_remote(w.switch) and self.pending(w.switch, w.slot) is w
+        ]
+
+    def on_written(
+        self, switch: int, xid: int, holds: Rule | None, refused: bool, closed: bool, groups: bool
+    ) -> list[Write]:
+        """As `on_barrier`, for one write to a remote switch."""
+        if not self.is_remote(switch) or not (
+            write := self._switches[switch].by_xid.pop(xid, None)
+        ):
+            return []
+        state, write.refused = self._switches[switch], refused
+        del state.pending[write.slot]
+        state.groups.refused = not groups
+        if closed and refused:
+            self.closed.set(switch, self._context.now + _CLOSED_S)
+        self.mirror_rule(Place(switch, write.slot), holds)
+        return [write]
+
+    def disconnect(self, switch: int) -> list[Slot]:
+        """Forget a switch, and return the slots that were in use on it."""
+        state = self._switches.pop(switch)
+        self._written.pop(switch, None)
+        self._overdue.cancel(switch)
+        self.closed.cancel(switch)
+        slots = list(state.held | state.pending)
+        for slot in slots:
+            self._index(switch, slot)
+        return slots
+
+    def rules(self, switch: int) -> list[Rule]:
+        return [write.rule for write in self._switches[switch].held.values() if write.rule]
+
+    def count(self, switch: int) -> int:
+        return len(self._switches[switch].held)
+
+    def meters(self, switch: int) -> dict[int, int]:
+        return self._switches[switch].meters
+
+    def flows(self) -> Collection[FlowKey]:
+        """The routed flows that have a rule anywhere."""
+        return self._places.keys()
+
+    def places(self, key: FlowKey) -> Collection[Place]:
+        """Where a routed flow has a rule, or a write on its way."""
+        return self._places.get(key, ())
+
+    def held(self, switch: int, slot: Slot) -> Rule | None:
+        write = self._switches[switch].held.get(slot)
+        return write.rule if write else None
+
+    def pending(self, switch: int, slot: Slot) -> Write | None:
+        return self._switches[switch].pending.get(slot)
+
+    def expected(self, switch: int, slot: Slot) -> Rule | None:
+        """What the slot will hold once the write in flight has landed."""
+        write = self.pending(switch, slot)
+        return write.rule if write and not write.refused else self.held(switch, slot)
+
+    def is_busy(self, switch: int) -> bool:
+        return bool(self._switches[switch].pending)
+
+    def backlog(self, switch: int) -> float:
+        """An estimate of the changes that a switch has yet to make."""
+        state = self._switches[switch]
+        if state.remote:
+            return len(state.pending)
+        queued = state.unfenced.changes + sum(fence.changes for fence in state.barriers)
+        if not state.barriers or not (rule_ms := self._speeds.rule_ms(switch)):
+            return queued
+        head = state.barriers[0]
+        working_ms = (self._context.now - max(head.sent_at, state.replied_at)) * 1000
+        return queued - min(head.changes, working_ms / rule_ms)
+
+    def takes_groups(self, switch: int) -> bool:
+        return not self._switches[switch].groups.refused
+
+    def mark(self, switch: int) -> int:
+        """A point in the switch's queue, for `passed`: behind all that was written so far."""
+        return self._barriers_sent[switch] + (switch in self._written)
+
+    def passed(self, switch: int, mark: int) -> bool:
+        return self._barriers_sent[switch] - len(self._switches[switch].barriers) >= mark
+
+    def request_barrier(self, switch: int) -> None:
+        self._written[switch] = None
+
+    def write(self, switch: int, slot: Slot, rule: Rule | None) -> Write:
+        state = self._switches[switch]
+        failover = rule.failover if rule and not state.remote else None
+        group = self._group(switch, failover) if failover else None
+        write = Write(switch, self._next_xid(state.by_xid), slot, rule)
+        state.pending[slot] = state.by_xid[write.xid] = write
+        self._index(switch, slot)
+        if state.remote:
+            self._remote_writes.append(write)
+            return write
+        state.unfenced.writes.append(write)
+        self._change(
+            AddRule(switch, write.xid, rule, group) if rule else DeleteRule(switch, write.xid, slot)
+        )
+        return write
+
+    def add_meter(self, switch: int, meter: int, kbps: int) -> int:
+        """Replaces any meter of that number. Returns the xid that a refusal would name."""
+        self._switches[switch].meters[meter] = kbps
+        if self.is_remote(switch):
+            self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
+            return xid
+        self._change(DeleteMeter(switch, meter))
+        self._fence(switch)
+        self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
+        self._fence(switch)  # it must exist before the rule that names it
+        return xid
+
+    def delete_meter(self, switch: int, meter: int) -> None:
+        self._switches[switch].meters.pop(meter, None)
+        self._change(DeleteMeter(switch, meter))
+
+    def flush(self) -> None:
+        """Follow this step's writes with one barrier for each switch."""
+        for switch in list(self._written):
+            self._fence(switch)
+
+    def overdue(self) -> list[int]:
+        return self._overdue.pop_due(self._context.now)
+
+    def on_barrier(self, reply: BarrierReply) -> list[Write]:
+        """Return the writes that are now decided, refused ones too."""
+        state = self._switches[reply.switch]
+        if not state.barriers or state.barriers[0].xid != reply.xid:
+            return []  # another app's barrier
+        fence, now = state.barriers.popleft(), self._context.now
+        self._speeds.observe(reply.switch, fence.changes, fence.sent_at)
+        state.replied_at = now
+        for write in fence.writes:
+            del state.pending[write.slot]
+            # A refused deletion counts as done: asking again would only be refused again.
+            if not (write.refused and write.rule) and (old := state.held.pop(write.slot, None)):
+                del state.by_xid[old.xid]
+            if write.rule and not (write.refused or write.removed):
+                state.held[write.slot] = write
+            else:
+                del state.by_xid[write.xid]
+            self._index(reply.switch, write.slot)
+        self._watch(reply.switch)
+        return fence.writes
+
+    def on_refused(self, error: Refused) -> None:
+        state = self._switches[error.switch]
+        if state.groups.on_refused(error.xid):
+            name = self._context.name(error.switch)
+            log.warning("switch %s refused a group (%s); no failover there", name, error.reason)
+        write = state.by_xid.get(error.xid)
+        if write is None:
+            return
+        write.refused = True
+        if write.rule and write.rule.failover and not state.groups.find(write.rule.failover):
+            return  # it was the group that did not fit, not the rule
+        self.closed.set(error.switch, self._context.now + _CLOSED_S)
+        if self._complaints.allow(error.switch, self._context.now):
+            log.warning(
+                "switch %s refused a rule in table %d (%s); routing round it for %g s",
+                self._context.name(error.switch),
+                write.slot.table,
+                error.reason,
+                _CLOSED_S,
+            )
+
+    def on_removed(self, removed: RuleRemoved) -> Slot | None:
+        """Return the slot that is now empty, unless a write to it is on its way anyhow."""
+        state = self._switches[removed.switch]
+        write = state.by_xid.get(removed.xid)
+        if write is None:
+            return None
+        if state.held.get(write.slot) is not write:
+            write.removed = True
+            return None
+        del state.held[write.slot], state.by_xid[write.xid]
+        self._index(removed.switch, write.slot)
+        return None if write.slot in state.pending else write.slot
+
+    def _index(self, switch: int, slot: Slot) -> None:
+        if (key := routed_flow(slot)) is None:
+            return
+        state, places = self._switches.get(switch), self._places.setdefault(key, {})
+        if state and (slot in state.held or slot in state.pending):
+            places[Place(switch, slot)] = None
+        else:
+            places.pop(Place(switch, slot), None)
+            if not places:
+                del self._places[key]
+
+    def _group(self, switch: int, failover: Failover) -> int:
+        groups = self._switches[switch].groups
+        if group := groups.find(failover):
+            return group
+        xid = self._next_xid()
+        group = groups.add(failover, xid)
+        self._change(AddGroup(switch, xid, group, failover))
+        self._fence(switch)  # it must exist before the rule that names it
+        return group
+
+    def _change(self, command: TableChange) -> None:
+        self._context.commands.append(command)
+        if self.is_local(command.switch):
+            self._context.counts["rule_changes"] += 1
+            self._switches[command.switch].unfenced.changes += 1
+            self.request_barrier(command.switch)
+
+    def _fence(self, switch: int) -> None:
+        state = self._switches[switch]
+        fence, state.unfenced = state.unfenced, _Fence()
+        fence.xid, fence.sent_at = self._next_xid(), self._context.now
+        state.barriers.append(fence)
+        self._written.pop(switch, None)
+        self._barriers_sent[switch] += 1
+        self._context.commands.append(Barrier(switch, fence.xid))
+        if len(state.barriers) == 1:
+            self._watch(switch)
+
+    def _watch(self, switch: int) -> None:
+        if barriers := self._switches[switch].barriers:
+            rule_s = max(_PATIENCE_PER_RULE_S, 2 * self._speeds.rule_ms(switch) / 1000)
+            patience = _PATIENCE_S + rule_s * barriers[0].changes
+            self._overdue.set(switch, self._context.now + patience)
+        else:
+            self._overdue.cancel(switch)
+
+    def _next_xid(self, taken: Collection[int] = ()) -> int:
+        """Rules keep their xids in their cookies, also those of an earlier run."""
+        self._xid = self._xid % MAX_XID + 1
+        while self._xid in taken:
+            self._xid = self._xid % MAX_XID + 1
+        return self._xid

@@ -1,0 +1,1 @@
+"""What is wanted: which packets, through what, at what rate and with what backup."""

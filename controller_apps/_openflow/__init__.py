@@ -1,0 +1,1 @@
+"""How events are read and commands are written: the framework, the wire and the listeners."""

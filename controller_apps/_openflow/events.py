@@ -1,0 +1,90 @@
+"""The framework's OpenFlow 1.3 messages as the logic's events."""
+
+from typing import Any
+
+from controller_apps._core.messages import (
+    MAX_XID,
+    OUR_GROUPS,
+    BarrierReply,
+    Counters,
+    Deposed,
+    Event,
+    Found,
+    PacketIn,
+    Port,
+    PortStatus,
+    Refused,
+    RoleReply,
+    RuleRemoved,
+    SwitchUp,
+)
+from controller_apps._openflow.found import read_group, read_match, read_rule
+from controller_apps._openflow.framework import ofproto
+from controller_apps._openflow.wire import COOKIE, COOKIE_MASK, READ_RULES_XID
+
+_DEPOSED = {
+    (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE),
+    (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE),
+}
+
+
+def switch_up(datapath: Any) -> SwitchUp:
+    ports = (port for port in datapath.ports.values() if port.port_no <= ofproto.OFPP_MAX)
+    return SwitchUp(datapath.id, tuple(_port_status(datapath.id, port) for port in ports))
+
+
+def decode(message: Any) -> Event | None:
+    switch = message.datapath.id
+    match message.msg_type:
+        case ofproto.OFPT_PACKET_IN if "in_port" in message.match:
+            return PacketIn(Port(switch, message.match["in_port"]), bytes(message.data))
+        case ofproto.OFPT_BARRIER_REPLY:
+            return BarrierReply(switch, message.xid)
+        case ofproto.OFPT_PORT_STATUS if message.desc.port_no <= ofproto.OFPP_MAX:
+            return _port_status(switch, message.desc, message.reason != ofproto.OFPPR_DELETE)
+        case ofproto.OFPT_FLOW_REMOVED if message.cookie & COOKIE_MASK == COOKIE:
+            idle = message.reason == ofproto.OFPRR_IDLE_TIMEOUT
+            return RuleRemoved(switch, message.cookie & MAX_XID, idle)
+        case ofproto.OFPT_MULTIPART_REPLY if message.xid in (0, READ_RULES_XID):
+            return _answer(switch, message)
+        case ofproto.OFPT_ROLE_REPLY:
+            roles = (
+                message.role == r for r in (ofproto.OFPCR_ROLE_MASTER, ofproto.OFPCR_ROLE_SLAVE)
+            )
+            master, slave = roles
+            return RoleReply(switch, master, slave, message.generation_id)
+        case ofproto.OFPT_ERROR if (message.type, getattr(message, "code", None)) in _DEPOSED:
+            return Deposed(switch)
+        case ofproto.OFPT_ERROR:
+            return Refused(switch, message.xid, _error_text(message))
+    return None
+
+
+def _answer(switch: int, reply: Any) -> Event | None:
+    match reply.type:
+        case ofproto.OFPMP_FLOW if reply.xid:
+            return Found(switch, rules=tuple(filter(None, map(read_rule, reply.body))))
+        case ofproto.OFPMP_FLOW:
+            return Counters(switch, tuple((read_match(x.match), x.byte_count) for x in reply.body))
+        case ofproto.OFPMP_GROUP_DESC:
+            ours = (group for group in reply.body if group.group_id in OUR_GROUPS)
+            return Found(switch, groups=tuple((x.group_id, read_group(x)) for x in ours))
+        case ofproto.OFPMP_METER_CONFIG:
+            meters = ((x.meter_id, x.bands[0].rate) for x in reply.body if x.bands)
+            return Found(switch, meters=tuple(meters))
+    return None
+
+
+def _port_status(switch: int, port: Any, present: bool = True) -> PortStatus:
+    down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
+    return PortStatus(
+        Port(switch, port.port_no), present and not down, port.hw_addr, port.curr_speed / 1000
+    )
+
+
+def _error_text(error: Any) -> str:
+    if error.type == ofproto.OFPET_EXPERIMENTER:
+        return "a vendor's error"
+    if (error.type, error.code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
+        return "table full"
+    return str(ofproto.ofp_error_code_to_str(error.type, error.code))

@@ -1,0 +1,60 @@
+"""Read the three commonest messages straight from their bytes.
+
+The frameworks take 0.05 ms to parse a packet-in, and 0.1 ms for each rule's counters: with 10,000
+flows, half of all the time there is. The tests hold this module to their results.
+"""
+
+import struct
+from collections.abc import Iterator
+from struct import unpack_from
+
+from controller_apps._core.messages import BarrierReply, Counters, Event, Match, PacketIn, Port
+
+PACKET_IN, MULTIPART_REPLY, BARRIER_REPLY = 10, 19, 21
+_MP_FLOW = b"\0\1"
+_IN_PORT, _ETH_DST, _ETH_SRC, _ETH_TYPE = 0x80000004, 0x80000606, 0x80000806, 0x80000A02
+
+
+def decode(switch: int, kind: int, xid: int, message: bytes) -> Event | None:
+    """None for any other message, or one in an unusual form: those are the framework's to read."""
+    try:
+        if kind == BARRIER_REPLY:
+            return BarrierReply(switch, xid)
+        if kind == PACKET_IN:
+            length, first, port = unpack_from("!HII", message, 26)
+            start = 24 + length + -length % 8 + 2
+            if first == _IN_PORT and length >= 12 and start <= len(message):
+                return PacketIn(Port(switch, port), bytes(message[start:]))
+        if kind == MULTIPART_REPLY and xid == 0 and message[8:10] == _MP_FLOW:
+            return Counters(switch, tuple(_counts(message)))
+    except (struct.error, ValueError):
+        pass
+    return None
+
+
+def _counts(reply: bytes) -> Iterator[tuple[Match, int]]:
+    start = 16
+    while start < len(reply):
+        length, count, match_length = unpack_from("!H38xQ2xH", reply, start)
+        if length < 56:
+            raise ValueError(length)
+        yield _match(reply, start + 52, start + 48 + match_length), count
+        start += length
+
+
+def _match(data: bytes, start: int, end: int) -> Match:
+    port = source = target = kind = None
+    while start < end:
+        [field] = unpack_from("!I", data, start)
+        value = data[start + 4 : (start := start + 4 + (field & 0xFF))]
+        if field == _ETH_DST:
+            target = value.hex(":")
+        elif field == _ETH_SRC:
+            source = value.hex(":")
+        elif field == _IN_PORT:
+            port = int.from_bytes(value, "big")
+        elif field == _ETH_TYPE:
+            kind = int.from_bytes(value, "big")
+        else:
+            raise ValueError(field)
+    return Match(port, source, target, kind)

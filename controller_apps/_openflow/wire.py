@@ -1,0 +1,142 @@
+"""The logic's commands as OpenFlow 1.3 messages.
+
+The frameworks take 0.2 ms to serialise a rule, which was a third of the time to reroute a batch.
+This takes a twentieth of that. The tests hold it to their output, byte for byte.
+"""
+
+from collections.abc import Iterable
+from struct import pack
+
+from controller_apps._core import messages as m
+from controller_apps._core.frames import mac_bytes
+from controller_apps._core.messages import FORWARD
+
+# The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a rule whose counters
+# we read, and the rest is the write's xid.
+COOKIE = 0x53424F58 << 32
+COOKIE_MASK = 0xFFFFFFFF << 32
+COUNTED = m.MAX_XID + 1
+# Tells the rules that we read in full from those whose counters we read.
+READ_RULES_XID = 0xD3424F58
+
+# The specification's constants, under its names less the prefix.
+_VERSION = 4
+_PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _BARRIER_REQUEST = 13, 14, 15, 18, 20
+_ROLE_REQUEST, _CR_ROLE_NOCHANGE, _CR_ROLE_MASTER, _CR_ROLE_SLAVE = 24, 0, 2, 3
+_FC_ADD, _FC_DELETE_STRICT = 0, 4
+_GC_ADD, _GT_FF = 0, 3
+_MP_FLOW, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 7, 10
+_METER_MOD, _MC_ADD, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 2, 1 | 4, 1
+_IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
+_AT_OUTPUT, _AT_GROUP, _AT_SET_FIELD = 0, 22, 25
+_XMT_IN_PORT, _XMT_ETH_DST, _XMT_ETH_SRC, _XMT_ETH_TYPE = 0, 3, 4, 5
+_MT_OXM, _XMC_OPENFLOW_BASIC = 1, 0x8000
+_FF_SEND_FLOW_REM = 1
+_P_IN_PORT = 0xFFFFFFF8
+_ANY = _NO_BUFFER = 0xFFFFFFFF
+_CML_NO_BUFFER = 0xFFFF
+_TT_ALL = 0xFF
+
+
+def encode(command: m.SwitchCommand) -> bytes:
+    """Commands without an xid go as 0, which tells the replies to our reads from other apps'."""
+    kind, body = _body(command)
+    xid = READ_RULES_XID if isinstance(command, m.ReadRules) else getattr(command, "xid", 0)
+    return pack("!BBHI", _VERSION, kind, 8 + len(body), xid) + body
+
+
+def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
+    match command:
+        case m.SendFrame():
+            actions = _outputs(command.ports)
+            header = pack("!IIH6x", _NO_BUFFER, m.TO_CONTROLLER, len(actions))
+            return _PACKET_OUT, header + actions + command.frame
+        case m.Barrier():
+            return _BARRIER_REQUEST, b""
+        case m.AddRule():
+            rule = command.rule
+            counted = COUNTED * bool(rule.watched or (rule.idle_s and rule.slot.table == FORWARD))
+            head = _flow_mod(_FC_ADD, rule.slot, COOKIE | counted | command.xid, rule.idle_s)
+            return _FLOW_MOD, head + _instructions(rule, command.group)
+        case m.DeleteRule():
+            return _FLOW_MOD, _flow_mod(_FC_DELETE_STRICT, command.slot)
+        case m.AddGroup():
+            output, backup, turns_back = command.failover[:3]
+            buckets = _bucket(output, output) + _bucket(
+                backup, _P_IN_PORT if turns_back else backup
+            )
+            return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
+        case m.AddMeter():
+            # In kilobits: a tenth of a second, and some frames, so that TCP can reach the rate.
+            band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, max(command.kbps // 10, 120))
+            return _METER_MOD, pack("!HHI", _MC_ADD, _MF_KBPS_BURST, command.meter) + band
+        case m.DeleteMeter():
+            return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)
+        case m.ReadCounters() | m.ReadRules():
+            counted = COUNTED * isinstance(command, m.ReadCounters)
+            cookie = COOKIE | counted, COOKIE_MASK | counted
+            request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, _TT_ALL, _ANY, _ANY, *cookie)
+            return _MULTIPART_REQUEST, request + _match(m.Match())
+        case m.ReadGroups():
+            return _MULTIPART_REQUEST, pack("!HH4x", _MP_GROUP_DESC, 0)
+        case m.ReadMeters():
+            return _MULTIPART_REQUEST, pack("!HH4xI4x", _MP_METER_CONFIG, 0, _ANY)
+        case m.SetRole():
+            role = _CR_ROLE_MASTER if command.master else _CR_ROLE_SLAVE
+            role = _CR_ROLE_NOCHANGE if command.generation is None else role
+            return _ROLE_REQUEST, pack("!I4xQ", role, command.generation or 0)
+
+
+def _flow_mod(command: int, slot: m.Slot, cookie: int = COOKIE, idle_s: int = 0) -> bytes:
+    fixed = (cookie, COOKIE_MASK, slot.table, command, idle_s, 0, slot.priority)
+    return pack("!QQBBHHHIIIH2x", *fixed, _NO_BUFFER, _ANY, _ANY, _FF_SEND_FLOW_REM) + _match(
+        slot.match
+    )
+
+
+def _match(match: m.Match) -> bytes:
+    fields = b""
+    if match.in_port is not None:
+        fields += _field(_XMT_IN_PORT, pack("!I", match.in_port))
+    for number, mac in ((_XMT_ETH_DST, match.eth_dst), (_XMT_ETH_SRC, match.eth_src)):
+        if mac is not None:
+            fields += _field(number, mac_bytes(mac))
+    if match.eth_type is not None:
+        fields += _field(_XMT_ETH_TYPE, pack("!H", match.eth_type))
+    length = 4 + len(fields)
+    return pack("!HH", _MT_OXM, length) + fields + bytes(-length % 8)
+
+
+def _field(number: int, value: bytes) -> bytes:
+    return pack("!HBB", _XMC_OPENFLOW_BASIC, number << 1, len(value)) + value
+
+
+def _instructions(rule: m.Rule, group: int | None) -> bytes:
+    if rule.goto is not None:
+        return pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
+    if rule.sends:
+        actions = b"".join(_send(send, rule.slot.match.in_port) for send in rule.sends)
+    elif rule.output is None:
+        return b""
+    else:
+        actions = _outputs([rule.output]) if group is None else pack("!HHI", _AT_GROUP, 8, group)
+    meter = b"" if rule.meter is None else pack("!HHI", _IT_METER, 8, rule.meter)
+    return meter + pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(actions)) + actions
+
+
+def _send(send: m.Send, in_port: int | None) -> bytes:
+    fields = (
+        _field(_XMT_ETH_SRC, mac_bytes(send.source)),
+        _field(_XMT_ETH_DST, mac_bytes(send.target)),
+    )
+    rewrites = b"".join(pack("!HH", _AT_SET_FIELD, 16) + field + bytes(2) for field in fields)
+    return rewrites + _outputs([_P_IN_PORT if send.port == in_port else send.port])
+
+
+def _outputs(ports: Iterable[int]) -> bytes:
+    return b"".join(pack("!HHIH6x", _AT_OUTPUT, 16, port, _CML_NO_BUFFER) for port in ports)
+
+
+def _bucket(watched: int, output: int) -> bytes:
+    action = _outputs([output])
+    return pack("!HHII4x", 16 + len(action), 0, watched, _ANY) + action

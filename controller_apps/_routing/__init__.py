@@ -1,0 +1,1 @@
+"""Which way: one solver batch and one capacity ledger for every intent."""

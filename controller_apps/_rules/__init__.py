@@ -1,0 +1,1 @@
+"""Which rules make a route: pure functions, with their inverses for a restart."""

@@ -1,0 +1,1 @@
+"""What the controller answers itself: ARP, aliases, limits and flood alarms."""

@@ -1,0 +1,116 @@
+"""Carry broadcasts, address resolution and frames for unknown hosts from edge port to edge port.
+
+The controller hands these straight to the edge ports, so they never cross a link. No loop in the
+topology can then cause a storm or a duplicate, and there is no tree to repair after a failure.
+"""
+
+from collections.abc import Collection, Container
+from dataclasses import replace
+from typing import Protocol
+
+from controller_apps._core.context import Context
+from controller_apps._core.frames import BROADCAST, Frame, arp_probe
+from controller_apps._core.messages import Port, SendFrame
+from controller_apps._core.timing import RateLimit, Timers
+from controller_apps._view.hosts import Hosts
+from controller_apps._view.topology import Topology
+
+_ECHO_S = 1.0
+_QUESTION_S = 3.0
+_ELSEWHERE = Port(0, 0)
+
+
+class Hybrid(Protocol):
+    """The legacy part of a network, which frames enter under other addresses."""
+
+    @property
+    def legacy(self) -> Container[str]: ...
+    def reach(self, switch: int) -> Collection[int]: ...
+    def deliver(self, host: str, frame: Frame) -> bool: ...
+    def flood(self, origin: Port, data: bytes) -> None: ...
+
+
+class Relay:
+    def __init__(self, context: Context, topology: Topology, hosts: Hosts) -> None:
+        self._context = context
+        self._topology = topology
+        self._hosts = hosts
+        self.hybrid: Hybrid | None = None
+        self._origins: dict[bytes, Port] = {}
+        self._echoes: Timers[bytes] = Timers()
+        self._questions: Timers[tuple[str, bytes]] = Timers()
+        self._floods: RateLimit[Port] = RateLimit(per_second=100, burst=500)
+        self._searches: RateLimit[str] = RateLimit(per_second=5, burst=10)
+
+    def is_echo(self, port: Port, frame: Frame) -> bool:
+        """Whether this is our own flood, come back over a link that discovery has yet to find."""
+        return self._origins.get(frame.data, port) != port
+
+    def note_flood(self, data: bytes, origin: Port = _ELSEWHERE) -> None:
+        self._origins[data] = origin
+        self._echoes.set(data, self._context.now + _ECHO_S)
+
+    def broadcast(self, port: Port, frame: Frame) -> None:
+        owner = self._owner_to_ask(frame)
+        if owner is not None and self.deliver(port, owner, frame):
+            return
+        self._flood(port, frame.data)
+        # A flood takes no question into an island, so a known owner there must still be asked.
+        owner = self._hosts.owner(frame.asks_for or b"")
+        if self.hybrid and owner in self.hybrid.legacy and owner and owner != frame.source:
+            self.hybrid.deliver(owner, frame)
+
+    def search(self, port: Port, frame: Frame, *, flood: bool = True, anyone: bool = False) -> None:
+        """Ask an unknown host to show itself, and flood the frame that is meant for it.
+
+        With `anyone`, the host is whoever has the frame's IP address.
+        """
+        if self._searches.allow(frame.target, self._context.now):
+            if flood:
+                self._flood(port, frame.data)
+            if probe := arp_probe(replace(frame, target=BROADCAST) if anyone else frame):
+                self._flood(port, probe)
+
+    def deliver(self, port: Port, host: str, frame: Frame) -> bool:
+        """Hand a frame to a known host, if the network itself could have carried it there."""
+        to = self._hosts.port(host)
+        if to is not None and self.hybrid and host in self.hybrid.legacy:
+            return self.hybrid.deliver(host, frame)
+        if to is None or to.switch not in self._reach(port) or to == port:
+            return False
+        self._context.commands.append(SendFrame(to.switch, (to.number,), frame.data))
+        return True
+
+    def advance(self) -> None:
+        self._questions.pop_due(self._context.now)
+        for data in self._echoes.pop_due(self._context.now):
+            del self._origins[data]
+
+    def _owner_to_ask(self, frame: Frame) -> str | None:
+        """The one host that an ARP request or neighbour solicitation needs to reach.
+
+        Announcements and duplicate checks go to everyone. So does a question asked again, since
+        the address may have passed to another host.
+        """
+        if frame.asks_for is None or frame.claims == frame.asks_for or not any(frame.claims or b""):
+            return None
+        question = (frame.source, frame.asks_for)
+        repeated = question in self._questions
+        self._questions.set(question, self._context.now + _QUESTION_S)
+        return None if repeated else self._hosts.owner(frame.asks_for)
+
+    def _reach(self, port: Port) -> Collection[int]:
+        return self.hybrid.reach(port.switch) if self.hybrid else self._topology.island(port.switch)
+
+    def _flood(self, origin: Port, data: bytes) -> None:
+        if not self._floods.allow(origin, self._context.now):
+            return
+        self.note_flood(data, origin)
+        if self.hybrid:
+            self.hybrid.flood(origin, data)
+        for switch in self._reach(origin):
+            ports = self._topology.edge_ports[switch]
+            if switch == origin.switch:
+                ports = ports - {origin.number}
+            if ports:
+                self._context.commands.append(SendFrame(switch, tuple(sorted(ports)), data))

@@ -1,0 +1,1 @@
+"""What is there: switches, ports, links, hosts, legacy segments, functions and counters."""

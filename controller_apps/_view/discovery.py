@@ -1,0 +1,437 @@
+"""Probe ports to learn what is behind them, and notice links that die or flap.
+
+A port that comes up is on probation. It becomes a link if a signed probe crosses it, and an edge
+port, where hosts live, if none does. A link is usable while probes cross it in both directions.
+
+In a cluster a master probes its own ports and mirrors the rest. A probe for another master's port
+is sent back by a rule there, so a border link is watched even while that master is dead.
+"""
+
+from collections import deque
+from collections.abc import Collection, Container, Iterable
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from itertools import count
+from typing import Protocol
+
+from controller_apps._cluster.records import PortRecord
+from controller_apps._core.context import NOTABLE, Context, log
+from controller_apps._core.frames import (
+    CONTROLLER_MAC,
+    echo_mac,
+    link_probe,
+    read_link_probe,
+    readdressed,
+)
+from controller_apps._core.messages import Port, PortStatus, SendFrame
+from controller_apps._core.timing import RateLimit, Timers
+from controller_apps._install.tables import Tables
+from controller_apps._view.hold_down import HoldDown
+from controller_apps._view.silence import Silence, Verdict, Watch
+from controller_apps._view.topology import Link, Topology
+
+_RETRY_S = 0.15
+_PROBATION_MISSES = 2
+# Spanning tree says hello every 2 s.
+_HELLO_S = 2.4
+_EDGE_INTERVAL_S = 1.0
+_VALID_PROBES = 4
+_NEW_SWITCH_S = 3.0
+_FINDING_S = 3.0
+
+
+class Role(Enum):
+    DOWN = auto()
+    PROBATION = auto()
+    EDGE = auto()
+    LINK = auto()
+    LEGACY = auto()  # it leads to switches that run spanning tree
+    RESERVED = auto()  # for a network function or a mirror
+
+
+_UNPROBED = {Role.LEGACY, Role.RESERVED}
+
+
+class Listener(Protocol):
+    def link_up(self, link: Link) -> None: ...
+    def link_down(self, link: Link) -> None: ...
+    def role_changed(self, port: Port, role: Role) -> None: ...
+
+
+@dataclass
+class _PortState:
+    status: PortStatus
+    role: Role = Role.DOWN
+    since: float = 0.0  # when it took the role
+    serves_hosts: bool = False
+    works: bool = False  # for another master's port: what it last said of the link
+    peer: Port | None = None  # and of its far end
+    misses: int = 0
+    watches: tuple[Watch, ...] = ()  # for the last probe, while its answer is awaited
+    unanswered: deque[int] = field(default_factory=lambda: deque(maxlen=_VALID_PROBES))
+
+
+class Discovery:
+    def __init__(
+        self,
+        context: Context,
+        topology: Topology,
+        tables: Tables,
+        secret: bytes,
+        listener: Listener,
+    ) -> None:
+        self._context = context
+        self._topology = topology
+        self._tables = tables
+        self.silence = Silence(tables)
+        self._secret = secret
+        self._listener = listener
+        self._interval_s = context.settings.probe_interval_ms / 1000
+        self._ports: dict[Port, _PortState] = {}
+        self._by_switch: dict[int, dict[Port, None]] = {}
+        self._connected_at: dict[int, float] = {}
+        self._serials = count()
+        self._probes: Timers[Port] = Timers()
+        self._holds = HoldDown(context, topology)
+        self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
+        self._referrals: RateLimit[Port] = RateLimit(per_second=20, burst=10)
+        self._answers: RateLimit[Port] = RateLimit(per_second=2, burst=1)
+        self.on_probation: set[Port] = set()
+        self.awaited: Timers[Port] = Timers()  # links by their rules; the far switch may yet come
+        self.changed: set[int] = set()  # switches whose `describe` may have; for a cluster to clear
+        self.port_macs: set[str] = set()
+        self._reserved: Container[Port] = ()
+        self.expects_legacy = False
+
+    def role(self, port: Port) -> Role:
+        return self._ports[port].role if port in self._ports else Role.DOWN
+
+    def may_revive(self, port: Port) -> bool:
+        """Whether a port without a usable link may well be passing packets on as before."""
+        if self.role(port) is not Role.LINK:
+            return self.role(port) is Role.PROBATION
+        state, link = self._ports[port], self._topology.cables.get(port)
+        if not (link and link.failures) and self._context.now < state.since + _FINDING_S:
+            return True  # it is being found: probes have crossed it one way only
+        if (far := link.far_end(port) if link else state.peer) is None:
+            return False
+        absent = far.switch not in self._connected_at and far not in self._topology.dark
+        return absent or self.role(far) is Role.PROBATION or self._works(port)
+
+    def add_switch(self, switch: int, ports: Iterable[PortStatus], links: Container[Port]) -> None:
+        """`links` are the ports that its rules treat as links. Mirrored ports keep their roles."""
+        ports = list(ports)
+        self._enter(switch, {status.port for status in ports})
+        for port in self._by_switch[switch]:
+            state = self._ports[port]
+            state.misses, state.watches = 0, ()
+            if state.role is Role.PROBATION:
+                self.on_probation.add(port)
+            if state.role not in _UNPROBED:
+                self._probes.set(port, self._context.now)
+        for status in ports:
+            self.on_port(status)
+            if status.port in links and status.port in self.on_probation:
+                self.on_probation.remove(status.port)
+                self.awaited.set(
+                    status.port, self._context.now + self._context.settings.reconnect_s
+                )
+
+    def hand_over(self, switch: int) -> None:
+        for port in self._by_switch[switch]:
+            self._ports[port].works = self._works(port)
+            self._probes.cancel(port)
+            self.on_probation.discard(port)
+            self.awaited.cancel(port)
+
+    def describe(self, switch: int) -> tuple[PortRecord, ...]:
+        return tuple(
+            PortRecord(
+                port.number,
+                (state := self._ports[port]).status.mac,
+                state.status.speed_mbps,
+                state.role.name,  # type: ignore[arg-type]
+                self._topology.beyond(port),
+                self._works(port),
+                state.serves_hosts,
+            )
+            for port in sorted(self._by_switch[switch])
+        )
+
+    def mirror(self, switch: int, records: Iterable[PortRecord]) -> None:
+        """Follow another master's `describe`."""
+        ports = {Port(switch, record.number): record for record in records}
+        self._enter(switch, ports)
+        for port, record in ports.items():
+            self.on_port(PortStatus(port, True, record.mac, record.speed_mbps))
+            self._assign(port, Role[record.role])
+            state = self._ports[port]
+            state.works, state.peer = record.works, record.peer
+            state.serves_hosts = record.serves_hosts
+        for port, record in ports.items():
+            link, peer = self._topology.cables.get(port), record.peer
+            is_new = link is None or link.far_end(port) != peer
+            if is_new and record.works and peer and not self._tables.is_local(peer.switch):
+                link = self._cable(port, peer)
+            if link and not any(self._tables.is_local(end.switch) for end in link.ends):
+                self._mirror_link(link)
+
+    def remove_switch(self, switch: int) -> None:
+        for port in list(self._by_switch[switch]):
+            self._port_down(port, "its switch is gone")
+        del self._connected_at[switch], self._by_switch[switch]
+        self._topology.remove_switch(switch)
+
+    def on_port(self, status: PortStatus) -> None:
+        port = status.port
+        if status.up:
+            self._topology.dark.discard(port)
+        elif port in self._topology.cables:
+            self._topology.dark.add(port)
+        if status.up and port in self._ports:
+            self._ports[port].status = status
+        elif status.up:
+            self._ports[port] = _PortState(status)
+            self._by_switch[port.switch][port] = None
+            self.port_macs.add(status.mac)
+            self._assign(port, Role.RESERVED if port in self._reserved else Role.PROBATION)
+        elif port in self._ports:
+            self._port_down(port, "port down")
+
+    def serves_hosts(self, port: Port) -> None:
+        """A host here has an address or a flow, so probes that cross this port are not believed."""
+        if port in self._ports and not self._ports[port].serves_hosts:
+            self._ports[port].serves_hosts = True
+            self.changed.add(port.switch)
+
+    def reserve(self, ports: Collection[Port]) -> None:
+        self._reserved = ports
+        for port in (port for port in ports if port in self._ports):
+            self._uncable(port)
+            self._assign(port, Role.RESERVED)
+
+    def on_bpdu(self, port: Port) -> None:
+        if self.expects_legacy and self.role(port) in (Role.PROBATION, Role.EDGE):
+            self._assign(port, Role.LEGACY)
+
+    def on_probe(self, port: Port, frame: bytes) -> None:
+        probe = read_link_probe(self._secret, frame)
+        if probe is None:
+            self._complain(port, "its signature is not ours")
+            return
+        sender, serial = probe
+        if self._tables.is_remote(sender.switch) and self._tables.is_local(port.switch):
+            self._refer(sender, port, frame)
+            return
+        if port not in self._ports or sender not in self._ports:
+            return
+        state, echoed = self._ports[sender], sender == port
+        if echoed:
+            if (far := self._echoer(port)) is None:
+                return
+            port = far
+        if serial not in state.unanswered or not _UNPROBED.isdisjoint(
+            (state.role, self.role(port))
+        ):
+            return  # stale or replayed
+        link = self._topology.cables.get(port)
+        if link is None or link.far_end(port) != sender:
+            link = self._new_link(sender, port)
+        if link is None:
+            return
+        while state.unanswered.popleft() != serial:
+            pass
+        state.misses, state.watches = 0, ()
+        self._assign(sender, Role.LINK)
+        if local := self._tables.is_local(port.switch):
+            self._assign(port, Role.LINK)
+        was_whole, is_news = len(link.heard) == 2, sender not in link.heard
+        link.heard.update(link.ends if echoed else [sender])
+        whole = len(link.heard) == 2
+        self._probes.set(
+            sender, self._context.now + (self._interval_s if local or whole else _RETRY_S)
+        )
+        if whole and not was_whole:
+            self._revive(link)
+        elif is_news and local:
+            self._probes.set(port, self._context.now)
+
+    def advance(self) -> None:
+        self.awaited.pop_due(self._context.now)
+        for link in self._holds.due():
+            self._trust(link)
+        for port in self._probes.pop_due(self._context.now):
+            self._probe(port)
+
+    def _probe(self, port: Port) -> None:
+        state, now = self._ports[port], self._context.now
+        link = self._topology.cables.get(port)
+        retry_s = min(_RETRY_S, self._interval_s)
+        if state.watches:
+            verdict = self.silence.verdict(state.watches)
+            if verdict is Verdict.WAIT:
+                self._probes.set(port, now + retry_s)
+                return
+            state.misses += verdict is Verdict.MISSED or state.role is Role.PROBATION
+        patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
+        if state.role is Role.PROBATION and state.misses >= patience and port not in self.awaited:
+            self._assign(port, Role.EDGE)
+        elif link and port in link.heard and state.misses >= self._context.settings.probe_misses:
+            self._lose_direction(link, port)
+
+        serial = next(self._serials)
+        state.unanswered.append(serial)
+        frame = link_probe(self._secret, port, serial)
+        if far := self._echoer(port):
+            frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
+        self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
+        if link and port in link.heard:
+            ends = (end.switch for end in link.ends)
+            earlier = state.watches
+            state.watches = (
+                self.silence.watch_again(earlier) if earlier else self.silence.watch(ends)
+            )
+        else:
+            state.watches = self.silence.watch([port.switch] * (state.role is Role.PROBATION))
+        if state.role is Role.PROBATION or (link and link.heard):
+            self._probes.set(port, now + retry_s)
+        else:
+            wait_s = _EDGE_INTERVAL_S if state.role is Role.EDGE else self._interval_s
+            self._probes.set(port, now + wait_s)
+
+    def _new_link(self, sender: Port, port: Port) -> Link | None:
+        ends = (min(sender, port), max(sender, port))
+        if any(self._topology.is_usable(end) for end in ends):
+            self._complain(port, "one of the two ports is on another working link")
+            return None
+        # A signature cannot stop two hosts from passing real probes to each other. A switch that
+        # has just connected is believed, though: until then it may have bridged hosts' traffic.
+        unused = [end for end in ends if not self._ports[end].serves_hosts]
+        if len(unused) < 2 and not any(
+            self._context.now - self._connected_at[end.switch] < _NEW_SWITCH_S for end in unused
+        ):
+            self._complain(port, "one of the two ports serves hosts; bounce it if it was recabled")
+            return None
+        return self._cable(sender, port)
+
+    def _cable(self, first: Port, second: Port) -> Link:
+        link = Link((min(first, second), max(first, second)))
+        for end in link.ends:
+            self._uncable(end)
+        self._topology.cables.update(dict.fromkeys(link.ends, link))
+        return link
+
+    def _enter(self, switch: int, ports: Container[Port]) -> None:
+        if switch not in self._by_switch:
+            self._connected_at[switch], self._by_switch[switch] = self._context.now, {}
+            self._topology.add_switch(switch)
+        for port in [port for port in self._by_switch[switch] if port not in ports]:
+            self.on_port(replace(self._ports[port].status, up=False))
+
+    def _works(self, port: Port) -> bool:
+        return port in self._topology.cables and len(self._topology.cables[port].heard) == 2
+
+    def _far_border(self, port: Port) -> Port | None:
+        link = self._topology.cables.get(port)
+        far = link and link.far_end(port)
+        return far if far and self._tables.is_remote(far.switch) else None
+
+    def _echoer(self, port: Port) -> Port | None:
+        """Until its master takes the far port for a link, only a referred probe can show one."""
+        far = self._far_border(port)
+        return far if far and self.role(far) is Role.LINK else None
+
+    def _refer(self, sender: Port, port: Port, frame: bytes) -> None:
+        """Only the sender's master can tell whether a probe is fresh."""
+        if self._context.peers and port in self._ports and self.role(port) not in _UNPROBED:
+            if self._referrals.allow(port, self._context.now):
+                self._context.peers.refer(sender.switch, port, frame)
+            if self.role(port) is Role.EDGE and self._answers.allow(port, self._context.now):
+                self._probes.set(port, self._context.now)
+
+    def _mirror_link(self, link: Link) -> None:
+        if not all(end in self._ports and self._ports[end].works for end in link.ends):
+            self._fail(link, "its masters say so")
+            link.heard.clear()
+        elif len(link.heard) < 2:
+            link.heard.update(link.ends)
+            self._revive(link)
+
+    def _uncable(self, port: Port) -> None:
+        if link := self._topology.cables.get(port):
+            self._fail(link, "it was recabled")
+            self._holds.cancel(link)
+            for end in link.ends:
+                del self._topology.cables[end]
+                self._topology.dark.discard(end)
+                if self.role(end) is Role.LINK and self._tables.is_local(end.switch):
+                    self._assign(end, Role.PROBATION)
+
+    def _assign(self, port: Port, role: Role) -> None:
+        state = self._ports[port]
+        if state.role is role:
+            return
+        state.role, state.since, state.serves_hosts = role, self._context.now, False
+        self.changed.add(port.switch)
+        self.on_probation.discard(port)
+        self.awaited.cancel(port)
+        self._topology.edge_ports[port.switch].discard(port.number)
+        if role is Role.PROBATION and self._tables.is_local(port.switch):
+            state.misses, state.watches = 0, ()
+            self.on_probation.add(port)
+            self._probes.set(port, self._context.now)
+        elif role is Role.EDGE:
+            self._topology.edge_ports[port.switch].add(port.number)
+        elif role in _UNPROBED:
+            self._probes.cancel(port)
+        self._listener.role_changed(port, role)
+
+    def _port_down(self, port: Port, cause: str) -> None:
+        if link := self._topology.cables.get(port):
+            self._fail(link, cause)
+            link.heard.clear()
+        self._assign(port, Role.DOWN)
+        self._probes.cancel(port)
+        del self._by_switch[port.switch][port]
+        self.port_macs.discard(self._ports.pop(port).status.mac)
+
+    def _lose_direction(self, link: Link, sender: Port) -> None:
+        self._fail(link, f"probes from {self._context.name(sender)} do not arrive")
+        link.heard.difference_update(link.ends if self._far_border(sender) else [sender])
+        if not link.heard and not link.failures:
+            self._uncable(sender)  # it never worked in both directions: a stray probe, not a cable
+
+    def _fail(self, link: Link, cause: str) -> None:
+        if len(link.heard) < 2:
+            return
+        self._holds.failed(link)
+        self.changed.update(end.switch for end in link.ends)
+        if link in self._topology.links:
+            self._context.counts["link_failures"] += 1
+            self._topology.remove_link(link)
+            log.info("link %s is down: %s", self._name(link), cause, extra=NOTABLE)
+            self._listener.link_down(link)
+
+    def _revive(self, link: Link) -> None:
+        self.changed.update(end.switch for end in link.ends)
+        if not link.failures:
+            self._trust(link)
+            return
+        hold_s = self._holds.begin(link)
+        log.info(
+            "link %s is back; holding it down for %g s", self._name(link), hold_s, extra=NOTABLE
+        )
+
+    def _trust(self, link: Link) -> None:
+        speeds = (self._ports[end].status.speed_mbps for end in link.ends)
+        link.speed_mbps = min(filter(None, speeds), default=0.0)
+        self._topology.add_link(link)
+        log.info("link %s is up", self._name(link))
+        self._listener.link_up(link)
+
+    def _complain(self, port: Port, reason: str) -> None:
+        if self._complaints.allow(port, self._context.now):
+            log.warning("ignored a probe on %s: %s", self._context.name(port), reason)
+
+    def _name(self, link: Link) -> str:
+        return " - ".join(map(self._context.name, link.ends))

@@ -1,0 +1,90 @@
+"""Which ports reach each other through legacy switches, or through a network function.
+
+Such a port broadcasts signed probes. They also keep its address fresh in the legacy switches.
+"""
+
+from collections.abc import Collection
+
+from controller_apps._core.addresses import PORT, Book
+from controller_apps._core.context import Context
+from controller_apps._core.frames import (
+    BROADCAST,
+    link_probe,
+    read_link_probe,
+    readdressed,
+)
+from controller_apps._core.messages import Port, SendFrame
+from controller_apps._core.timing import Timers
+
+
+class Segments:
+    """`version` changes whenever the ports do, or what they hear."""
+
+    def __init__(self, context: Context, secret: bytes) -> None:
+        self.version = 0
+        self.legacy: set[Port] = set()
+        self.macs: Book[Port] = Book(PORT)
+        self._context = context
+        self._secret = secret + b"segment"  # so that no probe of ours passes for a link's
+        self._interval_s = context.settings.probe_interval_ms / 1000
+        self._hearers: dict[Port, dict[Port, int]] = {}  # for each sender, and the last serial
+        self._serials: dict[Port, int] = {}
+        self._probes: Timers[Port] = Timers()
+
+    def __contains__(self, port: Port) -> bool:
+        return port in self._hearers
+
+    def add(self, port: Port, *, legacy: bool) -> None:
+        self._hearers[port] = {}
+        self._probes.set(port, self._context.now)
+        self.legacy |= {port} if legacy else set()
+        self.version += 1
+
+    def remove(self, port: Port) -> None:
+        if self._hearers.pop(port, None) is not None:
+            for hearers in self._hearers.values():
+                hearers.pop(port, None)
+            self._probes.cancel(port)
+            self.legacy.discard(port)
+            self.version += 1
+
+    def leads(self, sender: Port, receiver: Port) -> bool:
+        return receiver in self._hearers.get(sender, ())
+
+    def peers(self, port: Port) -> Collection[Port]:
+        """The other ports on a legacy port's island."""
+        return [p for p in self._hearers.get(port, ()) if p in self.legacy and self.leads(p, port)]
+
+    def islands(self) -> list[list[Port]]:
+        found, seen = [], set[Port]()
+        for port in sorted(self.legacy):
+            if port not in seen:
+                found.append(sorted({port, *self.peers(port)} - seen))
+                seen.update(found[-1])
+        return found
+
+    def on_probe(self, port: Port, frame: bytes) -> None:
+        probe = read_link_probe(self._secret, frame)
+        if probe is None or probe[0] == port or probe[0] not in self or port not in self:
+            return
+        sender, serial = probe
+        if self._is_recent(sender, serial):
+            self.version += port not in self._hearers[sender]
+            self._hearers[sender][port] = serial
+
+    def advance(self) -> None:
+        """Silence is counted in probes, not in time: a controller that stalls loses no island."""
+        for port in self._probes.pop_due(self._context.now):
+            hearers = self._hearers[port]
+            for deaf in [
+                p for p, serial in hearers.items() if not self._is_recent(port, serial + 1)
+            ]:
+                del hearers[deaf]
+                self.version += 1
+            serial = self._serials[port] = self._serials.get(port, 0) + 1
+            frame = readdressed(link_probe(self._secret, port, serial), self.macs[port], BROADCAST)
+            self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
+            self._probes.set(port, self._context.now + self._interval_s)
+
+    def _is_recent(self, sender: Port, serial: int) -> bool:
+        return serial > self._serials.get(sender, 0) - self._context.settings.probe_misses + 1
