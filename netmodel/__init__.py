@@ -4,6 +4,7 @@ from netmodel._controller_types import ControllerType, load_controller_types
 from netmodel._errors import InputError
 from netmodel._flows_file import load_flow_weights, load_flows
 from netmodel._load import load_network
+from netmodel._match import Match
 from netmodel._network import Flow, Link, Network, Node, Route, random_flows
 from netmodel._network_file import network_to_dict
 from netmodel._node_values import load_node_values
@@ -36,6 +37,7 @@ __all__ = [
     "Function",
     "InputError",
     "Link",
+    "Match",
     "MixedAttack",
     "MixedPlacement",
     "Network",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from netmodel._errors import InputError, unknown
+from netmodel._match import Match
 
 DEFAULT_CAPACITY_MBPS = 1000.0
 DEFAULT_RATE_MBPS = 1.0
@@ -50,11 +51,12 @@ class Link:
 
 @dataclass(frozen=True)
 class Flow:
-    """One-way traffic between two nodes."""
+    """One-way traffic between two nodes: all of it, or the packets that `match` names."""
 
     source: str
     target: str
     rate_mbps: float = DEFAULT_RATE_MBPS
+    match: Match | None = None
 
 
 @dataclass(frozen=True)

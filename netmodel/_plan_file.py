@@ -15,6 +15,7 @@ from netmodel._network_file import network_to_dict, read_network_file
 from netmodel._plan import PlacingSection, Plan
 from netmodel._plan_checks import check_plan
 from netmodel._sections.chains import Embedding
+from netmodel._sections.common import OMIT_EMPTY
 from netmodel._sections.controllers import Placement
 from netmodel._sections.protect import Protection
 from netmodel._sections.rates import Allocation
@@ -98,5 +99,8 @@ def _as_mapping(value: Any) -> dict[str, Any]:
     """Without the optional fields that are not set."""
     pairs = ((field, getattr(value, field.name)) for field in fields(value))
     return {
-        field.name: item for field, item in pairs if item is not None or field.default is not None
+        field.name: item
+        for field, item in pairs
+        if (item is not None or field.default is not None)
+        and (item or OMIT_EMPTY not in field.metadata)
     }

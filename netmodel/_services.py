@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from netmodel._errors import InputError, unknown
+from netmodel._match import Match
 from netmodel._network import DEFAULT_RATE_MBPS
 
 
@@ -24,7 +25,7 @@ class Function:
 
 @dataclass(frozen=True)
 class Chain:
-    """One-way traffic that must pass `functions` in order."""
+    """One-way traffic that must pass `functions` in order: all of it, or what `match` names."""
 
     source: str
     target: str
@@ -32,6 +33,7 @@ class Chain:
     rate_mbps: float = DEFAULT_RATE_MBPS
     max_latency_ms: float | None = None
     name: str = ""
+    match: Match | None = None
 
     def __post_init__(self) -> None:
         if not (0 <= self.rate_mbps < math.inf and (self.max_latency_ms or 0) >= 0):

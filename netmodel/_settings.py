@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
+from netmodel._match_schema import MatchField
 
 HTTP_PORT = 8653
 API_PATH = "/api/v1"
@@ -109,6 +110,7 @@ class FlowSettings(Schema):
     rate_mbps: NotNegative | None = None
     failover: bool | None = None
     keep: bool = False
+    match: MatchField = None
 
 
 class Limits(Schema):
@@ -188,9 +190,12 @@ class Tuning(Schema):
     reconnect_s: Annotated[float, Field(ge=0, le=3600)] = 10.0
     floods: FloodSettings = FloodSettings()
     limits: Limits = Limits()
+    granularity: Literal["hosts", "connections"] = "hosts"
 
 
 class Settings(Tuning):
+    """`state` is the file in which a lone controller keeps what it was told over HTTP."""
+
     format: Format = 1
     switches: tuple[SwitchSettings, ...] = ()
     links: tuple[LinkSettings, ...] = ()
@@ -201,6 +206,13 @@ class Settings(Tuning):
     functions: tuple[FunctionSettings, ...] = ()
     cluster: ClusterSettings | None = None
     http: HttpSettings = HttpSettings()
+    state: Path | None = None
+
+    @model_validator(mode="after")
+    def _one_store(self) -> "Settings":
+        if self.state and self.cluster:
+            raise ValueError("give `state` or `cluster`, not both: a cluster's state is in etcd")
+        return self
 
     @model_validator(mode="after")
     def _pins_agree(self) -> "Settings":

@@ -13,6 +13,8 @@ from netmodel._document import (
 from netmodel._errors import root_cause, unknown
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
 from netmodel._load import Graph, as_network
+from netmodel._match import MATCH_KEYS
+from netmodel._match_schema import MatchField, MatchKeys
 from netmodel._names import Names
 from netmodel._network import DEFAULT_CAPACITY_MBPS, shape, some, with_capacity
 from netmodel._plan_file import MAX_PLAN_MB, json_lines, parse_plan, plan_text
@@ -37,6 +39,7 @@ __all__ = [
     "DEFAULT_CAPACITY_MBPS",
     "FIBRE_KM_PER_MS",
     "HTTP_PORT",
+    "MATCH_KEYS",
     "MAX_PLAN_MB",
     "VARIABLE",
     "ClusterSettings",
@@ -46,6 +49,8 @@ __all__ = [
     "Format",
     "Graph",
     "HttpSettings",
+    "MatchField",
+    "MatchKeys",
     "Name",
     "Names",
     "NotNegative",

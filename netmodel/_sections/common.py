@@ -6,6 +6,9 @@ from typing import Literal
 
 Status = Literal["optimal", "feasible"]
 
+# Marks a field that a plan file leaves out while it is empty, since older readers refuse its key.
+OMIT_EMPTY = "omit_empty"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solved:

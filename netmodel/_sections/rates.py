@@ -1,8 +1,9 @@
 """The result of `plan rates`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from netmodel._sections.common import Solved
+from netmodel._match import Match
+from netmodel._sections.common import OMIT_EMPTY, Solved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,7 +11,8 @@ class Allocation(Solved):
     """The lists follow the order of the flows. A flow that has no path gets None and a rate of 0.
 
     The objective is `utility` or, if `piecewise` is set, `piecewise_utility`. `fairness` is Jain's
-    index of the rates. `full_links` have no capacity left in that direction.
+    index of the rates. `full_links` have no capacity left in that direction. `matches` is empty
+    if no flow has one.
     """
 
     paths: tuple[tuple[str, ...] | None, ...]
@@ -21,3 +23,4 @@ class Allocation(Solved):
     piecewise: bool
     fairness: float
     full_links: tuple[tuple[str, str], ...]
+    matches: tuple[Match | None, ...] = field(default=(), metadata={OMIT_EMPTY: True})
