@@ -18,8 +18,9 @@ from controller_apps._core.messages import (
     RuleRemoved,
     SwitchUp,
 )
-from controller_apps._openflow.found import read_group, read_match, read_rule
+from controller_apps._openflow.found import read_group, read_rule
 from controller_apps._openflow.framework import ofproto
+from controller_apps._openflow.matches import read_match
 from controller_apps._openflow.wire import COOKIE, COOKIE_MASK, READ_RULES_XID
 
 _DEPOSED = {
@@ -65,7 +66,8 @@ def _answer(switch: int, reply: Any) -> Event | None:
         case ofproto.OFPMP_FLOW if reply.xid:
             return Found(switch, rules=tuple(filter(None, map(read_rule, reply.body))))
         case ofproto.OFPMP_FLOW:
-            return Counters(switch, tuple((read_match(x.match), x.byte_count) for x in reply.body))
+            counts = ((read_match(x.match), x.byte_count) for x in reply.body)
+            return Counters(switch, tuple((match, n) for match, n in counts if match is not None))
         case ofproto.OFPMP_GROUP_DESC:
             ours = (group for group in reply.body if group.group_id in OUR_GROUPS)
             return Found(switch, groups=tuple((x.group_id, read_group(x)) for x in ours))

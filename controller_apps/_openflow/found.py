@@ -1,12 +1,13 @@
-"""Read back, from the framework's statistics, the rules and groups that `_wire` wrote."""
+"""Read back, from the framework's statistics, the rules and groups that `wire` wrote."""
 
 from dataclasses import replace
 from typing import Any
 
 from controller_apps._core.messages import (
-    ADMIT,
+    FORWARD,
     GARBLED,
     MAX_XID,
+    Addresses,
     Failover,
     FoundRule,
     Match,
@@ -15,45 +16,43 @@ from controller_apps._core.messages import (
     Slot,
 )
 from controller_apps._openflow.framework import ofproto
+from controller_apps._openflow.matches import read_match
 from controller_apps._openflow.wire import COUNTED
-
-
-def read_match(fields: Any) -> Match:
-    return Match(*map(fields.get, Match._fields[:4]))
 
 
 def read_rule(entry: Any) -> FoundRule | None:
     """None for a match that we never write: that rule is not ours, whatever its cookie."""
-    if any(
-        name not in Match._fields[:4] or isinstance(v, tuple) for name, v in entry.match.items()
-    ):
+    if (match := read_match(entry.match)) is None:
         return None
-    slot = Slot(entry.table_id, entry.priority, read_match(entry.match))
-    watched = slot.table == ADMIT and bool(entry.cookie & COUNTED)
+    slot = Slot(entry.table_id, entry.priority, match)
+    starts_flow = slot.table == FORWARD and entry.idle_timeout  # counted, watched or not
+    watched = bool(entry.cookie & COUNTED) and not starts_flow
     found = FoundRule(
         entry.cookie & MAX_XID, Rule(slot, idle_s=entry.idle_timeout, watched=watched)
     )
     try:
         for instruction in entry.instructions:
             found = _with(found, instruction)
-    except (AttributeError, KeyError, ValueError):
+    except (AttributeError, ValueError):
         return FoundRule(found.xid, Rule(slot, goto=GARBLED))
     return found
 
 
 def read_group(group: Any) -> Failover | None:
     try:
-        first, second = group.buckets
-        [to_output], [to_backup] = first.actions, second.actions
-        turns_back = to_backup.port == ofproto.OFPP_IN_PORT
-        sound = to_output.port == first.watch_port and (
-            turns_back or to_backup.port == second.watch_port
-        )
+        (output, output_turns, output_sets), (backup, turns, sets) = map(_bucket, group.buckets)
     except (AttributeError, ValueError):
         return None
-    if sound and group.type == ofproto.OFPGT_FF:
-        return Failover(first.watch_port, second.watch_port, turns_back)
-    return None
+    if group.type != ofproto.OFPGT_FF:
+        return None
+    return Failover(output, backup, turns, output_turns, output_sets, sets)
+
+
+def _bucket(bucket: Any) -> tuple[int, bool, Addresses]:
+    *rewrites, output = bucket.actions
+    if output.port not in (bucket.watch_port, ofproto.OFPP_IN_PORT):
+        raise ValueError(output.port)
+    return bucket.watch_port, output.port == ofproto.OFPP_IN_PORT, _addresses(rewrites)
 
 
 def _with(found: FoundRule, instruction: Any) -> FoundRule:
@@ -69,6 +68,9 @@ def _with(found: FoundRule, instruction: Any) -> FoundRule:
             return found._replace(group=action.group_id)
         case [action]:
             return found._replace(rule=replace(rule, output=action.port))
+        case [*earlier, first, second, action] if action.type == ofproto.OFPAT_GROUP:
+            rule = replace(rule, sends=_sends(earlier, rule.slot.match))
+            return FoundRule(found.xid, rule, action.group_id, _both_addresses([first, second]))
     return found._replace(rule=replace(rule, sends=_sends(instruction.actions, rule.slot.match)))
 
 
@@ -76,7 +78,21 @@ def _sends(actions: list[Any], match: Match) -> tuple[Send, ...]:
     sends = []
     for start in range(0, len(actions), 3):
         *rewrites, output = actions[start : start + 3]
-        fields = {action.key: action.value for action in rewrites}
         port = match.in_port if output.port == ofproto.OFPP_IN_PORT else None
-        sends.append(Send(port or output.port, fields["eth_src"], fields["eth_dst"]))
+        sends.append(Send(port or output.port, *_both_addresses(rewrites)))
     return tuple(sends)
+
+
+def _both_addresses(rewrites: list[Any]) -> tuple[str, str]:
+    source, target = _addresses(rewrites)
+    if source is None or target is None:
+        raise ValueError(rewrites)
+    return source, target
+
+
+def _addresses(rewrites: list[Any]) -> Addresses:
+    fields = {action.key: action.value for action in rewrites}
+    addresses = fields.pop("eth_src", None), fields.pop("eth_dst", None)
+    if fields:
+        raise ValueError(fields)
+    return addresses

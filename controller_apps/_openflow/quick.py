@@ -6,13 +6,18 @@ flows, half of all the time there is. The tests hold this module to their result
 
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from struct import unpack_from
 
 from controller_apps._core.messages import BarrierReply, Counters, Event, Match, PacketIn, Port
+from controller_apps._openflow.matches import FIELDS, field_head, read_match
 
 PACKET_IN, MULTIPART_REPLY, BARRIER_REPLY = 10, 19, 21
 _MP_FLOW = b"\0\1"
-_IN_PORT, _ETH_DST, _ETH_SRC, _ETH_TYPE = 0x80000004, 0x80000606, 0x80000806, 0x80000A02
+_IN_PORT, _ETH_DST, _ETH_SRC = 0x80000004, 0x80000606, 0x80000806
+_ADDRESSES = {name for name in FIELDS if name.startswith("ipv")}
+_NAMES = {field_head(name): name for name in FIELDS}
+_MASKED = {field_head(name, masked=True): name for name in _ADDRESSES}
 
 
 def decode(switch: int, kind: int, xid: int, message: bytes) -> Event | None:
@@ -43,7 +48,8 @@ def _counts(reply: bytes) -> Iterator[tuple[Match, int]]:
 
 
 def _match(data: bytes, start: int, end: int) -> Match:
-    port = source = target = kind = None
+    port = source = target = None
+    others = b""
     while start < end:
         [field] = unpack_from("!I", data, start)
         value = data[start + 4 : (start := start + 4 + (field & 0xFF))]
@@ -53,8 +59,28 @@ def _match(data: bytes, start: int, end: int) -> Match:
             source = value.hex(":")
         elif field == _IN_PORT:
             port = int.from_bytes(value, "big")
-        elif field == _ETH_TYPE:
-            kind = int.from_bytes(value, "big")
         else:
-            raise ValueError(field)
-    return Match(port, source, target, kind)
+            others += field.to_bytes(4, "big") + value
+    if others:
+        above = _above_ethernet(others)
+        return Match(port, source, target, above.eth_type, above.headers)
+    return Match(port, source, target)
+
+
+@lru_cache(maxsize=16_384)
+def _above_ethernet(data: bytes) -> Match:
+    """Cached, since each poll brings the same matches again."""
+    fields: dict[str, object] = {}
+    while data:
+        head, value, data = data[:4], data[4 : 4 + data[3]], data[4 + data[3] :]
+        if len(value) != head[3]:
+            raise ValueError(head)
+        if name := _NAMES.get(head):
+            fields[name] = value if name in _ADDRESSES else int.from_bytes(value, "big")
+        elif name := _MASKED.get(head):
+            fields[name] = value[: len(value) // 2], value[len(value) // 2 :]
+        else:
+            raise ValueError(head)
+    if (match := read_match(fields)) is None:
+        raise ValueError(fields)
+    return match

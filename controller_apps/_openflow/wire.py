@@ -10,6 +10,7 @@ from struct import pack
 from controller_apps._core import messages as m
 from controller_apps._core.frames import mac_bytes
 from controller_apps._core.messages import FORWARD
+from controller_apps._openflow.matches import ETH_DST, ETH_SRC, encode_match
 
 # The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a rule whose counters
 # we read, and the rest is the write's xid.
@@ -29,8 +30,6 @@ _MP_FLOW, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 7, 10
 _METER_MOD, _MC_ADD, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 2, 1 | 4, 1
 _IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
 _AT_OUTPUT, _AT_GROUP, _AT_SET_FIELD = 0, 22, 25
-_XMT_IN_PORT, _XMT_ETH_DST, _XMT_ETH_SRC, _XMT_ETH_TYPE = 0, 3, 4, 5
-_MT_OXM, _XMC_OPENFLOW_BASIC = 1, 0x8000
 _FF_SEND_FLOW_REM = 1
 _P_IN_PORT = 0xFFFFFFF8
 _ANY = _NO_BUFFER = 0xFFFFFFFF
@@ -61,10 +60,9 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
         case m.DeleteRule():
             return _FLOW_MOD, _flow_mod(_FC_DELETE_STRICT, command.slot)
         case m.AddGroup():
-            output, backup, turns_back = command.failover[:3]
-            buckets = _bucket(output, output) + _bucket(
-                backup, _P_IN_PORT if turns_back else backup
-            )
+            group = command.failover
+            buckets = _bucket(group.output, group.output_turns_back, group.output_sets)
+            buckets += _bucket(group.backup, group.turns_back, group.backup_sets)
             return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
         case m.AddMeter():
             # In kilobits: a tenth of a second, and some frames, so that TCP can reach the rate.
@@ -76,7 +74,7 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             counted = COUNTED * isinstance(command, m.ReadCounters)
             cookie = COOKIE | counted, COOKIE_MASK | counted
             request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, _TT_ALL, _ANY, _ANY, *cookie)
-            return _MULTIPART_REQUEST, request + _match(m.Match())
+            return _MULTIPART_REQUEST, request + encode_match(m.Match())
         case m.ReadGroups():
             return _MULTIPART_REQUEST, pack("!HH4x", _MP_GROUP_DESC, 0)
         case m.ReadMeters():
@@ -89,54 +87,44 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
 
 def _flow_mod(command: int, slot: m.Slot, cookie: int = COOKIE, idle_s: int = 0) -> bytes:
     fixed = (cookie, COOKIE_MASK, slot.table, command, idle_s, 0, slot.priority)
-    return pack("!QQBBHHHIIIH2x", *fixed, _NO_BUFFER, _ANY, _ANY, _FF_SEND_FLOW_REM) + _match(
-        slot.match
-    )
-
-
-def _match(match: m.Match) -> bytes:
-    fields = b""
-    if match.in_port is not None:
-        fields += _field(_XMT_IN_PORT, pack("!I", match.in_port))
-    for number, mac in ((_XMT_ETH_DST, match.eth_dst), (_XMT_ETH_SRC, match.eth_src)):
-        if mac is not None:
-            fields += _field(number, mac_bytes(mac))
-    if match.eth_type is not None:
-        fields += _field(_XMT_ETH_TYPE, pack("!H", match.eth_type))
-    length = 4 + len(fields)
-    return pack("!HH", _MT_OXM, length) + fields + bytes(-length % 8)
-
-
-def _field(number: int, value: bytes) -> bytes:
-    return pack("!HBB", _XMC_OPENFLOW_BASIC, number << 1, len(value)) + value
+    head = pack("!QQBBHHHIIIH2x", *fixed, _NO_BUFFER, _ANY, _ANY, _FF_SEND_FLOW_REM)
+    return head + encode_match(slot.match)
 
 
 def _instructions(rule: m.Rule, group: int | None) -> bytes:
+    """Without a `group`, as on a switch that has none, a rule goes without its backup."""
+    meter = b"" if rule.meter is None else pack("!HHI", _IT_METER, 8, rule.meter)
     if rule.goto is not None:
-        return pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
+        return meter + pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
     if rule.sends:
-        actions = b"".join(_send(send, rule.slot.match.in_port) for send in rule.sends)
+        sends = [_send(send, rule.slot.match.in_port) for send in rule.sends]
+        if rule.fallback and group is not None:
+            sends[-1] = _rewrites(*rule.group_addresses) + pack("!HHI", _AT_GROUP, 8, group)
+        actions = b"".join(sends)
     elif rule.output is None:
         return b""
     else:
         actions = _outputs([rule.output]) if group is None else pack("!HHI", _AT_GROUP, 8, group)
-    meter = b"" if rule.meter is None else pack("!HHI", _IT_METER, 8, rule.meter)
     return meter + pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(actions)) + actions
 
 
 def _send(send: m.Send, in_port: int | None) -> bytes:
-    fields = (
-        _field(_XMT_ETH_SRC, mac_bytes(send.source)),
-        _field(_XMT_ETH_DST, mac_bytes(send.target)),
+    port = _P_IN_PORT if send.port == in_port else send.port
+    return _rewrites(send.source, send.target) + _outputs([port])
+
+
+def _rewrites(source: str | None, target: str | None) -> bytes:
+    return b"".join(
+        pack("!HH4s6s2x", _AT_SET_FIELD, 16, field, mac_bytes(mac))
+        for field, mac in ((ETH_SRC, source), (ETH_DST, target))
+        if mac is not None
     )
-    rewrites = b"".join(pack("!HH", _AT_SET_FIELD, 16) + field + bytes(2) for field in fields)
-    return rewrites + _outputs([_P_IN_PORT if send.port == in_port else send.port])
 
 
 def _outputs(ports: Iterable[int]) -> bytes:
     return b"".join(pack("!HHIH6x", _AT_OUTPUT, 16, port, _CML_NO_BUFFER) for port in ports)
 
 
-def _bucket(watched: int, output: int) -> bytes:
-    action = _outputs([output])
-    return pack("!HHII4x", 16 + len(action), 0, watched, _ANY) + action
+def _bucket(port: int, turns_back: bool, sets: m.Addresses) -> bytes:
+    actions = _rewrites(*sets) + _outputs([_P_IN_PORT if turns_back else port])
+    return pack("!HHII4x", 16 + len(actions), 0, port, _ANY) + actions

@@ -8,11 +8,17 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controller_apps._core.messages import Counters, Match, PacketIn, Port
 from controller_apps._openflow import quick as _quick
-from tests.controller_apps.test_wire import SWITCH
+from controller_apps._openflow.matches import encode_match, read_match
+from tests.controller_apps.test_wire import SWITCH, matches
 
 macs = st.binary(min_size=6, max_size=6).map(lambda mac: mac.hex(":"))
 numbers = st.integers(0, 0xFFFF)
-OURS = {"in_port": numbers, "eth_src": macs, "eth_dst": macs, "eth_type": numbers}
+OURS = {
+    "in_port": numbers,
+    "eth_src": macs,
+    "eth_dst": macs,
+    "eth_type": numbers.filter(lambda n: n not in (0x0800, 0x86DD)),
+}
 
 
 def serialised(fields):
@@ -47,6 +53,15 @@ def test_counters(entries):
     ours, theirs = counters(*entries)
     counts = tuple((Match(**dict(x.match.items())), x.byte_count) for x in theirs.body)
     assert ours == Counters(7, counts)
+
+
+@given(matches())
+def test_counters_of_any_match_that_we_write(match):
+    data = encode_match(match)
+    body = pack("!HH4xH38xQ", 1, 0, 48 + len(data), 5) + data
+    ours, theirs = both(_quick.MULTIPART_REPLY, body)
+    assert ours == Counters(7, ((match, 5),))
+    assert read_match(theirs.body[0].match) == match
 
 
 def test_a_match_that_we_never_write_is_left_to_the_framework():
