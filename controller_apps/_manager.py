@@ -38,7 +38,7 @@ def main() -> NoReturn:
 
 
 def _run(stop: list[int]) -> None:
-    from controller_apps import _framework as framework  # patches the standard library
+    from controller_apps._openflow import framework  # patches the standard library
     from controller_apps._openflow.listeners import take_over_tls, watch_listeners
 
     hub, conf = framework.hub, _parse_flags(framework)
