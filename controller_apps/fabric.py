@@ -70,7 +70,9 @@ class Fabric(App):  # type: ignore[misc]
         self._channels: dict[int, Channel] = {}
         self._heard: list[tuple[Any, Event]] = []  # each with the connection that it came by
         self._awake = False
-        self._solver = SolverProcess(self._post) if solves_apart(settings) else None
+        self._solver = (
+            SolverProcess(settings.method, self._post) if solves_apart(settings) else None
+        )
         if settings.http.enabled:
             serve(Live(self._logic, settings, NAME))
 

@@ -101,7 +101,10 @@ class ControllerProcess:
             raise EmulationError(f"the controller ended: {last}")
 
     def is_listening(self) -> bool:
-        return bool(self._manager) or "listening on" in self.log[self._run_start :]
+        """And its solver is ready, if it has one: earlier flows would get another method."""
+        log = self.log[self._run_start :]
+        solves = "the solver is starting" not in log or "the solver is ready" in log
+        return bool(self._manager) or ("listening on" in log and solves)
 
     def topology(self) -> tuple[int, ...]:
         """The numbers of switches and links that the controller last announced."""

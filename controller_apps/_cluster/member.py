@@ -29,6 +29,7 @@ class Member:
         self._settings = settings
         self._plan = plan
         self._ports: dict[int, dict[int, m.PortStatus]] = {}
+        self._solver = m.SolverReady(True)
 
     def apply(self, plan: Plan, *, everywhere: bool = False) -> None:
         if self.tenure:
@@ -46,6 +47,8 @@ class Member:
                     self._begin(event, now)
                 case m.Expelled():
                     self.controller, self.tenure = Controller(self._settings, b"", self._plan), None
+                case m.SolverReady():
+                    self._solver = event
                 case m.SwitchUp():
                     self._ports[event.switch] = {x.port.number: x for x in event.ports}
                 case m.SwitchDown():
@@ -64,6 +67,7 @@ class Member:
         self.controller = Controller(self._settings, joined.secret, self._plan)
         self.controller.context.now = now
         self.tenure = Tenure(self.controller, joined.epoch)
+        self.tenure.handle(self._solver)
         self.tenure.handle(m.Stored(joined.entries))
         for switch, ports in self._ports.items():
             self.tenure.handle(m.SwitchUp(switch, tuple(ports.values())))
@@ -99,7 +103,7 @@ class Tenure:
         mastership = self.mastership
         if isinstance(event, m.Stored):
             self._on_stored(event)
-        elif isinstance(event, m.Solved):
+        elif isinstance(event, m.SolverEvent):
             self._controller.handle(event)
         elif isinstance(event, m.SwitchUp):
             mastership.connect(event.switch, {x.port.number: x for x in event.ports})

@@ -216,6 +216,13 @@ class Solved:
     solution: Solution | None
 
 
+@dataclass(frozen=True)
+class SolverReady:
+    """Whether the solver would start on a `Solve` at once. It cannot while its process starts."""
+
+    ready: bool
+
+
 class Entry(NamedTuple):
     """A key of the cluster's store, as of a revision. `text` None is a deletion."""
 
@@ -248,7 +255,8 @@ class Expelled:
 SwitchEvent = (
     SwitchDown | RuleRemoved | Refused | BarrierReply | Found | Counters | RoleReply | Deposed
 )
-Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | Solved | Joined | Stored | Expelled
+SolverEvent = Solved | SolverReady
+Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | SolverEvent | Joined | Stored | Expelled
 
 
 def switch_of(event: Event) -> int:

@@ -17,6 +17,7 @@ from controller_apps._core.messages import (
     RuleRemoved,
     Slot,
     Solved,
+    SolverReady,
     SwitchDown,
     SwitchUp,
     switch_of,
@@ -164,6 +165,9 @@ class Controller:
             return
         if isinstance(event, Solved):
             self.flows.dispatch.on_solved(event)
+            return
+        if isinstance(event, SolverReady):
+            self.flows.dispatch.solver_ready = event.ready
             return
         switch = switch_of(event)
         if isinstance(event, SwitchDown):

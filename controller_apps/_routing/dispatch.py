@@ -34,6 +34,7 @@ class Dispatch:
         self._working = working
         self._arrivals: dict[Flow, float] = {}
         self._solver_free = solves_apart(context.settings)
+        self.solver_ready = True
         self._question: Question | None = None
         self._answer: Solved | None = None
         self._deadline = 0.0
@@ -70,7 +71,7 @@ class Dispatch:
             or waited_ms >= settings.batch_ms
         ):
             return None
-        if self._solver_free and not self._overdue:
+        if self._solver_free and self.solver_ready and not self._overdue:
             deadline_s = settings.solve_deadline_ms / 1000
             movable = list(self._working()) if settings.disruptive else []
             self._question = self._routes.ask(flows, movable, _SOLVER_SHARE * deadline_s)

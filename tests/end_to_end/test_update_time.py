@@ -120,7 +120,7 @@ def solver_pids(bed):
 def test_a_slow_method_runs_apart_and_survives_its_solver(build, monkeypatch, framework):
     monkeypatch.setenv("SIGNALBOX_FRAMEWORK", framework)
     bed = build("ring:6", settings={"method": "rounding", "solve_deadline_ms": 4000})
-    s1, s2, s3, s4, *_ = bed.hosts.values()
+    s1, s2, s3, s4, s5, _ = bed.hosts.values()
     ping(s1, s2.ip)
     assert "falling back" not in bed.controller.log
 
@@ -130,8 +130,15 @@ def test_a_slow_method_runs_apart_and_survives_its_solver(build, monkeypatch, fr
     assert "method rounding missed its deadline; falling back" in bed.controller.log
 
     os.kill(first, signal.SIGKILL)
-    until(bed, lambda: solver_pids(bed) not in ([], [first]))
+    until(bed, lambda: bed.controller.log.count("the solver is starting") == 2)
+    [second] = solver_pids(bed)
+    os.kill(second, signal.SIGSTOP)  # it is still importing, and no flow should wait for that
     logged = len(bed.controller.log)
     ping(s1, s4.ip)
+    assert "the solver is ready" not in bed.controller.log[logged:]
+
+    os.kill(second, signal.SIGCONT)
+    until(bed, lambda: "the solver is ready" in bed.controller.log[logged:])
+    ping(s1, s5.ip)
     assert "falling back" not in bed.controller.log[logged:]
     assert "is down" not in bed.controller.log
