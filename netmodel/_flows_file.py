@@ -5,6 +5,7 @@ from pathlib import Path
 
 from netmodel._errors import InputError
 from netmodel._formats import detect, repetita, sndlib
+from netmodel._match_columns import match_columns, read_match
 from netmodel._names import Names
 from netmodel._network import DEFAULT_RATE_MBPS, Flow, Network, rate_note
 from netmodel._quantities import PLAIN, SPEED, looks_numeric
@@ -62,14 +63,17 @@ def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:
 
 def _list(table: Table, names: Names) -> _Read:
     flows, defaults = [], 0
+    positions, notes = match_columns(table)
     for row in table.rows:
         with table.source.at(row.line):
             table.check(row)
             source, target = (names.find(table.text(row, end)) for end in (SOURCE, TARGET))
             rate_mbps = table.number(row, _RATE, "rate")
+            match = read_match(row, positions)
         defaults += rate_mbps is None
-        flows.append(Flow(source, target, DEFAULT_RATE_MBPS if rate_mbps is None else rate_mbps))
-    return flows, [rate_note(defaults)] if defaults else []
+        rate_mbps = DEFAULT_RATE_MBPS if rate_mbps is None else rate_mbps
+        flows.append(Flow(source, target, rate_mbps, match))
+    return flows, [*notes, rate_note(defaults)] if defaults else notes
 
 
 def _matrix(table: Table, names: Names) -> _Read | None:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from netmodel._document import Capacity, Document, Format, Milliseconds, Name, Rate, Schema
 from netmodel._errors import InputError, unknown
+from netmodel._match_schema import MatchField
 from netmodel._names import folded
 from netmodel._network import (
     DEFAULT_CAPACITY_MBPS,
@@ -43,6 +44,7 @@ class _Demand(Schema):
     source: Name
     target: Name
     rate_mbps: Rate = DEFAULT_RATE_MBPS
+    match: MatchField = None
 
 
 class _NetworkFile(Schema):
@@ -122,6 +124,8 @@ def network_to_dict(network: Network) -> dict[str, Any]:
         values = dict(vars(item))
         if isinstance(item, Link):
             values["capacity_assumed"] = item.known_mbps is None or None
+        elif isinstance(item, Flow):
+            values["match"] = item.match.as_dict() if item.match else None
         return {key: value for key, value in values.items() if value is not None}
 
     return {

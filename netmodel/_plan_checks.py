@@ -136,6 +136,8 @@ def _check_allocation(document: Document, network: Network, rates: Allocation) -
     _check_paths(document, network, ("rates", "full_links"), rates.full_links)
     if not len(rates.paths) == len(rates.rates_mbps) == len(rates.weights):
         raise document.error(("rates",), "each path should have one rate and one weight")
+    if len(rates.flow_matches) != len(rates.paths):
+        raise document.error(("rates", "matches"), "each path should have one match, or null")
     for position, (path, rate) in enumerate(zip(rates.paths, rates.rates_mbps, strict=True)):
         if rate < 0 or (path and len(set(path)) < len(path)):
             problem = "a path should pass no node twice, at a rate of 0 or more"

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from netmodel._document import Format, Milliseconds, Name, Positive, Rate, Schema, parse_document
 from netmodel._errors import unknown
+from netmodel._match_schema import MatchField
 from netmodel._names import Names
 from netmodel._network import DEFAULT_RATE_MBPS, Network
 from netmodel._services import Chain, Function, Services
@@ -36,6 +37,7 @@ class _Chain(Schema):
     functions: _Names = ()
     rate_mbps: Rate = DEFAULT_RATE_MBPS
     max_latency_ms: Milliseconds | None = None
+    match: MatchField = None
 
 
 class _ServicesFile(Schema):

@@ -11,12 +11,13 @@ from netmodel._document import (
     read_document,
 )
 from netmodel._errors import root_cause, unknown
+from netmodel._flows_file import read_flows
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
 from netmodel._load import Graph, as_network
 from netmodel._match import MATCH_KEYS
 from netmodel._match_schema import MatchField, MatchKeys
 from netmodel._names import Names
-from netmodel._network import DEFAULT_CAPACITY_MBPS, shape, some, with_capacity
+from netmodel._network import DEFAULT_CAPACITY_MBPS, NO_RATE, shape, some, with_capacity
 from netmodel._plan_file import MAX_PLAN_MB, json_lines, parse_plan, plan_text
 from netmodel._quantities import looks_numeric, quantity
 from netmodel._sections.common import Status
@@ -41,6 +42,7 @@ __all__ = [
     "HTTP_PORT",
     "MATCH_KEYS",
     "MAX_PLAN_MB",
+    "NO_RATE",
     "VARIABLE",
     "ClusterSettings",
     "Document",
@@ -70,6 +72,7 @@ __all__ = [
     "plan_text",
     "quantity",
     "read_document",
+    "read_flows",
     "read_settings",
     "read_source",
     "read_token",

@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from netmodel import InputError
+from netmodel import InputError, Match
 from netmodel.shared import API_PATH, HTTP_PORT, VARIABLE, read_token, root_cause
 
 _TIMEOUT_S = 10
 _LATEST = 5
+_FIRST_FAILED = 5
 
 
 def fetch_status(
@@ -16,12 +17,17 @@ def fetch_status(
 ) -> dict[str, Any]:
     """The API's `status`, with the latest `alerts` and `updates`, and the links that are `down`.
 
+    `failed` has the first few flows that could not be installed.
+
     `url` and `token` default to SIGNALBOX_URL and SIGNALBOX_TOKEN, and the former to this machine.
     `ca` names the authority that signed an HTTPS certificate. Raises `InputError` on any failure.
     """
     status, topology, alerts, updates = (
         _get(url, token, ca, path) for path in ("status", "topology", "alerts", "updates")
     )
+    failed = []
+    if status.get("flows_failed"):
+        failed = _get(url, token, ca, "flows", status="failed", limit=_FIRST_FAILED)["flows"]
     return {
         **status,
         "down": {
@@ -29,6 +35,7 @@ def fetch_status(
         },
         "alerts": alerts["alerts"][-_LATEST:],
         "updates": updates["updates"][-_LATEST:],
+        "failed": failed,
     }
 
 
@@ -39,16 +46,24 @@ def fetch_trace(
     *,
     token: str | None = None,
     ca: Path | None = None,
+    match: Match | None = None,
 ) -> dict[str, Any]:
     """The API's `trace` between two hosts, each given by an address or by its switch's name.
 
-    The other arguments are those of `fetch_status`.
+    `match` describes the packet. The other arguments are those of `fetch_status`.
     """
+    keys = match.as_dict() if match else {}
+    try:
+        return _get(url, token, ca, "trace", source=source, target=target, **keys)
+    except InputError as error:
+        if not any(f'no key "{key}"' in str(error) for key in keys):
+            raise
+    # A controller that knows no match sends all packets between two hosts the same way.
     return _get(url, token, ca, "trace", source=source, target=target)
 
 
 def _get(
-    url: str | None, token: str | None, ca: Path | None, path: str, **query: str
+    url: str | None, token: str | None, ca: Path | None, path: str, **query: str | int
 ) -> dict[str, Any]:
     import requests  # slow to import, for every command
 

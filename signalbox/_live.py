@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from netmodel.shared import read_token
+from netmodel import InputError, Match
+from netmodel.shared import MATCH_KEYS, Document, MatchKeys, read_token
 from signalbox._client import fetch_status, fetch_trace
 from signalbox._options import Json
 from signalbox._output import print_json, print_table, say
@@ -36,11 +37,31 @@ def trace(
     token_file: TokenFile = None,
     ca: Authority = None,
     json: Json = False,
+    match: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help=f"The packet's {', '.join(MATCH_KEYS)}. Repeat it, or use commas.",
+        ),
+    ] = None,
 ) -> None:
     """Follow a packet from one host to another through a running controller's rules."""
-    answer = fetch_trace(source, target, url, token=read_token(token_file), ca=ca)
+    packet = _read_match(match or [])
+    answer = fetch_trace(source, target, url, token=read_token(token_file), ca=ca, match=packet)
     (print_json if json else _print_trace)(answer)
     raise typer.Exit(1 if answer["state"] == "broken" else 0)
+
+
+def _read_match(options: list[str]) -> Match | None:
+    given: dict[str, str] = {}
+    for item in filter(str.strip, ",".join(options).split(",")):
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not (key and value):
+            raise InputError(f'--match: should be KEY=VALUE, as in protocol=udp, not "{item}"')
+        if key in given:
+            raise InputError(f'--match: "{key}" is given twice')
+        given[key] = value
+    return Document("--match", given).parse(MatchKeys).as_match()
 
 
 def _print_status(answer: dict[str, Any]) -> None:
@@ -65,12 +86,19 @@ def _print_status(answer: dict[str, Any]) -> None:
         say(f"switch {switch['name']} is down", "red")
     for link in down["links"]:
         say("link {source}:{source_port} - {target}:{target_port} is down".format_map(link), "red")
+    for flow in answer["failed"]:
+        say(f"flow {_name(flow)} failed: {flow['reason']}", "red")
+    if (more := answer.get("flows_failed", 0) - len(answer["failed"])) > 0:
+        say(f"and {more} more; the API lists them under /flows?status=failed", "red")
     if plan:
         say(f"The plan for {plan['network']} has: {', '.join(plan['sections']) or 'no section'}.")
         for difference in plan["differences"] or ():
             say(difference, "yellow")
     counts = "{switches} switches, {links} links, {hosts} hosts, {flows} flows"
-    counts += " ({flows_refused} refused)" * bool(answer["flows_refused"])
+    # Refused flows are among the failed ones, where the controller counts those.
+    states = ("installing", "failed") if "flows_failed" in answer else ("refused",)
+    unsettled = [f"{count} {state}" for state in states if (count := answer[f"flows_{state}"])]
+    counts += f" ({', '.join(unsettled)})" * bool(unsettled)
     say((counts + ", {drains} drained" * bool(answer["drains"])).format_map(answer))
     uptime = timedelta(seconds=round(answer["uptime_s"]))
     say(
@@ -88,9 +116,20 @@ def _print_trace(answer: dict[str, Any]) -> None:
             for x in answer["hops"]
         ),
     )
-    flow, state = f"{answer['source']} > {answer['target']}", answer["state"]
+    flow, state = _name(answer), answer["state"]
     reason = answer["reason"] or (state == "idle" and "its first packet would be given this path")
     say(f"{flow} is {state}{f': {reason}' if reason else ''}", "red" if state == "broken" else "")
+    if flow_status := answer.get("status"):
+        backups = ", with a backup for every link" * bool(answer.get("failover"))
+        say(f"Its status is {flow_status}{backups}.", "red" if flow_status == "failed" else "")
+    if unprotected := answer.get("unprotected"):
+        say(f"No backup protects {', '.join(unprotected)}.", "yellow")
+
+
+def _name(flow: dict[str, Any]) -> str:
+    given = flow.get("match") or {}
+    match = Match(**{key: given.get(key) for key in MATCH_KEYS})
+    return f"{flow['source']} > {flow['target']}" + f" ({match})" * bool(match)
 
 
 def _clock(entry: dict[str, Any]) -> str:

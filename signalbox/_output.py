@@ -9,9 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from netmodel import Match
 from netmodel.shared import json_lines
 
-Cell = str | int | float | Text | None
+Cell = str | int | float | Text | Match | None
 
 
 def _plain(text: str) -> str:

@@ -1,5 +1,6 @@
 """`signalbox plan chains`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -7,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from netmodel import Embedding, load_services
+from netmodel import EmbeddedChain, Embedding, Match, load_services
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say
+from signalbox._output import print_table, say, state
 from solvers.chains import METHODS, plan_chains
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
@@ -64,17 +65,29 @@ def chains(
             solver=solver,
             progress=listener,
         )
+    state(_clashes(result))
     show = partial(_print, with_curve=curve)
     planning.conclude("chains", result, show, plan.network, plan_path, json)
     if any(chain.path is None for chain in result.chains):
         raise typer.Exit(1)
 
 
+def _clashes(plan: Embedding) -> Iterator[str]:
+    firsts: dict[tuple[str, str, Match | None], EmbeddedChain] = {}
+    for chain in plan.chains:
+        first = firsts.setdefault((chain.source, chain.target, chain.match), chain)
+        if [step.name for step in first.functions] != [step.name for step in chain.functions]:
+            yield (
+                f'chains "{first.name}" and "{chain.name}" send the same packets through other '
+                "functions, so a controller will refuse the plan; give them different matches"
+            )
+
+
 def _print(plan: Embedding, with_curve: bool) -> None:
     print_table(
-        ("chain", "Mbit/s", "ms", "path"),
+        ("chain", "Mbit/s", "ms", "match", "path"),
         (
-            (c.name, c.rate_mbps, c.latency_ms and round(c.latency_ms, 2), c.itinerary)
+            (c.name, c.rate_mbps, c.latency_ms and round(c.latency_ms, 2), c.match, c.itinerary)
             for c in plan.chains
         ),
     )

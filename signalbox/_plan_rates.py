@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from netmodel import Allocation, load_flow_weights, load_flows
+from netmodel import Allocation, load_flow_weights
+from netmodel.shared import NO_RATE, read_flows
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say
+from signalbox._output import print_table, say, state
 from solvers.rates import METHODS, plan_rates
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
@@ -17,7 +18,9 @@ def rates(
     spec: options.NetworkSpec,
     flows: Annotated[
         Path | None,
-        typer.Option(help="CSV of source,target, and a column `weight`. Default: the demands."),
+        typer.Option(
+            help="CSV of source,target, `weight` and a match's keys. Default: the demands."
+        ),
     ] = None,
     up_to_demand: Annotated[
         bool, typer.Option("--up-to-demand", help="Give no flow more than the rate in its file.")
@@ -40,10 +43,12 @@ def rates(
         plan_path, options.read_network(spec, capacity_mbps, encoding=encoding)
     )
     network = plan.network
+    listed, notes = read_flows(flows, network, encoding) if flows else (None, [])
+    state(note for note in notes if up_to_demand or not note.startswith(NO_RATE))
     with planning.solving(json) as listener:
         result = plan_rates(
             network,
-            load_flows(flows, network, encoding=encoding) if flows else None,
+            listed,
             weights=load_flow_weights(flows, network, encoding=encoding) if flows else None,
             method=method,
             up_to_demand=up_to_demand,
@@ -60,10 +65,17 @@ def rates(
 def _print(plan: Allocation) -> None:
     weighted = len(set(plan.weights)) > 1
     print_table(
-        ("Mbit/s", "weight", "path"),
+        ("Mbit/s", "weight", "match", "path"),
         (
-            (float(f"{rate:.5g}"), weight if weighted else None, " > ".join(path or ["no path"]))
-            for rate, weight, path in zip(plan.rates_mbps, plan.weights, plan.paths, strict=True)
+            (
+                float(f"{rate:.5g}"),
+                weight if weighted else None,
+                match,
+                " > ".join(path or ["no path"]),
+            )
+            for rate, weight, match, path in zip(
+                plan.rates_mbps, plan.weights, plan.flow_matches, plan.paths, strict=True
+            )
         ),
     )
     say(

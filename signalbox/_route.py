@@ -70,11 +70,12 @@ def route(
 
 def _print_routing(flows: Sequence[Flow], result: routing.Routing, method: str) -> None:
     print_table(
-        ("source", "target", "Mbit/s", "path"),
+        ("source", "target", "match", "Mbit/s", "path"),
         (
             (
                 flow.source,
                 flow.target,
+                flow.match,
                 flow.rate_mbps,
                 " > ".join(path) if path else f"refused: {why}",
             )

@@ -29,4 +29,6 @@ def _print_network(network: Network) -> None:
         ((x.source, x.target, x.capacity_mbps, x.delay_ms) for x in network.links),
     )
     counts = f"{len(network.nodes)} nodes, {len(network.links)} links"
-    say(f"{network.name}: {counts}, {len(network.demands)} demands")
+    matched = sum(bool(demand.match) for demand in network.demands)
+    demands = f"{len(network.demands)} demands" + f" ({matched} with a match)" * bool(matched)
+    say(f"{network.name}: {counts}, {demands}")

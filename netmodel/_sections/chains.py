@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from netmodel._match import Match
+from netmodel._match_schema import MatchField
 from netmodel._sections.common import Solved, Status
 from netmodel._services import Function
 
@@ -31,7 +31,7 @@ class EmbeddedChain:
     latency_ms: float | None = None
     domains: tuple[str, ...] = ()
     reason: str | None = None
-    match: Match | None = None
+    match: MatchField = None
 
     @property
     def itinerary(self) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from netmodel._match import Match
+from netmodel._match_schema import MatchField
 from netmodel._sections.common import OMIT_EMPTY, Solved
 
 
@@ -23,4 +24,9 @@ class Allocation(Solved):
     piecewise: bool
     fairness: float
     full_links: tuple[tuple[str, str], ...]
-    matches: tuple[Match | None, ...] = field(default=(), metadata={OMIT_EMPTY: True})
+    matches: tuple[MatchField, ...] = field(default=(), metadata={OMIT_EMPTY: True})
+
+    @property
+    def flow_matches(self) -> tuple[Match | None, ...]:
+        """`matches` with an entry for each flow, even if none has one."""
+        return self.matches or (None,) * len(self.paths)

@@ -201,6 +201,7 @@ def _embedded(
         path=None,
         functions=tuple(map(Step, chain.functions)),
         reason=why,
+        match=chain.match or None,
     )
     if legs is None:
         return refused

@@ -105,6 +105,7 @@ def plan_rates(
     rates_mbps, paths = np.zeros(len(flows)), iter(answer.paths)
     rates_mbps[served] = answer.rates * top_mbps
     fill = answer.rates @ problem.incidence(answer.paths) / problem.capacity
+    matches = tuple(flow.match or None for flow in flows)
     return Allocation(
         method=method,
         status="optimal" if proven else "feasible",
@@ -120,4 +121,5 @@ def plan_rates(
         piecewise=problem.piecewise,
         fairness=float(answer.rates.mean() ** 2 / (answer.rates**2).mean()),
         full_links=tuple(map(arcs.link, np.flatnonzero(fill > 0.999).tolist())),
+        matches=matches if any(matches) else (),
     )

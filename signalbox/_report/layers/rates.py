@@ -9,10 +9,11 @@ _MOST_FLOWS = 500
 
 def layer(plan: Allocation, drawing: Drawing) -> Layer:
     top = max(plan.rates_mbps, default=0) or 1.0
-    flows = sorted(zip(plan.rates_mbps, plan.weights, plan.paths, strict=True), key=lambda f: -f[0])
+    columns = plan.rates_mbps, plan.weights, plan.flow_matches, plan.paths
+    flows = sorted(zip(*columns, strict=True), key=lambda flow: -flow[0])
     routes = [
-        (rate, weight, path, round(1 + 5 * rate / top, 1), drawing.route(path, 3.5))
-        for rate, weight, path in flows[:_MOST_FLOWS]
+        (rate, weight, match, path, round(1 + 5 * rate / top, 1), drawing.route(path, 3.5))
+        for rate, weight, match, path in flows[:_MOST_FLOWS]
         if path
     ]
     full = "".join(drawing.route(link, 3.5) for link in plan.full_links)
