@@ -1,5 +1,6 @@
 """40 flows arriving together on slow emulated switches: `python -m benchmarks.slow_switches`."""
 
+import argparse
 import re
 import tempfile
 from dataclasses import replace
@@ -10,13 +11,16 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from benchmarks.common import Targets, options, saving_percent
+from benchmarks.common import Targets, saving_percent
 from emulation import Scenario, emulate, load_scenario
-from netmodel import Flow
+from emulation._scenario import FlowSpec
+from netmodel import Flow, Plan, load_network, random_flows
 from signalbox._output import print_table
 from solvers.routing import route
+from solvers.upgrade import plan_upgrade
 
 _EXAMPLE = Path(__file__).parents[1] / "examples/slow-switches.yaml"
+_METHODS = ("shortest", "balanced")
 _UPDATE = re.compile(
     r"^(\S+ \S+) routed \d+ flows in (\d+) ms \(predicted: (\d+) ms\)$", re.MULTILINE
 )
@@ -60,21 +64,45 @@ def _with_a_slow_centre(scenario: Scenario) -> Scenario:
     )
 
 
-def main() -> None:
-    seeds = options(__doc__, seeds=5).seeds
+def _hybrid(seeds: int, targets: Targets) -> None:
+    """The example's load and rule time, on cost266 with the SDN switches of half the budget.
+
+    The emulator lets hosts resolve each other first, so the time is that of the rules.
+    """
+    example, network = load_scenario(_EXAMPLE), load_network("sndlib/cost266")
+    plan = Plan(network, plan_upgrade(network, "50%"))
+    rule_ms = dict.fromkeys(plan.switches or (), max(example.rule_ms.values()))
+    hybrid = replace(example, network=network, plan=plan, rule_ms=rule_ms)
+    times: dict[str, list[float]] = {method: [] for method in _METHODS}
+    for seed in range(1, seeds + 1):
+        drawn = random_flows(network, len(example.flows), seed=seed)
+        flows = tuple(FlowSpec(flow.source, flow.target) for flow in drawn)
+        for method, found in times.items():
+            report = emulate(replace(hybrid, flows=flows, controller={"method": method}))
+            if not report.passed:
+                raise SystemExit(f"hybrid, {method}: {report.failures[0]}")
+            found.append(report.setup_ms)
+    print_table(
+        ("hybrid cost266", "measured ms", "for each seed"),
+        ((m, round(fmean(ms)), " ".join(f"{x:.0f}" for x in ms)) for m, ms in times.items()),
+    )
+    saved = saving_percent(fmean(times["balanced"]), fmean(times["shortest"]))
+    targets.at_least("saved in a hybrid network, %", saved, 20)
+
+
+def _all_sdn(seeds: int, targets: Targets) -> None:
     alike = [load_scenario(_EXAMPLE, seed=seed) for seed in range(1, seeds + 1)]
     cases = {"all at 50 ms": alike, "one at 500 ms": list(map(_with_a_slow_centre, alike))}
     runs = {
         (case, method): [_run(scenario, method) for scenario in scenarios]
         for case, scenarios in cases.items()
-        for method in ("shortest", "balanced")
+        for method in _METHODS
     }
     means = {key: _Run(*map(fmean, zip(*found, strict=True))) for key, found in runs.items()}
     print_table(
         ("switches", "method", "measured ms", "controller's prediction", "`route`'s prediction"),
         ((*key, *map(round, mean)) for key, mean in means.items()),
     )
-    targets = Targets()
     ours, baseline = means["all at 50 ms", "balanced"], means["all at 50 ms", "shortest"]
     targets.at_least("saved, %", saving_percent(ours.measured_ms, baseline.measured_ms), 30)
     error = abs(saving_percent(ours.measured_ms, ours.controller_ms))
@@ -82,6 +110,16 @@ def main() -> None:
     # One rule at the slow switch costs 500 ms, two cost 1000.
     slowest_ms = max(run.measured_ms for run in runs["one at 500 ms", "balanced"])
     targets.at_most("worst time with a slow centre, ms", slowest_ms, 1000)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=5, help="default 5")
+    parser.add_argument("--hybrid", action="store_true", help="run only the hybrid network")
+    chosen, targets = parser.parse_args(), Targets()
+    if not chosen.hybrid:
+        _all_sdn(chosen.seeds, targets)
+    _hybrid(chosen.seeds, targets)
     targets.finish()
 
 

@@ -10,13 +10,18 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+from emulation._probes import Probe
 from emulation._testbed import Testbed
-from emulation._traffic import stamp_arrivals
+from emulation._traffic import send, stamp_arrivals
 
-_ETH_P_IP, _ETH_P_ALL = 0x0800, 3
+_ETH_P_ALL = 3
+_PAYLOAD_STARTS = {0x0800: 42, 0x86DD: 62}  # of UDP, in IPv4 and in IPv6
 _DISCARD_PORT = 9
 _TRIES = 4
 _WAIT_S = 0.3
+
+# From one node to another. Without a probe, any will do.
+Packet = tuple[str, str] | tuple[str, str, Probe]
 
 
 class Way(NamedTuple):
@@ -29,21 +34,21 @@ class _Arrival(NamedTuple):
     interface: Any
 
 
-def ways(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Way]:
-    """For each pair of nodes whose packet arrives."""
-    found: dict[tuple[str, str], Way] = {}
+def ways(bed: Testbed, packets: Sequence[Packet]) -> dict[Packet, Way]:
+    """For each packet that arrives. Its source port must be free."""
+    found: dict[Packet, Way] = {}
     for _ in range(_TRIES):
-        if missing := [pair for pair in dict.fromkeys(pairs) if pair not in found]:
-            for pair, arrivals in zip(missing, _capture(bed, missing), strict=True):
-                if way := _retrace(bed, *pair, arrivals):
-                    found[pair] = way
+        if missing := [packet for packet in dict.fromkeys(packets) if packet not in found]:
+            for packet, arrivals in zip(missing, _capture(bed, missing), strict=True):
+                if way := _retrace(bed, *packet[:2], arrivals):
+                    found[packet] = way
     return found
 
 
-def _capture(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> list[dict[Any, list[_Arrival]]]:
-    """For each pair, by the Mininet node that its packet came to."""
+def _capture(bed: Testbed, packets: Sequence[Packet]) -> list[dict[Any, list[_Arrival]]]:
+    """For each packet, by the Mininet node that it came to."""
     mark = secrets.token_bytes(12)
-    arrivals: list[dict[Any, list[_Arrival]]] = [defaultdict(list) for _ in pairs]
+    arrivals: list[dict[Any, list[_Arrival]]] = [defaultdict(list) for _ in packets]
     with ExitStack() as stack:
         taps: dict[Any, socket.socket] = {}
         for node in (
@@ -55,12 +60,11 @@ def _capture(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> list[dict[Any, l
                 node.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
             )
             stamp_arrivals(taps[node], 1 << 24)
-        for number, (source, target) in enumerate(pairs):
-            with (
-                bed.hosts[source].socket(socket.AF_INET, socket.SOCK_DGRAM) as sender,
-                contextlib.suppress(OSError),
-            ):
-                sender.sendto(mark + b"%d" % number, (bed.hosts[target].ip, _DISCARD_PORT))
+        for number, packet in enumerate(packets):
+            probe = packet[2] if len(packet) == 3 else Probe()
+            probe = probe._replace(port=probe.port or _DISCARD_PORT)
+            with bed.hosts[packet[0]].udp_socket(probe.source_port, probe.ipv6) as sender:
+                send(sender, mark + b"%d" % number, bed.hosts[packet[1]], probe)
             time.sleep(0.001)
         time.sleep(_WAIT_S)
         for node, tap in taps.items():
@@ -73,8 +77,9 @@ def _capture(bed: Testbed, pairs: Sequence[tuple[str, str]]) -> list[dict[Any, l
                         128, 64, socket.MSG_DONTWAIT
                     )
                     inward = way != socket.PACKET_OUTGOING and name in node.nameToIntf
-                    if inward and kind == _ETH_P_IP and frame[42:].startswith(mark):
-                        number = int(frame[42 + len(mark) :].rstrip(b"\0"))
+                    payload = frame[_PAYLOAD_STARTS.get(kind, len(frame)) :]
+                    if inward and payload.startswith(mark):
+                        number = int(payload[len(mark) :].rstrip(b"\0"))
                         stamp = struct.unpack("ll", stamps[0][2])
                         arrivals[number][node].append(_Arrival(stamp, node.nameToIntf[name]))
     return arrivals

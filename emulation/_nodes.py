@@ -9,11 +9,12 @@ import subprocess
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from ipaddress import IPv4Address, IPv6Address
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
 from emulation._machine import EmulationError
+from emulation._probes import host_address
 from emulation._sandbox import SCRATCH, run
 
 with warnings.catch_warnings():
@@ -27,6 +28,7 @@ _NO_PORT = 9
 
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
+_ATF_COM = 2
 _IFREQ = struct.Struct("16sH22x")
 _LOOPBACK_TEST = b"\x90\x00"
 _ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
@@ -85,8 +87,8 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
     def __init__(self, name: str, number: int, **params: Any) -> None:
         super().__init__(name, **params)
         self.mac = (0x02 << 40 | number).to_bytes(6, "big").hex(":")
-        self.ip = str(IPv4Address("10.0.0.0") + number)
-        self.ip6 = str(IPv6Address("fd00::") + number)
+        self.ip = str(host_address(number))
+        self.ip6 = str(host_address(number, ipv6=True))
         # There is no router to solicit and no duplicate to detect; each try would reach every host.
         self.sysctl("ipv6/conf/default/router_solicitations", 0)
         self._has_ipv6 = self.sysctl("ipv6/conf/default/accept_dad", 0)
@@ -103,11 +105,32 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
         self.run("ethtool", "-K", interface.name, *offloads)
         return {}
 
-    def know(self, others: Iterable["Host"]) -> None:
+    def address(self, ipv6: bool) -> str:
+        if ipv6 and not self._has_ipv6:
+            raise EmulationError("a flow needs IPv6, which this machine's kernel lacks")
+        return self.ip6 if ipv6 else self.ip
+
+    def udp_socket(self, port: int, ipv6: bool) -> socket.socket:
+        address = self.address(ipv6)
+        bound = self.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM)
+        bound.bind((address, port))
+        return bound
+
+    def know(self, others: Iterable["Host"], ipv6: bool = False) -> None:
         """Fix these neighbours' addresses, so that traffic to them never waits for ARP."""
         where = f"dev {self.defaultIntf()} nud permanent"
-        script = (f"neighbour replace {other.ip} lladdr {other.mac} {where}" for other in others)
+        script = (f"neighbour replace {x.address(ipv6)} lladdr {x.mac} {where}" for x in others)
         self.run("ip", "-batch", "-", stdin="\n".join(script))
+
+    def look_for(self, others: Iterable["Host"]) -> None:
+        """Have the kernel ask by ARP, as if there were a packet to send."""
+        script = (f"neighbour replace {x.ip} dev {self.defaultIntf()} nud none use" for x in others)
+        self.run("ip", "-batch", "-", stdin="\n".join(script))
+
+    def neighbours(self) -> set[str]:
+        """The IPv4 addresses that it has resolved."""
+        rows = map(str.split, Path(f"/proc/{self.pid}/net/arp").read_text().splitlines()[1:])
+        return {address for address, _, flags, *_ in rows if int(flags, 16) & _ATF_COM}
 
     def announce(self) -> None:
         """Broadcast a gratuitous ARP request."""

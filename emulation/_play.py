@@ -17,7 +17,7 @@ from emulation._prompt import prompt
 from emulation._proof import prove
 from emulation._report import Happening, Report, describe, judge
 from emulation._sandbox import Notify, settle
-from emulation._scenario import Scenario
+from emulation._scenario import Scenario, flow_keys
 from emulation._testbed import Cable, Testbed
 from emulation._trace import Trace
 from emulation._traffic import Traffic
@@ -28,6 +28,8 @@ _PATIENCE_S = 10.0
 # Long enough after the last event for a hold-down to end and for flows to move back.
 _AFTERMATH_S = 2.0
 _UNREST_S = 6.0
+# Linux asks three times, a second apart.
+_ARP_S = 3.0
 
 
 def play(
@@ -87,7 +89,7 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
         floods = [flood.finish() for flood in player.floods]
     report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
     if scenario.plan:
-        report = prove(report, scenario, bed, floods, player.refusals, notify)
+        report = prove(report, scenario, bed, traffic.probes, floods, player.refusals, notify)
     if scenario.cluster or scenario.expect.controlled is not None:
         notify("Counting the switches that are still controlled")
         report = _count_controlled(report, scenario, bed)
@@ -96,8 +98,8 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
 
 def _traffic(scenario: Scenario, bed: Testbed, *, measure: bool = True) -> Traffic:
     pairs = [(bed.hosts[flow.source], bed.hosts[flow.target]) for flow in scenario.flows]
-    ports = [flow.port for flow in scenario.flows]
-    return Traffic(pairs, scenario.probe_ms / 1000, ports, measure=measure)
+    probes = [flow.probe for flow in scenario.flows]
+    return Traffic(pairs, scenario.probe_ms / 1000, probes, measure=measure)
 
 
 def _linger(notify: Notify, bed: Testbed, report: Report, *, restless: bool) -> NoReturn:
@@ -135,15 +137,22 @@ def _count_controlled(report: Report, scenario: Scenario, bed: Testbed) -> Repor
 def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool) -> None:
     """Let the flows start together, and have their probes measure the network rather than ARP."""
     targets = defaultdict(list)
-    for flow in () if bed.hybrid else scenario.flows:  # legacy hosts are steered by ARP
-        targets[flow.source].append(bed.hosts[flow.target])
-    for source, others in targets.items():
-        bed.hosts[source].know(others)
+    for flow in scenario.flows:
+        targets[flow.source, flow.ipv6].append(bed.hosts[flow.target])
+    for (source, ipv6), others in targets.items():
+        if ipv6 or not bed.hybrid:
+            bed.hosts[source].know(others, ipv6)
     if await_controller:
         bed.introduce_hosts()
     else:
         for host in bed.hosts.values():
             host.show_itself()
+    if bed.hybrid:  # legacy hosts are steered by ARP, so the answers must be the controller's
+        asking = {bed.hosts[name]: others for (name, ipv6), others in targets.items() if not ipv6}
+        for host, others in asking.items():
+            host.look_for(others)
+        wanted = {host: {other.ip for other in others} for host, others in asking.items()}
+        bed.wait(lambda: all(ips <= host.neighbours() for host, ips in wanted.items()), _ARP_S)
 
 
 class _Player:
@@ -186,9 +195,11 @@ class _Player:
 
     def await_protection(self, patience_s: float) -> None:
         usual = self._scenario.controller.get("failover", False)
+        flows = self._scenario.flows
+        keys = flow_keys(flows, self._bed.plan, self._scenario.controller)
         protected = {
-            (flow.source, flow.target)
-            for flow, trace in zip(self._scenario.flows, self._traces, strict=True)
+            key
+            for flow, key, trace in zip(flows, keys, self._traces, strict=True)
             if trace.arrived and (usual if flow.failover is None else flow.failover)
         }
         self._bed.wait(lambda: self._bed.controller.protected_flows() >= len(protected), patience_s)

@@ -1,75 +1,121 @@
 """Add to a report what a plan promises: paths, functions in order, floods cut and rates held."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from emulation._capture import ways
 from emulation._iperf import measure
-from emulation._report import FloodReport, FlowReport, Report
+from emulation._probes import Probe, Promises, describe_flow, promises_of
+from emulation._report import FloodReport, FlowReport, RateReport, Report
 from emulation._sandbox import Notify
 from emulation._scenario import Expectations, Scenario
 from emulation._testbed import Testbed
-from netmodel import Plan
+from netmodel import EmbeddedChain, Plan
+
+_ARRIVING = ("ok", "recovered")
 
 
 def prove(
     report: Report,
     scenario: Scenario,
     bed: Testbed,
+    probes: Sequence[Probe],
     floods: Sequence[FloodReport],
     failures: Sequence[str],
     notify: Notify,
 ) -> Report:
+    """`probes` are those that the report's flows sent."""
     plan, expect = bed.plan, scenario.expect
     assert plan
     notify("Capturing the flows' paths")
-    arriving = [(f.source, f.target) for f in report.flows if f.status in ("ok", "recovered")]
-    captured, planned = ways(bed, arriving), _planned_paths(plan)
-    flows = []
-    for flow in report.flows:
-        pair = flow.source, flow.target
-        way = captured.get(pair) if flow.status != "blocked" else None
-        path, functions = way or (None, None)
-        flows.append(replace(flow, path=path, functions=functions, planned_path=planned.get(pair)))
-    rates = []
+    flows, astray = _follow(bed, plan, report.flows, probes, expect)
+    promises = promises_of(plan)
+    rates, notes = list[RateReport](), list(_unprobed(promises, flows, probes))
     if plan.rates and expect.rate_tolerance is not None:
         notify("Measuring the rates with iperf3")
-        rates = measure(bed, plan.rates)
-    report = replace(report, flows=tuple(flows), floods=tuple(floods), rates=tuple(rates))
-    failures = (*report.failures, *failures, *_broken_promises(report, plan, expect))
+        rates, unmeasured = measure(bed, promises)
+        notes += unmeasured
+    report = replace(
+        report, flows=tuple(flows), floods=tuple(floods), rates=tuple(rates), notes=tuple(notes)
+    )
+    failures = (*report.failures, *failures, *astray, *_broken_limits(report, expect))
     return replace(report, passed=not failures, failures=failures)
 
 
-def _planned_paths(plan: Plan) -> dict[tuple[str, str], tuple[str, ...]]:
-    """A chain's path goes before a rate's, and that before protection's."""
-    paths = (
-        *(plan.protect.paths if plan.protect else ()),
-        *(plan.rates.paths if plan.rates else ()),
-        *(chain.path for chain in (plan.chains.chains if plan.chains else ())),
-    )
-    return {(path[0], path[-1]): path for path in paths if path}
+def _follow(
+    bed: Testbed,
+    plan: Plan,
+    flows: Sequence[FlowReport],
+    probes: Sequence[Probe],
+    expect: Expectations,
+) -> tuple[list[FlowReport], list[str]]:
+    """The flows with their real and their planned ways, and what is wrong with those."""
+    packets = {(f.source, f.target, probe): f for f, probe in zip(flows, probes, strict=True)}
+    captured = ways(bed, [packet for packet, f in packets.items() if f.status in _ARRIVING])
+    promises = promises_of(plan)
+    protected = {(p[0], p[-1]): p for p in (plan.protect.paths if plan.protect else ()) if p}
+    followed, problems = [], []
+    for flow, probe in zip(flows, probes, strict=True):
+        pair = flow.source, flow.target
+        promised = promises.get(pair) or Promises(plan, *pair)
+        path, functions = captured.get((*pair, probe), (None, None))
+        chains = promised.chains_for(probe)
+        chain = min(chains, key=lambda c: _functions(c) != functions, default=None)
+        rate = max(promised.rates_for(probe), key=lambda rate: rate.mbps, default=None)
+        # A chain's path goes before a rate's, and that before protection's.
+        planned = (chain and chain.path) or (rate.path if rate else protected.get(pair))
+        name = chain.name if chain else None
+        seen = replace(flow, path=path, functions=functions, planned_path=planned, chain=name)
+        followed.append(seen)
+        if flow.status in _ARRIVING and (problem := _astray(seen, chain, plan, expect)):
+            problems.append(f"{flow.name} {problem}")
+    return followed, problems
 
 
-def _broken_promises(report: Report, plan: Plan, expect: Expectations) -> Iterator[str]:
-    for flow in report.flows:
-        if flow.status in ("ok", "recovered") and (problem := _astray(flow, plan, expect)):
-            yield f"{flow.source} > {flow.target} {problem}"
+def _unprobed(
+    promises: Mapping[tuple[str, str], Promises],
+    flows: Sequence[FlowReport],
+    probes: Sequence[Probe],
+) -> Iterator[str]:
+    probed = {
+        chain
+        for flow, probe in zip(flows, probes, strict=True)
+        if (promised := promises.get((flow.source, flow.target)))
+        for chain in promised.chains_for(probe)
+    }
+    for promised in promises.values():
+        for chain in (chain for chain in promised.chains if chain.match and chain not in probed):
+            found = promised.probe_for(chain)
+            why = found if isinstance(found, str) else "no flow of the scenario takes it"
+            yield f'chain "{chain.name}" ({chain.match}) was not probed: {why}'
+
+
+def _broken_limits(report: Report, expect: Expectations) -> Iterator[str]:
     for flood in report.floods if expect.max_flood_ms is not None else ():
         if flood.cut_ms is None or flood.cut_ms > (expect.max_flood_ms or 0):
             yield f"the flood from {flood.source} was not cut within {expect.max_flood_ms:g} ms"
     for rate in report.rates:
         if abs(rate.measured_mbps / rate.planned_mbps - 1) > (expect.rate_tolerance or 0):
             yield (
-                f"{rate.source} > {rate.target} got {rate.measured_mbps:g} Mbit/s, "
-                f"not the planned {rate.planned_mbps:.4g}"
+                f"{describe_flow(rate.source, rate.target, rate.match)} got "
+                f"{rate.measured_mbps:g} Mbit/s, not the planned {rate.planned_mbps:.4g}"
             )
 
 
-def _astray(flow: FlowReport, plan: Plan, expect: Expectations) -> str | None:
+def _astray(
+    flow: FlowReport, chain: EmbeddedChain | None, plan: Plan, expect: Expectations
+) -> str | None:
     if expect.through_sdn and set(flow.path or ()).isdisjoint(plan.switches or flow.path or ()):
         return "was not seen to cross an SDN switch"
-    for chain in plan.chains.chains if plan.chains else ():
-        wanted = tuple(step.name for step in chain.functions)
-        if (chain.source, chain.target) == (flow.source, flow.target) and flow.functions != wanted:
-            return f"was not seen to pass {', '.join(wanted)} in order"
+    wanted = _functions(chain) if chain else ()
+    if flow.functions and not wanted:
+        return f"passed {', '.join(flow.functions)}, which no chain asks of it"
+    if chain and flow.functions != wanted:
+        return (
+            f"was not seen to pass {', '.join(wanted)} in order" if wanted else "was not captured"
+        )
     return None
+
+
+def _functions(chain: EmbeddedChain) -> tuple[str, ...]:
+    return tuple(step.name for step in chain.functions)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal, NamedTuple
 
+from emulation._probes import describe_flow
 from emulation._scenario import Expectations, Scenario
 from emulation._trace import Trace
+from netmodel import Match
 
 Status = Literal["ok", "recovered", "down", "end down", "cut off", "blocked"]
 
@@ -22,6 +24,7 @@ class FlowReport:
 
     With a plan, `path` has the nodes that a last packet was captured at, and `functions` those that
     it passed, in order. Spanning tree or a failure may make that differ from `planned_path`.
+    `match` is what the scenario says of its probes, and `chain` names the one that applies to them.
     """
 
     source: str
@@ -35,6 +38,12 @@ class FlowReport:
     path: tuple[str, ...] | None = None
     functions: tuple[str, ...] | None = None
     planned_path: tuple[str, ...] | None = None
+    match: Match | None = None
+    chain: str | None = None
+
+    @property
+    def name(self) -> str:
+        return describe_flow(self.source, self.target, self.match)
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class RateReport:
     target: str
     planned_mbps: float
     measured_mbps: float
+    match: Match | None = None
 
 
 @dataclass(frozen=True)
@@ -85,7 +95,8 @@ class Report:
     """`setup_ms` is the time until every flow that ever arrived had done so.
 
     `controlled` counts the switches that still had a master at the end, if there was a cluster or
-    an expectation. After an attack, `payoff` is the number that the solver expects.
+    an expectation. After an attack, `payoff` is the number that the solver expects. `notes` name
+    the chains and rates that the run could not check.
     """
 
     passed: bool
@@ -97,6 +108,7 @@ class Report:
     rates: tuple[RateReport, ...] = ()
     controlled: int | None = None
     payoff: int | None = None
+    notes: tuple[str, ...] = ()
 
 
 class Happening(NamedTuple):
@@ -155,10 +167,11 @@ def judge(
             outage_ms=round(max((gap.ms for gap in gaps), default=0.0), 1),
             setup_ms=None if trace.setup_ms is None else round(trace.setup_ms, 1),
             status=_status(trace, has_path, end_down=any(stranded[-1:]), interrupted=bool(gaps)),
+            match=flow.match,
         )
         if flow.blocked:
             flows.append(replace(report, status="ok" if trace.arrived else "blocked"))
-            failures += [f"{flow.source} > {flow.target} is not blocked"] * bool(trace.arrived)
+            failures += [f"{report.name} is not blocked"] * bool(trace.arrived)
             continue
         flows.append(report)
         blamed_ms = max(by_event.values(), default=0.0)
@@ -192,4 +205,4 @@ def _failures(flow: FlowReport, expect: Expectations, outage_ms: float, excused:
     lost = flow.sent - flow.received
     if expect.max_lost is not None and lost > expect.max_lost and not excused:
         found.append(f"lost {lost} probes; max_lost is {expect.max_lost}")
-    return [f"{flow.source} > {flow.target} {problem}" for problem in found]
+    return [f"{flow.name} {problem}" for problem in found]

@@ -1,7 +1,7 @@
 """The scenario file: a network, its flows, timed events, and what to expect."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 from pathlib import Path
@@ -12,7 +12,8 @@ from pydantic import BeforeValidator, Field
 
 from emulation._cluster import ClusterEntry, ClusterSpec, read_cluster
 from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event, truth
-from netmodel import InputError, Network, Plan, load_network, load_plan, random_flows
+from emulation._probes import Probe, promises_of
+from netmodel import InputError, Match, Network, Plan, load_network, load_plan, random_flows
 from netmodel.shared import (
     Document,
     Format,
@@ -44,6 +45,36 @@ class FlowSpec:
     failover: bool | None = None
     port: int | None = None
     blocked: bool = False
+    source_port: int | None = None
+    dscp: int | None = None
+    ipv6: bool = False
+
+    @property
+    def probe(self) -> Probe:
+        return Probe(self.port or 0, self.source_port or 0, self.dscp or 0, self.ipv6)
+
+    @property
+    def match(self) -> Match | None:
+        """What it says of its probes, if anything."""
+        if not any(self.probe):
+            return None
+        version = "::/0" if self.ipv6 else None
+        return Match("udp", None, version, self.source_port, self.port, dscp=self.dscp)
+
+
+def flow_keys(
+    flows: Sequence[FlowSpec], plan: Plan | None, settings: Mapping[str, Any]
+) -> list[tuple[str, str, Match | None]]:
+    """Each flow as the controller tells it apart. Flows with the same key are one to it."""
+    promises = promises_of(plan)
+    keys = []
+    for flow in flows:
+        promised = promises.get((flow.source, flow.target))
+        match = promised.match_for(flow.probe) if promised else None
+        if settings.get("granularity") == "connections":
+            match = flow.match or match
+        keys.append((flow.source, flow.target, match))
+    return keys
 
 
 class Expectations(Schema):
@@ -97,6 +128,9 @@ class _Flow(Schema):
     failover: bool | None = None
     port: _Port | None = None
     blocked: bool = False
+    source_port: _Port | None = None
+    dscp: Annotated[int, Field(ge=0, le=63)] | None = None
+    ipv6: bool = False
 
 
 class _ScenarioFile(Schema):
@@ -159,9 +193,17 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         raise document.error(("controller",), "a flood needs `floods: {limit_mbps: ...}` here")
     if events and file.duration_s is not None and file.duration_s <= events[-1].at:
         raise document.error(("duration_s",), f"should pass the last event, at {events[-1].at:g}")
+    blocked_ports = {name: f.block_ports for name, f in file.functions.items() if f.block_ports}
+    flows = _flows(document, file.flows, network, seed)
+    if file.flows is None:
+        flows += _matched_flows(plan, blocked_ports)
+    sdn = plan.switches if plan else None
+    for position, flow in enumerate(flows):
+        if flow.ipv6 and sdn is not None and not {flow.source, flow.target} <= set(sdn):
+            raise document.error(("flows", position), "hosts on legacy switches have only IPv4")
     return Scenario(
         network=network,
-        flows=_flows(document, file.flows, network, seed),
+        flows=flows,
         events=tuple(events),
         controller=file.controller.model_dump(exclude_unset=True),
         rule_ms=_rule_times(document, file.rule_ms, network),
@@ -169,7 +211,7 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         probe_ms=file.probe_ms,
         duration_s=file.duration_s,
         plan=plan,
-        blocked_ports={name: f.block_ports for name, f in file.functions.items() if f.block_ports},
+        blocked_ports=blocked_ports,
         cluster=cluster,
     )
 
@@ -229,10 +271,41 @@ def _flows(
         with document.at("flows", position):
             if network.position(flow.source) == network.position(flow.target):
                 raise InputError("source and target are the same node, which has one host")
-            if flow.port and any((flow.target, flow.port) == (f.target, f.port) for f in flows):
-                raise InputError(f'another flow to "{flow.target}" has port {flow.port}')
+            ends = flow.source, flow.target
+            if flow.port and any(
+                ((f.source, f.target), f.probe) == (ends, flow.probe) for f in flows
+            ):
+                raise InputError(f"another flow between these nodes has port {flow.port}")
         flows.append(flow)
     return tuple(flows)
+
+
+def _matched_flows(
+    plan: Plan | None, blocked_ports: Mapping[str, tuple[int, ...]]
+) -> tuple[FlowSpec, ...]:
+    """A flow for each chain and rate that has a match, where a probe can meet that."""
+    flows = []
+    for (source, target), promises in promises_of(plan).items():
+        found = [promises.probe_for(chain) for chain in promises.chains if chain.match]
+        found += [promises.probe_for(rate) for rate in promises.rates if rate.match]
+        for probe in dict.fromkeys(probe for probe in found if isinstance(probe, Probe)):
+            blocked = any(
+                not chain.path
+                or any(probe.port in blocked_ports.get(step.name, ()) for step in chain.functions)
+                for chain in promises.chains_for(probe)
+            )
+            flows.append(
+                FlowSpec(
+                    source,
+                    target,
+                    port=probe.port or None,
+                    blocked=blocked,
+                    source_port=probe.source_port or None,
+                    dscp=probe.dscp or None,
+                    ipv6=probe.ipv6,
+                )
+            )
+    return tuple(flows[: MAX_FLOWS - _DEFAULT_FLOWS])
 
 
 def _draw(network: Network, count: int, seed: int) -> tuple[FlowSpec, ...]:

@@ -19,7 +19,7 @@ from emulation._controller import FABRIC, slow_down
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, Host, Switch
 from emulation._sandbox import SCRATCH, run
-from emulation._scenario import FlowSpec
+from emulation._scenario import FlowSpec, flow_keys
 from netmodel import Link, Network, Node, Plan, save_plan
 
 # The userspace datapath carries less than this, so faster links need no shaping.
@@ -103,9 +103,8 @@ class Testbed:
         if self.plan:
             save_plan(self.plan, _PLAN_FILE)
         self.appliances.start()
-        self.controller = ControlPlane(
-            {**self._known_facts(flows), **(settings or {})}, arguments, log, self.cluster
-        )
+        settings = {**self._known_facts(flows, settings or {}), **(settings or {})}
+        self.controller = ControlPlane(settings, arguments, log, self.cluster)
         self.controller.etcd.start()
         self.controller.start()
         self._slowest_s = max((rule_ms or {}).values(), default=0) / 1000
@@ -333,12 +332,14 @@ class Testbed:
             for end in cable.interfaces:
                 end.node.run("tc", "qdisc", "replace", "dev", end.name, *queue.split())
 
-    def _known_facts(self, flows: Sequence[FlowSpec]) -> dict[str, Any]:
+    def _known_facts(self, flows: Sequence[FlowSpec], given: Mapping[str, Any]) -> dict[str, Any]:
         """The controller settings that an operator would copy from the network and the flows."""
-        entries: dict[tuple[str, str], dict[str, Any]] = {}
-        for flow in flows:
+        entries: dict[object, dict[str, Any]] = {}
+        for flow, key in zip(flows, flow_keys(flows, self.plan, given), strict=True):
             source, target = self.hosts[flow.source].mac, self.hosts[flow.target].mac
-            entry = entries.setdefault((source, target), {"source": source, "target": target})
+            entry = entries.setdefault(key, {"source": source, "target": target})
+            if match := key[2]:
+                entry["match"] = match.as_dict()
             if flow.rate_mbps is not None:
                 entry["rate_mbps"] = entry.get("rate_mbps", 0.0) + flow.rate_mbps
             if flow.failover is not None:

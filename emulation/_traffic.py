@@ -10,14 +10,17 @@ import struct
 import threading
 import time
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from emulation._nodes import Host
+from emulation._probes import Probe
 from emulation._trace import Trace
 
 _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
-_NUMBER = struct.Struct("!Q")
+_TYPE_OF_SERVICE = socket.IPPROTO_IP, socket.IP_TOS
+_TRAFFIC_CLASS = socket.IPPROTO_IPV6, socket.IPV6_TCLASS
+_PAYLOAD = struct.Struct("!II")  # the numbers of the flow and of the probe
 _TIMESPEC = struct.Struct("ll")
 _READ_EVERY_S = 0.05
 _LAST_PROBE_S = 0.3
@@ -29,55 +32,56 @@ def stamp_arrivals(receiver: socket.socket, buffer_bytes: int) -> None:
     receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)
 
 
-class _Stream:
-    def __init__(self, source: Host, target: Host, interval_s: float, port: int) -> None:
-        self.trace = Trace(interval_s)
-        self._sender = source.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._receiver = target.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        stamp_arrivals(self._receiver, 1 << 21)
-        self._receiver.bind((target.ip, port))
-        self._address = self._receiver.getsockname()
-
-    def send(self) -> None:
-        probe = _NUMBER.pack(len(self.trace.sent))
-        self.trace.sent.append(time.time())  # the clock of the kernel's stamps
-        with contextlib.suppress(OSError):  # no carrier, or no answer to ARP: a lost probe
-            self._sender.sendto(probe, socket.MSG_DONTWAIT, self._address)
-
-    def read(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            while True:
-                probe, stamps, _, _ = self._receiver.recvmsg(64, 64, socket.MSG_DONTWAIT)
-                seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
-                self.trace.record(_NUMBER.unpack(probe)[0], seconds + nanoseconds / 1e9)
-
-    def close(self) -> None:
-        self.read()
-        self._sender.close()
-        self._receiver.close()
+def send(sender: socket.socket, payload: bytes, target: Host, probe: Probe) -> None:
+    """Without carrier, or without an answer to ARP, the packet is lost."""
+    level, option = _TRAFFIC_CLASS if probe.ipv6 else _TYPE_OF_SERVICE
+    marks = [(level, option, struct.pack("i", probe.dscp << 2))] if probe.dscp else []
+    address = target.address(probe.ipv6), probe.port
+    with contextlib.suppress(OSError):
+        sender.sendmsg([payload], marks, socket.MSG_DONTWAIT, address)
 
 
 class Traffic:
-    """Probes flow while this is entered. `traces` follows the order of the pairs.
+    """Probes flow while this is entered. `traces` and `probes` follow the order of the pairs.
 
-    Those that are not to `measure` are forgotten, so they can flow for ever.
+    A number may stand for a probe to that port. The attribute `probes` has the ports that they
+    really use. Those that are not to `measure` are forgotten, so they can flow for ever.
     """
 
     def __init__(
         self,
         pairs: Sequence[tuple[Host, Host]],
         interval_s: float,
-        ports: Sequence[int | None] = (),
+        probes: Sequence[Probe | int | None] = (),
         *,
         measure: bool = True,
     ) -> None:
-        ends = zip_longest(pairs, ports)
-        self._streams = [_Stream(a, b, interval_s, port or 0) for (a, b), port in ends]
+        wanted = [
+            probe if isinstance(probe, Probe) else Probe(probe or 0)
+            for _, probe in zip_longest(pairs, probes)
+        ]
+        ends = [
+            ((source, probe.source_port, probe.ipv6), (target, probe.port, probe.ipv6))
+            for (source, target), probe in zip(pairs, wanted, strict=True)
+        ]
+        # Flows that name the same port of a host share its socket. Those are bound first, so that
+        # the kernel does not give their ports away.
+        named = {end: Host.udp_socket(*end) for end in set(chain(*ends)) if end[1]}
+        sockets = [[named.get(end) or Host.udp_socket(*end) for end in both] for both in ends]
+        self._senders = [sender for sender, _ in sockets]
+        self._receivers = {receiver for _, receiver in sockets}
+        for receiver in self._receivers:
+            stamp_arrivals(receiver, 1 << 21)
+        self._targets = [target for _, target in pairs]
         self._interval_s = interval_s
         self._measure = measure
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
-        self.traces = [stream.trace for stream in self._streams]
+        self.traces = [Trace(interval_s) for _ in pairs]
+        self.probes = [
+            probe._replace(source_port=sender.getsockname()[1], port=receiver.getsockname()[1])
+            for probe, (sender, receiver) in zip(wanted, sockets, strict=True)
+        ]
 
     def __enter__(self) -> "Traffic":
         self._thread.start()
@@ -87,19 +91,33 @@ class Traffic:
         self._done.set()
         self._thread.join()
         time.sleep(_LAST_PROBE_S)
-        for stream in self._streams:
-            stream.close()
+        self._read()
+        for opened in (*self._senders, *self._receivers):
+            opened.close()
 
     def _run(self) -> None:
         due = read_at = time.monotonic()
         while not self._done.wait(due - time.monotonic()):
-            for stream in self._streams:
-                stream.send()
+            for flow, trace in enumerate(self.traces):
+                payload = _PAYLOAD.pack(flow, len(trace.sent))
+                trace.sent.append(time.time())  # the clock of the kernel's stamps
+                send(self._senders[flow], payload, self._targets[flow], self.probes[flow])
             now = time.monotonic()
             due = max(due + self._interval_s, now)  # when late, do not catch up in a burst
             if now >= read_at:
                 read_at = now + _READ_EVERY_S
-                for stream in self._streams:
-                    stream.read()
-                    if not self._measure:
-                        stream.trace = Trace(self._interval_s)
+                self._read()
+                if not self._measure:
+                    self.traces = [Trace(self._interval_s) for _ in self.traces]
+
+    def _read(self) -> None:
+        for receiver in self._receivers:
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    payload, stamps, _, _ = receiver.recvmsg(64, 64, socket.MSG_DONTWAIT)
+                    if len(payload) != _PAYLOAD.size:  # a capture's packet, or a user's
+                        continue
+                    flow, number = _PAYLOAD.unpack(payload)
+                    seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
+                    if flow < len(self.traces):
+                        self.traces[flow].record(number, seconds + nanoseconds / 1e9)

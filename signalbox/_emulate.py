@@ -79,11 +79,15 @@ def _emulate(
 
 def _print_report(report: emulation.Report) -> None:
     print_table(
-        ("source", "target", "sent", "lost", "outage ms", "status", "path", "planned instead"),
+        (
+            *("source", "target", "probes", "sent", "lost", "outage ms", "status"),
+            *("path", "planned instead"),
+        ),
         (
             (
                 flow.source,
                 flow.target,
+                flow.match,
                 flow.sent,
                 flow.sent - flow.received,
                 round(flow.outage_ms),
@@ -111,14 +115,19 @@ def _print_report(report: emulation.Report) -> None:
         ((f.source, f.target, f.rate_mbps, f.sent, f.received, f.cut_ms) for f in report.floods),
     )
     print_table(
-        ("source", "target", "planned Mbit/s", "measured"),
-        ((r.source, r.target, round(r.planned_mbps, 3), r.measured_mbps) for r in report.rates),
+        ("source", "target", "match", "planned Mbit/s", "measured"),
+        (
+            (r.source, r.target, r.match, round(r.planned_mbps, 3), r.measured_mbps)
+            for r in report.rates
+        ),
     )
     if report.flows:
         say(f"The flows were set up in {report.setup_ms:.0f} ms.")
     if report.controlled is not None:
         payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
         say(f"{report.controlled} switches are still controlled.{payoff}")
+    for note in report.notes:
+        say(note, "yellow")
     for failure in report.failures:
         say(failure, "red")
     statuses = Counter(flow.status for flow in report.flows).most_common()

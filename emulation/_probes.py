@@ -1,0 +1,135 @@
+"""The UDP packets that probe a flow, and which of a plan's chains and rates apply to them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from ipaddress import IPv4Address, IPv6Address, ip_network
+from typing import NamedTuple, TypeVar
+
+from netmodel import EmbeddedChain, Match, Plan
+
+_T = TypeVar("_T")
+
+
+class Probe(NamedTuple):
+    """A port of 0 is any that is free."""
+
+    port: int = 0
+    source_port: int = 0
+    dscp: int = 0
+    ipv6: bool = False
+
+
+class Rate(NamedTuple):
+    path: tuple[str, ...]
+    mbps: float
+    match: Match | None
+
+
+def host_address(number: int, ipv6: bool = False) -> IPv4Address | IPv6Address:
+    return (IPv6Address("fd00::") if ipv6 else IPv4Address("10.0.0.0")) + number
+
+
+def describe_flow(source: str, target: str, match: Match | None) -> str:
+    return f"{source} > {target}" + f" ({match})" * bool(match)
+
+
+class Promises:
+    """What a plan promises the traffic from one node to another."""
+
+    def __init__(self, plan: Plan, source: str, target: str) -> None:
+        self.chains: list[EmbeddedChain] = []
+        self.rates: list[Rate] = []
+        self._ends = source, target
+        self._numbers = [plan.network.position(node) + 1 for node in self._ends]
+        self._plan = plan
+
+    def chains_for(self, probe: Probe) -> list[EmbeddedChain]:
+        """The most specific that match. If there are several, a controller may choose any."""
+        return self._most_specific(probe, ((chain.match, chain) for chain in self.chains))
+
+    def rates_for(self, probe: Probe) -> list[Rate]:
+        return self._most_specific(probe, ((rate.match, rate) for rate in self.rates))
+
+    def match_for(self, probe: Probe) -> Match | None:
+        """What sets the probe apart from other traffic between its hosts, if anything does."""
+        matches = [*(chain.match for chain in self.chains), *(rate.match for rate in self.rates)]
+        return next(iter(self._most_specific(probe, zip(matches, matches, strict=True))), None)
+
+    def probe_for(self, promise: EmbeddedChain | Rate) -> Probe | str:
+        """A probe to which one of `chains` or `rates` applies, or else why there is none."""
+        match = promise.match or Match()
+        if self._ends[0] == self._ends[1]:
+            return "it starts and ends at one node, which has one host"
+        if match.protocol not in (None, "udp"):
+            return "probes are UDP"
+        if match.vlan is not None:
+            return "probes have no VLAN tag"
+        if 0 in (match.source_port, match.target_port):
+            return "no socket has port 0"
+        probe = Probe(match.target_port or 0, match.source_port or 0, match.dscp or 0)
+        # Hosts on legacy switches are served over IPv4 only.
+        is_sdn = self._plan.switches is None or set(self._plan.switches).issuperset(self._ends)
+        probes = [probe._replace(ipv6=ipv6) for ipv6 in ((False, True) if is_sdn else (False,))]
+        if not (fitting := [probe for probe in probes if self._covers(match, probe)]):
+            source, target = (host_address(number) for number in self._numbers)
+            return f"the emulated hosts, {source} and {target}, are outside its prefixes"
+        applying = self.rates_for if isinstance(promise, Rate) else self.chains_for
+        winners = (probe for probe in fitting if promise in applying(probe))
+        return next(winners, "a more specific match takes its probes")
+
+    def _covers(self, match: Match, probe: Probe) -> bool:
+        prefixes = zip((match.source_ip, match.target_ip), self._numbers, strict=True)
+        return (
+            match.protocol in (None, "udp")
+            and match.vlan is None
+            and match.dscp in (None, probe.dscp)
+            and match.source_port in (None, probe.source_port or None)
+            and match.target_port in (None, probe.port or None)
+            and all(
+                host_address(number, probe.ipv6) in ip_network(prefix)
+                for prefix, number in prefixes
+                if prefix
+            )
+        )
+
+    def _most_specific(self, probe: Probe, choices: Iterable[tuple[Match | None, _T]]) -> list[_T]:
+        ranked = [(_rank(match or Match()), match or Match(), item) for match, item in choices]
+        ranked = [entry for entry in ranked if self._covers(entry[1], probe)]
+        top = max((rank for rank, _, _ in ranked), default=0)
+        best = [(match, item) for rank, match, item in ranked if rank == top]
+        matches = [match for match, _ in best]
+        return [item for match, item in best if not _yields_to_udp(match, matches)]
+
+
+def _rank(match: Match) -> int:
+    """As the controller counts: each bit of a prefix, and each other field that a rule needs."""
+    prefixes = [ip_network(prefix) for prefix in (match.source_ip, match.target_ip) if prefix]
+    values = sum(value is not None for value in (match.source_port, match.target_port))
+    needs_protocol = bool(values) or match.protocol is not None
+    values += match.dscp is not None
+    return bool(match) + needs_protocol + values + sum(prefix.prefixlen for prefix in prefixes)
+
+
+def _yields_to_udp(match: Match, others: Sequence[Match]) -> bool:
+    """A port of UDP is more specific than that port of both TCP and UDP."""
+    return match.protocol is None and replace(match, protocol="udp") in others
+
+
+def promises_of(plan: Plan | None) -> dict[tuple[str, str], Promises]:
+    """For each source and target that has a chain or a rate."""
+    found: dict[tuple[str, str], Promises] = {}
+    if plan is None:
+        return found
+
+    def between(source: str, target: str) -> Promises:
+        return found.setdefault((source, target), Promises(plan, source, target))
+
+    for chain in plan.chains.chains if plan.chains else ():
+        between(chain.source, chain.target).chains.append(chain)
+    if rates := plan.rates:
+        for path, mbps, match in zip(
+            rates.paths, rates.rates_mbps, rates.flow_matches, strict=True
+        ):
+            if path:
+                between(path[0], path[-1]).rates.append(Rate(path, mbps, match))
+    return found
