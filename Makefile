@@ -1,10 +1,15 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: demo test lint benchmark setup
+.PHONY: demo quick test lint benchmark setup
 
 demo: setup
 	.venv/bin/signalbox demo
+
+quick:
+	@PYTHON="$(PYTHON)" sh scripts/setup.sh python
+	.venv/bin/pytest -n 2 --dist worksteal --hypothesis-profile quick \
+		-m 'not emulation and not sandboxed'
 
 test:
 	@PYTHON="$(PYTHON)" sh scripts/setup.sh tests

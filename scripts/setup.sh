@@ -1,5 +1,6 @@
 #!/bin/sh
 # Install Debian packages, then .venv. Skips what is done. With `tests`, a browser too.
+# With `python`, only .venv, which needs no root.
 set -eu
 cd "$(dirname "$0")/.."
 python=${PYTHON:-python3}
@@ -8,19 +9,21 @@ missing=
 need() { # PACKAGE PROGRAM
     PATH="$PATH:/usr/sbin:/sbin" command -v "$2" >/dev/null || missing="$missing $1"
 }
-need mininet mnexec
-need openvswitch-switch ovs-vswitchd
-need etcd-server etcd
-need ethtool ethtool
-need iputils-ping ping
-need iperf iperf
-need iperf3 iperf3
-need iproute2 ip
-need net-tools ifconfig
-need nftables nft
-need busybox busybox # the tests' DHCP client and server
-need openssl openssl # the tests' certificates
-need git git
+if [ "${1:-}" != python ]; then
+    need mininet mnexec
+    need openvswitch-switch ovs-vswitchd
+    need etcd-server etcd
+    need ethtool ethtool
+    need iputils-ping ping
+    need iperf iperf
+    need iperf3 iperf3
+    need iproute2 ip
+    need net-tools ifconfig
+    need nftables nft
+    need busybox busybox # the tests' DHCP client and server
+    need openssl openssl # the tests' certificates
+    need git git
+fi
 # Ubuntu has Chromium only as a snap; there the tests of the report need one that you installed.
 if [ "${1:-}" = tests ] && ! grep -qs '^ID=ubuntu' /etc/os-release; then need chromium chromium; fi
 "$python" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"

@@ -12,10 +12,13 @@ from emulation._machine import check_machine
 
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("seeded", max_examples=100, derandomize=True, **_common)
+settings.register_profile("quick", max_examples=20, derandomize=True, **_common)
 settings.register_profile("deep", max_examples=3000, derandomize=False, **_common)
 settings.load_profile("seeded")
 
 _INSIDE = "SIGNALBOX_TEST_IN_SANDBOX"
+# These start first, or one worker would run them at the end while the other has nothing to do.
+_LONGEST = ("test_chaos.py", "test_three_controllers_on_cost266", "test_known_values[Colt")
 
 
 @pytest.fixture
@@ -23,6 +26,19 @@ def data():
     if "SIGNALBOX_DATA" not in os.environ:
         pytest.skip("SIGNALBOX_DATA does not name the folder of public data")
     return Path(os.environ["SIGNALBOX_DATA"])
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """A folder with the files of the release that we stay compatible with."""
+    from benchmarks.release import unpack
+
+    folder = tmp_path_factory.mktemp("release")
+    try:
+        unpack(folder)
+    except LookupError as error:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+    return folder
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +58,10 @@ def _why_not_emulate():
     except EmulationError as error:
         return str(error)
     return None
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not any(name in item.nodeid for name in _LONGEST))
 
 
 def pytest_runtest_setup(item):
