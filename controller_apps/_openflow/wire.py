@@ -44,6 +44,11 @@ def encode(command: m.SwitchCommand) -> bytes:
     return pack("!BBHI", _VERSION, kind, 8 + len(body), xid) + body
 
 
+def burst_kbit(kbps: int) -> int:
+    """A meter allows a tenth of a second, and some frames, so that TCP can reach the rate."""
+    return max(kbps // 10, 120)
+
+
 def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
     match command:
         case m.SendFrame():
@@ -65,8 +70,7 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             buckets += _bucket(group.backup, group.turns_back, group.backup_sets)
             return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
         case m.AddMeter():
-            # In kilobits: a tenth of a second, and some frames, so that TCP can reach the rate.
-            band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, max(command.kbps // 10, 120))
+            band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, burst_kbit(command.kbps))
             return _METER_MOD, pack("!HHI", _MC_ADD, _MF_KBPS_BURST, command.meter) + band
         case m.DeleteMeter():
             return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)

@@ -1,7 +1,6 @@
 """A `FakeNetwork` whose switches have roles, with several controllers and a store like etcd."""
 
 from dataclasses import dataclass, field
-from heapq import heappush
 
 from controller_apps._cluster.member import Member
 from controller_apps._core import messages as m
@@ -25,9 +24,12 @@ class Process:
     joined: bool = False
     renewed_at: float = 0.0
 
+    def hear(self, event):
+        self.inbox.append(event)
+
 
 class FakeCluster(FakeNetwork):
-    def __init__(self, wiring, names="ABC", *, start=True, **options):
+    def __init__(self, wiring, names="ABC", *, start=True, announce=True, **options):
         self.processes = {}
         self.store = {}  # each key's text, revision and lease
         self.store_up = True
@@ -36,12 +38,11 @@ class FakeCluster(FakeNetwork):
         self.refusals = []  # the commands of slaves
         self._leases = set()
         self._asker = None
-        self._options = {k: v for k, v in options.items() if k not in ("plan", "rule_s")}
         super().__init__(wiring, start=False, **options)
         for name in names:
             self.start(name)
         if start:
-            self.boot()
+            self.boot(announce)
 
     def start(self, name):
         settings = Settings(**self._options, cluster={"name": name, "lease_s": LEASE_S})
@@ -57,18 +58,13 @@ class FakeCluster(FakeNetwork):
     def connect(self, name, number):
         process = self.processes[name]
         process.roles[number] = ["equal"]  # a list, which stands for this one connection
-        ports = sorted(self.switches[number].ports)
-        process.inbox.append(
-            m.SwitchUp(number, tuple(self._status(m.Port(number, p)) for p in ports))
-        )
+        process.inbox.append(self._switch_up(number))
 
     def unplug(self, name, number):
         if self.processes[name].roles.pop(number, None):
             self.processes[name].inbox.append(m.SwitchDown(number))
 
-    def switch_up(self, number):
-        switch = self.switches[number]
-        switch.alive, switch.connected, switch.hung = True, True, False
+    def _greet(self, number):
         for name in self.processes:
             self.connect(name, number)
 
@@ -123,18 +119,19 @@ class FakeCluster(FakeNetwork):
         if only_with_news and not process.inbox:
             return
         events, process.inbox = process.inbox, []
-        for command in process.member.step(events, self.now):
+        commands = process.member.step(events, self.now)
+        errors = process.member.controller.context.counts["errors"]
+        assert not errors, f"{process.name} swallowed an error"
+        for command in commands:
             if isinstance(command, m.Commit):
                 process.unsent.append(command)
                 self.later(STORE_S, self._commit, process)
+            elif isinstance(command, m.Solve):
+                self.later(self.solve_s, process.hear, self._solved(command))
             elif isinstance(command, m.Disconnect):
                 process.roles.pop(command.switch, None)
             elif role := process.roles.get(command.switch):
-                switch = self.switches[command.switch]
-                cost_s = switch.rule_s if isinstance(command, m.TableChange) else 0
-                switch.busy_until = max(switch.busy_until, self.now + 0.0005) + cost_s
-                job = (process, role, command)
-                heappush(self._agenda, (switch.busy_until, next(self.serials), self._serve, job))
+                self._queue(command, self._serve, process, role, command)
 
     def _serve(self, process, role, command):
         number = command.switch

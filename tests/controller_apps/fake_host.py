@@ -4,57 +4,101 @@ import struct
 from dataclasses import dataclass, field
 
 from controller_apps._core.messages import Port
+from tests.controller_apps.fake_arp import ArpCache
+from tests.controller_apps.fake_packets import (
+    ARP,
+    BROADCAST,
+    IPV4,
+    PROBE,
+    frame,
+    ip_frame,
+    octets,
+    rewritten,
+)
 
 CABLE_S = 0.002
-BROADCAST = "ff:ff:ff:ff:ff:ff"
-IPV4, ARP = 0x0800, 0x0806
-
-
-def frame(source, target, ethertype, payload):
-    addresses = bytes.fromhex((target + source).replace(":", ""))
-    return addresses + ethertype.to_bytes(2, "big") + payload
 
 
 @dataclass(eq=False)
 class Host:
-    """Answers ARP requests, and otherwise only listens."""
+    """Answers ARP requests, and otherwise only listens.
+
+    On a legacy switch it resolves addresses by ARP, and ignores frames for other hosts. There a
+    packet comes from an alias; `heard` has it as `packet_for` made it, and `frames` as it came.
+    """
 
     net: object
     number: int
     port: Port
     heard: list = field(default_factory=list)
+    frames: list = field(default_factory=list)
     probes: list = field(default_factory=list)
 
     def __post_init__(self):
         self.mac = f"02:00:00:00:00:{self.number:02x}"
         self.ip = bytes([10, 0, 0, self.number])
+        self.ipv6 = b"\xfd" + bytes(14) + bytes([self.number])
+        self.arp = ArpCache(self)
+
+    @property
+    def is_legacy(self):
+        return self.port.switch in self.net.bridges
 
     def emit(self, data):
         self.net.later(CABLE_S, self.net.arrive, self.port, data)
         return data
 
-    def packet_for(self, other):
-        header = bytes(12) + self.ip + other.ip
-        return frame(self.mac, other.mac, IPV4, header + b"%d" % next(self.net.serials))
+    def packet_for(self, other, *, version=4, source_ip=None, target_ip=None, **fields):
+        """No two are alike. `fields` are those of `ip_frame`."""
+        own, theirs = (host.ip if version == 4 else host.ipv6 for host in (self, other))
+        payload = b"%d" % next(self.net.serials)
+        packet = ip_frame(
+            self.mac, other.mac, source_ip or own, target_ip or theirs, payload, **fields
+        )
+        if self.net.bridges:
+            self.net.originals[packet[12:]] = packet
+        return packet
 
-    def send(self, other):
-        return self.emit(self.packet_for(other))
+    def addressed(self, other, packet):
+        """The packet as it would leave now, or None if it would wait for ARP."""
+        if not self.is_legacy:
+            return packet
+        mac = self.arp.get(other.ip)
+        return mac and rewritten(packet, None, mac)
 
-    def ask(self, ip):
-        return self.emit(self._arp(1, BROADCAST, ip))
+    def send(self, other, **fields):
+        return self.transmit(other, self.packet_for(other, **fields))
+
+    def transmit(self, other, packet):
+        if self.is_legacy:
+            self.arp.send(other.ip, packet)
+        else:
+            self.emit(packet)
+        return packet
+
+    def ask(self, ip, target=BROADCAST):
+        return self.emit(self._arp(1, target, ip))
 
     def announce(self):
         return self.ask(self.ip)
 
     def receive(self, data):
-        if data[12:14] == b"\x88\xb5":
+        if data[12:14] == PROBE:
             self.probes.append(data)
             return
-        self.heard.append(data)
-        if data[12:14] == b"\x08\x06" and data[20:22] == b"\0\1" and data[38:42] == self.ip:
+        self.frames.append(data)
+        is_arp = data[12:14] == b"\x08\x06" and len(data) >= 42
+        if not self.is_legacy:
+            self.heard.append(data)
+        elif data[0] & 1 or data[:6] == octets(self.mac):
+            self.heard.append(self.net.originals.get(data[12:], data))
+            if is_arp:
+                self.arp.hear(data)
+        else:
+            return
+        if is_arp and data[20:22] == b"\0\1" and data[38:42] == self.ip:
             self.emit(self._arp(2, data[6:12].hex(":"), data[28:32]))
 
     def _arp(self, operation, target, ip):
-        own = bytes.fromhex(self.mac.replace(":", ""))
         header = struct.pack("!HHBBH", 1, IPV4, 6, 4, operation)
-        return frame(self.mac, target, ARP, header + own + self.ip + bytes(6) + ip)
+        return frame(self.mac, target, ARP, header + octets(self.mac) + self.ip + bytes(6) + ip)

@@ -1,0 +1,106 @@
+"""Where a packet would go by the tables as they stand. Nothing is sent, counted or learnt."""
+
+from typing import NamedTuple
+
+from controller_apps._core.headers import Headers
+from controller_apps._core.messages import ADMIT, FORWARD, TO_CONTROLLER, Port
+from tests.controller_apps.fake_packets import frame, ip_frame, octets, tagged
+
+_STRANGER = "02:ff:ff:ff:ff:ff"
+
+
+class Journey(NamedTuple):
+    """A node is listed each time that the packet enters it, also on its return from a function."""
+
+    nodes: list
+    ports: list  # by which it leaves each of them
+    functions: list  # as keys of `FakeNetwork.functions`
+    mirrors: list  # the switches whose mirror ports get a copy
+    copies: int  # how many reach the target
+
+
+def journey(net, source, target, packet):
+    data = source.addressed(target, packet)
+    ends = list(_ends(net, source.port, data, lambda node: node.alive)) if data else []
+    mac = octets(target.mac)
+    arrived = [ports for ports, data in ends if ports[-1] == target.port and data[:6] == mac]
+    if not arrived:
+        return None
+    ports = list(arrived[0])
+    functions = [net.appliances[port].key for port in ports if port in net.appliances]
+    lasts = (ports[-1] for ports, _ in ends)
+    mirrors = [port.switch for port in lasts if net.is_mirror(port) and net.carries(port)]
+    return Journey([port.switch for port in ports], ports, functions, mirrors, len(arrived))
+
+
+def _ends(net, port, data, takes_part, table=ADMIT, explore=None):
+    """For each copy that leaves the switches: the ports that it left by, and its bytes."""
+    stack = [(port, data, (), (), table)]
+    while stack:
+        port, data, entered, left, table = stack.pop()
+        node, state = net.nodes[port.switch], (port, data[:12])
+        if not takes_part(node):
+            continue
+        assert state not in entered, f"a loop: {[(at, macs.hex(':')) for at, macs in entered]}"
+        if port.switch in net.bridges:
+            copies = node.forward(port.number, data, net.now, learn=False)
+        elif explore:
+            copies = explore(node, port.number, data, table)
+        else:
+            copies = node.forward(port.number, data)
+        for number, copy in copies:
+            out = Port(port.switch, number)
+            if far := net.beyond(out):
+                stack.append((far, copy, (*entered, state), (*left, out), ADMIT))
+            elif number != TO_CONTROLLER:
+                yield (*left, out), copy
+
+
+def assert_no_loop(net, number, slot):
+    """For the packets of a slot that has just changed, and each kind of them that rules tell apart.
+
+    Switches that the controller cannot reach are left out: it cannot help what they hold.
+    """
+    _assert_no_cycle(net, number, slot)
+    kinds = [slot.match.headers or Headers()]
+
+    def takes_part(node):
+        return node.alive and (node.number in net.bridges or node.connected)
+
+    def explore(switch, in_port, data, first_table):
+        for table in (ADMIT, FORWARD):
+            for other, _ in switch.rules.candidates(table, in_port, data):
+                finer = other.match.headers and kind.within(other.match.headers)
+                if finer and finer not in kinds:
+                    kinds.append(finer)
+        return dict.fromkeys(switch.might_forward(in_port, data, first_table))
+
+    port = Port(number, slot.match.in_port or 0)
+    for kind in kinds:
+        for _ in _ends(net, port, _example(slot.match, kind), takes_part, slot.table, explore):
+            pass
+
+
+def _assert_no_cycle(net, number, slot):
+    """Plain rules must not point in a circle even where a switch would drop the packet."""
+    seen = []
+    while (switch := net.switches.get(number)) and switch.connected and slot in switch.rules:
+        assert (number, slot) not in seen, f"{slot.match} loops through {seen}"
+        seen.append((number, slot))
+        port = Port(number, switch.rules[slot].rule.output)
+        if port not in net.peer or not net.carries(port):
+            return
+        number, in_port = net.peer[port]
+        if slot.match.in_port:
+            slot = slot._replace(match=slot.match._replace(in_port=in_port))
+
+
+def _example(match, headers):
+    macs = match.eth_src or _STRANGER, match.eth_dst or _STRANGER
+    if headers.version is None:
+        return tagged(frame(*macs, match.eth_type or 0x88B6, b""), headers.vlan)
+    anyone = bytes(4 if headers.version == 4 else 16)
+    ips = (x.broadcast_address if x else anyone for x in (headers.source_ip, headers.target_ip))
+    names = ("protocol", "source_port", "target_port", "vlan", "dscp")
+    fields = {name: value for name in names if (value := getattr(headers, name)) is not None}
+    return ip_frame(*macs, *ips, **fields)

@@ -1,0 +1,134 @@
+"""Build packets, and read them as Open vSwitch does, without any of the controller's code."""
+
+from ipaddress import ip_address
+from struct import pack, unpack_from
+from typing import NamedTuple
+
+BROADCAST = "ff:ff:ff:ff:ff:ff"
+IPV4, ARP, IPV6 = 0x0800, 0x0806, 0x86DD
+PROBE = b"\x88\xb5"
+EXPERIMENTAL = 253  # a protocol that has no ports
+TRANSPORT_BYTES = {6: 20, 17: 8, 132: 12}
+_PROTOCOLS = {"tcp": 6, "udp": 17, "sctp": 132}
+
+
+def octets(mac):
+    return bytes.fromhex(mac.replace(":", ""))
+
+
+def frame(source, target, ethertype, payload):
+    return octets(target + source) + ethertype.to_bytes(2, "big") + payload
+
+
+def rewritten(data, source, target):
+    """None leaves an address as it is."""
+    target = octets(target) if target else data[:6]
+    return target + (octets(source) if source else data[6:12]) + data[12:]
+
+
+def tagged(data, vlan, tag=0x8100):
+    return data if vlan is None else data[:12] + pack("!HH", tag, vlan) + data[12:]
+
+
+def ip_frame(
+    source,
+    target,
+    source_ip,
+    target_ip,
+    payload=b"",
+    *,
+    protocol=EXPERIMENTAL,
+    source_port=None,
+    target_port=None,
+    vlan=None,
+    dscp=0,
+    size=0,
+):
+    """The addresses choose the version. Checksums are 0, as no switch looks at them."""
+    source_ip, target_ip = ip_address(source_ip), ip_address(target_ip)
+    is_v4, addresses = source_ip.version == 4, source_ip.packed + target_ip.packed
+    assert source_ip.version == target_ip.version
+    protocol = (1 if is_v4 else 58) if protocol == "icmp" else _PROTOCOLS.get(protocol, protocol)
+    overhead = 14 + 4 * (vlan is not None) + (20 if is_v4 else 40)
+    payload = payload.ljust(size - overhead - TRANSPORT_BYTES.get(protocol, 0))
+    body = _transport(protocol, source_port, target_port, len(payload)) + payload
+    if is_v4:
+        header = pack("!BBH4xBB2x", 0x45, dscp << 2, 20 + len(body), 64, protocol)
+    else:
+        header = pack("!IHBB", 6 << 28 | dscp << 22, len(body), protocol, 64)
+    return tagged(frame(source, target, IPV4 if is_v4 else IPV6, header + addresses + body), vlan)
+
+
+def _transport(protocol, source_port, target_port, length):
+    if protocol not in TRANSPORT_BYTES:
+        assert (source_port, target_port) == (None, None), f"protocol {protocol} has no ports"
+        return b""
+    rest = {6: pack("!8xBB6x", 0x50, 0x10), 17: pack("!H2x", 8 + length), 132: bytes(8)}
+    source_port = 40_000 if source_port is None else source_port
+    return pack("!HH", source_port, 9 if target_port is None else target_port) + rest[protocol]
+
+
+class Fields(NamedTuple):
+    """What a packet lacks, or has in a header that is cut short, counts as 0."""
+
+    ethertype: int
+    vlan: int | None
+    source_ip: int = 0
+    target_ip: int = 0
+    protocol: int = 0
+    dscp: int = 0
+    source_port: int = 0
+    target_port: int = 0
+
+
+def read_fields(data):
+    ethertype, rest, vlan = _number(data[12:14]), data[14:], None
+    if ethertype in (0x8100, 0x88A8) and len(rest) >= 4:
+        vlan, ethertype, rest = _number(rest[:2]) % 4096, _number(rest[2:4]), rest[4:]
+    if ethertype < 0x600 and rest[:6] == b"\xaa\xaa\x03\0\0\0" and len(rest) >= 8:
+        ethertype, rest = _number(rest[6:8]), rest[8:]
+    read = {IPV4: _ipv4, IPV6: _ipv6}.get(ethertype)
+    return Fields(ethertype, vlan, *(read(rest) if read else ()))
+
+
+def _number(data):
+    return int.from_bytes(data, "big")
+
+
+def _ipv4(packet):
+    if len(packet) < 20:
+        return ()
+    first, service, length, offset, protocol, *addresses = unpack_from("!BBH2xHxB2xII", packet)
+    start = first % 16 * 4
+    if not 20 <= start <= length <= len(packet):
+        return ()
+    ports = () if offset % 0x4000 else _ports(protocol, packet[start:length])
+    return *addresses, protocol, service // 4, *ports
+
+
+def _ipv6(packet):
+    end = 40 + _number(packet[4:6])
+    if len(packet) < end:
+        return ()
+    addresses = _number(packet[8:24]), _number(packet[24:40])
+    protocol, start, whole = packet[6], 40, True
+    while protocol in (0, 43, 44, 51, 60):
+        if start + 8 > end:
+            return addresses
+        following, units, offset = unpack_from("!BBH", packet, start)
+        start += {44: 8, 51: 4 * units + 8}.get(protocol, 8 * units + 8)
+        if start > end:
+            return addresses
+        if protocol == 44 and offset:
+            whole = False
+            if offset >= 8:
+                break
+        protocol = following
+    ports = _ports(protocol, packet[start:end]) if whole else ()
+    return *addresses, protocol, _number(packet[:4]) >> 22 & 63, *ports
+
+
+def _ports(protocol, segment):
+    if protocol not in TRANSPORT_BYTES or len(segment) < TRANSPORT_BYTES[protocol]:
+        return ()
+    return unpack_from("!HH", segment)

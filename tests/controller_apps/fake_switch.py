@@ -1,0 +1,197 @@
+"""An OpenFlow switch without cables or a clock. An end-to-end test holds it to Open vSwitch."""
+
+from dataclasses import dataclass, field, replace
+from operator import eq
+
+from controller_apps._core import messages as m
+from controller_apps._openflow.wire import burst_kbit
+from tests.controller_apps.fake_checks import check
+from tests.controller_apps.fake_packets import rewritten
+from tests.controller_apps.fake_table import Entry, Table, is_flow_rule
+
+
+@dataclass(eq=False)
+class Switch:
+    """`dark` holds the `Port`s without carrier, and may be shared with other switches."""
+
+    number: int
+    dark: set = field(default_factory=set)
+    rules: Table = field(default_factory=Table)
+    groups: dict = field(default_factory=dict)
+    meters: dict = field(default_factory=dict)  # in kbit/s
+    takes_meters: bool = True
+    ports: set = field(default_factory=set)
+    alive: bool = False
+    connected: bool = False
+    hung: bool = False
+    session: int = 0
+    rule_s: float = 0.0
+    uplink_s: float = 0.0005
+    flow_limit: float = float("inf")
+    group_limit: float = float("inf")
+    busy_until: float = 0.0
+    heard_at: float = 0.0
+    _tokens: dict = field(default_factory=dict)  # each meter's kilobits, and when it had them
+
+    def power_off(self):
+        self.alive = False
+        for held in (self.rules, self.groups, self.meters, self._tokens):
+            held.clear()
+
+    # Packets
+
+    def forward(self, in_port, data, now=None):
+        """Each port that a packet leaves by, with its bytes. Without a time, nothing is counted."""
+        table = m.ADMIT
+        while entries := self.rules.look_up(table, in_port, data):
+            entry, rule = entries[0], entries[0].rule
+            for other in entries[1:]:
+                effects = (self._effect(x, in_port, data) for x in (entry, other))
+                assert eq(*effects), f"a tie between {rule} and {other.rule}"
+            if now is not None:
+                entry.used_at = now
+                entry.bytes += len(data)
+                if rule.meter is not None and not self._is_within_rate(rule.meter, data, now):
+                    break
+            if rule.goto is None:
+                return self._act(entry, in_port, data)
+            if rule.goto == m.GARBLED:
+                break
+            table = rule.goto
+        return []
+
+    def might_forward(self, in_port, data, table):
+        """Every copy that could leave, whichever way a tie between rules were broken."""
+        for entry in self.rules.look_up(table, in_port, data):
+            if entry.rule.goto is None:
+                yield from self._act(entry, in_port, data)
+            elif entry.rule.goto != m.GARBLED:
+                yield from self.might_forward(in_port, data, entry.rule.goto)
+
+    def _effect(self, entry, in_port, data):
+        return entry.rule.meter, entry.rule.goto, self._act(entry, in_port, data)
+
+    def _act(self, entry, in_port, data):
+        """As in OpenFlow, naming the port that a packet came by drops it.
+
+        A send says IN_PORT instead, but only if its rule matches that port.
+        """
+        rule, copies = entry.rule, []
+        for port, source, target in rule.sends if entry.group is None else rule.sends[:-1]:
+            if port != in_port or port == rule.slot.match.in_port:
+                copies.append((port, rewritten(data, source, target)))
+        if entry.group is not None:
+            data = rewritten(data, *rule.group_addresses) if rule.fallback else data
+            copies += self._fail_over(self.groups[entry.group], in_port, data)
+        elif rule.output not in (None, in_port):
+            copies.append((rule.output, data))
+        return copies
+
+    def _fail_over(self, group, in_port, data):
+        for port, turns_back, sets in (
+            (group.output, group.output_turns_back, group.output_sets),
+            (group.backup, group.turns_back, group.backup_sets),
+        ):
+            if port in self.ports and (self.number, port) not in self.dark:
+                if port == in_port and not turns_back:
+                    break
+                return [(in_port if turns_back else port, rewritten(data, *sets))]
+        return []
+
+    def _is_within_rate(self, meter, data, now):
+        kbps, cost = self.meters[meter], len(data) * 8 / 1000
+        burst = burst_kbit(kbps)
+        tokens, then = self._tokens.get(meter, (burst, now))
+        tokens = min(burst, tokens + (now - then) * kbps)
+        self._tokens[meter] = tokens - cost if tokens >= cost else tokens, now
+        return tokens >= cost
+
+    # Commands
+
+    def obey(self, command, now):
+        """Return what the switch answers. The frames of a `SendFrame` are the caller's to carry."""
+        check(command)
+        number = self.number
+        match command:
+            case m.SendFrame():
+                return []
+            case m.Barrier():
+                return [m.BarrierReply(number, command.xid)]
+            case m.AddRule() | m.AddGroup() | m.AddMeter():
+                if reason := self._refusal(command):
+                    return [m.Refused(number, command.xid, reason)]
+                self._add(command, now)
+                return []
+            case m.DeleteRule():
+                return [self.remove(command.slot)] if command.slot in self.rules else []
+            case m.DeleteMeter():
+                self.meters.pop(command.meter, None)
+                self._tokens.pop(command.meter, None)
+                return [self.remove(slot) for slot in self.metered_by(command.meter)]
+            case m.ReadGroups():
+                return [m.Found(number, groups=tuple(self.groups.items()))]
+            case m.ReadMeters():
+                return [m.Found(number, meters=tuple(self.meters.items()))]
+            case m.ReadRules():
+                return [m.Found(number, rules=tuple(map(_as_found, self.rules.values())))]
+            case m.ReadCounters():
+                read = (e for e in self.rules.values() if e.rule.watched or _starts_flow(e.rule))
+                return [m.Counters(number, tuple((e.rule.slot.match, e.bytes) for e in read))]
+        raise AssertionError(f"the simulated switch cannot obey {command}")
+
+    def remove(self, slot, *, idle=False):
+        return m.RuleRemoved(self.number, self.rules.pop(slot).xid, idle)
+
+    def idle_slots(self, now):
+        return [slot for slot, e in self.rules.items() if 0 < e.rule.idle_s <= now - e.used_at]
+
+    def metered_by(self, meter):
+        return [slot for slot, entry in self.rules.items() if entry.rule.meter == meter]
+
+    def _refusal(self, command):
+        match command:
+            case m.AddRule() if self._is_full_for(command.rule.slot):
+                return "table full"
+            case m.AddRule() if command.group is not None and command.group not in self.groups:
+                return "no such group"
+            case m.AddRule(rule=rule) if rule.meter is not None and rule.meter not in self.meters:
+                return "no such meter"
+            case m.AddGroup() if command.group in self.groups:
+                raise AssertionError("the group exists")
+            case m.AddGroup() if len(self.groups) >= self.group_limit:
+                return "out of groups"
+            case m.AddMeter() if not self.takes_meters:
+                return "no meters"
+            case m.AddMeter() if command.meter in self.meters:
+                return "the meter exists"
+        return None
+
+    def _is_full_for(self, slot):
+        grows = slot not in self.rules and (slot.table == m.FORWARD or is_flow_rule(slot))
+        return grows and self.rules.flow_count >= self.flow_limit
+
+    def _add(self, command, now):
+        match command:
+            case m.AddRule(rule=rule):
+                # A rule takes over the counters of the one that it replaces.
+                count = self.rules[rule.slot].bytes if rule.slot in self.rules else 0
+                self.rules[rule.slot] = Entry(rule, command.xid, now, command.group, count)
+            case m.AddGroup():
+                self.groups[command.group] = command.failover
+            case m.AddMeter():
+                self.meters[command.meter] = command.kbps
+
+
+def _starts_flow(rule):
+    return rule.slot.table == m.FORWARD and rule.idle_s > 0
+
+
+def _as_found(entry):
+    """No more than a switch can tell: it knows of a backup only through its group."""
+    rule, addresses = entry.rule, None
+    watched = rule.watched and not _starts_flow(rule)
+    found = replace(rule, backup=None, fallback=None, watched=watched)
+    if entry.group is not None:
+        found = replace(found, output=None, sends=rule.sends[:-1])
+        addresses = rule.group_addresses if rule.fallback else None
+    return m.FoundRule(entry.xid, found, entry.group, addresses)
