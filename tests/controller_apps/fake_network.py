@@ -196,7 +196,8 @@ class FakeNetwork(Wiring):
     def _step(self):
         events, self._inbox = self._inbox, []
         commands = () if self.frozen else self.controller.step(events, self.now)
-        assert not self.controller.context.counts["errors"], "the controller swallowed an error"
+        if isinstance(self.controller, Controller):  # a test may put a stand-in there
+            assert not self.controller.context.counts["errors"], "the controller swallowed an error"
         for command in commands:
             self.commands.append(command)
             if isinstance(command, m.Solve):
