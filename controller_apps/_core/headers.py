@@ -10,6 +10,9 @@ Prefix = IPv4Network | IPv6Network
 ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
 WITH_PORTS = (TCP, UDP, SCTP)
 
+_HEADER_BYTES = {TCP: 20, UDP: 8, SCTP: 12}
+_SNAP = b"\xaa\xaa\x03\0\0\0"
+_LEAST_ETHERTYPE = 0x600  # anything less is a length
 _FRAGMENT, _AUTHENTICATION = 44, 51
 _IPV6_EXTENSIONS = (0, 43, _FRAGMENT, _AUTHENTICATION, 60)
 
@@ -61,34 +64,65 @@ def _holds(outer: Any, inner: Any) -> bool:
 
 
 def read_headers(frame: bytes) -> Headers:
-    """One packet's own fields, as a switch reads them. A fragment's ports count as 0."""
+    """One packet's own fields, as Open vSwitch reads them.
+
+    A fragment's ports count as 0, and so does each field of a header that is cut short.
+    """
     start, vlan = 12, None
     if frame[12:14] in VLAN_TAGS and len(frame) >= 18:
-        start, vlan = 16, int.from_bytes(frame[14:16], "big") & 0xFFF
-    kind, packet = int.from_bytes(frame[start : start + 2], "big"), frame[start + 2 :]
-    source: Prefix
-    target: Prefix
-    if kind == IPV4 and len(packet) >= 20:
-        version, protocol, dscp = 4, packet[9], packet[1] >> 2
-        source, target = IPv4Network(packet[12:16]), IPv4Network(packet[16:20])
-        is_fragment = int.from_bytes(packet[6:8], "big") & 0x3FFF
-        rest = b"" if is_fragment else packet[(packet[0] & 15) * 4 :]
-    elif kind == IPV6 and len(packet) >= 40:
-        version, dscp = 6, int.from_bytes(packet[:2], "big") >> 6 & 63
-        source, target = IPv6Network(packet[8:24]), IPv6Network(packet[24:40])
-        protocol, rest = _past_extensions(packet[6], packet[40:])
-    else:
-        return Headers({IPV4: 4, IPV6: 6}.get(kind), vlan=vlan)
-    has_ports = protocol in WITH_PORTS
-    first, second = (int.from_bytes(rest[n : n + 2], "big") if has_ports else None for n in (0, 2))
-    return Headers(version, protocol, source, target, first, second, vlan, dscp)
+        start, vlan = 16, _number(frame[14:16]) & 0xFFF
+    kind, packet = _number(frame[start : start + 2]), frame[start + 2 :]
+    if kind < _LEAST_ETHERTYPE and packet.startswith(_SNAP):
+        kind, packet = _number(packet[6:8]), packet[8:]
+    if kind not in (IPV4, IPV6):
+        return Headers(vlan=vlan)
+    source, target, protocol, dscp, rest = _ipv4(packet) if kind == IPV4 else _ipv6(packet)
+    first = second = None
+    if protocol in WITH_PORTS:
+        size = (_number(rest[12:13]) >> 4) * 4 if protocol == TCP else len(rest)
+        ports = rest if _HEADER_BYTES[protocol] <= size <= len(rest) else b""
+        first, second = _number(ports[:2]), _number(ports[2:4])
+    return Headers(source.version, protocol, source, target, first, second, vlan, dscp)
 
 
-def _past_extensions(protocol: int, rest: bytes) -> tuple[int, bytes]:
-    while protocol in _IPV6_EXTENSIONS and len(rest) >= 8:
-        if protocol == _FRAGMENT:
-            is_first = not int.from_bytes(rest[2:4], "big") & 0xFFF8
-            return rest[0] if is_first else _FRAGMENT, b""
+def _number(data: bytes) -> int:
+    return int.from_bytes(data, "big")
+
+
+# The source, the target, the protocol, the DSCP, and the bytes in which to look for ports.
+_Ip = tuple[Prefix, Prefix, int, int, bytes]
+
+
+def _ipv4(packet: bytes) -> _Ip:
+    start, end = (_number(packet[:1]) & 15) * 4, _number(packet[2:4])
+    if not 20 <= start <= end <= len(packet):
+        return IPv4Network(0), IPv4Network(0), 0, 0, b""
+    rest = b"" if _number(packet[6:8]) & 0x3FFF else packet[start:end]
+    return IPv4Network(packet[12:16]), IPv4Network(packet[16:20]), packet[9], packet[1] >> 2, rest
+
+
+def _ipv6(packet: bytes) -> _Ip:
+    end = 40 + _number(packet[4:6])
+    if end > len(packet):
+        return IPv6Network(0), IPv6Network(0), 0, 0, b""
+    source, target = IPv6Network(packet[8:24]), IPv6Network(packet[24:40])
+    if (upper := _past_extensions(packet[6], packet[40:end])) is None:
+        return source, target, 0, 0, b""
+    return source, target, upper[0], _number(packet[:2]) >> 6 & 63, upper[1]
+
+
+def _past_extensions(protocol: int, rest: bytes) -> tuple[int, bytes] | None:
+    """None if one is cut short."""
+    is_fragment = False
+    while protocol in _IPV6_EXTENSIONS:
+        if len(rest) < 8:
+            return None
         size = (rest[1] + 2) * 4 if protocol == _AUTHENTICATION else (rest[1] + 1) * 8
+        if protocol == _FRAGMENT:
+            if (offset := _number(rest[2:4])) & 0xFFF8:
+                return _FRAGMENT, b""
+            size, is_fragment = 8, is_fragment or offset > 0
+        if size > len(rest):
+            return None
         protocol, rest = rest[0], rest[size:]
-    return protocol, rest
+    return protocol, b"" if is_fragment else rest

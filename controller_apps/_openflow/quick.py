@@ -15,6 +15,8 @@ from controller_apps._openflow.matches import FIELDS, field_head, read_match
 PACKET_IN, MULTIPART_REPLY, BARRIER_REPLY = 10, 19, 21
 _MP_FLOW = b"\0\1"
 _IN_PORT, _ETH_DST, _ETH_SRC = 0x80000004, 0x80000606, 0x80000806
+_read_entry = struct.Struct("!H38xQ2xH").unpack_from
+_read_field = struct.Struct("!I").unpack_from
 _ADDRESSES = {name for name in FIELDS if name.startswith("ipv")}
 _NAMES = {field_head(name): name for name in FIELDS}
 _MASKED = {field_head(name, masked=True): name for name in _ADDRESSES}
@@ -40,7 +42,7 @@ def decode(switch: int, kind: int, xid: int, message: bytes) -> Event | None:
 def _counts(reply: bytes) -> Iterator[tuple[Match, int]]:
     start = 16
     while start < len(reply):
-        length, count, match_length = unpack_from("!H38xQ2xH", reply, start)
+        length, count, match_length = _read_entry(reply, start)
         if length < 56:
             raise ValueError(length)
         yield _match(reply, start + 52, start + 48 + match_length), count
@@ -51,7 +53,7 @@ def _match(data: bytes, start: int, end: int) -> Match:
     port = source = target = None
     others = b""
     while start < end:
-        [field] = unpack_from("!I", data, start)
+        [field] = _read_field(data, start)
         value = data[start + 4 : (start := start + 4 + (field & 0xFF))]
         if field == _ETH_DST:
             target = value.hex(":")

@@ -131,4 +131,6 @@ def _ipv6(packet):
 def _ports(protocol, segment):
     if protocol not in TRANSPORT_BYTES or len(segment) < TRANSPORT_BYTES[protocol]:
         return ()
+    if protocol == 6 and not 20 <= segment[12] // 16 * 4 <= len(segment):
+        return ()
     return unpack_from("!HH", segment)

@@ -127,7 +127,9 @@ class Switch:
             case m.DeleteMeter():
                 self.meters.pop(command.meter, None)
                 self._tokens.pop(command.meter, None)
-                return [self.remove(slot) for slot in self.metered_by(command.meter)]
+                for slot in self.metered_by(command.meter):
+                    del self.rules[slot]
+                return []  # OpenFlow 1.3 has no such reason for a removal, so none is told
             case m.ReadGroups():
                 return [m.Found(number, groups=tuple(self.groups.items()))]
             case m.ReadMeters():

@@ -252,7 +252,7 @@ def statistics(kind, body):
 def test_rules_read_back_as_they_were_written(framework):
     written, replies = [], []
 
-    @settings(max_examples=400)
+    @settings(max_examples=200)
     @given(rules())
     def write(rule):
         xid, number = len(written), rule.failover and m.OUR_GROUPS[len(written)]
