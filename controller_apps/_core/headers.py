@@ -60,7 +60,7 @@ EVERYTHING = Headers()
 def _holds(outer: Any, inner: Any) -> bool:
     if inner is None or not isinstance(outer, Prefix):
         return bool(outer == inner)
-    return outer.version == inner.version and inner.subnet_of(outer)
+    return bool(outer.version == inner.version and inner.subnet_of(outer))
 
 
 def read_headers(frame: bytes) -> Headers:

@@ -27,6 +27,7 @@ class FakeNetwork(Wiring):
     """`legacy` nodes are learning switches. `functions` are pairs of a name and a switch.
 
     With any of these, `mirrors` or a plan, switch n is named "sn" unless `switches` are given.
+    If the plan has no such names, node n takes that of its nth node.
     """
 
     def __init__(
@@ -58,14 +59,17 @@ class FakeNetwork(Wiring):
     def _with_equipment(self, settings):
         if not (self.plan or self.bridges or self.functions or self.mirrors):
             return settings
-        names = [{"dpid": n, "name": f"s{n}"} for n in self.switches]
-        switches = {entry["dpid"]: dict(entry) for entry in settings.get("switches", names)}
+        names = {n: f"s{n}" for n in self.nodes}
+        if self.plan and not any(name in self.plan.network for name in names.values()):
+            names |= {n: node.id for n, node in enumerate(self.plan.network.nodes, 1)}
+        named = [{"dpid": n, "name": names[n]} for n in self.switches]
+        switches = {entry["dpid"]: dict(entry) for entry in settings.get("switches", named)}
         for n, mirror in self.mirrors.items():
             switches.setdefault(n, {"dpid": n})["mirror_port"] = mirror.port.number
         hosts = {entry["mac"]: dict(entry) for entry in settings.get("hosts", ())}
         for n in self.bridges:
             mac = self.hosts[n].mac
-            hosts[mac] = {"mac": mac, "node": f"s{n}", **hosts.get(mac, {})}
+            hosts[mac] = {"mac": mac, "node": names[n], **hosts.get(mac, {})}
         functions = [
             {"name": name, "dpid": n, "to_port": f.to_port.number, "from_port": f.from_port.number}
             for (name, n), f in self.functions.items()
