@@ -93,7 +93,7 @@ class Etcd:
         self._settings = settings
         self._tell = tell
         self._prefix = settings.prefix.rstrip("/") + "/"
-        self._mailbox = self._key(f"mail/{settings.name}")
+        self._outbox = self._key(f"mail/{settings.name}")
         self._all = {"key": _b64(self._prefix), "range_end": _b64(self._prefix[:-1] + "0")}
         self._lease: str | None = None
         self._commits = hub.Queue()
@@ -137,8 +137,8 @@ class Etcd:
         secret, epoch = self._found_cluster(gateway)
         lease = self._lease = gateway.post("/lease/grant", {"TTL": self._settings.lease_s})["ID"]
         hub.spawn(self._keep_alive, lease)
-        put = {"request_put": {"key": self._mailbox, "value": _b64("{}"), "lease": lease}}
-        answer = gateway.post("/kv/txn", {"compare": [_is_free(self._mailbox)], "success": [put]})
+        put = {"request_put": {"key": self._outbox, "value": _b64("{}"), "lease": lease}}
+        answer = gateway.post("/kv/txn", {"compare": [_is_free(self._outbox)], "success": [put]})
         if not answer.get("succeeded"):
             raise _Unfit(f'another controller is called "{self._settings.name}", or was just now')
         revision = int(answer["header"]["revision"])
@@ -177,7 +177,7 @@ class Etcd:
 
     def _watch(self, gateway: _Gateway, revision: int) -> None:
         """Return when our lease is gone, or etcd has compacted what we have yet to see."""
-        mailbox = f"mail/{self._settings.name}"
+        outbox = f"mail/{self._settings.name}"
         while self._lease:
             request = {"create_request": {**self._all, "start_revision": revision + 1}}
             with (
@@ -194,7 +194,7 @@ class Etcd:
                     entries = (self._entry(x["kv"], x.get("type") == "DELETE") for x in events)
                     for revision, group in groupby(entries, lambda entry: entry.revision):
                         stored = Stored(tuple(group))
-                        if Entry(mailbox, None, revision) in stored.entries:
+                        if Entry(outbox, None, revision) in stored.entries:
                             return
                         self._tell(stored)
             gateway.move_on()
@@ -213,7 +213,7 @@ class Etcd:
                 hub.sleep(self._settings.lease_s / 6)
 
     def _write(self, lease: str, joined_at: int, commits: Any) -> None:
-        """Our mailbox counts our batches: one that is sent twice lands once, and none late."""
+        """Our outbox counts our batches: one that is sent twice lands once, and none late."""
         gateway = _Gateway(self._settings)
         while self._lease == lease:
             try:
@@ -221,8 +221,8 @@ class Etcd:
             except hub.QueueEmpty:
                 continue
             guards = [
-                {"key": self._mailbox, "target": "CREATE", "create_revision": joined_at},
-                {"key": self._mailbox, "target": "VERSION", "version": batch.serial},
+                {"key": self._outbox, "target": "CREATE", "create_revision": joined_at},
+                {"key": self._outbox, "target": "VERSION", "version": batch.serial},
             ]
             transaction = {"compare": guards, "success": list(self._operations(batch, lease))}
             while self._lease == lease:
@@ -243,7 +243,7 @@ class Etcd:
         for key, text in batch.claims.items():
             claim = put(self._key(key), text, lease)
             yield {"request_txn": {"compare": [_is_free(self._key(key))], "success": [claim]}}
-        yield put(self._mailbox, batch.mail, lease)
+        yield put(self._outbox, batch.outbox, lease)
 
     def _key(self, name: str) -> str:
         return _b64(self._prefix + name)

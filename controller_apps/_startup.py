@@ -4,7 +4,8 @@ import ssl
 from pathlib import Path
 
 from controller_apps._api.access import Access
-from controller_apps._intents.plan import Intent
+from controller_apps._intents.plan import RunningPlan
+from controller_apps._state_file import StateFile
 from controller_apps._tls import load_authority, load_identity
 from netmodel import InputError, load_plan
 from netmodel.shared import ClusterSettings, check_writable, read_settings
@@ -12,12 +13,14 @@ from netmodel.shared import ClusterSettings, check_writable, read_settings
 
 def check_settings(path: Path) -> None:
     settings = read_settings(path)
-    if settings.plan:
-        plan = load_plan(settings.plan)
+    plans = [(settings.plan, load_plan(settings.plan))] if settings.plan else []
+    if settings.state and (kept := StateFile(settings.state).plan):
+        plans.append((settings.state, kept))
+    for source, plan in plans:
         try:
-            Intent(plan, settings)
+            RunningPlan(plan, settings)
         except InputError as error:
-            raise InputError(f"{settings.plan}: {error}") from None
+            raise InputError(f"{source}: {error}") from None
     if settings.export:
         check_writable(settings.export)
     if settings.cluster:

@@ -14,6 +14,7 @@ from controller_apps._api.live import Live
 from controller_apps._api.server import serve
 from controller_apps._core.messages import Commit, Disconnect, Event, Solve, SwitchDown, SwitchUp
 from controller_apps._etcd import Etcd
+from controller_apps._files import Files
 from controller_apps._openflow import events as _events
 from controller_apps._openflow import quick as _quick
 from controller_apps._openflow import wire as _wire
@@ -29,7 +30,6 @@ from controller_apps._openflow.framework import (
     ofp_event,
     ofproto,
 )
-from controller_apps._plan_files import PlanFiles
 from controller_apps._routing.dispatch import solves_apart
 from controller_apps._solver_process import SolverProcess
 from netmodel.shared import Settings, read_settings
@@ -64,7 +64,7 @@ class Fabric(App):  # type: ignore[misc]
         super().__init__(*args, **kwargs)
         path = os.environ.get("SIGNALBOX_CONFIG")
         settings = read_settings(Path(path)) if path else Settings()
-        self._files = PlanFiles(settings)
+        self._files = Files(settings)
         self._logic = self._files.start(secrets.token_bytes(32))
         self._etcd = Etcd(settings.cluster, self._post) if settings.cluster else None
         self._channels: dict[int, Channel] = {}
@@ -74,7 +74,7 @@ class Fabric(App):  # type: ignore[misc]
             SolverProcess(settings.method, self._post) if solves_apart(settings) else None
         )
         if settings.http.enabled:
-            serve(Live(self._logic, settings, NAME))
+            serve(Live(self._logic, settings, NAME, self._files.state))
 
     def start(self) -> None:
         super().start()

@@ -1,7 +1,6 @@
 """The UDP packets that probe a flow, and which of a plan's chains and rates apply to them."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import NamedTuple, TypeVar
 
@@ -93,26 +92,10 @@ class Promises:
         )
 
     def _most_specific(self, probe: Probe, choices: Iterable[tuple[Match | None, _T]]) -> list[_T]:
-        ranked = [(_rank(match or Match()), match or Match(), item) for match, item in choices]
-        ranked = [entry for entry in ranked if self._covers(entry[1], probe)]
-        top = max((rank for rank, _, _ in ranked), default=0)
-        best = [(match, item) for rank, match, item in ranked if rank == top]
-        matches = [match for match, _ in best]
-        return [item for match, item in best if not _yields_to_udp(match, matches)]
-
-
-def _rank(match: Match) -> int:
-    """As the controller counts: each bit of a prefix, and each other field that a rule needs."""
-    prefixes = [ip_network(prefix) for prefix in (match.source_ip, match.target_ip) if prefix]
-    values = sum(value is not None for value in (match.source_port, match.target_port))
-    needs_protocol = bool(values) or match.protocol is not None
-    values += match.dscp is not None
-    return bool(match) + needs_protocol + values + sum(prefix.prefixlen for prefix in prefixes)
-
-
-def _yields_to_udp(match: Match, others: Sequence[Match]) -> bool:
-    """A port of UDP is more specific than that port of both TCP and UDP."""
-    return match.protocol is None and replace(match, protocol="udp") in others
+        fitting = ((match or Match(), item) for match, item in choices)
+        ranked = [(x.specificity, item) for x, item in fitting if self._covers(x, probe)]
+        top = max((rank for rank, _ in ranked), default=None)
+        return [item for rank, item in ranked if rank == top]
 
 
 def promises_of(plan: Plan | None) -> dict[tuple[str, str], Promises]:

@@ -54,6 +54,13 @@ class Match:
         )
         return " ".join(words) or "all packets"
 
+    @property
+    def specificity(self) -> tuple[int, int, int]:
+        """Of two matches that fit a packet, the greater wins: by keys, prefix bits, then ports."""
+        bits = sum(int(x.rpartition("/")[2]) for x in (self.source_ip, self.target_ip) if x)
+        ports = sum(port is not None for port in (self.source_port, self.target_port))
+        return len(self.as_dict()), bits, ports
+
     def as_dict(self) -> dict[str, Any]:
         """The keys that have a value, as a file gives them."""
         return {key: value for key in MATCH_KEYS if (value := getattr(self, key)) is not None}

@@ -44,16 +44,16 @@ def _mac(value: str) -> str:
     return value.lower()
 
 
-_DatapathId = Annotated[int, BeforeValidator(datapath_id), Field(ge=0, lt=2**64)]
-_PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
+DatapathId = Annotated[int, BeforeValidator(datapath_id), Field(ge=0, lt=2**64)]
+PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 _Mac = Annotated[str, AfterValidator(_mac)]
 
 
 class SwitchSettings(Schema):
-    dpid: _DatapathId
+    dpid: DatapathId
     name: Name | None = None
     rule_ms: NotNegative | None = None
-    mirror_port: _PortNumber | None = None
+    mirror_port: PortNumber | None = None
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-360, le=360)] | None = None
 
@@ -66,8 +66,8 @@ class HostSettings(Schema):
 
     mac: _Mac
     node: Name | None = None
-    dpid: _DatapathId | None = None
-    port: _PortNumber | None = None
+    dpid: DatapathId | None = None
+    port: PortNumber | None = None
     ip: IPv4Address | None = None
 
     @model_validator(mode="after")
@@ -83,9 +83,9 @@ class FunctionSettings(Schema):
     """A network function between two ports of a switch, which are named as the traffic flows."""
 
     name: Name
-    dpid: _DatapathId
-    to_port: _PortNumber
-    from_port: _PortNumber
+    dpid: DatapathId
+    to_port: PortNumber
+    from_port: PortNumber
 
 
 class FloodSettings(Schema):
@@ -99,8 +99,8 @@ class FloodSettings(Schema):
 class LinkSettings(Schema):
     """The capacity of the link on one port. Naming either end is enough."""
 
-    dpid: _DatapathId
-    port: _PortNumber
+    dpid: DatapathId
+    port: PortNumber
     capacity_mbps: Positive
 
 

@@ -83,6 +83,8 @@ def _view(route: Route, live: Live, apart: Apart) -> Callable[..., Response]:
         if route.method != "GET" and live.problem:
             raise Refusal(503, f"no change is taken while {live.problem}")
         answer = route.function(live, **arguments)
+        if route.method != "GET":
+            live.save()
         if result is NoneType:
             return Response(status=204)
         ill = isinstance(answer, Health) and not answer.healthy

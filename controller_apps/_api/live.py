@@ -6,8 +6,10 @@ from collections import Counter
 from ipaddress import ip_address
 
 from controller_apps._api.alerts import AlertLog
-from controller_apps._cluster.member import Member, Tenure
+from controller_apps._cluster.member import Lease, Member
 from controller_apps._engine.controller import Controller
+from controller_apps._state_file import StateFile
+from netmodel import InputError
 from netmodel.shared import Settings, datapath_id, unknown
 
 
@@ -18,10 +20,17 @@ class Refusal(Exception):
 
 
 class Live:
-    def __init__(self, logic: Controller | Member, settings: Settings, framework: str) -> None:
+    def __init__(
+        self,
+        logic: Controller | Member,
+        settings: Settings,
+        framework: str,
+        state: StateFile | None = None,
+    ) -> None:
         self.logic = logic
         self.settings = settings
         self.framework = framework
+        self.state = state
         self.alerts = AlertLog()
         self.started = time.monotonic()
         uses = Counter(switch.name for switch in settings.switches)
@@ -32,15 +41,25 @@ class Live:
         return self.logic.controller if isinstance(self.logic, Member) else self.logic
 
     @property
-    def tenure(self) -> Tenure | None:
-        return self.logic.tenure if isinstance(self.logic, Member) else None
+    def lease(self) -> Lease | None:
+        return self.logic.lease if isinstance(self.logic, Member) else None
 
     @property
     def problem(self) -> str | None:
         """What keeps this controller from doing all its work."""
-        if isinstance(self.logic, Member) and self.tenure is None:
+        if isinstance(self.logic, Member) and self.lease is None:
             return "this controller has not joined its cluster"
-        return "etcd does not answer" if self.tenure and self.tenure.store.cut_off else None
+        return "etcd does not answer" if self.lease and self.lease.store.cut_off else None
+
+    def save(self) -> None:
+        """After a change, and before it is answered."""
+        try:
+            if self.state:
+                self.state.save(self.controller)
+        except InputError as error:
+            raise Refusal(
+                507, f"the change is in force, but a restart would lose it: {error}"
+            ) from None
 
     def name(self, switch: int) -> str:
         return self._names.get(switch) or f"{switch:#x}"
@@ -49,9 +68,8 @@ class Live:
         """Those that are down too, if the settings name them or a cable leads there."""
         topology = self.controller.topology
         cabled = (port.switch for port in topology.cables)
-        enforcer = self.controller.enforcer
-        intent = enforcer.intent if enforcer else None
-        legacy = {d for d, name in intent.nodes.items() if name not in intent.sdn} if intent else ()
+        plan = self.controller.intents.plan
+        legacy = {dpid for dpid, name in plan.nodes.items() if name not in plan.sdn} if plan else ()
         named = (switch for switch in self._names if switch not in legacy)
         return sorted({*topology.switches, *cabled, *named})
 
@@ -64,7 +82,7 @@ class Live:
         raise Refusal(404, unknown("switch", text, known))
 
     def host(self, text: str) -> str:
-        hosts, enforcer = self.controller.hosts, self.controller.enforcer
+        hosts, plan = self.controller.hosts, self.controller.intents.plan
         if re.fullmatch("([0-9a-f]{2}:){5}[0-9a-f]{2}", mac := text.lower()):
             if hosts.port(mac) is None:
                 raise Refusal(404, f"no host {mac} has been seen")
@@ -77,7 +95,7 @@ class Live:
             if owner is None:
                 raise Refusal(404, f"no host has claimed {text}")
             return owner
-        homes, behind = (enforcer.intent.homes, enforcer.legacy.legacy) if enforcer else ({}, ())
+        homes, behind = plan.homes if plan else {}, hosts.legacy
         found = [mac for mac, node in homes.items() if node == text and mac in behind]
         found = found or [mac for mac in hosts.at(self.switch(text)) if mac not in behind]
         if not found:

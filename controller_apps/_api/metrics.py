@@ -20,12 +20,15 @@ _GAUGES = {
     "hosts": "Known hosts",
     "flows": "Flows, refused ones included",
     "flows_refused": "Flows without a path",
+    "flows_installing": "Flows whose rules are not confirmed yet",
+    "flows_failed": "Flows that cannot be installed",
     "drains": "Drained links and switches",
 }
 _COUNTERS = {
     "packet_ins": "Packets that switches sent to the controller",
     "flow_setups": "Flows that were started",
     "rule_changes": "Changes sent to switches",
+    "errors": "Internal errors that the controller has outlived",
     "link_failures": "Times that a link stopped working",
 }
 _REFUSALS = ("rate", "pin", "hosts", "flows")

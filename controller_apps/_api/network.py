@@ -1,7 +1,7 @@
 """Operations on the network as a whole: its state, its switches and links, and its plan."""
 
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from functools import cache
 from importlib.metadata import version
 from ipaddress import ip_address
@@ -9,10 +9,11 @@ from itertools import islice
 
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
+from controller_apps._api.traffic import selectors
 from controller_apps._cluster.member import Member
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._core.messages import Port
-from controller_apps._engine.trace import users
+from controller_apps._engine.trace import statuses, users
 from netmodel import Plan
 
 _version = cache(version)
@@ -27,7 +28,7 @@ def status(live: Live) -> shapes.Status:
     """Count what the controller knows."""
     controller = live.controller
     topology, flows = controller.topology, controller.flows
-    circuits = controller.enforcer.circuits.all if controller.enforcer else {}
+    counts = statuses(controller, selectors(live))
     return shapes.Status(
         version=_version("signalbox"),
         framework=live.framework,
@@ -39,46 +40,38 @@ def status(live: Live) -> shapes.Status:
         links=len(topology.links),
         links_down=len(topology.cables) // 2 - len(topology.links),
         hosts=len(controller.hosts),
-        flows=len(flows.all.keys() | flows.foreign.keys() | circuits.keys()),
-        flows_refused=len(flows.refused) + sum(c.walk is None for c in circuits.values()),
-        drains=len(topology.drained),
+        flows=len(flows.all.keys() | flows.foreign.keys()),
+        flows_refused=len(flows.refused) + sum(x.route is None for x in flows.foreign.values()),
+        drains=len(controller.orders.drained),
         plan=_plan_state(live),
         cluster=_cluster(live),
+        flows_installing=counts["installing"],
+        flows_failed=counts["failed"],
     )
 
 
 def topology(live: Live) -> shapes.Topology:
     """List the switches and links, with their load."""
     controller, name = live.controller, live.name
-    view, ledger, enforcer = controller.topology, controller.flows.ledger, controller.enforcer
-    planned: defaultdict[Port, list[float]] = defaultdict(list)
-    for circuit in enforcer.circuits.all.values() if enforcer else ():
-        for hop in circuit.walk or ():
-            planned[hop.leaves].append(enforcer.guard.sent_mbps(circuit) if enforcer else 0)
-
-    def mbps(port: Port) -> float:
-        return round(ledger.load_mbps(port) + sum(planned[port]), 6)
-
-    def count(port: Port) -> int:
-        return ledger.flows_on(port) + len(planned[port])
-
+    ledger, drained = controller.flows.ledger, controller.orders.drained
     links = [
         shapes.Link(
             source=name(a.switch),
             source_port=a.number,
             target=name(b.switch),
             target_port=b.number,
-            up=view.is_usable(a),
-            drained=view.is_drained_link(a),
-            capacity_mbps=ledger.capacity_mbps(a),
-            load_mbps=(mbps(a), mbps(b)),
-            flows=(count(a), count(b)),
+            up=controller.topology.is_usable(a),
+            drained=a in drained or b in drained,
+            capacity_mbps=controller.flows.router.capacity_mbps(a),
+            load_mbps=(round(ledger.load_mbps(a), 6), round(ledger.load_mbps(b), 6)),
+            flows=(ledger.flows_on(a), ledger.flows_on(b)),
+            booked_mbps=(round(ledger.reserved_mbps(a), 6), round(ledger.reserved_mbps(b), 6)),
         )
-        for a, b in sorted({link.ends for link in view.cables.values()})
+        for a, b in sorted({link.ends for link in controller.topology.cables.values()})
     ]
-    islands = enforcer.segments.islands() if enforcer else ()
+    segments = controller.view.segments.borders()
     return shapes.Topology(
-        _switches(live), links, [sorted({name(port.switch) for port in x}) for x in islands]
+        _switches(live), links, [sorted({name(port.switch) for port in x}) for x in segments]
     )
 
 
@@ -104,7 +97,7 @@ def alerts(live: Live, query: shapes.AlertQuery) -> shapes.Alerts:
 def drains(live: Live) -> shapes.Drains:
     """List what is drained, and how many flows still use it."""
     controller, found = live.controller, []
-    for what in controller.topology.drained:
+    for what in controller.orders.drained:
         flows = len(users(controller, what))
         if isinstance(what, Port):
             far = controller.topology.beyond(what)
@@ -129,8 +122,8 @@ def restore_switch(live: Live, switch: str) -> shapes.Drains:
 
 def drain_link(live: Live, switch: str, neighbour: str, query: shapes.Parallel) -> shapes.Drains:
     """Move the flows that cross a link away, without loss."""
-    for near, _ in _cables(live, switch, neighbour, query.port):
-        if not live.controller.topology.is_drained_link(near):
+    for near, far in _cables(live, switch, neighbour, query.port):
+        if far not in live.controller.orders.drained:
             live.controller.orders.drain(near, True)
     return drains(live)
 
@@ -145,9 +138,9 @@ def restore_link(live: Live, switch: str, neighbour: str, query: shapes.Parallel
 
 def plan(live: Live) -> Plan:
     """Give the plan that runs, as a plan file."""
-    if live.controller.enforcer is None:
+    if (running := live.controller.intents.plan) is None:
         raise Refusal(404, "the controller runs no plan")
-    return live.controller.enforcer.intent.plan
+    return running.plan
 
 
 def apply_plan(live: Live, body: Plan) -> shapes.Status:
@@ -156,6 +149,8 @@ def apply_plan(live: Live, body: Plan) -> shapes.Status:
         live.logic.apply(body, everywhere=True)
     else:
         live.logic.apply(body)
+        if live.state:
+            live.state.plan = body
     log.info("applied the plan that came over HTTP", extra=NOTABLE)
     return status(live)
 
@@ -164,8 +159,8 @@ def _switches(live: Live) -> list[shapes.Switch]:
     controller, found = live.controller, []
     places: dict[int, tuple[float | None, float | None]]
     places = {x.dpid: (x.lat, x.lon) for x in live.settings.switches if x.lat is not None}
-    if enforcer := controller.enforcer:
-        nodes, dpids = enforcer.intent.plan.network.nodes, enforcer.intent.dpids
+    if running := controller.intents.plan:
+        nodes, dpids = running.plan.network.nodes, running.dpids
         places = {dpids[x.id]: (x.lat, x.lon) for x in nodes if x.id in dpids} | places
     for switch in live.known_switches():
         up = switch in controller.tables
@@ -175,10 +170,10 @@ def _switches(live: Live) -> list[shapes.Switch]:
                 name=live.name(switch),
                 dpid=f"{switch:016x}",
                 up=up,
-                drained=switch in controller.topology.drained,
+                drained=switch in controller.orders.drained,
                 rules=controller.tables.count(switch) if up else 0,
                 rule_ms=controller.speeds.rule_ms(switch) if up else None,
-                master=live.tenure.mastership.master(switch) if live.tenure else None,
+                master=live.lease.mastership.master(switch) if live.lease else None,
                 lat=lat,
                 lon=lon,
             )
@@ -191,7 +186,7 @@ def _cables(
 ) -> list[tuple[Port, Port | None]]:
     """A drained port counts although its cable has gone, or it could never be restored."""
     topology, near, far = live.controller.topology, live.switch(switch), live.switch(neighbour)
-    ports = {*topology.cables, *(x for x in topology.drained if isinstance(x, Port))}
+    ports = {*topology.cables, *(x for x in live.controller.orders.drained if isinstance(x, Port))}
     ends = ((x, topology.beyond(x)) for x in ports if x.switch == near)
     found = [
         (a, b)
@@ -205,19 +200,19 @@ def _cables(
 
 
 def _plan_state(live: Live) -> shapes.PlanState | None:
-    if (enforcer := live.controller.enforcer) is None:
+    if live.controller.intents.plan is None:
         return None
-    running = enforcer.intent.plan
+    running = live.controller.intents.plan.plan
     sections = (k for k, x in vars(running).items() if x and k not in ("network", "placed_by"))
-    return shapes.PlanState(running.network.name, list(sections), enforcer.differences)
+    return shapes.PlanState(running.network.name, list(sections), live.controller.differences.found)
 
 
 def _cluster(live: Live) -> shapes.Cluster | None:
     if live.settings.cluster is None:
         return None
-    if live.tenure is None:
-        return shapes.Cluster(live.settings.cluster.name, {}, None)
-    mastership = live.tenure.mastership
+    if live.lease is None:
+        return shapes.Cluster(live.settings.cluster.name, {}, None, None)
+    mastership = live.lease.mastership
     held = Counter(name for name, _ in mastership.holders.values())
     members = {name: held[name] for name in sorted(mastership.members)}
-    return shapes.Cluster(live.settings.cluster.name, members, mastership.steward)
+    return shapes.Cluster(live.settings.cluster.name, members, mastership.leader, mastership.leader)

@@ -5,9 +5,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from netmodel.shared import Name, NotNegative, Schema
+from netmodel import Match
+from netmodel.shared import MatchField, MatchKeys, Name, NotNegative, Schema
 
 MAX_PAGE = 1000
+
+FlowStatus = Literal["installing", "installed", "failed"]
 
 
 class Page(Schema):
@@ -19,6 +22,7 @@ class FlowQuery(Page):
     """`switch` keeps the flows that start, end or pass there."""
 
     switch: Name | None = None
+    status: FlowStatus | None = None
 
 
 class Pair(Schema):
@@ -28,11 +32,16 @@ class Pair(Schema):
     target: Name
 
 
+class Packet(MatchKeys, Pair):
+    """Each host by its MAC address, its IP address, or its switch. The rest is the packet's."""
+
+
 class NewFlow(Pair):
     """Without `rate_mbps` or `failover`, the controller's settings hold."""
 
     rate_mbps: NotNegative | None = None
     failover: bool | None = None
+    match: MatchField = None
 
 
 class AlertQuery(Schema):
@@ -58,11 +67,15 @@ class Health:
 
 @dataclass(frozen=True)
 class Cluster:
-    """`members` has the number of switches that each is the master of."""
+    """`members` has the number of switches that each is the master of.
+
+    `steward` is another name for `leader`.
+    """
 
     name: str
     members: dict[str, int]
     steward: str | None
+    leader: str | None
 
 
 @dataclass(frozen=True)
@@ -91,6 +104,8 @@ class Status:
     drains: int
     plan: PlanState | None
     cluster: Cluster | None
+    flows_installing: int
+    flows_failed: int
 
 
 @dataclass(frozen=True)
@@ -110,7 +125,7 @@ class Switch:
 
 @dataclass(frozen=True)
 class Link:
-    """`load_mbps` and `flows` are for each direction, first from `source` to `target`."""
+    """The pairs are for each direction, first from `source` to `target`."""
 
     source: str
     source_port: int
@@ -121,6 +136,7 @@ class Link:
     capacity_mbps: float
     load_mbps: tuple[float, float]
     flows: tuple[int, int]
+    booked_mbps: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -148,7 +164,12 @@ class Hosts:
 
 @dataclass(frozen=True)
 class Flow:
-    """`path` is the chosen one; /trace has the one in the switches. A `kept` flow never expires."""
+    """`path` is the chosen one; /trace has the one in the switches. A `kept` flow never expires.
+
+    `status` says whether its rules are confirmed, and `state` also whether it has a path yet.
+    `failover` is true only while every link that it takes out of a switch has a confirmed backup;
+    if that is wanted, `unprotected` names the ports that have none.
+    """
 
     source: str
     target: str
@@ -161,6 +182,13 @@ class Flow:
     failover: bool
     kept: bool
     planned: bool
+    status: FlowStatus
+    match: Match | None
+    ip_version: int | None
+    functions: list[str]
+    booked_mbps: float
+    failover_wanted: bool
+    unprotected: list[str]
 
 
 @dataclass(frozen=True)
@@ -189,6 +217,10 @@ class Trace:
     state: Literal["delivered", "idle", "broken"]
     reason: str | None
     hops: list[Hop]
+    match: Match | None
+    status: FlowStatus | None
+    failover: bool
+    unprotected: list[str]
 
 
 @dataclass(frozen=True)

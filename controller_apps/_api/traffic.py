@@ -1,68 +1,86 @@
 """Operations on flows."""
 
 import time
+from ipaddress import ip_network
 from itertools import islice
 
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
-from controller_apps._core.messages import Port
-from controller_apps._engine.trace import Step, trace
+from controller_apps._core.headers import Headers
+from controller_apps._core.selector import Selector
+from controller_apps._engine.trace import Step, Trace, status, trace, unprotected
+from controller_apps._intents.matches import to_headers, to_match
+from controller_apps._intents.orders import FlowName
 from controller_apps._routing.ledger import Flow
-from controller_apps._rules.pipeline import FlowKey
-from netmodel.shared import FlowSettings
+from controller_apps._routing.route import Route
+from netmodel import Match
+from netmodel.shared import FlowSettings, MatchKeys
 
 
 def flows(live: Live, query: shapes.FlowQuery) -> shapes.Flows:
     """List the flows and their paths."""
-    keys = _keys(live)
+    found = list(selectors(live))
     if query.switch is not None:
         switch = live.switch(query.switch)
-        keys = [key for key in keys if switch in (*_ends(live, key), *_path(live, key))]
-    page = islice(keys, query.offset, query.offset + query.limit)
-    return shapes.Flows(len(keys), [_describe(live, key) for key in page])
+        found = [x for x in found if switch in (*_ends(live, x), *_path(live, x))]
+    if query.status is not None:
+        found = [x for x in found if status(live.controller, x)[0] == query.status]
+    page = islice(found, query.offset, query.offset + query.limit)
+    return shapes.Flows(len(found), [_describe(live, selector) for selector in page])
 
 
-def flow(live: Live, source: str, target: str) -> shapes.Flow:
+def flow(live: Live, source: str, target: str, query: MatchKeys) -> shapes.Flow:
     """Describe one flow."""
-    return _describe(live, _existing(live, source, target))
+    return _describe(live, _existing(live, source, target, query.as_match())[1][0])
 
 
 def add_flow(live: Live, body: shapes.NewFlow) -> shapes.Flow:
     """Lay a flow's rules now, and keep them while it is idle."""
-    controller, key = live.controller, _key(live, body.source, body.target)
-    _need_unplanned(live, key)
-    limit = live.settings.limits.flows
-    if key not in controller.orders.added and len(controller.orders.added) >= limit:
+    controller, pair = live.controller, _pair(live, body.source, body.target)
+    name, limit = FlowName(pair.source, pair.target, body.match), live.settings.limits.flows
+    if name not in controller.orders.added and len(controller.orders.added) >= limit:
         raise Refusal(409, f"{limit} flows have been added; see `limits.flows`")
-    wishes = dict(body) | {"source": key.source, "target": key.target, "keep": True}
+    if body.match and controller.context.has_older_peers:
+        raise Refusal(409, "a member of the cluster is too old for a `match`; upgrade it first")
+    wishes = dict(body) | {"source": pair.source, "target": pair.target, "keep": True}
     controller.orders.add_flow(FlowSettings.model_validate(wishes))
-    return _describe(live, key)
+    return _describe(live, name.selectors[0])
 
 
-def remove_flow(live: Live, source: str, target: str) -> None:
+def remove_flow(live: Live, source: str, target: str, query: MatchKeys) -> None:
     """Delete a flow's rules. If it still sends, it is routed again like any new flow."""
-    key = _existing(live, source, target)
-    if key not in live.controller.orders.added:
-        _need_unplanned(live, key)
-    live.controller.orders.remove_flow(key, tell_owner=True)
+    controller = live.controller
+    name, found = _existing(live, source, target, query.as_match())
+    if name not in controller.orders.added and controller.intents.intent(found[0]).planned:
+        raise Refusal(409, f"the plan steers flow {found[0]}; change the plan instead")
+    controller.orders.remove_flow(name)
+    for selector in found:
+        controller.end_flow(selector, tell_owner=True)
 
 
-def follow(live: Live, query: shapes.Pair) -> shapes.Trace:
+def follow(live: Live, query: shapes.Packet) -> shapes.Trace:
     """Follow a packet through the rules that the switches have confirmed."""
-    controller, key = live.controller, _key(live, query.source, query.target)
-    steps, problem = trace(controller, key)
-    if steps or key in _keys(live):
-        reason = problem and ": ".join(filter(None, (problem, _describe(live, key).reason)))
-        return shapes.Trace(*key, "broken" if problem else "delivered", reason, _hops(live, steps))
-    source, target = map(controller.hosts.port, key)
-    if not (source and target and source.switch in controller.tables):
-        return shapes.Trace(*key, "broken", problem, [])
-    if controller.enforcer and controller.enforcer.concerns(key):
-        return shapes.Trace(*key, "idle", "the plan will steer it", [])
-    hops, refusal = controller.flows.routes.preview(Flow(key, source, target, None, False))
-    entries = [source, *controller.topology.entries(hops[:-1])]
-    way = _hops(live, list(map(Step, entries, hops)))
-    return shapes.Trace(*key, "idle" if hops else "broken", refusal, way)
+    controller, pair = live.controller, _pair(live, query.source, query.target)
+    packet = _packet(live, pair, query.as_match())
+    selector = controller.intents.classify(pair.source, pair.target, packet)
+    found, exists = trace(controller, selector), selector in selectors(live)
+    state, reason = status(controller, selector) if exists else (None, None)
+    steps, outcome = found.steps, "broken" if found.problem else "delivered"
+    if steps or exists:
+        reason = ": ".join(filter(None, (found.problem, reason))) or None
+    else:
+        steps, outcome, reason = _preview(live, selector, found.problem)
+    return shapes.Trace(
+        source=pair.source,
+        target=pair.target,
+        state=outcome,  # type: ignore[arg-type]
+        reason=reason,
+        hops=[_hop(live, step) for step in steps],
+        match=_match(selector),
+        status=state,
+        failover=_has_failover(live, found),
+        unprotected=_unprotected(live, selector, found),
+    )
 
 
 def updates(live: Live) -> shapes.Updates:
@@ -83,84 +101,129 @@ def updates(live: Live) -> shapes.Updates:
     )
 
 
-def _keys(live: Live) -> list[FlowKey]:
+def selectors(live: Live) -> dict[Selector, None]:
+    """Of every flow that runs, or that was added."""
     controller = live.controller
-    circuits = controller.enforcer.circuits.all if controller.enforcer else {}
-    groups = controller.orders.added, controller.flows.all, controller.flows.foreign, circuits
-    return list(dict.fromkeys(key for group in groups for key in group))
+    added = (selector for name in controller.orders.added for selector in name.selectors)
+    return dict.fromkeys((*added, *controller.flows.all, *controller.flows.foreign))
 
 
-def _key(live: Live, source: str, target: str) -> FlowKey:
-    key = FlowKey(live.host(source), live.host(target))
-    legacy = live.controller.enforcer.legacy.legacy if live.controller.enforcer else ()
-    first, second = map(live.controller.hosts.port, key)
-    if key.source == key.target or (first == second and key.source not in legacy):
+def _pair(live: Live, source: str, target: str) -> Selector:
+    pair = Selector(live.host(source), live.host(target))
+    if pair.source == pair.target or not live.controller.flows.ends(pair):
         raise Refusal(400, "source and target are on the same port, so no switch carries them")
-    return key
+    return pair
 
 
-def _existing(live: Live, source: str, target: str) -> FlowKey:
+def _existing(
+    live: Live, source: str, target: str, match: Match | None
+) -> tuple[FlowName, list[Selector]]:
     """By its addresses, a flow that was added can be named although its hosts have gone."""
-    keys = _keys(live)
-    if (key := FlowKey(source.lower(), target.lower())) in keys:
-        return key
-    if (key := _key(live, source, target)) in keys:
-        return key
-    raise Refusal(404, f"there is no flow {key}")
+    known, name = selectors(live), FlowName(source.lower(), target.lower(), match)
+    if known.keys().isdisjoint(name.selectors):
+        name = FlowName(*_pair(live, source, target)[:2], match)
+    if found := [selector for selector in name.selectors if selector in known]:
+        return name, found
+    raise Refusal(404, f"there is no flow {name.pair}" + f" ({match})" * bool(match))
 
 
-def _need_unplanned(live: Live, key: FlowKey) -> None:
-    if live.controller.enforcer and live.controller.enforcer.concerns(key):
-        raise Refusal(409, f"the plan steers flow {key}; change the plan instead")
+def _packet(live: Live, pair: Selector, match: Match | None) -> Headers:
+    """An IP packet of these hosts, unless it is told other addresses."""
+    headers = to_headers(match)[0]
+    version = headers.version or 4
+
+    def own(mac: str) -> object:
+        prefixes = map(ip_network, reversed(live.controller.hosts.addresses(mac)))
+        return next((prefix for prefix in prefixes if prefix.version == version), None)
+
+    source, target = headers.source_ip or own(pair.source), headers.target_ip or own(pair.target)
+    return headers._replace(version=version, source_ip=source, target_ip=target)  # type: ignore[arg-type]
 
 
-def _ends(live: Live, key: FlowKey) -> list[int | None]:
-    return [port.switch if port else None for port in map(live.controller.hosts.port, key)]
-
-
-def _path(live: Live, key: FlowKey) -> list[int]:
+def _preview(
+    live: Live, selector: Selector, problem: str | None
+) -> tuple[list[Step], str, str | None]:
+    """The way that a flow's first packet would be given."""
     controller = live.controller
-    circuit = controller.enforcer.circuits.all.get(key) if controller.enforcer else None
-    if circuit and circuit.entry and circuit.walk is not None:
-        onward = (hop.enters.switch for hop in circuit.walk if not hop.function)
-        return [circuit.entry.switch, *onward]
-    routed = controller.flows.all.get(key) or controller.flows.foreign.get(key)
-    return [hop.switch for hop in routed.hops] if routed and not circuit else []
-
-
-def _describe(live: Live, key: FlowKey) -> shapes.Flow:
-    controller, enforcer, path = live.controller, live.controller.enforcer, _path(live, key)
-    routed = controller.flows.all.get(key) or controller.flows.foreign.get(key)
-    reason, mbps = (routed.refusal, routed.rate_mbps()) if routed else (None, 0.0)
-    busy = key in controller.flows.rollout.unconfirmed
-    if circuit := enforcer.circuits.all.get(key) if enforcer else None:
-        assert enforcer
-        reason, mbps = circuit.problem, enforcer.guard.sent_mbps(circuit)
-        busy = circuit in enforcer.circuits.unfinished
-    ends = [None if switch is None else live.name(switch) for switch in _ends(live, key)]
-    given = controller.flows.given.get(key)
-    return shapes.Flow(
-        source=key.source,
-        target=key.target,
-        source_switch=ends[0],
-        target_switch=ends[1],
-        state=("installing" if busy else "installed")
-        if path
-        else ("refused" if reason else "waiting"),
-        reason=reason,
-        path=list(map(live.name, path)),
-        rate_mbps=round(mbps, 6),
-        failover=bool((routed and routed.failover) or (given and given.failover)),
-        kept=bool(given and given.keep),
-        planned=circuit is not None,
+    ends, intent = controller.flows.ends(selector), controller.intents.intent(selector)
+    if ends is None or ends[0].switch not in controller.tables:
+        return [], "broken", problem
+    if intent.planned and not controller.context.leads:
+        return [], "idle", "the plan will steer it"
+    flow = Flow(selector, *ends, intent)
+    if (route := controller.flows.router.preview(flow)) is None:
+        return [], "broken", flow.refusal
+    entries = [route.entry, *(hop.enters for hop in route.hops)]
+    return (
+        [
+            Step(enters, leaves, through=controller.view.between(leaves))
+            for enters, leaves in zip(entries, route.ports, strict=True)
+        ],
+        "idle",
+        None,
     )
 
 
-def _hops(live: Live, steps: list[Step]) -> list[shapes.Hop]:
-    def number(port: Port | None) -> int | None:
-        return port.number if port else None
+def _flow(live: Live, selector: Selector) -> Flow | None:
+    flows = live.controller.flows
+    return flows.all.get(selector) or flows.foreign.get(selector)
 
-    return [
-        shapes.Hop(live.name(x.enters.switch), x.enters.number, number(x.leaves), *x[2:])
-        for x in steps
-    ]
+
+def _route(live: Live, selector: Selector) -> Route | None:
+    return found.route if (found := _flow(live, selector)) else None
+
+
+def _ends(live: Live, flow: Selector) -> list[int | None]:
+    ports = map(live.controller.hosts.port, (flow.source, flow.target))
+    return [port.switch if port else None for port in ports]
+
+
+def _path(live: Live, selector: Selector) -> list[int]:
+    return route.switches if (route := _route(live, selector)) else []
+
+
+def _match(selector: Selector) -> Match | None:
+    return (selector.headers and to_match(selector.headers)) or None
+
+
+def _has_failover(live: Live, found: Trace) -> bool:
+    return any(step.backup for step in found.steps) and not unprotected(live.controller, found)
+
+
+def _unprotected(live: Live, selector: Selector, found: Trace) -> list[str]:
+    wanted = live.controller.intents.intent(selector).failover
+    ports = dict.fromkeys(unprotected(live.controller, found) if wanted else ())
+    return [f"{live.name(port.switch)}:{port.number}" for port in ports]
+
+
+def _describe(live: Live, selector: Selector) -> shapes.Flow:
+    controller, running, route = live.controller, _flow(live, selector), _route(live, selector)
+    intent, (state, reason) = controller.intents.intent(selector), status(controller, selector)
+    found = trace(controller, selector) if intent.failover else Trace([], None)
+    ends = [None if switch is None else live.name(switch) for switch in _ends(live, selector)]
+    unrouted = "refused" if running and running.refusal else "waiting"
+    return shapes.Flow(
+        source=selector.source,
+        target=selector.target,
+        source_switch=ends[0],
+        target_switch=ends[1],
+        state=state if route else unrouted,  # type: ignore[arg-type]
+        reason=reason,
+        path=list(map(live.name, _path(live, selector))),
+        rate_mbps=round(running.rate_mbps, 6) if running else 0.0,
+        failover=_has_failover(live, found),
+        kept=intent.kept,
+        planned=intent.planned,
+        status=state,
+        match=_match(selector),
+        ip_version=selector.headers.version if selector.headers else None,
+        functions=route.functions if route else [],
+        booked_mbps=running.reservation.mbps if running and running.reservation else 0.0,
+        failover_wanted=intent.failover,
+        unprotected=_unprotected(live, selector, found),
+    )
+
+
+def _hop(live: Live, step: Step) -> shapes.Hop:
+    leaves = step.leaves.number if step.leaves else None
+    return shapes.Hop(live.name(step.enters.switch), step.enters.number, leaves, *step[2:])

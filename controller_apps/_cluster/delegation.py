@@ -1,19 +1,20 @@
 """Reach other members' switches through their masters, and do the same for them.
 
-A write is confirmed when the master has had the switch's barrier reply. So a flow's rollout is the
+A write is confirmed when the master has had the switch's barrier reply. So a flow's update is the
 same, step for step, whoever the masters of its switches are.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
 from controller_apps._cluster.mastership import Mastership
 from controller_apps._cluster.store import Store
 from controller_apps._core import messages as m
+from controller_apps._core.messages import Place
 from controller_apps._engine.controller import Controller
 from controller_apps._install.tables import Write
-from controller_apps._rules.pipeline import Place
 
 
 class Delegation:
@@ -38,15 +39,13 @@ class Delegation:
         self._counting: dict[int, str] = {}
 
     def pass_on(self, commands: Iterable[m.Command]) -> Iterator[m.Command]:
-        """Mail what is meant for others' switches, and yield the rest."""
+        """Send what is meant for others' switches, and yield the rest."""
         send, master = self._store.send, self._mastership.master
         for write in self._tables.take_remote_writes():
-            term = self._terms.get(write.switch, (0, 0))
-            send(
-                master(write.switch),
-                r.WriteRule(write.switch, term, write.xid, write.slot, write.rule),
-            )
-        frames: dict[tuple[str | None, bytes], list[m.Port]] = defaultdict(list)
+            switch, (slot, headers) = write.place.switch, codec.write_slot(write.place.slot)
+            term, rule = self._terms.get(switch, (0, 0)), codec.write_rule(write.rule)
+            send(master(switch), r.WriteRule(switch, term, write.xid, slot, rule, headers))
+        frames: dict[tuple[str | None, bytes], list[r.PortRecord]] = defaultdict(list)
         for c in commands:
             if isinstance(
                 c, m.Solve | m.Commit | m.SetRole | m.Disconnect
@@ -66,8 +65,12 @@ class Delegation:
     def serve(self, asker: str, request: r.Request) -> None:
         commands = self._controller.context.commands
         if isinstance(request, r.Emit):
-            self._controller.relay.note_flood(request.frame)
-            ours = (port for port in request.ports if self._tables.is_local(port.switch))
+            self._controller.services.relay.note_flood(request.frame)
+            ours = (
+                port
+                for port in map(m.Port._make, request.ports)
+                if self._tables.is_local(port.switch)
+            )
             commands += (m.SendFrame(port.switch, (port.number,), request.frame) for port in ours)
         elif not self._tables.is_local(switch := request.switch):
             return  # the asker will ask again when it sees the next term
@@ -80,12 +83,12 @@ class Delegation:
             xid = self._tables.add_meter(switch, request.meter, request.kbps or 0)
             self._meters[switch, request.meter] = asker, xid, request.xid
         elif request.term == self._terms.get(switch):
-            self._waiting.setdefault(Place(switch, request.slot), []).append((asker, request))
+            self._waiting.setdefault(_place(request), []).append((asker, request))
 
     def overhear(self, event: m.Event) -> None:
         """Pass on what one of our switches says in answer to another member."""
         if isinstance(event, m.Counters) and (reader := self._counting.get(event.switch)):
-            self._store.send(reader, r.Counted(event.switch, event.counts))
+            self._store.send(reader, codec.write_counters(event))
         elif isinstance(event, m.Refused):
             for (switch, _), (asker, ours, theirs) in self._meters.items():
                 if (switch, ours) == (event.switch, event.xid):
@@ -96,31 +99,37 @@ class Delegation:
         for place, (asker, request, write) in list(self._writing.items()):
             if not self._is_current(request):
                 del self._writing[place]
-            elif tables.pending(*place) is not write:
+            elif tables.pending(place) is not write:
                 del self._writing[place]
                 self._done.append((asker, request, write.refused))
         for place, queue in list(self._waiting.items()):
             if not self._is_current(queue[0][1]):
                 queue.pop(0)
-            elif not tables.pending(*place):
+            elif not tables.pending(place):
                 asker, request = queue.pop(0)
-                if tables.held(*place) == request.rule:
+                rule = codec.read_rule(request.rule)
+                if tables.held(place) == rule:
                     self._done.append((asker, request, False))
                 else:
-                    self._writing[place] = asker, request, tables.write(*place, request.rule)
+                    self._writing[place] = asker, request, tables.write(place, rule)
             if not queue:
                 del self._waiting[place]
 
     def answer(self) -> None:
         """Call this just before a batch leaves, so that no answer is older than the records."""
-        tables, done, self._done = self._tables, self._done, []
+        tables, room = self._tables, self._store.room
+        done, self._done = self._done[:room], self._done[room:]
         for asker, request, refused in done:
             if self._is_current(request):
                 switch = request.switch
                 state = refused, switch in tables.closed, tables.takes_groups(switch)
-                holds = tables.held(switch, request.slot)
+                holds = codec.write_rule(tables.held(_place(request)))
                 self._store.send(asker, r.Written(switch, request.xid, holds, *state))
 
     def _is_current(self, request: r.WriteRule) -> bool:
         switch = request.switch
         return self._tables.is_local(switch) and request.term == self._terms.get(switch)
+
+
+def _place(request: r.WriteRule) -> Place:
+    return Place(request.switch, codec.read_slot(request.slot, request.headers))

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from controller_apps._cluster.records import STEWARD, MemberRecord
+from controller_apps._cluster.records import LEADER, LEVEL, MemberRecord
 from controller_apps._cluster.store import Change, Store
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import PortStatus, RoleReply, SetRole, SwitchUp
@@ -42,7 +42,7 @@ class Mastership:
     ) -> None:
         self.members: dict[str, MemberRecord] = {}
         self.holders: dict[int, tuple[str, int]] = {}  # each with its generation
-        self.steward: str | None = None
+        self.leader: str | None = None
         self.connections: dict[int, Connection] = {}
         self._context = context
         self._store = store
@@ -89,8 +89,8 @@ class Mastership:
         self._context.commands.append(SetRole(switch))
 
     def on_change(self, change: Change) -> None:
-        if change.kind == STEWARD:
-            self.steward = change.record and change.record.name
+        if change.kind == LEADER:
+            self.leader = change.record and change.record.name
         elif change.kind == "masters" and change.record:
             generation = (self._epoch << 32) + change.revision
             self.holders[int(change.name)] = change.record.name, generation
@@ -105,12 +105,12 @@ class Mastership:
 
     def review(self) -> None:
         store, me = self._store, self._store.name
-        record = MemberRecord({switch: self._rank(switch) for switch in self.connections})
+        record = MemberRecord({switch: self._rank(switch) for switch in self.connections}, LEVEL)
         if record != self._published:
             self._published = record
             store.put(f"members/{me}", record)
-        if self.steward is None:
-            store.claim(STEWARD)
+        if self.leader is None:
+            store.claim(LEADER)
         for switch in {*self.connections, *self.holders}:
             key, connection = f"masters/{switch}", self.connections.get(switch)
             holder, generation = self.holders.get(switch, (None, 0))

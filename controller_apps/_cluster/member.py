@@ -1,18 +1,17 @@
 """One controller of a cluster. Like `Controller`, it has no clock, socket or thread."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 
-from controller_apps._cluster import orders
+from controller_apps._cluster import codec, orders, traffic
 from controller_apps._cluster import records as r
 from controller_apps._cluster.delegation import Delegation
 from controller_apps._cluster.mastership import Mastership
 from controller_apps._cluster.store import HEARTBEAT_S, Change, Store
 from controller_apps._cluster.switches import SharedSwitches
-from controller_apps._cluster.traffic import SharedTraffic
 from controller_apps._core import messages as m
 from controller_apps._core.context import log
+from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
-from controller_apps._rules.pipeline import FlowKey, Place
 from netmodel import Plan
 from netmodel.shared import Settings
 
@@ -25,15 +24,15 @@ class Member:
 
     def __init__(self, settings: Settings, plan: Plan | None = None) -> None:
         self.controller = Controller(settings, b"", plan)  # an empty one, until we have joined
-        self.tenure: Tenure | None = None
+        self.lease: Lease | None = None
         self._settings = settings
         self._plan = plan
         self._ports: dict[int, dict[int, m.PortStatus]] = {}
         self._solver = m.SolverReady(True)
 
     def apply(self, plan: Plan, *, everywhere: bool = False) -> None:
-        if self.tenure:
-            self.tenure.apply(plan, everywhere=everywhere)
+        if self.lease:
+            self.lease.apply(plan, everywhere=everywhere)
         else:
             self.controller.apply(plan)
         if not everywhere:
@@ -46,7 +45,7 @@ class Member:
                 case m.Joined():
                     self._begin(event, now)
                 case m.Expelled():
-                    self.controller, self.tenure = Controller(self._settings, b"", self._plan), None
+                    self.controller, self.lease = Controller(self._settings, b"", self._plan), None
                 case m.SolverReady():
                     self._solver = event
                 case m.SwitchUp():
@@ -55,9 +54,9 @@ class Member:
                     self._ports.pop(event.switch, None)
                 case m.PortStatus() if event.port.switch in self._ports:
                     self._ports[event.port.switch][event.port.number] = event
-            if self.tenure and not isinstance(event, m.Joined | m.Expelled):
-                self.tenure.handle(event)
-        commands = self.tenure.advance() if self.tenure else []
+            if self.lease and not isinstance(event, m.Joined | m.Expelled):
+                self.controller.context.attempt(self.lease.handle, event)
+        commands = self.lease.advance() if self.lease else []
         for command in commands:
             if isinstance(command, m.Disconnect):
                 self._ports.pop(command.switch, None)
@@ -66,14 +65,14 @@ class Member:
     def _begin(self, joined: m.Joined, now: float) -> None:
         self.controller = Controller(self._settings, joined.secret, self._plan)
         self.controller.context.now = now
-        self.tenure = Tenure(self.controller, joined.epoch)
-        self.tenure.handle(self._solver)
-        self.tenure.handle(m.Stored(joined.entries))
+        self.lease = Lease(self.controller, joined.epoch)
+        self.lease.handle(self._solver)
+        self.lease.handle(m.Stored(joined.entries))
         for switch, ports in self._ports.items():
-            self.tenure.handle(m.SwitchUp(switch, tuple(ports.values())))
+            self.lease.handle(m.SwitchUp(switch, tuple(ports.values())))
 
 
-class Tenure:
+class Lease:
     """A member for as long as one lease lasts."""
 
     def __init__(self, controller: Controller, epoch: int) -> None:
@@ -84,7 +83,7 @@ class Tenure:
         self.store = Store(context, self._cluster.name, self._cluster.lease_s)
         self.mastership = Mastership(context, self.store, epoch, self._rank, self)
         self._switches = SharedSwitches(controller, self.store, self.mastership)
-        self._traffic = SharedTraffic(controller, self.store)
+        self._traffic = traffic.SharedTraffic(controller, self.store)
         self._orders = orders.SharedOrders(controller, self.store)
         terms = self._switches.terms
         self._delegation = Delegation(controller, self.store, self.mastership, terms)
@@ -139,7 +138,7 @@ class Tenure:
             self.mastership.review()
             self._follow()
         fresh = all(context.now < at + _FRESH_S for at in self._heard_at.values())
-        context.in_touch = fresh and not self._switches.adrift
+        context.in_touch = fresh and not self._switches.masterless
         self._delegation.advance()
         controller.advance()
         commands, context.commands = context.commands, []
@@ -164,7 +163,7 @@ class Tenure:
 
     def give_up(self, switch: int) -> None:
         self._switches.detached(switch)
-        self._controller.hand_over(switch)
+        self._controller.switches.hand_over(switch)
 
     # What the controller asks of its peers
 
@@ -173,89 +172,93 @@ class Tenure:
         self._stale = True
         self._sweep_at = min(self._sweep_at, self._context.now + 0.02)
 
-    def rule_changed(self, place: Place) -> None:
+    def rule_changed(self, place: m.Place) -> None:
         self._switches.publish_rule(place)
 
+    @property
+    def has_older(self) -> bool:
+        return any(member.level < r.LEVEL for member in self.mastership.members.values())
+
     def refer(self, switch: int | None, port: m.Port, frame: bytes) -> None:
-        reader = self.mastership.steward if switch is None else self.mastership.master(switch)
-        self.store.send(reader, r.Referred(port, frame))
+        self._send(switch, r.Referred(port, frame))
 
-    def end_flow(self, switch: int, key: FlowKey) -> None:
-        self.store.send(self.mastership.master(switch), r.EndFlow(key))
+    def end_flow(self, switch: int | None, selector: Selector) -> None:
+        source, target, headers = selector
+        self._send(switch, r.EndFlow((source, target), codec.write_headers(headers)))
 
-    def circuit_idle(self, place: Place) -> None:
-        self.store.send(self.mastership.steward, r.Idle(place))
+    def entry_idle(self, place: m.Place) -> None:
+        slot, headers = codec.write_slot(place.slot)
+        if not self._context.leads:
+            self._send(None, r.Idle((place.switch, slot), headers))
+
+    def _send(self, switch: int | None, message: r.Message) -> None:
+        """To a switch's master, or else to the leader."""
+        reader = self.mastership.leader if switch is None else self.mastership.master(switch)
+        self.store.send(reader, message)
 
     def _rank(self, switch: int) -> int:
-        enforcer = self._controller.enforcer
-        return enforcer.intent.rank(switch, self._cluster.name) if enforcer else 0
+        plan = self._controller.intents.plan
+        return plan.rank(switch, self._cluster.name) if plan else 0
 
     def _follow(self) -> None:
         self._switches.follow(unreachable_ms=self._cluster.lease_s * 1000)
-        enforcer = self._controller.enforcer
-        if enforcer and not enforcer.active and self.mastership.steward == self.store.name:
+        if not self._context.leads and self.mastership.leader == self.store.name:
             log.info("cluster: this member now steers the plan's flows")
-            self._traffic.become_steward()
+            self._controller.lead(list(self._traffic.blocks))
 
     def _on_stored(self, stored: m.Stored) -> None:
-        """Who is master comes first, since the rest depends on it. Letters come last."""
+        """Who is master comes first, since the rest depends on it. Messages come last."""
         changes = list(self.store.read(stored.entries))
-        posts = [c for c in changes if c.kind in ("members", "masters", r.STEWARD)]
-        for change in posts:
-            self.mastership.on_change(change)
-        switches = [change for change in changes if change.kind == "switches"]
-        for change in switches:
-            self._switches.on_switch(change)
-        for change in changes:
-            if change.kind == "rules":
-                self._switches.on_rule(change)
-        if posts or switches:
-            self._stale |= bool(posts)
-            self._follow()
-        for change in changes:
-            if change.kind in ("hosts", "flows", "blocks"):
-                self._traffic.on_change(change)
-            elif change.kind in orders.KINDS:
-                self._orders.on_change(change)
-                self._stale = True
-        for change in changes:
-            if change.kind == "mail":
-                self._on_mail(change)
 
-    def _on_mail(self, change: Change) -> None:
+        def pass_on(kinds: Container[str], reader: Callable[[Change], None]) -> bool:
+            chosen = [change for change in changes if change.kind in kinds]
+            for change in chosen:
+                try:
+                    reader(change)
+                except ValueError:
+                    self.store.complain(f"{change.kind}/{change.name}")
+            return bool(chosen)
+
+        posts = pass_on(("members", "masters", r.LEADER), self.mastership.on_change)
+        switches = pass_on(["switches"], self._switches.on_switch)
+        pass_on(r.RULES, self._switches.on_rule)
+        if posts or switches:
+            self._follow()
+        self._stale |= pass_on(orders.KINDS, self._orders.on_change) or posts
+        pass_on(["hosts"], self._traffic.on_change)
+        pass_on(("blocks", *r.FLOWS), self._traffic.on_change)
+        pass_on(["mail"], self._on_outbox)
+
+    def _on_outbox(self, change: Change) -> None:
         if change.record is None:
             self._heard_at.pop(change.name, None)
             return
         self._heard_at[change.name] = self._context.now
-        for reader, letter in change.record.letters:
-            if reader == self.store.name:
-                self._on_letter(change.name, letter)
+        for message in change.record.messages_for(self.store.name):
+            self._context.attempt(self._on_message, change.name, message)
 
-    def _on_letter(self, sender: str, letter: r.Letter) -> None:
+    def _on_message(self, sender: str, message: r.Message) -> None:
         controller = self._controller
-        enforcer = (
-            controller.enforcer if controller.enforcer and controller.enforcer.active else None
-        )
-        match letter:
-            case r.Written():
-                state = letter.holds, letter.refused, letter.closed, letter.takes_groups
-                controller.decided(controller.tables.on_written(letter.switch, letter.xid, *state))
-            case r.EndFlow():
-                controller.orders.remove_flow(letter.key)
-            case r.Referred():
-                controller.intake.referred(letter.port, letter.frame)
-            case r.MeterRefused() if enforcer and letter.switch in controller.tables:
-                enforcer.on_refused(m.Refused(letter.switch, letter.xid, letter.reason))
-            case r.Counted() if enforcer:
-                enforcer.on_counters(m.Counters(letter.switch, letter.counts))
-            case r.Idle() if enforcer:
-                enforcer.on_idle(letter.place)
+        match message:
+            case r.Written(switch, xid, holds, refused, closed, takes_groups):
+                state = codec.read_rule(holds), refused, closed, takes_groups
+                controller.decided(controller.tables.on_written(switch, xid, *state))
+            case r.EndFlow(pair, headers):
+                controller.end_flow(Selector(*pair, codec.read_headers(headers)))
+            case r.Referred(port, frame):
+                controller.intake.referred(m.Port(*port), frame)
+            case r.MeterRefused(switch, xid, reason) if switch in controller.tables:
+                controller.meter_refused(m.Refused(switch, xid, reason))
+            case r.Counted():
+                controller.counted(codec.read_counters(message))
+            case r.Idle((switch, slot), headers):
+                controller.flows.entry_idle(m.Place(switch, codec.read_slot(slot, headers)))
             case r.WriteRule() | r.WriteMeter() | r.Emit() | r.AskCounters():
-                self._delegation.serve(sender, letter)
+                self._delegation.serve(sender, message)
 
     def _announce(self) -> None:
         tables = self._controller.tables
         state = sum(map(tables.is_local, self.mastership.connections)), len(self.mastership.members)
-        if state != self._announced and self.store.ready and not self._switches.adrift:
+        if state != self._announced and self.store.ready and not self._switches.masterless:
             self._announced = state
             log.info("cluster: master of %d switches, among %d members", *state)

@@ -2,16 +2,17 @@
 
 import zlib
 
+from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
 from controller_apps._cluster.store import Change, Store
 from controller_apps._core.context import log
 from controller_apps._core.messages import Port
 from controller_apps._engine.controller import Controller
-from controller_apps._rules.pipeline import FlowKey
+from controller_apps._intents.orders import Drain, FlowName
 from netmodel import InputError, Plan
 from netmodel.shared import FlowSettings, parse_plan, plan_text
 
-KINDS = ("kept", "drains", "plan")
+KINDS = (*r.KEPT, "drains", "plan")
 # etcd takes 1.5 MB in one request, and bytes are stored as two digits each.
 _MAX_PLAN_BYTES = 400_000
 
@@ -21,7 +22,7 @@ class SharedOrders:
         self._controller = controller
         self._store = store
         self._following = False
-        controller.orders.on_change = self._publish
+        controller.orders.listeners.append(self._publish)
 
     def apply(self, plan: Plan, *, everywhere: bool) -> None:
         """One that is not for `everywhere` came from our own file, and files then rule again."""
@@ -36,19 +37,21 @@ class SharedOrders:
     def on_change(self, change: Change) -> None:
         if not change.own:
             self._following = True
-            self._follow(change)
-            self._following = False
+            try:
+                self._follow(change)
+            finally:
+                self._following = False
 
     def _follow(self, change: Change) -> None:
         orders, record = self._controller.orders, change.record
         if change.kind == "drains":
             switch, *port = map(int, change.name.split("/"))
             orders.drain(Port(switch, *port) if port else switch, record is not None)
-        elif change.kind == "kept" and record:
-            source, target = r.read_pair(change.name)
-            orders.add_flow(FlowSettings(source=source, target=target, keep=True, **vars(record)))
-        elif change.kind == "kept":
-            orders.remove_flow(r.read_pair(change.name))
+        elif change.kind in r.KEPT and record:
+            name = codec.read_order(change.name)._asdict()
+            orders.add_flow(FlowSettings(**name, **vars(record), keep=True))
+        elif change.kind in r.KEPT:
+            orders.remove_flow(codec.read_order(change.name))
         elif record:
             try:
                 self._controller.apply(
@@ -59,14 +62,14 @@ class SharedOrders:
             else:
                 log.info("applied the plan in etcd")
 
-    def _publish(self, what: FlowKey | Port | int) -> None:
+    def _publish(self, what: FlowName | Drain) -> None:
         if self._following:
             return
-        if isinstance(what, FlowKey):
+        if isinstance(what, FlowName):
             flow = self._controller.orders.added.get(what)
             record = r.KeptFlow(flow.rate_mbps, flow.failover) if flow else None
-            self._store.put(f"kept/{r.pair_name(what)}", record)
+            self._store.put(codec.order_key(what), record)
         else:
             name = f"{what.switch}/{what.number}" if isinstance(what, Port) else what
-            drained = what in self._controller.topology.drained
+            drained = what in self._controller.orders.drained
             self._store.put(f"drains/{name}", r.Mark() if drained else None)

@@ -1,21 +1,29 @@
-"""What members keep in the store, and the letters that they send each other through it.
+"""What members keep in the store, and the messages that they send each other through it.
 
-This is a stored format, number 1: see docs/cluster.md. Keys are `kind/name`, and values JSON.
+This is a stored format, number 1: see docs/cluster.md. Keys are `kind/name`, and values JSON. These
+types are the format's own, so the logic's classes can change without it.
+
+A reader skips the fields, messages and kinds of key that it does not know. The first release skips
+only fields and kinds of key, so whatever it would misread goes where it does not look: into `more`
+of an outbox, or under the kinds `selective`, `routes` and `matched`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, TypeAdapter
 
-from controller_apps._core.messages import Match, Port, Rule, Slot
-from controller_apps._rules.pipeline import FlowKey, Place
-
 FORMAT = 1
-STEWARD = "steward"
+LEADER = "steward"  # the key's name is part of the format
+# What a member understands. Level 2 adds headers above Ethernet, and fallbacks.
+LEVEL = 2
 
 # One master's unbroken control of a switch: its generation id, and a count of its own.
 Term = tuple[int, int]
+PortRecord = tuple[int, int]  # a switch and a number
+MatchRecord = tuple[int | None, str | None, str | None, int | None]  # port, source, target, type
+SlotRecord = tuple[int, int, MatchRecord]  # after the table and the priority
+SendRecord = tuple[int, str, str]
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,7 @@ class MemberRecord:
     """Each switch that is connected to it, with its place in that switch's line of masters."""
 
     ranks: dict[int, int]
+    level: int = 1
 
 
 @dataclass(frozen=True)
@@ -31,14 +40,14 @@ class Holder:
 
 
 @dataclass(frozen=True)
-class PortRecord:
+class PortState:
     """A port that is up. `works` says that probes cross its cable to `peer` both ways."""
 
     number: int
     mac: str
     speed_mbps: float
     role: Literal["PROBATION", "EDGE", "LINK", "LEGACY", "RESERVED"]
-    peer: Port | None = None
+    peer: PortRecord | None = None
     works: bool = False
     serves_hosts: bool = False
 
@@ -46,25 +55,48 @@ class PortRecord:
 @dataclass(frozen=True)
 class SwitchRecord:
     term: Term
-    ports: tuple[PortRecord, ...]
+    ports: tuple[PortState, ...]
     rule_ms: float
     meters: dict[int, int]
 
 
 @dataclass(frozen=True)
+class RuleRecord:
+    """`headers` are part of its match, written as in a key's name."""
+
+    slot: SlotRecord
+    output: int | None = None
+    backup: int | None = None
+    goto: int | None = None
+    idle_s: int = 0
+    sends: tuple[SendRecord, ...] = ()
+    meter: int | None = None
+    watched: bool = False
+    fallback: SendRecord | None = None
+    headers: str | None = None
+
+
+@dataclass(frozen=True)
 class HostRecord:
-    port: Port
+    port: PortRecord
     addresses: tuple[bytes, ...] = ()
     legacy: bool = False
 
 
 @dataclass(frozen=True)
 class FlowRecord:
-    source: Port
-    hops: tuple[Port, ...]
+    """`hops` and `home` are the ports that it leaves by. Without `hops` it has a `refusal`.
+
+    With them, that says what it has to do without.
+    """
+
+    source: PortRecord
+    hops: tuple[PortRecord, ...]
     reserved_mbps: float | None
     measured_mbps: float
-    home: tuple[Port, ...] = ()
+    home: tuple[PortRecord, ...] = ()
+    refusal: str | None = None
+    installing: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,7 +117,7 @@ class Mark:
     """A record whose key says all."""
 
 
-# Letters to a switch's master
+# Messages to a switch's master
 
 
 @dataclass(frozen=True)
@@ -93,8 +125,9 @@ class WriteRule:
     switch: int
     term: Term
     xid: int
-    slot: Slot
-    rule: Rule | None
+    slot: SlotRecord
+    rule: RuleRecord | None
+    headers: str | None = None
     kind: Literal["write"] = "write"
 
 
@@ -112,7 +145,7 @@ class WriteMeter:
 @dataclass(frozen=True)
 class Emit:
     frame: bytes
-    ports: list[Port]
+    ports: list[PortRecord]
     kind: Literal["emit"] = "emit"
 
 
@@ -122,7 +155,7 @@ class AskCounters:
     kind: Literal["ask"] = "ask"
 
 
-# Letters from a switch's master
+# Messages from a switch's master
 
 
 @dataclass(frozen=True)
@@ -131,7 +164,7 @@ class Written:
 
     switch: int
     xid: int
-    holds: Rule | None
+    holds: RuleRecord | None
     refused: bool
     closed: bool
     takes_groups: bool
@@ -148,14 +181,18 @@ class MeterRefused:
 
 @dataclass(frozen=True)
 class Counted:
+    """`selective` has the counts of the rules that match headers too."""
+
     switch: int
-    counts: tuple[tuple[Match, int], ...]
+    counts: tuple[tuple[MatchRecord, int], ...]
+    selective: tuple[tuple[MatchRecord, str, int], ...] = ()
     kind: Literal["counted"] = "counted"
 
 
 @dataclass(frozen=True)
 class Idle:
-    place: Place
+    place: tuple[int, SlotRecord]
+    headers: str | None = None
     kind: Literal["idle"] = "idle"
 
 
@@ -163,41 +200,61 @@ class Idle:
 class Referred:
     """A packet-in that is another member's business."""
 
-    port: Port
+    port: PortRecord
     frame: bytes
     kind: Literal["frame"] = "frame"
 
 
 @dataclass(frozen=True)
 class EndFlow:
-    key: FlowKey
+    key: tuple[str, str]
+    headers: str | None = None
     kind: Literal["end"] = "end"
 
 
 Request = WriteRule | WriteMeter | Emit | AskCounters
-Letter = Request | Written | MeterRefused | Counted | Idle | Referred | EndFlow
+Message = Request | Written | MeterRefused | Counted | Idle | Referred | EndFlow
+# One of an unknown kind is left as a dictionary.
+_Addressed = tuple[
+    str,
+    Annotated[
+        Annotated[Message, Field(discriminator="kind")] | dict[str, Any],
+        Field(union_mode="left_to_right"),
+    ],
+]
 
 
 @dataclass(frozen=True)
-class Mail:
-    """Each letter with the name of its reader. A member sends some, if empty, as its heartbeat."""
+class Outbox:
+    """Each message with the name of its reader. A member sends one, if empty, as its heartbeat."""
 
-    letters: tuple[tuple[str, Annotated[Letter, Field(discriminator="kind")]], ...] = ()
+    letters: list[_Addressed] = field(default_factory=list)
+    more: list[_Addressed] = field(default_factory=list)
+
+    def add(self, reader: str, message: Message) -> None:
+        rule = message.rule if isinstance(message, WriteRule) else None
+        is_new = getattr(message, "headers", None) or (rule and rule.fallback)
+        (self.more if is_new else self.letters).append((reader, message))
+
+    def messages_for(self, name: str) -> list[Message]:
+        addressed = (*self.letters, *self.more)
+        return [x for reader, x in addressed if reader == name and not isinstance(x, dict)]
 
 
+RULES, FLOWS, KEPT = ("rules", "selective"), ("flows", "routes"), ("kept", "matched")
 _KINDS: dict[str, Any] = {
     "members": MemberRecord,
     "masters": Holder,
-    STEWARD: Holder,
+    LEADER: Holder,
     "switches": SwitchRecord,
-    "rules": Rule,
+    **dict.fromkeys(RULES, RuleRecord),
     "hosts": HostRecord,
-    "flows": FlowRecord,
+    **dict.fromkeys(FLOWS, FlowRecord),
     "blocks": Mark,
-    "kept": KeptFlow,
+    **dict.fromkeys(KEPT, KeptFlow),
     "drains": Mark,
     "plan": PlanRecord,
-    "mail": Mail,
+    "mail": Outbox,
 }
 _BYTES = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")
 # As an optional: pydantic lets only a type without settings of its own be given some.
@@ -214,26 +271,3 @@ def decode(key: str, text: str) -> Any:
     """None for a kind that a later release has added. Raises `ValueError` if it is garbled."""
     adapter = _ADAPTERS.get(key.partition("/")[0])
     return adapter.validate_json(text) if adapter else None
-
-
-def pair_name(key: FlowKey) -> str:
-    return f"{key.source}/{key.target}"
-
-
-def read_pair(name: str) -> FlowKey:
-    source, target = name.split("/")
-    return FlowKey(source, target)
-
-
-def place_name(place: Place) -> str:
-    table, priority, match = place.slot
-    return "/".join(
-        "" if x is None else str(x) for x in (place.switch, table, priority, *match[:4])
-    )
-
-
-def read_place(name: str) -> Place:
-    switch, table, priority, in_port, source, target, ethertype = name.split("/")
-    numbers = [int(text) if text else None for text in (in_port, ethertype)]
-    match = Match(numbers[0], source or None, target or None, numbers[1])
-    return Place(int(switch), Slot(int(table), int(priority), match))

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from controller_apps._cluster import records
-from controller_apps._cluster.records import Emit, Holder, Letter, Mail, Referred
+from controller_apps._cluster.records import Emit, Holder, Message, Outbox, Referred
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import Commit, Entry
 from controller_apps._core.timing import RateLimit
@@ -17,7 +17,7 @@ from controller_apps._core.timing import RateLimit
 HEARTBEAT_S = 0.4
 # etcd takes 128 operations, and 1.5 MB, in one transaction.
 _MAX_PUTS, _MAX_CLAIMS = 80, 40
-_MAX_LETTERS = 500
+_MAX_MESSAGES = 500
 _MAX_FRAME_BYTES = 200_000
 
 
@@ -41,7 +41,7 @@ class Store:
         self._serial = 0
         self._puts: dict[str, object] = {}
         self._claims: dict[str, None] = {}
-        self._letters: deque[tuple[str, Letter]] = deque()
+        self._messages: deque[tuple[str, Message]] = deque()
         self._frame_bytes = 0
         self._under_way: set[str] | None = None
         self._sent_at = context.now
@@ -56,6 +56,11 @@ class Store:
         """Whether `flush` would send what is given now."""
         return self._under_way is None
 
+    @property
+    def room(self) -> int:
+        """How many more messages would leave with the next batch."""
+        return max(0, _MAX_MESSAGES - len(self._messages))
+
     def is_unconfirmed(self, key: str) -> bool:
         return key in self._puts or key in self._claims or key in (self._under_way or ())
 
@@ -67,15 +72,15 @@ class Store:
         if not self.is_unconfirmed(key):
             self._claims[key] = None
 
-    def send(self, reader: str | None, letter: Letter) -> None:
+    def send(self, reader: str | None, message: Message) -> None:
         """Frames are dropped, as on any link, when too many wait."""
         if reader is None:
             return
-        if isinstance(letter, Emit | Referred):
+        if isinstance(message, Emit | Referred):
             if self._frame_bytes > _MAX_FRAME_BYTES or self.cut_off:
                 return
-            self._frame_bytes += len(letter.frame) + 100
-        self._letters.append((reader, letter))
+            self._frame_bytes += len(message.frame) + 100
+        self._messages.append((reader, message))
 
     def read(self, entries: Iterable[Entry]) -> Iterator[Change]:
         """One revision. What a write of ours will replace anyway is left out."""
@@ -88,23 +93,31 @@ class Store:
             try:
                 record = None if text is None else records.decode(key, text)
             except ValueError:
-                if self._complaints.allow(None, self._context.now):
-                    log.warning("etcd: ignored %s, which is not in format %d", key, records.FORMAT)
+                self.complain(key)
                 continue
-            if own or kind in ("masters", records.STEWARD) or not self.is_unconfirmed(key):
+            if own or kind in ("masters", records.LEADER) or not self.is_unconfirmed(key):
                 yield Change(kind, name, record, revision, own)
+
+    def complain(self, key: str) -> None:
+        if self._complaints.allow(None, self._context.now):
+            log.warning("etcd: ignored %s, which is not in format %d", key, records.FORMAT)
 
     def flush(self) -> None:
         now = self._context.now
-        has_news = self._puts or self._claims or self._letters
+        has_news = self._puts or self._claims or self._messages
         if not self.ready or not (has_news or now >= self._sent_at + HEARTBEAT_S):
             return
         puts = {key: self._puts.pop(key) for key in list(islice(self._puts, _MAX_PUTS))}
         claims = list(islice(self._claims, _MAX_CLAIMS))
         for key in claims:
             del self._claims[key]
-        letters = [self._letters.popleft() for _ in range(min(len(self._letters), _MAX_LETTERS))]
-        frames = (x.frame for _, x in letters if isinstance(x, Emit | Referred))
+        messages = [
+            self._messages.popleft() for _ in range(min(len(self._messages), _MAX_MESSAGES))
+        ]
+        outbox = Outbox()
+        for reader, message in messages:
+            outbox.add(reader, message)
+        frames = (x.frame for _, x in messages if isinstance(x, Emit | Referred))
         self._frame_bytes -= sum(len(frame) + 100 for frame in frames)
         self._under_way, self._sent_at = {*puts, *claims}, now
         self._serial += 1
@@ -113,6 +126,6 @@ class Store:
                 self._serial,
                 {key: None if r is None else records.encode(key, r) for key, r in puts.items()},
                 {key: records.encode(key, Holder(self.name)) for key in claims},
-                records.encode("mail", Mail(tuple(letters))),
+                records.encode("mail", outbox),
             )
         )

@@ -3,23 +3,24 @@
 from collections import defaultdict
 from itertools import count
 
+from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
 from controller_apps._cluster.mastership import Mastership
 from controller_apps._cluster.store import Change, Store
-from controller_apps._core.messages import Rule, Slot
+from controller_apps._core.messages import Place, Rule, Slot
 from controller_apps._engine.controller import Controller
-from controller_apps._rules.pipeline import Place, is_of_flow
+from controller_apps._rules.slots import is_of_flow
 
 
 class SharedSwitches:
     """A switch is present from when a master has read it until no member is connected to it.
 
-    Between two masters it is `adrift`: it forwards as before, and writes to it wait.
+    Between two masters it is `masterless`: it forwards as before, and writes to it wait.
     """
 
     def __init__(self, controller: Controller, store: Store, mastership: Mastership) -> None:
         self.terms: dict[int, r.Term] = {}
-        self.adrift: set[int] = set()
+        self.masterless: set[int] = set()
         self._controller = controller
         self._tables = controller.tables
         self._store = store
@@ -36,20 +37,20 @@ class SharedSwitches:
             self._news.add(int(change.name))
 
     def on_rule(self, change: Change) -> None:
-        place = r.read_place(change.name)
+        place, rule = codec.read_place(change.name), codec.read_rule(change.record)
         if change.own:
             return
-        self._remember(place, change.record)
+        self._remember(place, rule)
         if self._tables.is_remote(place.switch):
-            self._tables.mirror_rule(place, change.record)
-            self._controller.slot_changed(*place)
+            self._tables.mirror_rule(place, rule)
+            self._controller.rule_changed(place)
 
     def publish_rule(self, place: Place) -> None:
         if place.switch in self._ours and is_of_flow(place.slot):
-            rule = self._tables.held(*place) if self._tables.is_local(place.switch) else None
+            rule = self._tables.held(place) if self._tables.is_local(place.switch) else None
             if rule != self._rules[place.switch].get(place.slot):
                 self._remember(place, rule)
-                self._store.put(f"rules/{r.place_name(place)}", rule)
+                self._store.put(codec.rule_key(place), codec.write_rule(rule))
 
     def attached(self, switch: int) -> None:
         """We are its master now, and have read it. Its rules go out before its term does."""
@@ -68,7 +69,7 @@ class SharedSwitches:
             return
         record = r.SwitchRecord(
             self.terms[switch],
-            self._controller.discovery.describe(switch),
+            tuple(map(codec.write_port, self._controller.discovery.describe(switch))),
             self._controller.speeds.rule_ms(switch),
             dict(self._tables.meters(switch)),
         )
@@ -79,7 +80,7 @@ class SharedSwitches:
     def follow(self, unreachable_ms: float) -> None:
         """Bring others' switches up to date. Routes spare those that no write can reach now."""
         controller, mastership = self._controller, self._mastership
-        self.adrift.clear()
+        self.masterless.clear()
         for switch in {*self._records, *controller.topology.switches}:
             if self._tables.is_local(switch):
                 continue
@@ -92,24 +93,24 @@ class SharedSwitches:
                 slow = self._store.cut_off
                 controller.speeds.told[switch] = unreachable_ms if slow else record.rule_ms
             elif switch in self._tables and mastership.is_connected(switch):
-                self.adrift.add(switch)
+                self.masterless.add(switch)
                 controller.speeds.told[switch] = unreachable_ms
             elif switch in self._tables:
                 self.terms.pop(switch, None)
-                controller.remove_switch(switch)
+                controller.switches.remove(switch)
         self._news.clear()
 
     def _mirror(self, switch: int, record: r.SwitchRecord) -> None:
         controller = self._controller
         if self.terms.get(switch) != record.term or switch not in self._tables:
             self.terms[switch] = record.term
-            controller.mirror_switch(switch, self._rules[switch].values(), record.meters)
+            controller.switches.mirror(switch, self._rules[switch].values(), record.meters)
         elif switch not in self._news:
             return
-        elif self._mastership.steward != self._store.name:  # who alone makes meters
+        elif self._mastership.leader != self._store.name:  # who alone makes meters
             self._tables.meters(switch).clear()
             self._tables.meters(switch).update(record.meters)
-        controller.discovery.mirror(switch, record.ports)
+        controller.discovery.mirror(switch, map(codec.read_port, record.ports))
 
     def _remember(self, place: Place, rule: Rule | None) -> None:
         if rule:

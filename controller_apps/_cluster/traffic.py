@@ -1,14 +1,24 @@
 """Share the hosts, the flows and the blocks.
 
 A host belongs to the master of its switch, and so do the flows that it sends. Hosts on legacy
-switches, and blocks, belong to the steward.
+switches, the flows that the plan steers, and blocks belong to the leader.
 """
 
+from collections.abc import Sequence
+from itertools import pairwise
+
+from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
 from controller_apps._cluster.store import Change, Store
+from controller_apps._core.messages import Port
+from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
-from controller_apps._routing.ledger import Flow
-from controller_apps._rules.pipeline import FlowKey
+from controller_apps._engine.flows import Flows
+from controller_apps._intents.intent import Reservation
+from controller_apps._routing.ledger import Flow, volumes
+from controller_apps._routing.route import Route
+from controller_apps._rules.compiler import is_plain
+from controller_apps._view.view import Hop
 
 # Measured rates only steer new flows, so smaller changes are not worth a write.
 _NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
@@ -16,13 +26,13 @@ _NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
 
 class SharedTraffic:
     def __init__(self, controller: Controller, store: Store) -> None:
+        self.blocks: set[Selector] = set()
         self._controller = controller
         self._store = store
         self._hosts: dict[str, r.HostRecord] = {}
-        self._flows: dict[FlowKey, r.FlowRecord] = {}
-        self._blocks: set[FlowKey] = set()
+        self._flows: dict[Selector, tuple[str, r.FlowRecord]] = {}  # each with its kind of key
         self._new_hosts: set[str] = set()
-        self._new_flows: set[FlowKey] = set()
+        self._new_flows: set[Selector] = set()
         controller.hosts.on_change = self._new_hosts.add
         controller.flows.ledger.on_change = self._new_flows.add
 
@@ -31,109 +41,142 @@ class SharedTraffic:
             return
         if change.kind == "hosts":
             self._on_host(change.name, change.record)
-        elif change.kind == "flows":
-            self._on_flow(r.read_pair(change.name), change.record)
-        elif change.record:
-            self._blocks.add(r.read_pair(change.name))
+        elif change.kind in r.FLOWS:
+            self._on_flow(codec.read_flow(change.name), change.kind, change.record)
         else:
-            self._blocks.discard(r.read_pair(change.name))
-
-    def become_steward(self) -> None:
-        """Members share no clock, so each block begins anew."""
-        if enforcer := self._controller.enforcer:
-            enforcer.activate(self._blocks)
+            (self.blocks.add if change.record else self.blocks.discard)(
+                codec.read_flow(change.name)
+            )
 
     def publish(self) -> None:
-        for mac in self._new_hosts:
+        for mac in list(self._new_hosts):
             self._publish_host(mac)
-        for key in self._new_flows:
-            self._publish_flow(key)
+        for flow in list(self._new_flows):
+            self._publish_flow(flow)
         self._new_hosts.clear()
         self._new_flows.clear()
-        if (enforcer := self._controller.enforcer) and enforcer.active:
-            blocked = set(enforcer.guard.blocked)
-            for key in blocked ^ self._blocks:
-                self._store.put(f"blocks/{r.pair_name(key)}", r.Mark() if key in blocked else None)
-            self._blocks = blocked
+        if self._controller.context.leads:
+            blocked = set(self._controller.intents.blocked)
+            for pair in blocked ^ self.blocks:
+                mark = r.Mark() if pair in blocked else None
+                self._store.put(f"blocks/{codec.flow_name(pair)}", mark)
+            self.blocks = blocked
 
     def sweep(self) -> None:
         """Find the flows that have become ours, and the records that their owners left behind."""
-        controller = self._controller
-        for key in controller.tables.flows():
-            controller.recovery.notice(key)
-        for key in list(controller.flows.foreign):
-            source = controller.hosts.port(key.source)
-            if not (source and controller.tables.is_remote(source.switch)):
-                self._new_flows.add(key)
+        flows = self._controller.flows
+        self._controller.recovery.sweep()
+        self._new_flows.update(filter(flows.owns, flows.foreign))
 
     def _on_host(self, mac: str, record: r.HostRecord | None) -> None:
         controller = self._controller
         if record:
             self._hosts[mac] = record
-            controller.intake.mirror_host(mac, record.port, record.addresses, record.legacy)
+            controller.presence.mirror(mac, Port(*record.port), record.addresses, record.legacy)
         elif self._hosts.pop(mac, None) and controller.hosts.port(mac):
-            controller.intake.forget_host(mac)
+            controller.presence.forget(mac)
         self._new_hosts.discard(mac)
 
-    def _on_flow(self, key: FlowKey, record: r.FlowRecord | None) -> None:
-        flows = self._controller.flows
+    def _on_flow(self, selector: Selector, kind: str, record: r.FlowRecord | None) -> None:
         if record:
-            self._flows[key] = record
+            self._flows[selector] = kind, record
+        elif selector in self._flows and self._flows[selector][0] == kind:
+            del self._flows[selector]
+        if selector in self._controller.flows.all:
+            self._new_flows.add(selector)  # its last owner's word came late
         else:
-            self._flows.pop(key, None)
-        if key in flows.all:
-            self._new_flows.add(key)  # its last owner's word came late
-        else:
-            flows.mirror(key, _flow(key, record))
-            self._new_flows.discard(key)
+            self._mirror(selector)
+            self._new_flows.discard(selector)
 
     def _publish_host(self, mac: str) -> None:
         controller, before = self._controller, self._hosts.get(mac)
-        enforcer, port = controller.enforcer, controller.hosts.port(mac)
-        legacy = bool(enforcer and mac in enforcer.legacy.legacy)
-        record = port and r.HostRecord(port, tuple(controller.hosts.addresses(mac)), legacy)
+        hosts = controller.hosts
+        port = hosts.port(mac)
+        record = port and r.HostRecord(port, tuple(hosts.addresses(mac)), mac in hosts.legacy)
         if record == before or not (known := record or before):
             return
-        steward = enforcer and enforcer.active
-        if steward if known.legacy else controller.tables.is_local(known.port.switch):
+        if controller.context.leads if known.legacy else controller.tables.is_local(known.port[0]):
             self._store.put(f"hosts/{mac}", record)
             self._hosts.pop(mac, None)
             self._hosts.update({mac: record} if record else {})
+        elif before and port != before.port:
+            # What we may not tell the others, we must not go by. A host's place decides who owns
+            # its flows, and we would delete, again and again, the rules that their owner lays.
+            self._on_host(mac, before)
 
-    def _publish_flow(self, key: FlowKey) -> None:
-        controller, before = self._controller, self._flows.get(key)
-        flow, source = controller.flows.all.get(key), controller.hosts.port(key.source)
+    def _publish_flow(self, selector: Selector) -> None:
+        controller, before = self._controller, self._flows.get(selector)
+        flow = controller.flows.all.get(selector)
         if flow is None and (
-            key in controller.recovery.deadlines
-            or (source and controller.tables.is_remote(source.switch))
+            controller.recovery.awaits(selector) or not controller.flows.owns(selector)
         ):
             # It has, or will have, another owner. Until that speaks, it keeps its capacity.
-            controller.flows.mirror(key, _flow(key, before))
+            self._mirror(selector)
             return
+        now = _record(controller.flows, flow, before and before[1]) if flow else None
         if flow is None:
-            controller.flows.mirror(key, None)
-        record = None
-        if flow and flow.hops:
-            mbps = flow.measured_mbps
-            if before and abs(mbps - before.measured_mbps) < max(_NEWS_MBPS, _NEWS_SHARE * mbps):
-                mbps = before.measured_mbps
-            record = r.FlowRecord(flow.source, flow.hops, flow.reserved_mbps, mbps, flow.home)
-        if record != before:
-            self._store.put(f"flows/{r.pair_name(key)}", record)
-            self._flows.pop(key, None)
-            self._flows.update({key: record} if record else {})
+            controller.flows.mirror(selector, None)
+        if now == before:
+            return
+        name = codec.flow_name(selector)
+        if before:
+            self._store.put(f"{before[0]}/{name}", None)
+            del self._flows[selector]
+        if now:
+            self._store.put(f"{now[0]}/{name}", now[1])
+            self._flows[selector] = now
+
+    def _mirror(self, selector: Selector) -> None:
+        """Every member has the same plan and orders, so a record need not repeat the intent."""
+        controller = self._controller
+        if selector not in self._flows:
+            controller.flows.mirror(selector, None)
+            return
+        _, record = self._flows[selector]
+        source, intent = Port(*record.source), controller.intents.intent(selector)
+        booked = None
+        if record.reserved_mbps is not None:
+            booked = (intent.reservation or Reservation(0))._replace(mbps=record.reserved_mbps)
+        route = self._route(source, record.hops)
+        flow = Flow(
+            selector,
+            source,
+            route.exit if route else source,
+            intent._replace(reservation=booked),
+            record.measured_mbps,
+            refusal=record.refusal,
+            installing=record.installing,
+            home=self._route(source, record.home),
+        )
+        shares: dict[object, float] = {}
+        volume, *later = volumes(flow)
+        for hop in route.hops if route else ():
+            if hop.function:
+                volume = later.pop(0) if later else volume
+            else:
+                shares[hop.leaves] = shares.get(hop.leaves, 0.0) + volume
+        controller.flows.mirror(selector, flow, route, shares)
+
+    def _route(self, source: Port, records: Sequence[r.PortRecord]) -> Route | None:
+        """Where a hop's far end is not known, the next hop still says which switch it is on."""
+        view, ports = self._controller.view, list(map(Port._make, records))
+        hops = (
+            view.hop_from(leaves, "") or Hop(leaves, Port(after.switch, 0))
+            for leaves, after in pairwise(ports)
+        )
+        return Route(source, tuple(hops), ports[-1]) if ports else None
 
 
-def _flow(key: FlowKey, record: r.FlowRecord | None) -> Flow | None:
-    if record is None or not record.hops:
+def _record(
+    flows: Flows, flow: Flow, before: r.FlowRecord | None
+) -> tuple[str, r.FlowRecord] | None:
+    if not (flow.route or flow.refusal):
         return None
-    return Flow(
-        key,
-        record.source,
-        record.hops[-1],
-        record.reserved_mbps,
-        failover=False,
-        measured_mbps=record.measured_mbps,
-        hops=record.hops,
-        home=record.home,
-    )
+    mbps = flow.measured_mbps
+    if before and abs(mbps - before.measured_mbps) < max(_NEWS_MBPS, _NEWS_SHARE * mbps):
+        mbps = before.measured_mbps
+    hops, home = (tuple(route.ports) if route else () for route in (flow.route, flow.home))
+    reserved_mbps = flow.reservation.mbps if flow.reservation else None
+    state = flows.trouble(flow), not flows.is_installed(flow)
+    record = r.FlowRecord(flow.source, hops, reserved_mbps, mbps, home, *state)
+    return "flows" if is_plain(flow) else "routes", record

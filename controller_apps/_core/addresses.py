@@ -1,7 +1,7 @@
 """The locally administered MAC addresses that the controller makes up."""
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from itertools import count
 from typing import Generic, TypeVar
 
@@ -18,14 +18,18 @@ def made_up(prefix: str, number: int) -> str:
     return f"{prefix}:{(number % 2**32).to_bytes(4, 'big').hex(':')}"
 
 
-def _hash(key: Hashable) -> int:
-    return int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:4], "big")
+def digest(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4], "big")
 
 
 class Book(Generic[_K]):
-    """An address for each key. It comes from a hash, so it is the same after a restart."""
+    """An address for each key. It is a hash of the key's `text`, so it outlasts a restart.
 
-    def __init__(self, prefix: str) -> None:
+    Hosts and rules hold these addresses across an upgrade, so no `text` may ever change.
+    """
+
+    def __init__(self, prefix: str, text: Callable[[_K], str]) -> None:
+        self._text = text
         self._prefix = prefix
         self._macs: dict[_K, str] = {}
         self.keys: dict[str, _K] = {}
@@ -33,16 +37,18 @@ class Book(Generic[_K]):
     def __contains__(self, key: _K) -> bool:
         return key in self._macs
 
-    def __getitem__(self, key: _K) -> str:
+    def book(self, key: _K) -> str:
         if key not in self._macs:
-            macs = (made_up(self._prefix, number) for number in count(_hash(key)))
+            macs = (made_up(self._prefix, number) for number in count(digest(self._text(key))))
             mac = next(mac for mac in macs if mac not in self.keys)
             self._macs[key], self.keys[mac] = mac, key
         return self._macs[key]
 
-    def first_choice(self, key: _K) -> str:
-        """A key's address unless another has taken it. This books nothing."""
-        return made_up(self._prefix, _hash(key))
+    __getitem__ = book
+
+    def peek(self, key: _K) -> str:
+        """A key's address, or the one that it would try first. This books nothing."""
+        return self._macs.get(key) or made_up(self._prefix, digest(self._text(key)))
 
     def forget(self, key: _K) -> None:
         if key in self._macs:

@@ -2,11 +2,12 @@
 
 import logging
 from collections import Counter
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
-from controller_apps._core.held import HeldFrames
-from controller_apps._core.messages import Command, Port
-from controller_apps._rules.pipeline import FlowKey, Place
+from controller_apps._core.messages import Command, Place, Port
+from controller_apps._core.selector import Selector
+from controller_apps._core.timing import RateLimit
 from netmodel.shared import Settings
 
 log = logging.getLogger("signalbox")
@@ -17,32 +18,51 @@ NOTABLE = {"notable": True}
 class Peers(Protocol):
     """The other controllers of a cluster."""
 
+    @property
+    def has_older(self) -> bool:
+        """Whether one of them knows no fallbacks and no matches above Ethernet."""
+
     def attached(self, switch: int) -> None: ...
     def rule_changed(self, place: Place) -> None: ...
-    def end_flow(self, switch: int, key: FlowKey) -> None: ...
-    def circuit_idle(self, place: Place) -> None: ...
+    def end_flow(self, switch: int | None, selector: Selector) -> None: ...
+    def entry_idle(self, place: Place) -> None: ...
     def refer(self, switch: int | None, port: Port, frame: bytes) -> None:
-        """Pass a packet-in to the master of `switch`, or to the steward of the plan."""
+        """Pass a packet-in to the master of `switch`, or to the leader."""
 
 
 class Context:
     """The settings, the time, and the commands issued so far.
 
-    While a cluster is not `in_touch`, frames that we hand to other members may go nowhere.
+    The controller that `leads` runs what a plan steers; a lone one always does. While a cluster is
+    not `in_touch`, frames that we hand to other members may go nowhere.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.now = 0.0
         self.commands: list[Command] = []
-        self.held = HeldFrames()
         self.counts: Counter[str] = Counter()  # for the metrics
         self.peers: Peers | None = None
+        self.leads = settings.cluster is None
         self.in_touch = True
         self._names = {switch.dpid: switch.name for switch in settings.switches}
+        self._complaints: RateLimit[type] = RateLimit(per_second=0.1, burst=1)
+
+    @property
+    def has_older_peers(self) -> bool:
+        return self.peers is not None and self.peers.has_older
 
     def name(self, place: int | Port) -> str:
         """A switch or a port as the log shows it."""
         if isinstance(place, Port):
             return f"{self.name(place.switch)}:{place.number}"
         return self._names.get(place) or f"{place:#x}"
+
+    def attempt(self, action: Callable[..., object], *args: Any) -> None:
+        """A bug in one part must not keep the other parts' commands from the switches."""
+        try:
+            action(*args)
+        except Exception as error:
+            self.counts["errors"] += 1
+            if self._complaints.allow(type(error), self.now):
+                log.exception("internal error; the controller goes on. Please report this")

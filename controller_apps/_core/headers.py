@@ -9,6 +9,7 @@ Prefix = IPv4Network | IPv6Network
 
 ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
 WITH_PORTS = (TCP, UDP, SCTP)
+_NAMES = {ICMP: "icmp", TCP: "tcp", UDP: "udp", ICMPV6: "icmp"}
 
 _HEADER_BYTES = {TCP: 20, UDP: 8, SCTP: 12}
 _SNAP = b"\xaa\xaa\x03\0\0\0"
@@ -37,6 +38,13 @@ class Headers(NamedTuple):
     def rank(self) -> int:
         """Greater for a set that lies strictly within another."""
         return sum(getattr(value, "prefixlen", 1) for value in self if value is not None)
+
+    def __str__(self) -> str:
+        named = zip(self._fields[2:], self[2:], strict=True)
+        words = [f"{name} {value}" for name, value in named if value is not None]
+        if self.protocol is not None:
+            words.insert(0, _NAMES.get(self.protocol, f"protocol {self.protocol}"))
+        return " ".join([f"IPv{self.version}"] * bool(self.version) + words)
 
     def within(self, other: "Headers") -> "Headers | None":
         """The packets that are in both sets, or None if there are none."""

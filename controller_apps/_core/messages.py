@@ -31,6 +31,11 @@ class Slot(NamedTuple):
     match: Match
 
 
+class Place(NamedTuple):
+    switch: int
+    slot: Slot
+
+
 ADMIT, FORWARD = 0, 1  # the two tables
 TO_CONTROLLER = 0xFFFFFFFD
 MAX_XID = 0x7FFFFFFF
@@ -377,7 +382,7 @@ class Commit:
     serial: int
     puts: dict[str, str | None]
     claims: dict[str, str]
-    mail: str
+    outbox: str
 
 
 TableChange = AddRule | DeleteRule | AddGroup | AddMeter | DeleteMeter

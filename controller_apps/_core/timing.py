@@ -16,7 +16,7 @@ class Timers(Generic[_K]):
         self._heap: list[tuple[float, int, _K]] = []
         self._order = count()
 
-    def __contains__(self, key: _K) -> bool:
+    def __contains__(self, key: object) -> bool:
         return key in self._deadlines
 
     def __iter__(self) -> Iterator[_K]:

@@ -1,60 +1,34 @@
-"""Hand each event to the part of the logic that it concerns."""
+"""Join the parts, and hand each event to the one that it concerns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from controller_apps._core.context import NOTABLE, Context, Peers, log
-from controller_apps._core.messages import (
-    BarrierReply,
-    Command,
-    Counters,
-    Disconnect,
-    Event,
-    PacketIn,
-    Port,
-    PortStatus,
-    Refused,
-    Rule,
-    RuleRemoved,
-    Slot,
-    Solved,
-    SolverReady,
-    SwitchDown,
-    SwitchUp,
-    switch_of,
-)
-from controller_apps._core.timing import RateLimit
+from controller_apps._core import messages as m
+from controller_apps._core.context import Context, Peers
+from controller_apps._core.selector import Selector
+from controller_apps._engine.differences import Differences
 from controller_apps._engine.flows import Flows
-from controller_apps._engine.intake import Intake
+from controller_apps._engine.intake import Intake, Takers
+from controller_apps._engine.presence import Presence
 from controller_apps._engine.recovery import Recovery
-from controller_apps._install.arrivals import Arrival, Arrivals
+from controller_apps._engine.switches import Switches
+from controller_apps._engine.transit import Transit
+from controller_apps._engine.writer import Writer
 from controller_apps._install.speeds import Speeds
 from controller_apps._install.standing import StandingRules
 from controller_apps._install.tables import Tables, Write
-from controller_apps._intents.orders import Orders
-from controller_apps._intents.plan import Intent
-from controller_apps._logic.plan.enforcer import Enforcer
-from controller_apps._routing.ledger import Flow
-from controller_apps._rules.pipeline import (
-    ARP_RULE,
-    BASE_RULES,
-    TEST_SLOT,
-    FlowKey,
-    Place,
-    drop_rule,
-    echo_rule,
-    host_of,
-    is_of_circuit,
-    is_of_flow,
-    link_rule,
-    routed_flow,
-)
-from controller_apps._services.gate import Gate
-from controller_apps._services.relay import Relay
-from controller_apps._view.discovery import Discovery, Role
-from controller_apps._view.hosts import Hosts
-from controller_apps._view.topology import Link, Topology
+from controller_apps._install.updates import Updates
+from controller_apps._intents.intents import Intents
+from controller_apps._intents.orders import Drain, FlowName
+from controller_apps._intents.plan import RunningPlan
+from controller_apps._rules.pipeline import ARP_RULE, host_of, host_rule
+from controller_apps._rules.slots import is_labelled, is_of_flow, plain_flow
+from controller_apps._services.services import Services
+from controller_apps._view.discovery import Discovery
+from controller_apps._view.view import View
 from netmodel import Plan
 from netmodel.shared import Settings
+
+_KEEP_ROUND_S = 0.5
 
 
 class Controller:
@@ -62,62 +36,93 @@ class Controller:
 
     def __init__(self, settings: Settings, secret: bytes, plan: Plan | None = None) -> None:
         context = self.context = Context(settings)
-        self.topology = Topology()
+        view = self.view = View(context, secret)
+        self.topology, self.hosts, self.name = view.topology, view.hosts, context.name
+        intents = self.intents = Intents(context, view)
+        self.orders = intents.orders
         self.speeds = Speeds(context)
-        self.tables = Tables(context, self.speeds)
-        self.standing = StandingRules(context, self.tables)
-        self.discovery = Discovery(context, self.topology, self.tables, secret, self)
-        self.hosts = Hosts(self.standing)
-        self.relay = Relay(context, self.topology, self.hosts)
-        self.flows = Flows(context, self.topology, self.tables, self.speeds)
-        self.gate = Gate(context, self.standing, self.hosts)
-        self.intake = Intake(context, self.discovery, self.gate, self.hosts, self.relay, self.flows)
-        self._arrivals = Arrivals(context)
-        parts = self.topology, self.tables, self.discovery, self.hosts, self.flows
-        self.recovery = Recovery(context, *parts)
-        self.orders = Orders(
-            context, self.topology, self.tables, self.hosts, self.flows, self._is_free
+        tables = self.tables = Tables(context, self.speeds)
+        self.standing = StandingRules(context, tables)
+        services = self.services = Services(context, view, intents, self.standing, self._review)
+        writer = self.writer = Writer(context, view, tables, self.speeds, services.floods.gauges)
+        updates = Updates(context, tables, self.speeds)
+        flows = self.flows = Flows(context, view, intents, writer, updates)
+        self.presence = Presence(context, view.hosts, services.aliases, flows)
+        self.switches = Switches(self)
+        self.discovery = Discovery(context, view.topology, tables, secret, self.switches)
+        self._transit = Transit(context, writer)
+        takers = Takers(self.discovery, self.presence, services, flows, self._transit)
+        self.intake = Intake(context, view, intents, takers)
+        self.recovery = Recovery(
+            context, view, self.discovery, services.aliases, intents, writer, flows
         )
-        self._announced = (self.topology.version, 0)
-        self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
-        self._secret = secret
-        self.name = context.name
-        self.enforcer: Enforcer | None = None
+        self.differences = Differences(context, view, intents)
+        view.hosts.on_port = self._admit
+        flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
+        self.orders.listeners.append(self._ordered)
+        self._segments_version = view.segments.version
+        self._keep_at = 0.0
+        self._parts = (
+            self.switches.advance,
+            self._poll_segments,
+            self.follow_segments,
+            services.advance,
+            self._start_kept_flows,
+            self.standing.advance,
+            self.discovery.advance,
+            self.recovery.advance,
+            flows.route,
+            flows.install,
+            writer.strays.advance,
+            writer.sent.advance,
+            self._transit.advance,
+            tables.flush,
+            self.switches.announce,
+            self.differences.advance,
+        )
         if plan:
             self.apply(plan)
 
     def apply(self, plan: Plan) -> None:
         """Run another plan. Raises `InputError`, and changes nothing, if it cannot be run."""
-        intent = Intent(plan, self.context.settings)
-        enforcer = self.enforcer or self._enforce(intent)
-        enforcer.apply(intent)
-        self._expect_legacy(enforcer, intent)
-
-    def _is_free(self, key: FlowKey) -> bool:
-        planned = self.enforcer and self.enforcer.concerns(key)
-        return not planned and key not in self.recovery.deadlines
-
-    def _enforce(self, intent: Intent) -> Enforcer:
-        parts = self.topology, self.tables, self.standing, self.discovery, self.hosts, self.flows
-        self.enforcer = self.intake.enforcer = Enforcer(self.context, intent, *parts, self._secret)
-        self.discovery.reserve(self.enforcer.reserved)
+        self.intents.plan = running = RunningPlan(plan, self.context.settings)
+        self.discovery.reserve(self.view.reserved_ports)
+        # Once a plan has had legacy switches, they may be there whatever later plans say.
+        self.discovery.expects_legacy |= running.hybrid
         for switch in self.topology.switches:
             self.standing.add(switch, ARP_RULE)
-        return self.enforcer
+        self._segments_version = -1
+        self.flows.review(self.flows.all.values())
+        self.recovery.sweep()
 
-    def _expect_legacy(self, enforcer: Enforcer, intent: Intent) -> None:
-        """Once a plan has had legacy switches, they may be there whatever later plans say."""
-        if intent.hybrid:
-            self.discovery.expects_legacy, self.relay.hybrid = True, enforcer.legacy
+    def lead(self, blocked: Iterable[Selector]) -> None:
+        """Take over what the plan steers. Members share no clock, so each block begins anew."""
+        self.context.leads = True
+        for pair in blocked:
+            self.services.floods.block(pair)
+        self.recovery.sweep()
 
-    def step(self, events: Iterable[Event], now: float) -> list[Command]:
+    def join(self, peers: Peers) -> None:
+        self.context.peers = peers
+
+    def end_flow(self, selector: Selector, *, tell_owner: bool = False) -> None:
+        """Its rules go. Its next packet starts it again, like any other flow."""
+        peers, foreign = self.context.peers, self.flows.foreign.get(selector)
+        if flow := self.flows.all.get(selector):
+            self.flows.end(flow)
+        elif tell_owner and peers and foreign:
+            peers.end_flow(
+                None if self.intents.steers(selector) else foreign.source.switch, selector
+            )
+
+    def step(self, events: Iterable[m.Event], now: float) -> list[m.Command]:
         """Take in all that has happened, then act once. Call it every few ms, events or not.
 
         Failures that arrive together are thereby rerouted as one batch.
         """
         self.set_time(now)
         for event in events:
-            self.handle(event)
+            self.context.attempt(self.handle, event)
         self.advance()
         commands, self.context.commands = self.context.commands, []
         return commands
@@ -126,251 +131,127 @@ class Controller:
         self.context.now = now
         self.speeds.begin_step()
 
-    def join(self, peers: Peers) -> None:
-        self.context.peers = peers
-
     def advance(self) -> None:
-        context, now = self.context, self.context.now
-        for switch in (*self.tables.overdue(), *self._arrivals.overdue()):
-            log.warning("switch %s does not answer barriers; dropping it", context.name(switch))
-            context.commands.append(Disconnect(switch))
-            if not context.peers:  # or another controller may have more luck
-                self.remove_switch(switch)
-        for switch in self.tables.closed.pop_due(now):
-            self.standing.check_all(switch)
-            self.flows.reconsider()
-        for switch, with_change in self.speeds.due_for_test():
-            self.tables.request_barrier(switch)
-            if with_change and not self.tables.pending(switch, TEST_SLOT):
-                self.tables.write(switch, TEST_SLOT, None)
-        if self.enforcer and self.enforcer.active:
-            for mac in self.enforcer.legacy.advance():
-                self.intake.forget_host(mac)
-            self.enforcer.advance()
-        self.gate.advance()
-        self.orders.advance()
-        self.standing.advance()
-        self.discovery.advance()
-        self.relay.advance()
-        self.recovery.advance()
-        self.flows.advance()
-        self.tables.flush()
-        self._announce()
+        for part in self._parts:
+            self.context.attempt(part)
 
-    def handle(self, event: Event) -> None:
-        if isinstance(event, SwitchUp):
-            if not self.tables.is_remote(event.switch):
-                self.remove_switch(event.switch)
-            self._arrivals.begin(event)
-            return
-        if isinstance(event, Solved):
+    def handle(self, event: m.Event) -> None:
+        if isinstance(event, m.Solved):
             self.flows.dispatch.on_solved(event)
-            return
-        if isinstance(event, SolverReady):
+        elif isinstance(event, m.SolverReady):
             self.flows.dispatch.solver_ready = event.ready
-            return
-        switch = switch_of(event)
-        if isinstance(event, SwitchDown):
-            self.remove_switch(switch)
-        elif switch in self._arrivals:
-            if arrival := self._arrivals.hear(switch, event):
-                self._switch_up(arrival)
-        elif self.tables.is_local(switch):
-            self._switch_event(switch, event)
+        else:
+            for heard in self.switches.hear(event):
+                self._switch_event(heard)
 
-    def _switch_event(self, switch: int, event: Event) -> None:
-        self.discovery.silence.heard_from(switch)
+    def _switch_event(self, event: m.Event) -> None:
+        self.discovery.silence.heard_from(m.switch_of(event))
         match event:
-            case PacketIn():
+            case m.PacketIn():
                 self.intake.packet_in(event)
-            case BarrierReply():
+            case m.BarrierReply():
                 self.decided(self.tables.on_barrier(event))
-            case PortStatus():
-                self._port_status(event)
-            case RuleRemoved():
+            case m.PortStatus():
+                self.switches.port_status(event)
+            case m.RuleRemoved():
                 self._rule_removed(event)
-            case Refused():
+            case m.Refused():
+                self.meter_refused(event)
                 self.tables.on_refused(event)
-                if self.enforcer:
-                    self.enforcer.on_refused(event)
-            case Counters():
-                self.flows.rates.on_counters(event)
-                if self.enforcer and self.enforcer.active:
-                    self.enforcer.on_counters(event)
+            case m.Counters():
+                self.counted(event)
 
-    # Switches and ports
-
-    def _switch_up(self, arrival: Arrival) -> None:
-        switch, ports = arrival.switch, arrival.ports.values()
-        before = self._forget_tables(switch)
-        self.tables.connect(arrival)
-        for slot in before:
-            self.slot_changed(switch, slot)
-        self.standing.check_all(switch)
-        rules = self.tables.rules(switch)
-        sees_arp = self.enforcer or self.gate.pins_addresses
-        for rule in (*BASE_RULES, ARP_RULE) if sees_arp else BASE_RULES:
-            self.standing.add(switch, rule)
-        for rule in rules:
-            self._found(switch, rule)
-        links = {
-            x.port
-            for x in ports
-            if self.tables.held(switch, link_rule(x.port).slot) == link_rule(x.port)
-        }
-        self.discovery.add_switch(switch, ports, links)
-        for rule in rules:
-            if host := host_of(switch, rule):
-                self.intake.recall_host(*host)
-        for status in ports:
-            if not status.up:
-                self.intake.forget_hosts(status.port)
-        if rules:  # then there may be no write to time the switch by
-            self.tables.write(switch, TEST_SLOT, None)
-        if self.context.peers:
-            self.context.peers.attached(switch)
-        for event in arrival.events:
-            self._switch_event(switch, event)
-
-    def _found(self, switch: int, rule: Rule) -> None:
-        """A rule that this controller did not write."""
-        if self.enforcer and is_of_circuit(rule.slot):
-            self.enforcer.found(Place(switch, rule.slot))
-        elif routed_flow(rule.slot) is None and not host_of(switch, rule):
-            self.standing.found(switch, rule.slot)
-        self.slot_changed(switch, rule.slot)
-
-    def mirror_switch(self, switch: int, rules: Iterable[Rule], meters: Mapping[int, int]) -> None:
-        """A switch has a new master, which is not us. Writes that it has not confirmed are void."""
-        before = self._forget_tables(switch)
-        self.tables.mirror(switch, rules, meters)
-        for slot in before:
-            self.slot_changed(switch, slot)
-        for rule in self.tables.rules(switch):
-            self._found(switch, rule)
-
-    def hand_over(self, switch: int) -> None:
-        """We are no longer its master, so the flows that start there are no longer ours."""
-        self._arrivals.cancel(switch)
-        if self.tables.is_local(switch):
-            rules = [rule for rule in self.tables.rules(switch) if is_of_flow(rule.slot)]
-            for flow in self._flows_from(switch):
-                self.flows.release(flow)
-            self.discovery.hand_over(switch)
-            self.mirror_switch(switch, rules, self.tables.meters(switch))
-
-    def _forget_tables(self, switch: int) -> list[Slot]:
-        if switch not in self.tables:
-            log.info("switch %s is up", self.context.name(switch))
-            return []
-        self.speeds.forget(switch)
-        return self.tables.disconnect(switch)
-
-    def _flows_from(self, switch: int) -> list[Flow]:
-        flows = (flow for mac in self.hosts.at(switch) for flow in self.flows.of_host(mac))
-        return list(dict.fromkeys(flow for flow in flows if flow.source.switch == switch))
-
-    def remove_switch(self, switch: int) -> None:
-        """It may still forward, so flows that have no other way keep their rules for a while.
-
-        Its hosts are remembered, so that flows to them resume when it returns.
-        """
-        self._arrivals.cancel(switch)
-        if switch not in self.tables:
-            return
-        log.info("switch %s is down", self.context.name(switch), extra=NOTABLE)
-        own = self._flows_from(switch)
-        self.discovery.remove_switch(switch)
-        for flow in dict.fromkeys((*own, *self.flows.stranded_by(switch))):
-            self.flows.release(flow)
-            self.recovery.notice(flow.key)
-        if self.enforcer:
-            self.enforcer.switch_down(switch)
-        self.standing.forget(switch)
-        for slot in self._forget_tables(switch):
-            self.slot_changed(switch, slot)
-
-    def _port_status(self, status: PortStatus) -> None:
-        self.discovery.on_port(status)
-        if not status.up:
-            self.intake.forget_hosts(status.port)
-
-    def link_up(self, link: Link) -> None:
-        self.flows.reconsider()
-        self.flows.leave_drains()
-
-    def link_down(self, link: Link) -> None:
-        self.flows.link_down(link)
-
-    def role_changed(self, port: Port, role: Role) -> None:
-        if self.enforcer:
-            self.enforcer.segments.remove(port)
-            if role in (Role.LEGACY, Role.RESERVED):
-                self.enforcer.segments.add(port, legacy=role is Role.LEGACY)
-        if role in (Role.LINK, Role.LEGACY, Role.RESERVED) and self.tables.is_local(port.switch):
-            self.intake.forget_hosts(port)
-        # A link's rule stays while its port is down: deleting it would delay the rerouting.
-        if role is Role.LINK:
-            self.standing.add(port.switch, link_rule(port))
-            if self.context.peers:
-                self.standing.add(port.switch, echo_rule(port))
-        elif role is Role.RESERVED:
-            self.standing.add(port.switch, drop_rule(port))
-        elif role is Role.LEGACY:
-            self.standing.remove(port.switch, link_rule(port))
-        elif role is Role.EDGE:
-            self.standing.remove(port.switch, link_rule(port))
-            self.standing.remove(port.switch, echo_rule(port))
-            for mac in self.intake.attached(port):
-                self.hosts.place(mac, port)
-                self.flows.reconsider()
-                if self.flows.of_host(mac):
-                    self.discovery.serves_hosts(port)
-        self.intake.end_probation(port, role)
-
-    def _announce(self) -> None:
-        topology, state = self.topology, (self.topology.version, len(self.hosts))
-        if state == self._announced or self.discovery.on_probation or self.standing.unanswered:
-            return
-        if self._announcements.allow(None, self.context.now):
-            self._announced = state
-            counts = len(topology.switches), len(topology.links), len(self.hosts)
-            log.info("topology: %d switches, %d links, %d hosts", *counts)
-
-    # Rules
+    # What the switches say of our rules
 
     def decided(self, writes: Iterable[Write]) -> None:
         for write in writes:
-            if write.refused and (key := routed_flow(write.slot)):
-                self.flows.rule_refused(key, write)
-            self.slot_changed(write.switch, write.slot, refused=write.refused)
+            if write.refused:
+                self.flows.rule_refused(write)
+            self.rule_changed(write.place, refused=write.refused)
 
-    def _rule_removed(self, removed: RuleRemoved) -> None:
-        slot = self.tables.on_removed(removed)
-        if slot is None:
+    def found(self, switch: int, rule: m.Rule) -> None:
+        """A rule that this controller did not write."""
+        if not is_of_flow(rule.slot) and not host_of(switch, rule):
+            self.standing.found(switch, rule.slot)
+        self.rule_changed(m.Place(switch, rule.slot))
+
+    def rule_changed(self, place: m.Place, *, refused: bool = False) -> None:
+        peers, installer = self.context.peers, self.writer.installer
+        if peers:
+            peers.rule_changed(place)
+        for flow in installer.owners(place):
+            if peers and flow not in self.flows.all and not self.flows.owns(flow):
+                self.writer.release(flow)  # its new owner may be laying it again
+            installer.touch(flow)
+        if plain := plain_flow(place.slot):
+            self.recovery.notice(plain)
+        elif is_labelled(place.slot):
+            self.writer.strays.notice(place)
+            self.recovery.notice(place)
+            self._transit.rule_changed(place)
+        else:
+            self.standing.answered(*place, refused=refused)
+
+    def counted(self, counters: m.Counters) -> None:
+        self.flows.measured(self.writer.sent.on_counters(counters))
+        self.services.floods.on_counters(counters)
+
+    def meter_refused(self, error: m.Refused) -> None:
+        if self.writer.installer.meters.on_refused(error):
+            self.flows.meter_refused(error.switch)
+
+    def _rule_removed(self, removed: m.RuleRemoved) -> None:
+        if (place := self.tables.on_removed(removed)) is None:
             return
-        self.slot_changed(removed.switch, slot)
+        self.rule_changed(place)
         if not removed.idle:
             return
-        if self.enforcer and is_of_circuit(slot):
-            self.enforcer.on_idle(Place(removed.switch, slot))
-        elif key := routed_flow(slot):
-            flow = self.flows.all.get(key)
-            if flow and flow.source.switch == removed.switch:
-                self.flows.end(flow)
-        elif (
-            (mac := slot.match.eth_src) and self.hosts.port(mac) and not self.intake.has_flows(mac)
-        ):
-            self.intake.forget_host(mac)
+        mac, peers = place.slot.match.eth_src, self.context.peers
+        if is_of_flow(place.slot):
+            if not self.flows.entry_idle(place) and peers and is_labelled(place.slot):
+                peers.entry_idle(place)
+        elif mac and self.hosts.port(mac) and not self.presence.has_flows(mac):
+            self.presence.forget(mac)
 
-    def slot_changed(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
-        if self.context.peers:
-            self.context.peers.rule_changed(Place(switch, slot))
-        if key := routed_flow(slot):
-            source = self.hosts.port(key.source)
-            if source and self.tables.is_remote(source.switch) and key not in self.flows.all:
-                self.flows.rollout.release(key)  # its new owner may be laying it again
-            self.flows.rollout.touch(key)
-            self.recovery.notice(key)
-        else:
-            self.standing.answered(switch, slot, refused=refused)
+    # What changes the flows' intents
+
+    def _review(self, mac: str) -> None:
+        self.flows.review(self.flows.of_host(mac))
+
+    def _ordered(self, what: FlowName | Drain) -> None:
+        if not isinstance(what, FlowName):
+            self.flows.leave_drains()
+            self.flows.reconsider()
+            return
+        for selector in () if what in self.orders.added else what.selectors:
+            self.end_flow(selector)
+        self._review(what.source)
+        self._keep_at = 0.0
+
+    def _poll_segments(self) -> None:
+        """Only the leader probes legacy segments and functions, and polls legacy hosts."""
+        if self.context.leads:
+            for mac in self.services.aliases.advance():
+                self.presence.forget(mac)
+            if self.context.in_touch:
+                self.view.segments.advance()
+
+    def follow_segments(self) -> None:
+        if self.view.segments.version != self._segments_version:
+            self._segments_version = self.view.segments.version
+            if self.context.leads:
+                self.services.aliases.reconsider()
+            self.flows.segments_changed()
+
+    def _start_kept_flows(self) -> None:
+        if self.context.now < self._keep_at:
+            return
+        self._keep_at, flows = self.context.now + _KEEP_ROUND_S, self.flows
+        for selector in self.orders.kept():
+            if selector not in flows.all and flows.owns(selector):
+                ends = flows.ends(selector)
+                if ends and ends[0].switch in self.tables and not self.recovery.awaits(selector):
+                    flows.start(selector, *ends)
+
+    def _admit(self, mac: str, port: m.Port, is_there: bool) -> None:
+        (self.standing.add if is_there else self.standing.remove)(port.switch, host_rule(mac, port))

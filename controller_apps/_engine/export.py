@@ -8,21 +8,23 @@ from netmodel import Flow, Link, Network, Node
 
 def live_network(controller: Controller) -> Network:
     """Demands are measured rates. The legacy parts, which we cannot see, are the plan's."""
-    name, flows, enforcer = controller.name, controller.flows, controller.enforcer
+    name, flows, intents = controller.name, controller.flows, controller.intents
     nodes = {name(switch): Node(name(switch)) for switch in controller.topology.switches}
     links = [
         Link(
             name(link.ends[0].switch),
             name(link.ends[1].switch),
-            flows.ledger.capacity_mbps(link.ends[0]),
+            flows.router.capacity_mbps(link.ends[0]),
         )
         for link in controller.topology.links
     ]
     rates: dict[tuple[str, str], float] = defaultdict(float)
     for flow in flows.all.values():
-        rates[name(flow.source.switch), name(flow.target.switch)] += flow.rate_mbps()
-    if enforcer:
-        planned, sdn = enforcer.intent.plan.network, enforcer.intent.sdn
+        source = intents.node(flow.selector.source) or name(flow.source.switch)
+        target = intents.node(flow.selector.target) or name(flow.target.switch)
+        rates[source, target] += flow.rate_mbps
+    if intents.plan:
+        planned, sdn = intents.plan.plan.network, intents.plan.sdn
         nodes |= {node.id: node for node in planned.nodes if node.id in nodes or node.id not in sdn}
         delays = {frozenset((x.source, x.target)): x.delay_ms for x in planned.links}
         links = [
@@ -34,10 +36,6 @@ def live_network(controller: Controller) -> Network:
             for x in planned.links
             if (ends := {x.source, x.target}) - sdn and ends <= nodes.keys()
         ]
-        for key, circuit in enforcer.circuits.all.items():
-            source, target = map(enforcer.node, key)
-            if source and target:
-                rates[source, target] += enforcer.guard.sent_mbps(circuit)
     demands = (
         Flow(a, b, round(mbps, 6))
         for (a, b), mbps in rates.items()

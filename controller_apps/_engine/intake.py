@@ -1,10 +1,10 @@
 """What packet-ins mean: a probe, a host that is new or has moved, or the start of a flow."""
 
 from collections import deque
-from collections.abc import Iterable
+from typing import NamedTuple
 
-from controller_apps._core.addresses import ALIAS, PORT, is_ours
-from controller_apps._core.context import Context, log
+from controller_apps._core.addresses import ALIAS, LABEL, PORT, is_ours
+from controller_apps._core.context import Context
 from controller_apps._core.frames import (
     CONTROLLER_MAC,
     PROBE_ETHERTYPE,
@@ -13,34 +13,37 @@ from controller_apps._core.frames import (
     readdressed,
 )
 from controller_apps._core.messages import PacketIn, Port
+from controller_apps._core.selector import Selector
 from controller_apps._engine.flows import Flows
-from controller_apps._logic.plan.enforcer import Enforcer
-from controller_apps._rules.pipeline import FlowKey
-from controller_apps._services.gate import Gate
-from controller_apps._services.relay import Relay
+from controller_apps._engine.presence import Presence
+from controller_apps._engine.transit import Transit
+from controller_apps._intents.intents import Intents
+from controller_apps._rules.compiler import is_plain
+from controller_apps._services.services import Services
 from controller_apps._view.discovery import Discovery, Role
-from controller_apps._view.hosts import Hosts
+from controller_apps._view.view import View
 
 _MAX_EARLY_FRAMES = 256
 
 
+class Takers(NamedTuple):
+    """The parts that a frame can be for."""
+
+    discovery: Discovery
+    presence: Presence
+    services: Services
+    flows: Flows
+    transit: Transit
+
+
 class Intake:
-    def __init__(
-        self,
-        context: Context,
-        discovery: Discovery,
-        gate: Gate,
-        hosts: Hosts,
-        relay: Relay,
-        flows: Flows,
-    ) -> None:
-        self.enforcer: Enforcer | None = None
+    def __init__(self, context: Context, view: View, intents: Intents, takers: Takers) -> None:
         self._context = context
-        self._discovery = discovery
-        self._gate = gate
-        self._hosts = hosts
-        self._relay = relay
-        self._flows = flows
+        self._view = view
+        self._hosts = view.hosts
+        self._intents = intents
+        self._discovery, self._presence, services, self._flows, self._transit = takers
+        self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
         self._early: dict[Port, deque[Frame]] = {}
 
     def end_probation(self, port: Port, role: Role) -> None:
@@ -49,30 +52,42 @@ class Intake:
         for frame in early if role is Role.EDGE else ():
             self._from_host(port, frame)
 
+    def hand_over(self, switch: int) -> None:
+        """Drop the frames that wait there: only its master may start their flows.
+
+        A second owner would never hear that an entry fell idle, and would lay it again.
+        """
+        self._early = {port: x for port, x in self._early.items() if port.switch != switch}
+
     def packet_in(self, packet: PacketIn) -> None:
         port, frame = packet.port, parse_frame(packet.frame)
         self._context.counts["packet_ins"] += 1
-        if not self._is_within_limit(port, frame) or frame is None:
+        role = self._discovery.role(port)
+        is_free = frame is not None and self._is_free(port, role, frame)
+        if not (is_free or self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)):
+            return
+        if frame is None:
             return
         if frame.ethertype == PROBE_ETHERTYPE:
-            if not (self.enforcer and frame.source.startswith(PORT)):
-                self._discovery.on_probe(port, frame.data)
-            elif not self._to_steward(port, frame):
-                self.enforcer.segments.on_probe(port, frame.data)
+            self._on_probe(port, frame)
             return
         if frame.is_bpdu:
             self._discovery.on_bpdu(port)
+        if frame.source.startswith(LABEL):
+            if role is Role.LINK or self._view.address(port) == frame.target:
+                self._transit.carry(port, frame)
+            return
         # A switch's own network stack may chatter on its ports. That is no host.
         ours = frame.source == CONTROLLER_MAC or frame.source in self._discovery.port_macs
         if ours or is_ours(frame.source) or not frame.forwardable:
             return
-        match self._discovery.role(port):
+        match role:
             case Role.EDGE:
                 self._from_host(port, frame)
-            case Role.LEGACY if self.enforcer and not self._to_steward(port, frame):
-                self._from_island(self.enforcer, port, frame)
+            case Role.LEGACY if not self._to_leader(port, frame):
+                self._from_segment(port, frame)
             case Role.LINK:
-                self._in_transit(port, frame)
+                self._from_link(port, frame, referred=False)
             case Role.PROBATION:
                 early = self._early.setdefault(port, deque())
                 if len(early) < _MAX_EARLY_FRAMES:
@@ -82,153 +97,103 @@ class Intake:
         """A packet-in at another controller's switch. It is never passed on again."""
         if (frame := parse_frame(data)) is None:
             return
-        role, steward = self._discovery.role(port), self.enforcer and self.enforcer.active
+        role, leads = self._discovery.role(port), self._context.leads
         if frame.ethertype == PROBE_ETHERTYPE and not frame.source.startswith(PORT):
             self._discovery.on_probe(port, data)
         elif role is Role.LINK:
-            self._flows.carry(FlowKey(frame.source, frame.target), port.switch, data)
-        elif steward and role is Role.EDGE and self._hosts.port(frame.source) == port:
-            self._pass_on(port, frame, referred=True)
-        elif steward and role in (Role.LEGACY, Role.RESERVED):
+            self._from_link(port, frame, referred=True)
+        elif leads and role is Role.EDGE and self._hosts.port(frame.source) == port:
+            self._pass_on(port, frame)
+        elif leads and role in (Role.LEGACY, Role.RESERVED):
             self.packet_in(PacketIn(port, data))
 
-    def _is_within_limit(self, port: Port, frame: Frame | None) -> bool:
+    def _is_free(self, port: Port, role: Role, frame: Frame) -> bool:
         """Free of charge are a link's probes, and frames that only wait for their flow's rules."""
-        role = self._discovery.role(port)
-        if frame and frame.ethertype == PROBE_ETHERTYPE:
-            if role is Role.LINK:
-                return True
-        elif frame and not frame.resolves_address and self._is_under_way(port, frame):
-            return True
-        return self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)
+        if frame.ethertype == PROBE_ETHERTYPE:
+            return role is Role.LINK
+        if frame.source.startswith(LABEL):
+            return role is not Role.EDGE and self._transit.is_expected(port, frame)
+        if frame.resolves_address or not self._flows.by_host.sent_by(frame.source):
+            return False
+        flow = self._flows.all.get(self._intents.classify(frame.source, frame.target, frame.data))
+        return flow is not None and not flow.refusal and (flow.source == port or role is Role.LINK)
 
-    def _is_under_way(self, port: Port, frame: Frame) -> bool:
-        key = FlowKey(frame.source, frame.target)
-        if flow := self._flows.all.get(key):
-            return not flow.refusal and (
-                flow.source == port or self._discovery.role(port) is Role.LINK
-            )
-        circuit = self.enforcer.circuits.all.get(key) if self.enforcer else None
-        return circuit is not None and self._hosts.port(key.source) == port
+    def _on_probe(self, port: Port, frame: Frame) -> None:
+        if not (self._intents.plan and frame.source.startswith(PORT)):
+            self._discovery.on_probe(port, frame.data)
+        elif not self._to_leader(port, frame):
+            self._view.segments.on_probe(port, frame.data)
 
-    def _to_steward(self, port: Port, frame: Frame) -> bool:
+    def _to_leader(self, port: Port, frame: Frame) -> bool:
         """Say whether the plan's flows are another controller's business, and tell it if so."""
-        if self._context.peers is None or not self.enforcer or self.enforcer.active:
+        if self._context.peers is None or self._context.leads:
             return False
         self._context.peers.refer(None, port, frame.data)
         return True
 
-    def _in_transit(self, port: Port, frame: Frame) -> None:
-        key, source = FlowKey(frame.source, frame.target), self._hosts.port(frame.source)
-        if key in self._flows.all or not (self._context.peers and source):
-            self._flows.carry(key, port.switch, frame.data)
-        else:
+    def _from_link(self, port: Port, frame: Frame, *, referred: bool) -> None:
+        """Only a plain flow's frames cross a link under their own addresses."""
+        pair, source = Selector(frame.source, frame.target), self._hosts.port(frame.source)
+        if flow := self._flows.all.get(pair):
+            if is_plain(flow):
+                self._flows.carry(pair, port.switch, frame.data)
+        elif self._context.peers and source and not referred:
             self._context.peers.refer(source.switch, port, frame.data)
 
     def _from_host(self, port: Port, frame: Frame) -> None:
         if self._relay.is_echo(port, frame) or not self._gate.admits_host(port, frame):
             return
-        self._learn(port, frame)
+        self._presence.place(frame.source, port)
+        if frame.claims and any(frame.claims):
+            self._hosts.claim(frame.source, frame.claims)
+            self._discovery.serves_hosts(port)
         if frame.target != CONTROLLER_MAC and self._hosts.port(frame.target) != port:
             self._pass_on(port, frame)
 
-    def _from_island(self, enforcer: Enforcer, port: Port, frame: Frame) -> None:
+    def _from_segment(self, port: Port, frame: Frame) -> None:
         """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
-        legacy = enforcer.legacy
+        aliases = self._aliases
         if not self._gate.admits_host(port, frame):
             return
-        at_gateway = legacy.hear(port, frame)
-        if key := legacy.recall(frame):
+        at_gateway = aliases.hear(port, frame)
+        if pair := aliases.recall(frame):
             if not at_gateway:
-                legacy.teach(key)
-            elif real := parse_frame(readdressed(frame.data, *key)):
+                aliases.announce(pair)
+            elif real := parse_frame(readdressed(frame.data, pair.source, pair.target)):
                 self._pass_on(port, real)
         elif frame.target.startswith(ALIAS) and at_gateway:
             self._relay.search(port, frame, flood=False, anyone=True)
         elif frame.multicast and at_gateway:
-            legacy.overheard(frame)
+            aliases.overheard(frame)
             self._relay.broadcast(port, frame)
 
-    def _pass_on(self, port: Port, frame: Frame, *, referred: bool = False) -> None:
-        key, enforcer = FlowKey(frame.source, frame.target), self.enforcer
+    def _pass_on(self, port: Port, frame: Frame) -> None:
         target = self._hosts.port(frame.target)
-        if self._relay.hybrid and self._to_steward(port, frame):
+        if self._intents.hybrid and self._to_leader(port, frame):
             return
         if frame.multicast:
             self._relay.broadcast(port, frame)
         elif target is None:
             # A flood could take a frame past the functions, sensors or meters that it should meet.
-            self._relay.search(port, frame, flood=enforcer is None)
+            self._relay.search(port, frame, flood=self._intents.plan is None)
         elif frame.resolves_address:
             self._relay.deliver(port, frame.target, frame)
-        elif enforcer and enforcer.concerns(key):
-            circuits = enforcer.circuits
-            if not self._to_steward(port, frame) and (
-                key in circuits.all
-                or self._gate.admits_flow(port, circuits.by_host, len(circuits.all))
-            ):
-                enforcer.carry(key, frame.data)
-        elif not referred:
-            if key not in self._flows.all:
-                if not self._gate.admits_flow(port, self._flows.by_host, len(self._flows.all)):
-                    return
-                self._flows.start(key, port, target)
-                self._discovery.serves_hosts(port)
-                self._discovery.serves_hosts(target)
-            self._flows.carry(key, port.switch, frame.data)
+        else:
+            self._to_flow(port, target, frame)
 
-    def _learn(self, port: Port, frame: Frame) -> None:
-        self._place(frame.source, port)
-        if frame.claims and any(frame.claims):
-            self._hosts.claim(frame.source, frame.claims)
-            self._discovery.serves_hosts(port)
-
-    def _place(self, mac: str, port: Port) -> None:
-        if (before := self._hosts.port(mac)) == port:
+    def _to_flow(self, port: Port, target: Port, frame: Frame) -> None:
+        flows, selector = (
+            self._flows,
+            self._intents.classify(frame.source, frame.target, frame.data),
+        )
+        if not flows.owns(selector):
+            if self._intents.steers(selector):
+                self._to_leader(port, frame)
             return
-        if self.enforcer:
-            self.enforcer.legacy.forget(mac)
-        self._hosts.place(mac, port)
-        if before is None:
-            log.debug("host %s is on %s", mac, self._context.name(port))
-        else:
-            log.info("host %s has moved to %s", mac, self._context.name(port))
-            self._flows.host_moved(mac, port)
-            if self.enforcer:
-                self.enforcer.host_moved(mac)
-
-    def mirror_host(self, mac: str, port: Port, addresses: Iterable[bytes], legacy: bool) -> None:
-        """What another controller has learnt."""
-        if legacy and self.enforcer:
-            self.enforcer.legacy.settle(mac, port)
-        else:
-            self._place(mac, port)
-        for address in addresses:
-            self._hosts.claim(mac, address)
-
-    def recall_host(self, mac: str, port: Port) -> None:
-        """A switch has a rule for this host. What we know ourselves is newer."""
-        may_serve = self._discovery.role(port) in (Role.PROBATION, Role.EDGE)
-        if may_serve and self._gate.may_be_at(mac, port) and self._hosts.port(mac) in (None, port):
-            self._hosts.place(mac, port)
-
-    def has_flows(self, mac: str) -> bool:
-        if self._flows.by_host[mac] or (self.enforcer and self.enforcer.circuits.by_host[mac]):
-            return True
-        return any(mac in key for key in self._flows.foreign)
-
-    def attached(self, port: Port) -> list[str]:
-        """The hosts on a port, without those on a legacy switch behind it."""
-        legacy = self.enforcer.legacy.legacy if self.enforcer else ()
-        return [mac for mac in self._hosts.on(port) if mac not in legacy]
-
-    def forget_hosts(self, port: Port) -> None:
-        for mac in self.attached(port):
-            self.forget_host(mac)
-
-    def forget_host(self, mac: str) -> None:
-        for flow in self._flows.of_host(mac):
-            self._flows.end(flow)
-        if self.enforcer:
-            self.enforcer.host_gone(mac)
-        self._hosts.forget(mac)
+        if selector not in flows.all:
+            if not self._gate.admits_flow(port, flows.by_host, len(flows.all)):
+                return
+            flows.start(selector, port, target)
+            self._discovery.serves_hosts(port)
+            self._discovery.serves_hosts(target)
+        flows.carry(selector, port.switch, frame.data)

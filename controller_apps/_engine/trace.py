@@ -1,11 +1,17 @@
-"""Follow a flow through the rules that the switches have confirmed."""
+"""What is true of a flow now, by the rules that the switches have confirmed."""
 
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
-from controller_apps._core.messages import Port, Rule
+from controller_apps._core.messages import Place, Port
+from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
-from controller_apps._logic.plan.circuits import slot
-from controller_apps._rules.pipeline import FlowKey, Place, flow_slot, is_of_flow, routed_flow
+from controller_apps._intents.orders import Drain
+from controller_apps._rules.reader import Trail
+from controller_apps._rules.slots import in_port, labelled_place, plain_place
+
+Status = Literal["installing", "installed", "failed"]
 
 
 class Step(NamedTuple):
@@ -18,86 +24,99 @@ class Step(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Without a `problem` the flow arrives. Without `steps` it has no first rule."""
+    """Without a `problem` the flow arrives. Without `steps` it has no entry."""
 
     steps: list[Step]
     problem: str | None
 
 
-def trace(controller: Controller, key: FlowKey) -> Trace:
-    enters, addresses = controller.hosts.port(key.source), key
-    circuit = controller.enforcer.circuits.all.get(key) if controller.enforcer else None
-    if circuit and circuit.entry and (match := circuit.entry.slot.match).in_port:
-        enters = Port(circuit.entry.switch, match.in_port)
-        addresses = FlowKey(key.source, match.eth_dst or key.target)
-    steps: list[Step] = []
-    seen = set()
-    while enters and (enters, addresses) not in seen:
-        seen.add((enters, addresses))
-        switch = controller.name(enters.switch)
-        if enters.switch not in controller.tables:
-            return Trace(steps, f"{switch} is not connected")
-        if (rule := _rule(controller, enters, addresses)) is None:
-            return Trace(steps, f"{switch} has no rule for it")
-        if (leaves := _exit(controller, enters.switch, rule)) is None:
-            return Trace([*steps, Step(enters, None)], f"{switch} drops it")
-        if rule.sends:
-            addresses = FlowKey(rule.sends[-1].source, rule.sends[-1].target)
-        after, through = _far_side(controller, leaves, addresses)
-        steps.append(Step(enters, leaves, rule.backup, through))
-        if after is None:
-            arrives = through or leaves == controller.hosts.port(key.target)
-            problem = f"{controller.name(leaves)} leads nowhere"
-            return Trace(steps, None if arrives and addresses.target == key.target else problem)
-        enters = after
-    return Trace(steps, "it runs in a loop" if steps else "its source is not known")
+def trace(controller: Controller, flow: Selector) -> Trace:
+    """A step names its backup only if the rules behind that lead to the target."""
+    view, reader, name = controller.view, controller.writer.reader, controller.name
+    if (enters := controller.hosts.port(flow.source)) is None:
+        return Trace([], "its source is not known")
+    trail, steps = _trail(controller, flow, enters), []
+    for step in trail.steps:
+        enters = in_port(step.place) if step.place.slot.match.in_port else enters
+        group = step.rule.failover
+        backup = (
+            group.backup if group and reader.has_backup(step, flow.headers, flow.target) else None
+        )
+        steps.append(Step(enters, step.leaves, backup, view.between(step.leaves)))
+        if step.hop is None:
+            break
+        # Only the leader knows which functions and segments work.
+        if not view.works(step.hop) and (controller.context.leads or not steps[-1].through):
+            return Trace(steps, f"{name(step.leaves)} leads nowhere")
+        enters = step.hop.enters
+    if trail.loops:
+        return Trace(steps, "it runs in a loop")
+    if (end := trail.ends) is None:
+        last = trail.steps[-1]
+        arrives = steps[-1].through or last.leaves == controller.hosts.port(flow.target)
+        problem = f"{name(last.leaves)} leads nowhere"
+        return Trace(steps, None if arrives and last.target == flow.target else problem)
+    if end.switch not in controller.tables:
+        return Trace(steps, f"{name(end.switch)} is not connected")
+    if controller.tables.held(end):
+        return Trace([*steps, Step(enters, None)], f"{name(end.switch)} drops it")
+    return Trace(steps, f"{name(end.switch)} has no rule for it")
 
 
-def users(controller: Controller, what: int | Port) -> list[FlowKey]:
+def unprotected(controller: Controller, found: Trace) -> list[Port]:
+    """The ports towards other switches whose failure would stop the flow."""
+    functions, last = controller.view.functions, found.steps[-1:]
+    links = (x for x in found.steps if x.through or x not in last or found.problem)
+    return [x.leaves for x in links if x.leaves and x.leaves not in functions and not x.backup]
+
+
+def status(controller: Controller, selector: Selector) -> tuple[Status, str | None]:
+    """With the reason for a failure, or with what an installed flow has to do without."""
+    flows = controller.flows
+    if flow := flows.all.get(selector):
+        installed, reason = flows.is_installed(flow), flows.trouble(flow)
+    elif flow := flows.foreign.get(selector):
+        installed, reason = flow.route is not None and not flow.installing, flow.refusal
+    else:
+        unseen = [x for x in (selector.source, selector.target) if not controller.hosts.port(x)]
+        return ("failed", f"host {unseen[0]} has not been seen") if unseen else ("installing", None)
+    if flow.route is None and reason:
+        return "failed", reason
+    return "installed" if installed else "installing", reason
+
+
+def statuses(controller: Controller, flows: Iterable[Selector]) -> Counter[Status]:
+    return Counter(status(controller, flow)[0] for flow in flows)
+
+
+def users(controller: Controller, what: Drain) -> list[Selector]:
     """The flows that cross a link, or pass through a switch on their way to another."""
     ends = {what, controller.topology.beyond(what)} if isinstance(what, Port) else set()
-    owners = controller.enforcer.circuits.owners if controller.enforcer else {}
-    keys = set()
-    for switch in {what} if isinstance(what, int) else {end.switch for end in ends if end}:
-        for rule in controller.tables.rules(switch) if switch in controller.tables else ():
-            circuit = owners.get(Place(switch, rule.slot))
-            if is_of_flow(rule.slot) and (
-                key := circuit.key if circuit else routed_flow(rule.slot)
-            ):
-                keys.add(key)
+    switches = {what} if isinstance(what, int) else {end.switch for end in ends if end}
+    flows, tables = controller.flows, controller.tables
+    suspects = {
+        flow
+        for switch in switches
+        for rule in (tables.rules(switch) if switch in tables else ())
+        for flow in controller.writer.installer.owners(Place(switch, rule.slot))
+    }
+    suspects.update(x for x, flow in flows.foreign.items() if flow.intent.planned or x.headers)
 
     def uses(steps: list[Step]) -> bool:
         if isinstance(what, Port):
             return any(step.leaves and step.leaves in ends for step in steps)
-        return any(step.enters.switch == what for step in steps[1:-1])
+        passed = [step.enters.switch for step in steps]
+        return what in passed and what not in (passed[0], passed[-1])
 
-    return sorted(key for key in keys if uses(trace(controller, key).steps))
-
-
-def _rule(controller: Controller, enters: Port, addresses: FlowKey) -> Rule | None:
-    slots = slot(enters, *addresses), flow_slot(addresses, enters.number), flow_slot(addresses)
-    return next(filter(None, (controller.tables.held(enters.switch, x) for x in slots)), None)
+    return [flow for flow in suspects if uses(trace(controller, flow).steps)]
 
 
-def _exit(controller: Controller, switch: int, rule: Rule) -> Port | None:
-    if rule.sends:
-        return Port(switch, rule.sends[-1].port)
-    return controller.topology.way_out(switch, rule)
-
-
-def _far_side(
-    controller: Controller, leaves: Port, addresses: FlowKey
-) -> tuple[Port | None, str | None]:
-    topology, enforcer = controller.topology, controller.enforcer
-    if topology.is_usable(leaves):
-        return topology.beyond(leaves), None
-    if enforcer is None:
-        return None, None
-    for hop in enforcer.functions:
-        if hop.leaves == leaves:
-            return hop.enters, hop.function
-    segments = enforcer.segments
-    if leaves not in segments.legacy:
-        return None, None
-    ports = (port for port in segments.legacy if segments.macs[port] == addresses.target)
-    return next(ports, None), "legacy switches"
+def _trail(controller: Controller, flow: Selector, enters: Port) -> Trail:
+    hosts, target = controller.hosts, flow.target
+    if flow.source in hosts.legacy:
+        target = hosts.aliases.peek(flow.pair)
+    entries = [labelled_place(enters, flow.source, target, flow.headers)]
+    if flow.headers is None:
+        entries += (plain_place(flow, enters, by_port) for by_port in (True, False))
+    entry = next(filter(controller.tables.held, entries), entries[-1])
+    return controller.writer.reader.trail(entry)

@@ -5,202 +5,324 @@ Only rules that differ are written, and every write that is safe now is sent now
 - No write may close a loop, whichever of the writes in flight have landed.
 - While a flow's packets still arrive, a rule is turned only when everything downstream of it is
   confirmed and packets under way have drained. So the flow loses nothing.
+- No packet gets past a function or a trap by a mix of old and new rules.
 - A rule gets its backup only when the detours behind it are confirmed.
-- Rules that are no longer needed go last.
+- Rules that are no longer needed go last, an entry before the rest.
 
 A new or broken flow has nothing to lose, so it normally needs a single round.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 
 from controller_apps._core.context import Context
-from controller_apps._core.messages import Port, Rule
+from controller_apps._core.messages import ADMIT, Place, Rule
+from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
+from controller_apps._install.meters import Meters
 from controller_apps._install.tables import Tables
-from controller_apps._rules.pipeline import FlowKey, Place, place_of
-from controller_apps._view.topology import Topology
+from controller_apps._rules.program import NOTHING, Program, Rules
+from controller_apps._rules.reader import Reader
+from controller_apps._rules.slots import in_port, plain_flow
 
 # Time for packets on the old path to leave it, and for a switch's caches to follow its tables.
 DRAIN_S = 0.1
+# The same where that path may lead through functions and legacy switches.
+_LONG_DRAIN_S = 0.5
 
-Rules = dict[Place, Rule]
 
-
-@dataclass
+@dataclass(slots=True)
 class _Job:
-    key: FlowKey
-    path: Rules = field(default_factory=dict)  # in order
-    spares: Rules = field(default_factory=dict)  # on detours
-    drained_at: float = 0.0
+    """`claims` are its places in table 0, whose slots do not say which flow they serve."""
+
+    flow: Selector
+    program: Program = NOTHING
+    claims: dict[Place, None] = field(default_factory=dict)
+    changed_at: float = 0.0
     suspended: bool = False
 
 
-class Rollout:
+class Installer:
     """A flow is `unconfirmed` until it has its path, and `unfinished` until it has its backups."""
 
-    def __init__(self, context: Context, topology: Topology, tables: Tables) -> None:
+    def __init__(self, context: Context, tables: Tables, reader: Reader) -> None:
+        self.meters = Meters(context, tables)
+        self.unconfirmed: set[Selector] = set()
+        self.unfinished: set[Selector] = set()
         self._context = context
-        self._topology = topology
         self._tables = tables
-        self._jobs: dict[FlowKey, _Job] = {}
-        self._touched: dict[FlowKey, None] = {}
-        self._draining: Timers[FlowKey] = Timers()
-        self.unconfirmed: set[FlowKey] = set()
-        self.unfinished: set[FlowKey] = set()
+        self._reader = reader
+        self._jobs: dict[Selector, _Job] = {}
+        self._claimants: dict[Place, tuple[Selector, ...]] = {}  # only traps have several
+        self._touched: dict[Selector, None] = {}
+        self._draining: Timers[Selector] = Timers()
 
-    def aim(self, key: FlowKey, path: Rules, spares: Rules | None = None) -> None:
+    def __contains__(self, flow: Selector) -> bool:
+        return flow in self._jobs
+
+    def aim(self, flow: Selector, program: Program) -> None:
         """Set the rules that a flow should have."""
-        job = self._jobs.setdefault(key, _Job(key))
-        job.path, job.spares, job.suspended = path, spares or {}, False
-        self.touch(key)
+        job = self._jobs.get(flow) or self._jobs.setdefault(flow, _Job(flow))
+        if (entry := program.entry) and entry.slot.table == ADMIT:
+            meter = self.meters.use(flow, entry, program.limit)
+            path = {**program.path, entry: replace(program.path[entry], meter=meter)}
+            program = program._replace(path=path)
+            self._claim(job, (*path, *program.spares, *program.traps))
+        elif job.claims:
+            self.meters.release(flow)
+        job.program, job.suspended = program, False
+        self.touch(flow)
 
-    def __contains__(self, key: FlowKey) -> bool:
-        return key in self._jobs
+    def claim(self, flow: Selector, places: Iterable[Place]) -> None:
+        """Count labelled rules that were found in the switches as this flow's."""
+        self._claim(self._jobs.setdefault(flow, _Job(flow, suspended=True)), places)
+        self.touch(flow)
 
-    def release(self, key: FlowKey) -> None:
-        """Forget a flow, and leave its rules as they are."""
-        self._jobs.pop(key, None)
-        self.unconfirmed.discard(key)
-        self.unfinished.discard(key)
+    def release(self, flow: Selector) -> list[Place]:
+        """Forget a flow, and leave its rules as they are. Return the places that it had claimed."""
+        self.unconfirmed.discard(flow)
+        self.unfinished.discard(flow)
+        if (job := self._jobs.pop(flow, None)) is None or not job.claims:
+            return []
+        self.meters.release(flow)
+        places = list(job.claims)
+        for place in places:
+            self._unclaim(job, place)
+        return places
 
-    def suspend(self, key: FlowKey) -> None:
+    def suspend(self, flow: Selector) -> None:
         """Write nothing for this flow until it is aimed again: its path is no longer possible."""
-        if job := self._jobs.get(key):
+        if job := self._jobs.get(flow):
             job.suspended = True
 
-    def touch(self, key: FlowKey) -> None:
+    def touch(self, flow: Selector) -> None:
         """Look at this flow again: one of its rules has changed."""
-        if job := self._jobs.get(key):
-            job.drained_at = self._context.now + DRAIN_S
-            self._touched[key] = None
-            self.unconfirmed.add(key)
-            self.unfinished.add(key)
+        if job := self._jobs.get(flow):
+            job.changed_at = self._context.now
+            self._touched[flow] = None
+            self.unconfirmed.add(flow)
+            self.unfinished.add(flow)
 
-    def path(self, key: FlowKey) -> Rules:
-        return self._jobs[key].path if key in self._jobs else {}
+    def owners(self, place: Place) -> tuple[Selector, ...]:
+        """A plain rule's flow counts even if it is not ours."""
+        flow = plain_flow(place.slot)
+        return (flow,) if flow else self._claimants.get(place, ())
 
-    def expected(self, key: FlowKey) -> Rules:
+    def program(self, flow: Selector) -> Program:
+        return self._jobs[flow].program if flow in self._jobs else NOTHING
+
+    def expected(self, flow: Selector) -> Rules:
         """The flow's rules once the writes in flight have landed."""
-        places = self._tables.places(key)
-        return {place: rule for place in places if (rule := self._tables.expected(*place))}
+        job = self._jobs.get(flow)
+        places = self._places(job) if job else self._tables.places(flow)
+        return {place: rule for place in places if (rule := self._tables.expected(place))}
 
-    def delivers(self, key: FlowKey, source: Port, target: Port) -> bool:
-        """Whether a flow with failover gets through now, on its path or on a detour."""
-        job = self._jobs.get(key)
-        return job is not None and self._walks(job, place_of(key, source, by_port=True), target)
+    def changes(self, program: Program) -> list[Place]:
+        """The rules that a program's path would need written."""
+        entry, held = program.entry, self._tables.held
+        rules = {**program.traps, **program.path}
+        if entry and program.limit and (rule := held(entry)):
+            if rule.meter is not None or entry.switch in self.meters.lacking:
+                rules[entry] = replace(rules[entry], meter=rule.meter)
+            else:
+                return [entry]
+        return [place for place, rule in rules.items() if not self._serves(place, rule)]
 
-    def advance(self) -> list[FlowKey]:
+    def delivers(self, flow: Selector) -> bool:
+        """Whether the confirmed rules take a flow to its target now, perhaps on a detour."""
+        job = self._jobs.get(flow)
+        if job is None or (entry := job.program.entry) is None:
+            return False
+        entries = [entry]
+        if entry.slot.table == ADMIT and not self._tables.held(entry):
+            entries = list(filter(self._is_entry, self._places(job)))
+        return any(self._reader.arrives(self._reader.trail(x), flow.target) for x in entries)
+
+    def advance(self) -> list[Selector]:
         """Send what can be sent. Return the flows whose paths have just been confirmed."""
-        self._touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
-        confirmed = []
-        for job in filter(None, map(self._jobs.get, self._touched)):
+        touched, self._touched, confirmed = self._touched, {}, []
+        touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
+        for job in filter(None, map(self._jobs.get, touched)):
             if job.suspended or not self._lay_path(job):
                 continue
-            if job.key in self.unconfirmed:
-                self.unconfirmed.remove(job.key)
-                confirmed.append(job.key)
+            if job.flow in self.unconfirmed:
+                self.unconfirmed.remove(job.flow)
+                confirmed.append(job.flow)
             if self._lay_backups(job):
-                self.unfinished.discard(job.key)
+                self.unfinished.discard(job.flow)
                 self._clean_up(job)
-        self._touched.clear()
+        self.meters.advance()
         return confirmed
 
     def _lay_path(self, job: _Job) -> bool:
-        tables = self._tables
-        if not tables.places(job.key):  # nothing to clash with
-            for place, rule in reversed(job.path.items()):
-                tables.write(*place, rule)
-            return not job.path
-        stale = [
-            place for place, rule in reversed(job.path.items()) if not self._serves(place, rule)
-        ]
-        if all(tables.pending(*place) for place in stale):
-            return not stale
-        working = self._works(job)
+        tables, path = self._tables, job.program.path
+        if not job.claims and not tables.places(job.flow):  # nothing to clash with
+            for place in reversed(list(path)):
+                tables.write(place, path[place])
+            return not path
+        traps = self._lay(job.program.traps)
+        stale = [place for place in reversed(list(path)) if not self._serves(place, path[place])]
+        if all(map(tables.pending, stale)):
+            return not stale and traps and self._close(self._old_entries(job))
+        entry, working = job.program.entry, self.delivers(job.flow)
+        if entry and job.program.returns and self._would_skip(job, entry):
+            self._close([entry])
+            return False
         for place in stale:
-            if tables.pending(*place) or self._closes_loop(job, place):
+            if tables.pending(place) or self._closes_loop(job, place):
                 continue
-            turns_traffic = working and tables.held(*place) is not None
-            if not turns_traffic or (place == stale[0] and self._drained(job)):
-                self._tables.write(*place, job.path[place])
-        return not stale
+            if place == entry and place.slot.table == ADMIT:
+                # An older member drops a labelled packet that reaches a switch before its rule.
+                turns = working or (self._context.has_older_peers and len(path) > 1)
+                if not self._may_enter(job, place, stale, traps):
+                    continue
+            else:
+                turns = working and tables.held(place) is not None
+            if turns and (place != stale[0] or (working and not self._drained(job))):
+                continue
+            if self._may_return(job, place):
+                self._write(place, path[place])
+        return False
+
+    def _may_enter(self, job: _Job, entry: Place, stale: Collection[Place], traps: bool) -> bool:
+        """An old entry on another port closes first: a legacy switch may flood a packet to both."""
+        elsewhere = [place for place in self._old_entries(job) if in_port(place) != in_port(entry)]
+        returns = (place for place, _ in job.program.returns)
+        return self._close(elsewhere) and traps and not any(place in stale for place in returns)
+
+    def _may_return(self, job: _Job, place: Place) -> bool:
+        """Behind an entry that has just been closed, a function may still hold packets."""
+        entry, held = job.program.entry, self._tables.held
+        if (
+            entry is None
+            or place not in dict(job.program.returns)
+            or held(entry)
+            or not held(place)
+        ):
+            return True
+        return not self._tables.pending(entry) and self._drained(job, _LONG_DRAIN_S)
+
+    def _would_skip(self, job: _Job, entry: Place) -> bool:
+        """Whether turning a function's packets to their new way could spare them another function.
+
+        A function does not say where in its chain a packet was. If both what came before it and
+        what comes after it have changed, the flow must pause.
+        """
+        trail = self._reader.trail(entry, live=False)
+        old, new = [x for x in trail.hops if x.function], [hop for _, hop in job.program.returns]
+        old_names, new_names = ([hop.function for hop in hops] for hops in (old, new))
+        return any(
+            old_names[:was] != new_names[:now]
+            and (trail.exit is None or old_names[was:] != new_names[now:])
+            for now, hop in enumerate(new)
+            if hop in old
+            for was in [old.index(hop)]
+        )
 
     def _lay_backups(self, job: _Job) -> bool:
-        tables = self._tables
-        if any(place.switch not in tables for place in job.spares):
+        tables, program = self._tables, job.program
+        if any(place.switch not in tables for place in program.spares):
             return False  # new detours are on their way
-        for rules in (job.spares, job.path):
-            stale = [
-                p for p, rule in rules.items() if tables.pending(*p) or tables.held(*p) != rule
-            ]
-            for place in stale:
-                # A spare that exists may have been on the flow's way until just now.
-                in_use = rules is job.spares and tables.held(*place)
-                if not tables.pending(*place) and (not in_use or self._drained(job)):
-                    self._tables.write(*place, rules[place])
-            if stale:
-                return False
-        return True
+        stale = [place for place, rule in program.spares.items() if not self._holds(place, rule)]
+        for place in stale:
+            # A spare that exists may have been on the flow's way until just now.
+            if not tables.pending(place) and (not tables.held(place) or self._drained(job)):
+                tables.write(place, program.spares[place])
+        return not stale and self._lay(program.path)
 
     def _clean_up(self, job: _Job) -> None:
-        places = self._tables.places(job.key)
-        leftovers = [p for p in places if p not in job.path and p not in job.spares]
-        if not job.path and not leftovers:
-            del self._jobs[job.key]
-        elif leftovers and (not job.path or self._drained(job)):
-            for place in leftovers:
-                if not self._tables.pending(*place):
-                    self._tables.write(*place, None)
+        leftovers = [place for place in self._places(job) if not job.program.has(place)]
+        for place in [place for place in leftovers if place in job.claims]:
+            if self._is_empty(place) or len(self._claimants[place]) > 1:
+                self._unclaim(job, place)
+                leftovers.remove(place)
+        if not leftovers:
+            if not job.program.path:
+                del self._jobs[job.flow]
+        elif any(place in job.claims for place in leftovers):
+            if self._drained(job, _LONG_DRAIN_S):
+                self._close(leftovers)
+        elif not job.program.path or self._drained(job):
+            self._close(leftovers)
+
+    def _lay(self, rules: Rules) -> bool:
+        """Write those that differ, and say whether the switches hold them all."""
+        stale = [place for place, rule in rules.items() if not self._holds(place, rule)]
+        for place in stale:
+            if not self._tables.pending(place):
+                self._write(place, rules[place])
+        return not stale
+
+    def _close(self, places: Collection[Place]) -> bool:
+        """Delete these rules, and say whether they are all gone."""
+        for place in places:
+            if self._tables.held(place) and not self._tables.pending(place):
+                self._tables.write(place, None)
+        return all(map(self._is_empty, places))
+
+    def _write(self, place: Place, rule: Rule) -> None:
+        if place.switch in self._tables:  # or else the flow is about to be rerouted
+            self._tables.write(place, rule)
+
+    def _places(self, job: _Job) -> Collection[Place]:
+        plain = self._tables.places(job.flow)
+        return [*plain, *job.claims] if job.claims else plain
+
+    def _old_entries(self, job: _Job) -> list[Place]:
+        """They hide the rest of a new program, so it is not confirmed before they are gone."""
+        return [x for x in job.claims if not job.program.has(x) and self._is_entry(x)]
+
+    def _is_entry(self, place: Place) -> bool:
+        rules = self._tables.held(place), self._tables.expected(place)
+        return any(rule and rule.idle_s for rule in rules)
+
+    def _is_empty(self, place: Place) -> bool:
+        return not (self._tables.held(place) or self._tables.pending(place))
+
+    def _holds(self, place: Place, rule: Rule) -> bool:
+        return not self._tables.pending(place) and self._tables.held(place) == rule
 
     def _serves(self, place: Place, rule: Rule) -> bool:
         """Whether a place does, and will go on doing, what `rule` does, backups aside."""
-        if (held := self._tables.held(*place)) is None:
+        if (held := self._tables.held(place)) is None:
             return False
         return all(
-            other is not None and (other.output, other.idle_s) == (rule.output, rule.idle_s)
-            for other in (held, self._tables.expected(*place))
+            other is rule or (other is not None and _usual_way(other) == _usual_way(rule))
+            for other in (held, self._tables.expected(place))
         )
 
-    def _drained(self, job: _Job) -> bool:
-        if self._context.now < job.drained_at:
-            self._draining.set(job.key, job.drained_at)
+    def _drained(self, job: _Job, wait_s: float = DRAIN_S) -> bool:
+        if self._context.now < job.changed_at + wait_s:
+            self._draining.set(job.flow, job.changed_at + wait_s)
             return False
         return True
 
-    def _works(self, job: _Job) -> bool:
-        """Whether the confirmed rules take a packet to where the wanted ones would."""
-        last = next(reversed(job.path))
-        return self._walks(job, next(iter(job.path)), self._exit(last, job.path[last]))
-
-    def _walks(self, job: _Job, place: Place | None, goal: Port | None) -> bool:
-        places = self._tables.places(job.key)
-        for _ in places:
-            if place is None or place not in places:
-                break
-            rule = self._tables.held(*place)
-            port = self._exit(place, rule)
-            if port is None or port == goal or not self._topology.is_usable(port):
-                return port is not None and port == goal
-            place = self._next(job, place, rule)
-        return False
-
     def _closes_loop(self, job: _Job, start: Place) -> bool:
-        places, seen = self._tables.places(job.key), set()
-        ahead = [self._next(job, start, job.path[start])]
+        tables, headers, seen = self._tables, job.flow.headers, set()
+        ahead = [self._reader.step(start, job.program.path[start], headers)]
         while ahead:
-            place = ahead.pop()
+            step = ahead.pop()
+            if step is None or (place := step.after) is None or place in seen:
+                continue
             if place == start:
                 return True
-            if place is not None and place in places and place not in seen:
-                seen.add(place)
-                ahead.append(self._next(job, place, self._tables.held(*place)))
-                ahead.append(self._next(job, place, self._tables.expected(*place)))
+            seen.add(place)
+            held, expected = tables.held(place), tables.expected(place)
+            rules = (held,) if held is expected else (held, expected)
+            ahead += (self._reader.step(place, rule, headers) for rule in rules)
         return False
 
-    def _exit(self, place: Place, rule: Rule | None) -> Port | None:
-        return self._topology.way_out(place.switch, rule) if rule else None
+    def _claim(self, job: _Job, places: Iterable[Place]) -> None:
+        for place in places:
+            if place not in job.claims:
+                job.claims[place] = None
+                self._claimants[place] = (*self._claimants.get(place, ()), job.flow)
 
-    def _next(self, job: _Job, place: Place, rule: Rule | None) -> Place | None:
-        port = self._exit(place, rule)
-        entry = port and self._topology.beyond(port)
-        return entry and place_of(job.key, entry, by_port=place.slot.match.in_port is not None)
+    def _unclaim(self, job: _Job, place: Place) -> None:
+        del job.claims[place]
+        if others := tuple(flow for flow in self._claimants.pop(place) if flow != job.flow):
+            self._claimants[place] = others
+
+
+def _usual_way(rule: Rule) -> object:
+    return rule.output, rule.idle_s, rule.sends, rule.meter, rule.watched

@@ -1,49 +1,72 @@
-"""The meters on the switches. Rules that name the same owner and rate share one."""
+"""The meters on the switches. Entries with the same limit share one."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
 
 from controller_apps._core.context import Context, log
-from controller_apps._core.messages import OUR_METERS, Refused
+from controller_apps._core.messages import OUR_METERS, Place, Refused
+from controller_apps._core.selector import Selector
 from controller_apps._install.tables import Tables
+from controller_apps._intents.intent import Limit
+
+_TIDY_S = 1.0
 
 
 class Meters:
+    """In a cluster only the leader makes and deletes them."""
+
     def __init__(self, context: Context, tables: Tables) -> None:
+        self.lacking: set[int] = set()  # the switches that have refused one
         self._context = context
         self._tables = tables
-        self._numbers: dict[int, dict[Hashable, int]] = defaultdict(dict)
+        self._numbers: dict[int, dict[Limit, int]] = defaultdict(dict)
         self._xids: dict[int, dict[int, int]] = defaultdict(dict)
-        self._lacking: set[int] = set()
+        self._users: dict[Selector, tuple[int, int]] = {}  # each with its switch and its meter
+        self._tidy_at = 0.0
 
-    def get(self, switch: int, owner: Hashable, mbps: float, found: int | None) -> int | None:
-        """None if the switch has refused meters. `found` is the one that the rule uses now."""
-        numbers, kbps = self._numbers[switch], min(max(1, round(mbps * 1000)), 2**32 - 1)
-        if switch in self._lacking:
+    def use(self, flow: Selector, entry: Place, limit: Limit | None) -> int | None:
+        """The meter for a flow's entry. The one that it has is kept if it fits."""
+        self.release(flow)
+        switch = entry.switch
+        if limit is None or switch in self.lacking:
             return None
-        if (owner, kbps) not in numbers:
-            held = self._tables.meters(switch)
-            if found is None or held.get(found) != kbps or found in numbers.values():
-                found = next(number for number in OUR_METERS if number not in held)
-                self._xids[switch][found] = self._tables.add_meter(switch, found, kbps)
-            numbers[owner, kbps] = found
-        return numbers[owner, kbps]
+        numbers, held = self._numbers[switch], self._tables.meters(switch)
+        if limit not in numbers:
+            kbps = min(max(1, round(limit.mbps * 1000)), 2**32 - 1)
+            number = rule.meter if (rule := self._tables.held(entry)) else None
+            if number is None or held.get(number) != kbps or number in numbers.values():
+                number = next(number for number in OUR_METERS if number not in held)
+                self._xids[switch][number] = self._tables.add_meter(switch, number, kbps)
+            numbers[limit] = number
+        self._users[flow] = switch, numbers[limit]
+        return numbers[limit]
 
-    def tidy(self, switches: Iterable[int], wanted: set[tuple[int, int | None]]) -> None:
-        """Call this while no rule is on its way in: a meter takes its rules with it."""
-        for switch in filter(self._tables.meters, switches):
-            used = {rule.meter for rule in self._tables.rules(switch)}
-            for number in list(self._tables.meters(switch)):
-                if number not in used and (switch, number) not in wanted:
-                    self._tables.delete_meter(switch, number)
-            held = self._tables.meters(switch)
-            self._numbers[switch] = {k: n for k, n in self._numbers[switch].items() if n in held}
+    def release(self, flow: Selector) -> None:
+        self._users.pop(flow, None)
+
+    def advance(self) -> None:
+        """A meter takes its rules with it, so none goes while a rule may be on its way in."""
+        if self._context.now < self._tidy_at or not self._context.leads:
+            return
+        self._tidy_at, tables = self._context.now + _TIDY_S, self._tables
+        wanted = set(self._users.values())
+        for switch in tables:
+            held = tables.meters(switch)
+            unwanted = {number for number in held if (switch, number) not in wanted}
+            if unwanted and not tables.is_busy(switch):
+                for number in unwanted - {rule.meter for rule in tables.rules(switch)}:
+                    tables.delete_meter(switch, number)
+                self._numbers[switch] = {
+                    x: n for x, n in self._numbers[switch].items() if n in held
+                }
 
     def on_refused(self, error: Refused) -> bool:
         """Say whether this is the first meter that the switch refuses."""
-        if error.switch in self._lacking or error.xid not in self._xids[error.switch].values():
+        numbers = [number for number, xid in self._xids[error.switch].items() if xid == error.xid]
+        for number in numbers:
+            self._tables.meter_refused(error.switch, number)
+        if error.switch in self.lacking or not numbers:
             return False
-        self._lacking.add(error.switch)
+        self.lacking.add(error.switch)
         name = self._context.name(error.switch)
         log.warning("switch %s refused a meter (%s); it enforces no rates", name, error.reason)
         return True
@@ -51,4 +74,4 @@ class Meters:
     def forget(self, switch: int) -> None:
         self._numbers.pop(switch, None)
         self._xids.pop(switch, None)
-        self._lacking.discard(switch)
+        self.lacking.discard(switch)

@@ -1,10 +1,9 @@
-"""Keep the rules that need no rollout in place. Whoever adds them sees to their order."""
+"""Keep the rules that belong to no flow in place."""
 
 from controller_apps._core.context import Context
-from controller_apps._core.messages import Rule, Slot
+from controller_apps._core.messages import Place, Rule, Slot
 from controller_apps._core.timing import Timers
 from controller_apps._install.tables import Tables
-from controller_apps._rules.pipeline import Place, is_of_circuit
 
 
 class StandingRules:
@@ -12,7 +11,6 @@ class StandingRules:
         self._context = context
         self._strays: Timers[Place] = Timers()
         self._tables = tables
-        self.keeps_circuits = True  # in a cluster, only the steward does
         self._wanted: dict[int, dict[Slot, Rule]] = {}
         self._unchecked: dict[Place, None] = {}
         self.unanswered: set[Place] = set()
@@ -21,21 +19,14 @@ class StandingRules:
         self._wanted.setdefault(switch, {})[rule.slot] = rule
         self.check(switch, rule.slot)
 
-    def wants(self, switch: int, rule: Rule) -> bool:
-        return self._wanted.get(switch, {}).get(rule.slot) == rule
-
     def remove(self, switch: int, rule: Rule) -> None:
         place = Place(switch, rule.slot)
         if self._wanted.get(switch, {}).pop(rule.slot, None) or place in self._strays:
             self._strays.cancel(place)
             self.check(*place)
 
-    def release(self, switch: int, slot: Slot) -> None:
-        """Leave a rule as it is for `reconnect_s`, and delete it then unless it is wanted again."""
-        self._wanted.get(switch, {}).pop(slot, None)
-        self.found(switch, slot)
-
     def found(self, switch: int, slot: Slot) -> None:
+        """Leave a rule as it is for `reconnect_s`, and delete it then unless it is wanted."""
         deadline = self._context.now + self._context.settings.reconnect_s
         self._strays.set(Place(switch, slot), deadline)
 
@@ -58,15 +49,10 @@ class StandingRules:
     def advance(self) -> None:
         self._unchecked.update(dict.fromkeys(self._strays.pop_due(self._context.now)))
         for place in self._unchecked:
-            if not self._keeps(place) or self._tables.pending(*place):
+            if not self._tables.is_local(place.switch) or self._tables.pending(place):
                 continue
             rule = self._wanted.get(place.switch, {}).get(place.slot)
-            if rule != self._tables.held(*place) and (rule or place not in self._strays):
-                self._tables.write(*place, rule)
+            if rule != self._tables.held(place) and (rule or place not in self._strays):
+                self._tables.write(place, rule)
                 self.unanswered.add(place)
         self._unchecked.clear()
-
-    def _keeps(self, place: Place) -> bool:
-        if is_of_circuit(place.slot):
-            return self.keeps_circuits and place.switch in self._tables
-        return self._tables.is_local(place.switch)

@@ -1,7 +1,7 @@
 """What each switch's tables hold, and the writes that a barrier has yet to confirm."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from controller_apps._core.context import Context, log
@@ -15,17 +15,19 @@ from controller_apps._core.messages import (
     DeleteMeter,
     DeleteRule,
     Failover,
+    Place,
     Refused,
     Rule,
     RuleRemoved,
     Slot,
     TableChange,
 )
+from controller_apps._core.selector import Selector
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._install.arrivals import Arrival
 from controller_apps._install.groups import Groups
 from controller_apps._install.speeds import Speeds
-from controller_apps._rules.pipeline import FlowKey, Place, routed_flow
+from controller_apps._rules.slots import family
 
 # A switch is given up when a barrier takes longer than this. Published per-rule times reach 450 ms.
 _PATIENCE_S = 5.0
@@ -38,9 +40,8 @@ _CLOSED_S = 5.0
 class Write:
     """One change to one slot. `rule` None deletes."""
 
-    switch: int
+    place: Place
     xid: int
-    slot: Slot
     rule: Rule | None
     refused: bool = False
     removed: bool = False
@@ -76,7 +77,7 @@ class Tables:
         self._context = context
         self._speeds = speeds
         self._switches: dict[int, _Switch] = {}
-        self._places: dict[FlowKey, dict[Place, None]] = {}
+        self._places: dict[Hashable, dict[Place, None]] = {}
         self._remote_writes: list[Write] = []
         self._written: dict[int, None] = {}
         self._barriers_sent: Counter[int] = Counter()
@@ -87,6 +88,9 @@ class Tables:
 
     def __contains__(self, switch: object) -> bool:
         return switch in self._switches
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._switches)
 
     def is_local(self, switch: int) -> bool:
         return switch in self._switches and not self._switches[switch].remote
@@ -102,8 +106,9 @@ class Tables:
         state = self._switches[switch] = _Switch(Groups(arrival.groups), meters)
         for xid, rule in rules:
             unique = self._next_xid(state.by_xid) if xid in state.by_xid else xid
-            state.held[rule.slot] = state.by_xid[unique] = Write(switch, unique, rule.slot, rule)
-            self._index(switch, rule.slot)
+            place = Place(switch, rule.slot)
+            state.held[rule.slot] = state.by_xid[unique] = Write(place, unique, rule)
+            self._index(place)
         self._fence(switch)  # an empty barrier times the round trip
 
     def mirror(self, switch: int, rules: Iterable[Rule], meters: Mapping[int, int]) -> None:
@@ -115,16 +120,14 @@ class Tables:
     def mirror_rule(self, place: Place, rule: Rule | None) -> None:
         held = self._switches[place.switch].held
         if rule:
-            held[place.slot] = Write(place.switch, 0, place.slot, rule)
+            held[place.slot] = Write(place, 0, rule)
         else:
             held.pop(place.slot, None)
-        self._index(*place)
+        self._index(place)
 
     def take_remote_writes(self) -> list[Write]:
         writes, self._remote_writes = self._remote_writes, []
-        return [
-            w for w in writes if self.is_remote(w.switch) and self.pending(w.switch, w.slot) is w
-        ]
+        return [w for w in writes if self.is_remote(w.place.switch) and self.pending(w.place) is w]
 
     def on_written(
         self, switch: int, xid: int, holds: Rule | None, refused: bool, closed: bool, groups: bool
@@ -135,23 +138,23 @@ class Tables:
         ):
             return []
         state, write.refused = self._switches[switch], refused
-        del state.pending[write.slot]
+        del state.pending[write.place.slot]
         state.groups.refused = not groups
         if closed and refused:
             self.closed.set(switch, self._context.now + _CLOSED_S)
-        self.mirror_rule(Place(switch, write.slot), holds)
+        self.mirror_rule(write.place, holds)
         return [write]
 
-    def disconnect(self, switch: int) -> list[Slot]:
-        """Forget a switch, and return the slots that were in use on it."""
+    def disconnect(self, switch: int) -> list[Place]:
+        """Forget a switch, and return the places that were in use on it."""
         state = self._switches.pop(switch)
         self._written.pop(switch, None)
         self._overdue.cancel(switch)
         self.closed.cancel(switch)
-        slots = list(state.held | state.pending)
-        for slot in slots:
-            self._index(switch, slot)
-        return slots
+        places = [Place(switch, slot) for slot in state.held | state.pending]
+        for place in places:
+            self._index(place)
+        return places
 
     def rules(self, switch: int) -> list[Rule]:
         return [write.rule for write in self._switches[switch].held.values() if write.rule]
@@ -162,25 +165,27 @@ class Tables:
     def meters(self, switch: int) -> dict[int, int]:
         return self._switches[switch].meters
 
-    def flows(self) -> Collection[FlowKey]:
-        """The routed flows that have a rule anywhere."""
-        return self._places.keys()
+    def plain_flows(self) -> list[Selector]:
+        """Those that have a rule anywhere."""
+        return [key for key in self._places if isinstance(key, Selector)]
 
-    def places(self, key: FlowKey) -> Collection[Place]:
-        """Where a routed flow has a rule, or a write on its way."""
-        return self._places.get(key, ())
+    def places(self, family: Hashable) -> Collection[Place]:
+        """Where the rules of one `slots.family` are, or have a write on its way."""
+        return self._places.get(family, ())
 
-    def held(self, switch: int, slot: Slot) -> Rule | None:
-        write = self._switches[switch].held.get(slot)
+    def held(self, place: Place) -> Rule | None:
+        state = self._switches.get(place.switch)
+        write = state and state.held.get(place.slot)
         return write.rule if write else None
 
-    def pending(self, switch: int, slot: Slot) -> Write | None:
-        return self._switches[switch].pending.get(slot)
+    def pending(self, place: Place) -> Write | None:
+        state = self._switches.get(place.switch)
+        return state.pending.get(place.slot) if state else None
 
-    def expected(self, switch: int, slot: Slot) -> Rule | None:
+    def expected(self, place: Place) -> Rule | None:
         """What the slot will hold once the write in flight has landed."""
-        write = self.pending(switch, slot)
-        return write.rule if write and not write.refused else self.held(switch, slot)
+        write = self.pending(place)
+        return write.rule if write and not write.refused else self.held(place)
 
     def is_busy(self, switch: int) -> bool:
         return bool(self._switches[switch].pending)
@@ -210,13 +215,14 @@ class Tables:
     def request_barrier(self, switch: int) -> None:
         self._written[switch] = None
 
-    def write(self, switch: int, slot: Slot, rule: Rule | None) -> Write:
+    def write(self, place: Place, rule: Rule | None) -> Write:
+        switch, slot = place
         state = self._switches[switch]
         failover = rule.failover if rule and not state.remote else None
         group = self._group(switch, failover) if failover else None
-        write = Write(switch, self._next_xid(state.by_xid), slot, rule)
+        write = Write(place, self._next_xid(state.by_xid), rule)
         state.pending[slot] = state.by_xid[write.xid] = write
-        self._index(switch, slot)
+        self._index(place)
         if state.remote:
             self._remote_writes.append(write)
             return write
@@ -237,6 +243,9 @@ class Tables:
         self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
         self._fence(switch)  # it must exist before the rule that names it
         return xid
+
+    def meter_refused(self, switch: int, meter: int) -> None:
+        self._switches[switch].meters.pop(meter, None)
 
     def delete_meter(self, switch: int, meter: int) -> None:
         self._switches[switch].meters.pop(meter, None)
@@ -259,15 +268,17 @@ class Tables:
         self._speeds.observe(reply.switch, fence.changes, fence.sent_at)
         state.replied_at = now
         for write in fence.writes:
-            del state.pending[write.slot]
+            del state.pending[write.place.slot]
             # A refused deletion counts as done: asking again would only be refused again.
-            if not (write.refused and write.rule) and (old := state.held.pop(write.slot, None)):
+            if not (write.refused and write.rule) and (
+                old := state.held.pop(write.place.slot, None)
+            ):
                 del state.by_xid[old.xid]
             if write.rule and not (write.refused or write.removed):
-                state.held[write.slot] = write
+                state.held[write.place.slot] = write
             else:
                 del state.by_xid[write.xid]
-            self._index(reply.switch, write.slot)
+            self._index(write.place)
         self._watch(reply.switch)
         return fence.writes
 
@@ -282,37 +293,39 @@ class Tables:
         write.refused = True
         if write.rule and write.rule.failover and not state.groups.find(write.rule.failover):
             return  # it was the group that did not fit, not the rule
+        if write.rule and write.rule.meter is not None and write.rule.meter not in state.meters:
+            return  # or the meter
         self.closed.set(error.switch, self._context.now + _CLOSED_S)
         if self._complaints.allow(error.switch, self._context.now):
             log.warning(
                 "switch %s refused a rule in table %d (%s); routing round it for %g s",
                 self._context.name(error.switch),
-                write.slot.table,
+                write.place.slot.table,
                 error.reason,
                 _CLOSED_S,
             )
 
-    def on_removed(self, removed: RuleRemoved) -> Slot | None:
-        """Return the slot that is now empty, unless a write to it is on its way anyhow."""
+    def on_removed(self, removed: RuleRemoved) -> Place | None:
+        """Return the place that is now empty, unless a write to it is on its way anyhow."""
         state = self._switches[removed.switch]
         write = state.by_xid.get(removed.xid)
         if write is None:
             return None
-        if state.held.get(write.slot) is not write:
+        if state.held.get(write.place.slot) is not write:
             write.removed = True
             return None
-        del state.held[write.slot], state.by_xid[write.xid]
-        self._index(removed.switch, write.slot)
-        return None if write.slot in state.pending else write.slot
+        del state.held[write.place.slot], state.by_xid[write.xid]
+        self._index(write.place)
+        return None if write.place.slot in state.pending else write.place
 
-    def _index(self, switch: int, slot: Slot) -> None:
-        if (key := routed_flow(slot)) is None:
+    def _index(self, place: Place) -> None:
+        if (key := family(place)) is None:
             return
-        state, places = self._switches.get(switch), self._places.setdefault(key, {})
-        if state and (slot in state.held or slot in state.pending):
-            places[Place(switch, slot)] = None
+        state, places = self._switches.get(place.switch), self._places.setdefault(key, {})
+        if state and (place.slot in state.held or place.slot in state.pending):
+            places[place] = None
         else:
-            places.pop(Place(switch, slot), None)
+            places.pop(place, None)
             if not places:
                 del self._places[key]
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from controller_apps._core.context import Context, log
+from controller_apps._core.selector import Selector
 from controller_apps._install.speeds import Speeds
 from controller_apps._install.tables import Tables
-from controller_apps._rules.pipeline import FlowKey
 
 _KEPT = 100
 BOUNDS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
@@ -28,7 +28,7 @@ class Update:
     """`changes` is the solver's count for each switch. `measured_ms` ends at the last barrier."""
 
     verb: str
-    flows: tuple[FlowKey, ...]
+    flows: tuple[Selector, ...]
     changes: Counter[int]
     started: float
     predicted_ms: float
@@ -41,11 +41,11 @@ class Updates:
         self._context = context
         self._tables = tables
         self._speeds = speeds
-        self._open: dict[FlowKey, Update] = {}
+        self._open: dict[Selector, Update] = {}
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self.recent: deque[Update] = deque(maxlen=_KEPT)
 
-    def begin(self, verb: str, keys: Iterable[FlowKey], changes: Counter[int]) -> None:
+    def begin(self, verb: str, keys: Iterable[Selector], changes: Counter[int]) -> None:
         """Call this before the changes are written."""
         if not (flows := tuple(keys)):
             return
@@ -62,7 +62,7 @@ class Updates:
             self.confirm(key)  # an earlier update of this flow is overtaken
             self._open[key] = update
 
-    def confirm(self, key: FlowKey) -> None:
+    def confirm(self, key: Selector) -> None:
         update = self._open.pop(key, None)
         if update is None:
             return

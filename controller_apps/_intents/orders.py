@@ -1,80 +1,93 @@
-"""What an operator has asked for while the controller runs: flows to keep, and drains."""
+"""The flows that the settings name, and what an operator asks for while the controller runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from controller_apps._core.context import NOTABLE, Context, log
+from controller_apps._core.headers import EVERYTHING
 from controller_apps._core.messages import Port
-from controller_apps._engine.flows import Flows
-from controller_apps._install.tables import Tables
-from controller_apps._rules.pipeline import FlowKey
-from controller_apps._view.hosts import Hosts
-from controller_apps._view.topology import Topology
+from controller_apps._core.selector import Selector
+from controller_apps._intents.matches import Choice, to_headers
+from netmodel import Match
 from netmodel.shared import FlowSettings
 
-_ROUND_S = 0.5
+Drain = int | Port  # a switch, or a link by either end
+
+
+class FlowName(NamedTuple):
+    """A flow as users name it. Switches may need several selectors for it."""
+
+    source: str
+    target: str
+    match: Match | None = None
+
+    @classmethod
+    def of(cls, flow: FlowSettings) -> "FlowName":
+        return cls(flow.source, flow.target, flow.match or None)
+
+    @property
+    def pair(self) -> Selector:
+        return Selector(self.source, self.target)
+
+    @property
+    def selectors(self) -> list[Selector]:
+        parts = (None if part == EVERYTHING else part for part in to_headers(self.match))
+        return [Selector(self.source, self.target, part) for part in parts]
 
 
 class Orders:
-    """`is_free` says whether a flow is neither the plan's nor about to be adopted."""
+    """`added` flows stand in for those of the same name in the settings.
 
-    def __init__(
-        self,
-        context: Context,
-        topology: Topology,
-        tables: Tables,
-        hosts: Hosts,
-        flows: Flows,
-        is_free: Callable[[FlowKey], bool],
-    ) -> None:
-        self.on_change: Callable[[FlowKey | Port | int], None] = lambda _: None
-        self.added: dict[FlowKey, FlowSettings] = {}
+    Each of `listeners` is told of every flow and every drain that comes or goes.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.listeners: list[Callable[[FlowName | Drain], None]] = []
+        self.added: dict[FlowName, FlowSettings] = {}
+        self.drained: set[Drain] = set()
+        self.by_pair: dict[Selector, Choice[FlowSettings]] = {}
         self._context = context
-        self._topology = topology
-        self._tables = tables
-        self._hosts = hosts
-        self._flows = flows
-        self._is_free = is_free
-        self._settings = dict(flows.given)
-        self._next_round = 0.0
+        self._settings = {FlowName.of(flow): flow for flow in context.settings.flows}
+        self._flows: dict[Selector, dict[FlowName, FlowSettings]] = {}
+        self._kept: dict[FlowName, list[Selector]] = {}
+        for name in self._settings:
+            self._index(name)
 
-    def add_flow(self, wanted: FlowSettings) -> None:
-        """A flow that exists keeps its rules, as far as they suit."""
-        key = FlowKey(wanted.source, wanted.target)
-        self.added[key] = self._flows.given[key] = wanted
-        if flow := self._flows.all.get(key):
-            self._flows.release(flow)
-            self._flows.adopt(key, flow.source, flow.target, ())
-        self._next_round = 0.0
-        self.on_change(key)
+    def kept(self) -> Iterator[Selector]:
+        """The flows that should have their rules even while idle."""
+        return (selector for selectors in self._kept.values() for selector in selectors)
 
-    def remove_flow(self, key: FlowKey, *, tell_owner: bool = False) -> None:
-        """Its rules go. Its next packet starts it again, like any other flow."""
-        if self.added.pop(key, None):
-            del self._flows.given[key]
-            self._flows.given.update({key: self._settings[key]} if key in self._settings else {})
-            self.on_change(key)
-        if flow := self._flows.all.get(key):
-            self._flows.end(flow)
-        elif tell_owner and self._context.peers and (foreign := self._flows.foreign.get(key)):
-            self._context.peers.end_flow(foreign.source.switch, key)
+    def add_flow(self, flow: FlowSettings) -> None:
+        self.added[name := FlowName.of(flow)] = flow
+        self._index(name)
+        self._tell(name)
 
-    def drain(self, what: int | Port, drained: bool) -> None:
-        if (what in self._topology.drained) == drained:
+    def remove_flow(self, name: FlowName) -> None:
+        if self.added.pop(name, None):
+            self._index(name)
+            self._tell(name)
+
+    def drain(self, what: Drain, drained: bool) -> None:
+        if (what in self.drained) == drained:
             return
         kind, name = "link at" if isinstance(what, Port) else "switch", self._context.name(what)
         log.info("%s %s is %s", kind, name, "drained" if drained else "in use again", extra=NOTABLE)
-        self._topology.drain(what, drained)
-        self._flows.leave_drains()
-        self._flows.reconsider()
-        self.on_change(what)
+        (self.drained.add if drained else self.drained.discard)(what)
+        self._tell(what)
 
-    def advance(self) -> None:
-        if self._context.now < self._next_round:
-            return
-        self._next_round = self._context.now + _ROUND_S
-        for key, wanted in self._flows.given.items():
-            if wanted.keep and key not in self._flows.all:
-                source, target = map(self._hosts.port, key)
-                ours = source and self._tables.is_local(source.switch)
-                if ours and source and target and source != target and self._is_free(key):
-                    self._flows.start(key, source, target)
+    def _index(self, name: FlowName) -> None:
+        flows = self._flows.setdefault(name.pair, {})
+        flows.pop(name, None)
+        self._kept.pop(name, None)
+        if flow := self.added.get(name) or self._settings.get(name):
+            flows[name] = flow
+            if flow.keep:
+                self._kept[name] = name.selectors
+        if flows:
+            self.by_pair[name.pair] = Choice((x.match, x) for x in flows.values())
+        else:
+            del self._flows[name.pair], self.by_pair[name.pair]
+
+    def _tell(self, what: FlowName | Drain) -> None:
+        for listener in self.listeners:
+            listener(what)

@@ -1,38 +1,37 @@
 """What a plan asks of the live network, in terms of datapath ids."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx as nx
 
-from netmodel import EmbeddedChain, InputError, Plan
+from controller_apps._intents.intent import Demands, Limit, Reservation
+from controller_apps._intents.matches import Choice
+from netmodel import EmbeddedChain, Function, InputError, Match, Plan
 from netmodel.shared import Settings, some, unknown
+from solvers.shared import link_delays_ms
 
 Pair = tuple[str | None, str | None]
 _FAR = 99
 
 
-@dataclass(frozen=True)
-class Policy:
-    """For the traffic from one node to another.
+class Planned(NamedTuple):
+    """What one chain, or one rate, gives its packets."""
 
-    `legs` are the planned hops between SDN switches, before the first function, between each two
-    and after the last. `stops` are the switches at which the functions should run.
+    demands: Demands
+    reservation: Reservation | None = None
+    limit: Limit | None = None
+
+
+class RunningPlan:
+    """Raises `InputError` if the plan cannot be run with these settings.
+
+    `chains` and `rates` are by the nodes at their ends. `gateways` has the first SDN switch that
+    `protect` planned for each node.
     """
-
-    functions: tuple[str, ...] = ()
-    stops: tuple[int | None, ...] = ()
-    legs: tuple[frozenset[tuple[int, int]], ...] = (frozenset(),)
-    rate_mbps: float | None = None
-    guarded: bool = False
-    refusal: str | None = None
-
-
-class Intent:
-    """Raises `InputError` if the plan cannot be run with these settings."""
 
     def __init__(self, plan: Plan, settings: Settings) -> None:
         self.plan = plan
@@ -46,18 +45,12 @@ class Intent:
         self.homes = {host.mac: host.node for host in settings.hosts if host.node}
         self._check_settings(settings, names)
         sensing = plan.sensors
-        self.targets = frozenset(sensing.targets if sensing else ())
+        self._targets = frozenset(sensing.targets if sensing else ())
         self._need_sdn("sensors", sensing.sensors if sensing else ())
         self.sensors = frozenset(self.dpids[name] for name in (sensing.sensors if sensing else ()))
-        self._chains: dict[Pair, EmbeddedChain] = {}
-        for chain in plan.chains.chains if plan.chains else ():
-            self._add_chain(chain)
-        self._rates: dict[Pair, list[tuple[float, Sequence[str]]]] = defaultdict(list)
-        for path, mbps in (
-            zip(plan.rates.paths, plan.rates.rates_mbps, strict=True) if plan.rates else ()
-        ):
-            if path:
-                self._rates[path[0], path[-1]].append((mbps, path))
+        self._taken_mbps: dict[tuple[str, str], float] = defaultdict(float)
+        self.chains = _by_ends(self._read_chains())
+        self.rates = _by_ends(self._read_rates())
         firsts = (
             zip(plan.protect.paths, plan.protect.first_switches, strict=True)
             if plan.protect
@@ -66,25 +59,9 @@ class Intent:
         self.gateways = {path[0]: first for path, first in firsts if path and first}
         self._lengths: dict[str, dict[str, int]] = {}
 
-    def policy(self, source: str | None, target: str | None) -> Policy | None:
-        """Planned flows between the same nodes cannot be told apart, so their rates add up."""
-        chain, rated = self._chains.get((source, target)), self._rates.get((source, target))
-        guarded = target in self.targets and source != target and bool(self.sensors)
-        rate_mbps = sum(mbps for mbps, _ in rated) if rated else None
-        if chain and not chain.path:
-            return Policy(refusal=f'the plan refuses chain "{chain.name}"')
-        if chain and chain.path:
-            cuts = [0, *(step.position or 0 for step in chain.functions), len(chain.path) - 1]
-            return Policy(
-                functions=tuple(step.name for step in chain.functions),
-                stops=tuple(self.dpids.get(step.node or "") for step in chain.functions),
-                legs=tuple(self._hops(chain.path[a : b + 1]) for a, b in pairwise(cuts)),
-                rate_mbps=rate_mbps,
-                guarded=guarded,
-            )
-        if rated:
-            return Policy(legs=(self._hops(max(rated)[1]),), rate_mbps=rate_mbps, guarded=guarded)
-        return Policy(guarded=True) if guarded else None
+    def is_guarded(self, source: str | None, target: str | None) -> bool:
+        """Whether the traffic between two nodes should pass a sensor."""
+        return target in self._targets and source != target and bool(self.sensors)
 
     def rank(self, switch: int, site: str) -> int:
         """A controller's place among a switch's master and backups. Others come after them all."""
@@ -92,23 +69,99 @@ class Intent:
         line = (placed.mapping.get(node), *placed.backups.get(node, ())) if placed else ()
         return line.index(site) if site in line else len(line)
 
-    def distance(self, node: str | None, switch: int) -> int:
-        """In the plan's links."""
-        if (name := self.nodes.get(switch)) is None:
+    def gateway_rank(self, mac: str, switch: int) -> int:
+        """How ill a switch suits a legacy host: the planned one least, and then by distance."""
+        node, name = self.homes.get(mac, ""), self.nodes.get(switch)
+        if name is None:
             return _FAR
+        if self.gateways.get(node) == name:
+            return -1
         if name not in self._lengths:
             self._lengths[name] = nx.single_source_shortest_path_length(self.graph, name)
-        return self._lengths[name].get(node or "", _FAR)
+        return self._lengths[name].get(node, _FAR)
+
+    def delay_ms(self, first: str | None, second: str | None) -> float:
+        """Of the link between two nodes, as the planners take it. 0 if the plan has none."""
+        return self._delays_ms.get(frozenset((first, second)), 0.0)
+
+    def capacity_mbps(self, first: str, second: str) -> float:
+        """Of the widest link between two nodes: a flow takes only one of several."""
+        links = self.graph.get_edge_data(first, second, default={}).values()
+        return float(max((link["mbps"] for link in links), default=0.0))
 
     @cached_property
     def graph(self) -> nx.MultiGraph:
         network = self.plan.network
-        graph = nx.MultiGraph((x.source, x.target) for x in network.links if x.source != x.target)
+        graph = nx.MultiGraph()
         graph.add_nodes_from(node.id for node in network.nodes)
+        graph.add_edges_from(
+            (x.source, x.target, {"mbps": x.capacity_mbps})
+            for x in network.links
+            if x.source != x.target
+        )
         return graph
 
-    def _hops(self, path: Sequence[str]) -> frozenset[tuple[int, int]]:
-        return frozenset(pairwise(self.dpids[name] for name in path if name in self.sdn))
+    @cached_property
+    def _delays_ms(self) -> dict[frozenset[str | None], float]:
+        network = self.plan.network
+        pairs = zip(network.links, link_delays_ms(network, []), strict=True)
+        slowest_first = sorted(pairs, key=lambda pair: -pair[1])
+        return {frozenset((link.source, link.target)): ms for link, ms in slowest_first}
+
+    def _read_chains(self) -> Iterator[tuple[Pair, Match | None, Planned]]:
+        """Chains that switches cannot tell apart are one chain, with the sum of their rates."""
+        alike: dict[tuple[Pair, Match | None], list[EmbeddedChain]] = defaultdict(list)
+        for chain in self.plan.chains.chains if self.plan.chains else ():
+            same = alike[(chain.source, chain.target), chain.match or None]
+            same.append(chain)
+            if [step.name for step in chain.functions] != [step.name for step in same[0].functions]:
+                raise InputError(
+                    f'chains "{same[0].name}" and "{chain.name}" join the same nodes through other '
+                    "functions; switches cannot tell their traffic apart. Give one a `match`"
+                )
+            nodes = [step.node for step in chain.functions if step.node]
+            self._need_sdn(f'the functions of "{chain.name}"', nodes)
+        for (ends, match), chains in alike.items():
+            yield ends, match, self._read_chain(chains, ("chain", ends, match))
+
+    def _read_chain(self, chains: Sequence[EmbeddedChain], pool: object) -> Planned:
+        chain = chains[0]
+        if not chain.path or not self.plan.chains:
+            return Planned(Demands(refusal=f'the plan refuses chain "{chain.name}"'))
+        known = {function.name: function for function in self.plan.chains.functions}
+        functions = tuple(known.get(x.name) or Function(x.name, ()) for x in chain.functions)
+        cuts = [0, *(step.position or 0 for step in chain.functions), len(chain.path) - 1]
+        legs = tuple(chain.path[a : b + 1] for a, b in pairwise(cuts))
+        mbps = leg_mbps = sum(other.rate_mbps for other in chains if other.path)
+        for leg, function in zip(legs, (*functions, None), strict=True):
+            self._take(leg, leg_mbps)
+            leg_mbps *= function.compression if function else 1
+        limits = [x.max_latency_ms for x in chains if x.max_latency_ms is not None]
+        demands = Demands(functions, planned=legs, max_latency_ms=min(limits, default=None))
+        return Planned(demands, Reservation(mbps, pool, estimated=True))
+
+    def _read_rates(self) -> Iterator[tuple[Pair, Match | None, Planned]]:
+        """Flows that switches cannot tell apart get their sum, on the fastest one's path."""
+        if not (rates := self.plan.rates):
+            return
+        alike: dict[tuple[Pair, Match | None], list[tuple[float, tuple[str, ...]]]]
+        alike = defaultdict(list)
+        matches = rates.matches or (None,) * len(rates.paths)
+        for path, mbps, match in zip(rates.paths, rates.rates_mbps, matches, strict=True):
+            if path:
+                alike[(path[0], path[-1]), match or None].append((mbps, path))
+        for (ends, match), flows in alike.items():
+            mbps, path, pool = sum(mbps for mbps, _ in flows), max(flows)[1], ("rate", ends, match)
+            # Rates fill links to the brim, so they may book only what the rest of the plan leaves.
+            left = (self.capacity_mbps(*x) - self._taken_mbps[x] for x in pairwise(path))
+            booked_mbps = max(0.0, min([mbps, *left]))
+            self._take(path, booked_mbps)
+            reservation = Reservation(booked_mbps, pool, elastic=True, estimated=True)
+            yield ends, match, Planned(Demands(planned=(path,)), reservation, Limit(mbps, pool))
+
+    def _take(self, path: Sequence[str], mbps: float) -> None:
+        for link in pairwise(path):
+            self._taken_mbps[link] += mbps
 
     def _check_settings(self, settings: Settings, names: Sequence[str]) -> None:
         if len(self.dpids) < len(self.nodes):
@@ -122,18 +175,13 @@ class Intent:
                 f"the settings' hosts do not fit the plan: {unknown('node', node, names)}"
             )
 
-    def _add_chain(self, chain: EmbeddedChain) -> None:
-        wanted = [step.name for step in chain.functions]
-        other = self._chains.setdefault((chain.source, chain.target), chain)
-        if wanted != [step.name for step in other.functions]:
-            raise InputError(
-                f'chains "{other.name}" and "{chain.name}" join the same nodes through other '
-                "functions; switches cannot tell their traffic apart"
-            )
-        self._need_sdn(
-            f'the functions of "{chain.name}"', [s.node for s in chain.functions if s.node]
-        )
-
     def _need_sdn(self, what: str, nodes: Sequence[str]) -> None:
         if legacy := [name for name in nodes if name not in self.sdn]:
             raise InputError(f"{what} need SDN switches, not {some(legacy)}; plan them again")
+
+
+def _by_ends(entries: Iterator[tuple[Pair, Match | None, Planned]]) -> dict[Pair, Choice[Planned]]:
+    found = defaultdict(list)
+    for ends, match, planned in entries:
+        found[ends].append((match, planned))
+    return {ends: Choice(values) for ends, values in found.items()}

@@ -8,14 +8,14 @@ from controller_apps._core.context import Context, log
 from controller_apps._core.messages import Solved
 from controller_apps._core.timing import RateLimit
 from controller_apps._routing.ledger import Flow
-from controller_apps._routing.router import Question, Routes
+from controller_apps._routing.router import Question, Router
 from netmodel.shared import Settings
 from solvers.routing.shared import method_called
 
 # The rest of the deadline is for building the program and for the answer to travel.
 _SOLVER_SHARE = 0.7
 
-# The flows whose hops or refusals were just set, and the rule changes that follow.
+# The flows whose routes or refusals were just set, and the rule changes that follow.
 Batch = tuple[Sequence[Flow], Counter[int]]
 
 
@@ -27,10 +27,10 @@ class Dispatch:
     """At most one batch is away. If its answer is late or out of date, a quick method steps in."""
 
     def __init__(
-        self, context: Context, routes: Routes, working: Callable[[], Iterable[Flow]]
+        self, context: Context, router: Router, working: Callable[[], Iterable[Flow]]
     ) -> None:
         self._context = context
-        self._routes = routes
+        self._router = router
         self._working = working
         self._arrivals: dict[Flow, float] = {}
         self._solver_free = solves_apart(context.settings)
@@ -41,6 +41,9 @@ class Dispatch:
         self._asked: Sequence[Flow] = ()
         self._overdue: dict[Flow, None] = {}
         self._complaints: RateLimit[str] = RateLimit(per_second=0.2, burst=1)
+
+    def __contains__(self, flow: Flow) -> bool:
+        return flow in self._arrivals
 
     def add(self, flow: Flow) -> None:
         self._arrivals[flow] = self._context.now
@@ -72,14 +75,17 @@ class Dispatch:
         ):
             return None
         if self._solver_free and self.solver_ready and not self._overdue:
+            changes = self._router.prescribe(flows)
+            if placed := [flow for flow in flows if flow.route]:
+                return placed, changes
             deadline_s = settings.solve_deadline_ms / 1000
             movable = list(self._working()) if settings.disruptive else []
-            self._question = self._routes.ask(flows, movable, _SOLVER_SHARE * deadline_s)
+            self._question = self._router.ask(flows, movable, _SOLVER_SHARE * deadline_s)
             self._solver_free, self._deadline = False, now + deadline_s
             self._asked = flows
             return None
-        del flows[self._routes.slice_flows :]
-        return flows, self._routes.assign(flows)
+        del flows[self._router.slice_flows :]
+        return flows, self._router.assign(flows)
 
     def _collect(self, question: Question) -> Batch | None:
         answer, self._question, self._answer = self._answer, None, None
@@ -89,14 +95,16 @@ class Dispatch:
             cause = "missed its deadline"
         elif answer.solution is None:
             cause = "broke down"
-        elif not self._routes.is_current(question) or not alive.issuperset(question.flows):
+        elif not self._router.is_current(question) or not alive.issuperset(question.batch.flows):
             cause = "was overtaken by events"
         else:
-            before = [flow.hops for flow in question.flows]
-            changes = self._routes.accept(question, answer.solution)
-            self._overdue = dict.fromkeys(flow for flow in asked if flow not in question.flows)
-            pairs = zip(question.flows, before, strict=True)
-            return [flow for flow, hops in pairs if not hops or flow.hops != hops], changes
+            before = [flow.route for flow in question.batch.flows]
+            changes = self._router.accept(question, answer.solution)
+            self._overdue = dict.fromkeys(
+                flow for flow in asked if flow not in question.batch.flows
+            )
+            pairs = zip(question.batch.flows, before, strict=True)
+            return [flow for flow, route in pairs if not route or flow.route != route], changes
         if self._complaints.allow(cause, self._context.now):
             log.warning("method %s %s; falling back", self._context.settings.method, cause)
         self._overdue = dict.fromkeys(asked)

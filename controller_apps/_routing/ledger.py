@@ -1,103 +1,200 @@
-"""Flows, and the capacity that they take on each link."""
+"""Flows, and the capacity that they take on each direction of each link."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
+from operator import mul
+from types import MappingProxyType
 
 from controller_apps._core.messages import Port
-from controller_apps._rules.pipeline import FlowKey, Hops
-from controller_apps._view.topology import Link, Topology
-from netmodel.shared import DEFAULT_CAPACITY_MBPS, Settings
-from solvers.routing.shared import TOLERANCE_MBPS
+from controller_apps._core.selector import Selector
+from controller_apps._intents.intent import Intent, Reservation
+from controller_apps._routing.route import Route
 
 # What a flow is taken to send until it has been measured.
 _FIRST_GUESS_MBPS = 0.1
 
+# One direction of one link. Out of an SDN switch, it is the port.
+Channel = Hashable
+# What crosses each channel for each Mbit/s that a flow sends: functions may change its volume.
+Shares = Mapping[Channel, float]
+UNBOOKED: Shares = MappingProxyType({})
+
 
 @dataclass(eq=False, slots=True)
 class Flow:
-    """A flow has `hops`, or a `refusal`, or is waiting for its first batch.
+    """A flow has a `route`, or a `refusal`, or is waiting for its first batch.
 
-    A rate that the settings fix is `reserved`. Any other is measured.
+    Only the ledger sets `route`, and `shares` and `reservation`, which say what it has booked.
     """
 
-    key: FlowKey
+    selector: Selector
     source: Port
     target: Port
-    reserved_mbps: float | None
-    failover: bool
+    intent: Intent
     measured_mbps: float = _FIRST_GUESS_MBPS
-    hops: Hops = ()
+    route: Route | None = None
+    shares: Shares = field(default_factory=lambda: UNBOOKED)
+    reservation: Reservation | None = None
     refusal: str | None = None
-    home: Hops = ()  # the path that a failure drove it from
+    home: Route | None = None  # the route that a failure drove it from
+    installing: bool = False  # for another controller's flow: what its owner last said
     refused_by: set[int] = field(default_factory=set)
-    kept: bool = False  # it does not expire
 
-    def rate_mbps(self, *, measured: bool = True) -> float:
-        if self.reserved_mbps is not None:
-            return self.reserved_mbps
-        return self.measured_mbps if measured else 0.0
+    @property
+    def is_measured(self) -> bool:
+        return self.intent.reservation is None or self.intent.reservation.estimated
+
+    @property
+    def rate_mbps(self) -> float:
+        """As measured, unless an operator has stated it."""
+        stated = self.intent.reservation
+        return stated.mbps if stated and not stated.estimated else self.measured_mbps
+
+    @property
+    def is_compromised(self) -> bool:
+        """Whether its route lacks a sensor or a booking that it should have."""
+        route, sensors = self.route, self.intent.demands.sensors
+        return route is not None and (not route.booked or (bool(sensors) and route.sensor is None))
+
+
+@dataclass(slots=True)
+class _Account:
+    """`excess_mbps` is measured traffic that no reservation covers, and `load_mbps` all traffic."""
+
+    users: dict[Flow, None] = field(default_factory=dict)
+    reserved_mbps: float = 0.0
+    excess_mbps: float = 0.0
+    load_mbps: float = 0.0
+    pools: dict[Hashable, dict[Flow, float]] = field(default_factory=dict)
+
+
+_UNUSED = _Account()
 
 
 class Ledger:
-    """`version` changes whenever a flow gets a path."""
+    """Reservations can refuse a flow. Measured traffic only steers it.
 
-    def __init__(self, settings: Settings, topology: Topology) -> None:
+    `version` changes whenever a flow gets a route.
+    """
+
+    def __init__(self) -> None:
         self.version = 0
-        self.on_change: Callable[[FlowKey], None] = lambda _: None
-        self._topology = topology
-        self._capacities = {Port(x.dpid, x.port): x.capacity_mbps for x in settings.links}
-        self._users: dict[Port, dict[Flow, None]] = {}
-        self._load_mbps: dict[tuple[Port, bool], float] = {}
+        self.on_change: Callable[[Selector], None] = lambda _: None
+        self._accounts: dict[Channel, _Account] = {}
+        self._pools: dict[Hashable, dict[Flow, None]] = {}
 
-    def crossing(self, link: Link) -> list[Flow]:
-        return [flow for end in link.ends for flow in self._users.get(end, ())]
+    def users(self, channels: Iterable[Channel]) -> list[Flow]:
+        return list({flow: None for x in channels for flow in self._account(x).users})
 
-    def free_mbps(self, port: Port, *, measured: bool = True) -> float:
-        """Capacity less the reserved rates and, if asked, the measured ones."""
-        return self.capacity_mbps(port) - self._load_mbps.get((port, measured), 0.0)
+    def pooled_with(self, flow: Flow) -> Iterable[Flow]:
+        """The flows with a booking that this one can share."""
+        return self._pools.get(flow.intent.reservation and flow.intent.reservation.pool, ())
 
-    def flows_on(self, port: Port) -> int:
-        return len(self._users.get(port, ()))
+    def flows_on(self, channel: Channel) -> int:
+        return len(self._account(channel).users)
 
-    def load_mbps(self, port: Port) -> float:
-        return max(0.0, self._load_mbps.get((port, True), 0.0))
+    def load_mbps(self, channel: Channel) -> float:
+        return max(0.0, self._account(channel).load_mbps)
 
-    def capacity_mbps(self, port: Port) -> float:
-        link = self._topology.cables[port]
-        given = self._capacities.get(port) or self._capacities.get(link.far_end(port))
-        return given or link.speed_mbps or DEFAULT_CAPACITY_MBPS
+    def reserved_mbps(self, channel: Channel) -> float:
+        return max(0.0, self._account(channel).reserved_mbps)
 
-    def has_room(self, flow: Flow, hops: Hops) -> bool:
-        return all(
-            self._topology.is_usable(port)
-            and self.free_mbps(port) >= flow.rate_mbps() * (port not in flow.hops) - TOLERANCE_MBPS
-            for port in hops[:-1]
-        )
+    def free_mbps(
+        self, channels: Sequence[Channel], capacities: Sequence[float], *, measured: bool
+    ) -> list[float]:
+        accounts = (self._accounts.get(channel, _UNUSED) for channel in channels)
+        return [
+            mbps - account.reserved_mbps - account.excess_mbps * measured
+            for mbps, account in zip(capacities, accounts, strict=True)
+        ]
 
-    def move(self, flow: Flow, hops: Hops) -> None:
-        self.version += bool(hops)
-        self.on_change(flow.key)
-        self._count(flow, -1)
-        for port in flow.hops[:-1]:
-            del self._users[port][flow]
-            if not self._users[port]:
-                del self._users[port], self._load_mbps[port, False], self._load_mbps[port, True]
-        flow.hops = hops
-        for port in hops[:-1]:
-            self._users.setdefault(port, {})[flow] = None
-        self._count(flow, +1)
+    def room_mbps(self, flow: Flow, channel: Channel, capacity: float, *, measured: bool) -> float:
+        """What is free for this flow: its own booking and its pool's count as free."""
+        account, share = self._account(channel), flow.shares.get(channel, 0.0)
+        pool = flow.intent.reservation and flow.intent.reservation.pool
+        if pool in account.pools:
+            own_mbps = max(account.pools[pool].values())
+        else:
+            is_own = flow.reservation and flow.reservation.pool is None
+            own_mbps = share * flow.reservation.mbps if flow.reservation and is_own else 0.0
+        excess_mbps = account.excess_mbps - share * _traffic(flow)[0]
+        return capacity - account.reserved_mbps + own_mbps - excess_mbps * measured
 
-    def measure(self, flow: Flow, rate_mbps: float) -> None:
-        before, flow.measured_mbps = flow.rate_mbps(), rate_mbps
-        if change := flow.rate_mbps() - before:
-            self.on_change(flow.key)
-            for port in flow.hops[:-1]:
-                self._load_mbps[port, True] += change
+    def move(self, flow: Flow, route: Route | None, shares: Shares = UNBOOKED) -> None:
+        self.version += route is not None
+        self.on_change(flow.selector)
+        if flow.route:
+            self._withdraw(flow)
+        flow.route, flow.shares = route, shares
+        flow.reservation = flow.intent.reservation if route and route.booked else None
+        if route:
+            self._book(flow)
 
-    def _count(self, flow: Flow, sign: int) -> None:
-        for measured in (False, True):
-            change = sign * flow.rate_mbps(measured=measured)
-            for port in flow.hops[:-1]:
-                self._load_mbps[port, measured] = (
-                    self._load_mbps.get((port, measured), 0.0) + change
-                )
+    def measure(self, flow: Flow, mbps: float) -> None:
+        before, flow.measured_mbps = _traffic(flow), mbps
+        if (after := _traffic(flow)) != before:
+            self.on_change(flow.selector)
+            for channel, share in flow.shares.items():
+                account = self._accounts[channel]
+                account.excess_mbps += share * (after[0] - before[0])
+                account.load_mbps += share * (after[1] - before[1])
+
+    def _account(self, channel: Channel) -> _Account:
+        return self._accounts.get(channel, _UNUSED)
+
+    def _book(self, flow: Flow) -> None:
+        accounts, (excess_mbps, load_mbps) = self._accounts, _traffic(flow)
+        mbps, pool = flow.reservation[:2] if flow.reservation else (0.0, None)
+        if pool is not None:
+            self._pools.setdefault(pool, {})[flow] = None
+        for channel, share in flow.shares.items():
+            account = accounts.get(channel) or accounts.setdefault(channel, _Account())
+            account.users[flow] = None
+            account.excess_mbps += share * excess_mbps
+            account.load_mbps += share * load_mbps
+            if pool is not None:
+                members = account.pools.setdefault(pool, {})
+                account.reserved_mbps += max(0.0, share * mbps - max(members.values(), default=0))
+                members[flow] = share * mbps
+            elif mbps:
+                account.reserved_mbps += share * mbps
+
+    def _withdraw(self, flow: Flow) -> None:
+        excess_mbps, load_mbps = _traffic(flow)
+        mbps, pool = flow.reservation[:2] if flow.reservation else (0.0, None)
+        if pool is not None:
+            del self._pools[pool][flow]
+            if not self._pools[pool]:
+                del self._pools[pool]
+        for channel, share in flow.shares.items():
+            account = self._accounts[channel]
+            del account.users[flow]
+            if not account.users:
+                del self._accounts[channel]
+                continue
+            account.excess_mbps -= share * excess_mbps
+            account.load_mbps -= share * load_mbps
+            if pool is not None:
+                members = account.pools[pool]
+                own_mbps = members.pop(flow)
+                account.reserved_mbps -= max(0.0, own_mbps - max(members.values(), default=0))
+                if not members:
+                    del account.pools[pool]
+            elif mbps:
+                account.reserved_mbps -= share * mbps
+
+
+def volumes(flow: Flow) -> list[float]:
+    """The traffic before the first function and after each, for each Mbit/s that a flow sends."""
+    factors = (function.compression for function in flow.intent.demands.functions)
+    return list(accumulate(factors, mul, initial=1.0))
+
+
+def _traffic(flow: Flow) -> tuple[float, float]:
+    """What a flow sends beyond its booking, and in all."""
+    if (booked := flow.reservation) is None:
+        return flow.measured_mbps, flow.measured_mbps
+    if booked.estimated:
+        return max(0.0, flow.measured_mbps - booked.mbps), flow.measured_mbps
+    return 0.0, booked.mbps

@@ -1,35 +1,33 @@
-"""Put the live view to the routing solver, and turn its answers into hops."""
+"""Give flows their routes and book them, on the best terms that the network allows."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count, product
 
 from controller_apps._core.context import Context, log
-from controller_apps._core.messages import Port, Rule, Solve
-from controller_apps._install.installer import Rollout
-from controller_apps._install.speeds import Speeds
-from controller_apps._install.tables import Tables
+from controller_apps._core.messages import Port, Solve
+from controller_apps._core.timing import RateLimit
+from controller_apps._intents.intents import Intents
+from controller_apps._routing import drains
+from controller_apps._routing.batch import Batch, Ground, Switches, Terms
+from controller_apps._routing.layout import Layout, capacity_mbps
 from controller_apps._routing.ledger import Flow, Ledger
-from controller_apps._rules.pipeline import Hops
-from controller_apps._view.topology import Topology
-from solvers.routing.shared import (
-    DELIVER,
-    USELESS,
-    Graph,
-    Options,
-    Problem,
-    Request,
-    Solution,
-    detours,
-    method_called,
-    solve,
-)
+from controller_apps._routing.legacy import Insides
+from controller_apps._routing.route import Detour, Route
+from controller_apps._view.view import View
+from solvers.routing.shared import Graph, Options, Problem, Solution, detours, method_called, solve
 
 # A solve on the event loop gets as many flows as fit in this time, at these costs for each.
 SLICE_MS = 20.0
+_SLICE_S = SLICE_MS / 1000
 _FLOW_MS = 0.15
 _FLOW_MS_PER_ARC = 0.0002
+
+# Measured rates are given up first: TCP fills any link, and also yields. A sensor goes last.
+_FULL = Terms()
+_EASIER = [Terms(a, b, c, measured_rates=False) for a, b, c in product((True, False), repeat=3)]
+_STAND_INS = ("shortest", "minimax")
 
 
 def slice_flows(links: int) -> int:
@@ -37,194 +35,255 @@ def slice_flows(links: int) -> int:
     return max(1, int(SLICE_MS / (_FLOW_MS + _FLOW_MS_PER_ARC * 2 * links)))
 
 
-class _Numbering:
-    """One version of the topology, numbered for the solver."""
-
-    def __init__(self, topology: Topology) -> None:
-        self.version = topology.version
-        self.switches = topology.switches
-        self.number = {switch: number for number, switch in enumerate(self.switches)}
-        links = sorted(link.ends for link in topology.links)
-        self.ports = [end for ends in links for end in ends]  # by arc
-        self.arc = {port: arc for arc, port in enumerate(self.ports)}
-        pairs = ((self.number[a.switch], self.number[b.switch]) for a, b in links)
-        self.graph = Graph(len(self.switches), pairs)
-
-
 @dataclass(frozen=True)
 class Question:
-    """A problem, with the flows that its requests stand for and the state that it describes."""
+    """A batch that is being solved away from the event loop, and the state that it describes."""
 
-    flows: Sequence[Flow]
+    batch: Batch
     problem: Problem
-    state: tuple[int, int]
+    state: object
+    asked: Sequence[tuple[Flow, object]]
 
 
-class Routes:
-    def __init__(
-        self,
-        context: Context,
-        topology: Topology,
-        tables: Tables,
-        speeds: Speeds,
-        rollout: Rollout,
-        ledger: Ledger,
-    ) -> None:
+class Router:
+    def __init__(self, context: Context, view: View, intents: Intents, switches: Switches) -> None:
+        self.ledger = Ledger()
         self._context = context
-        self._topology = topology
-        self._tables = tables
-        self._speeds = speeds
-        self._rollout = rollout
-        self._ledger = ledger
-        self._numbered = _Numbering(topology)
+        self._view = view
+        self._intents = intents
+        self._switches = switches
+        self._given = {Port(x.dpid, x.port): x.capacity_mbps for x in context.settings.links}
+        self._insides = Insides(None)
+        self._layout = Layout(view, self._insides, self._given)
         self._seeds = count()
         method = context.settings.method
-        self._quick_method = method if method_called(method).quick else "balanced"
+        quick = method if method_called(method).quick else "balanced"
+        self._methods = list(dict.fromkeys((quick, *_STAND_INS)))
+        self._complaints: RateLimit[str] = RateLimit(per_second=0.2, burst=1)
         Graph(2, [(0, 1)]).measure([0])  # SciPy's first call is slow; no flow should wait for it
 
     @property
-    def slice_flows(self) -> int:
-        return slice_flows(len(self._topology.links))
-
-    def assign(self, flows: Sequence[Flow]) -> Counter[int]:
-        """Give each flow its hops or its refusal, now. Return the rule changes of each switch."""
-        for flow in flows:
-            self._ledger.move(flow, ())
-            flow.refusal = "its target's switch is gone"
-        question = self._question(flows, ())
-        return self.accept(question, self._solve_here(question.problem))
-
-    def ask(self, flows: Sequence[Flow], movable: Sequence[Flow], time_limit_s: float) -> Question:
-        """Have new flows solved away from the event loop."""
-        movable = [
-            flow
-            for flow in movable
-            if self._ledger.has_room(flow, flow.hops)
-            and flow.key not in self._rollout.unconfirmed
-            and not any(hop.switch in self._tables.closed for hop in flow.hops)
-            and not self._topology.is_drained(flow.hops)
-        ]
-        question = self._question(flows, movable)
-        command = Solve(
-            question.problem, self._context.settings.method, next(self._seeds), time_limit_s
-        )
-        self._context.commands.append(command)
-        return question
-
-    def is_current(self, question: Question) -> bool:
-        return question.state == (self._topology.version, self._ledger.version)
-
-    def accept(self, question: Question, solution: Solution) -> Counter[int]:
-        """Book a solution, and return the rule changes of the flows that it gives a path."""
-        changes = self._book(question, solution)
-        refused = [flow for flow in question.flows if not flow.hops]
-        if refused and self._context.settings.flow_rate_mbps is None:
-            # Measured rates steer flows but refuse none: TCP fills any link, and also yields.
-            again = self._question(refused, (), measured=False)
-            changes += self._book(again, self._solve_here(again.problem))
-            if squeezed := sum(bool(flow.hops) for flow in refused):
-                log.warning("%d flows take links that measured traffic already fills", squeezed)
-        if self._topology.drained and (refused := [flow for flow in refused if not flow.hops]):
-            again = self._question(refused, (), measured=False, drains=False)
-            changes += self._book(again, self._solve_here(again.problem))
-            if stuck := sum(bool(flow.hops) for flow in refused):
-                log.warning("%d flows have no way but through what is drained", stuck)
-        return changes
-
-    def preview(self, flow: Flow) -> tuple[Hops, str | None]:
-        """The hops that a new flow would get now, or its refusal. Nothing is booked."""
-        refusal: str | None = "its target's switch is gone"
-        for drains in (True, False):
-            question = self._question([flow], (), measured=drains, drains=drains)
-            solution = self._solve_here(question.problem) if question.flows else None
-            if solution and (path := solution.paths[0]) is not None:
-                return (*(self._numbering.ports[arc] for arc in path), flow.target), None
-            refusal = solution.refusals[0] if solution else refusal
-        return (), refusal
-
-    def detours(self, flow: Flow) -> list[Hops]:
-        """For each link of a flow's path, the ports that lead round it, or none."""
-        numbering = self._numbering
-        path = tuple(numbering.arc[hop] for hop in flow.hops[:-1])
-        avoid = {numbering.number[switch] for switch in self._tables.closed}
-        found = detours(numbering.graph, path, avoid)
-        return [tuple(numbering.ports[arc] for arc in detour) for detour in found]
+    def layout(self) -> Layout:
+        if self._insides.plan is not self._intents.plan:
+            self._insides = Insides(self._intents.plan)
+        elif self._layout.version == self._view.version:
+            return self._layout
+        self._layout = Layout(self._view, self._insides, self._given)
+        return self._layout
 
     @property
-    def _numbering(self) -> _Numbering:
-        if self._numbered.version != self._topology.version:
-            self._numbered = _Numbering(self._topology)
-        return self._numbered
+    def slice_flows(self) -> int:
+        return slice_flows(len(self._view.topology.links))
 
-    def _solve_here(self, problem: Problem) -> Solution:
-        options = Options(next(self._seeds), time_limit_s=SLICE_MS / 1000)
-        return solve(problem, self._quick_method, options)[0]
+    def capacity_mbps(self, port: Port) -> float:
+        return capacity_mbps(self._view, self._given, port)
 
-    def _book(self, question: Question, solution: Solution) -> Counter[int]:
-        numbering, problem = self._numbering, question.problem
+    def assign(self, flows: Sequence[Flow]) -> Counter[int]:
+        """Give each flow its route or its refusal, now. Return the rule changes of each switch."""
+        for flow in flows:
+            if flow.route:
+                self.ledger.move(flow, None)
         changes: Counter[int] = Counter()
-        answers = zip(
-            question.flows, problem.requests, solution.paths, solution.refusals, strict=True
+        self._place(flows, _FULL, changes)
+        return self._ease(flows, changes)
+
+    def prescribe(self, flows: Sequence[Flow]) -> Counter[int]:
+        """As `assign`, but only for the new flows that need no method."""
+        batch = self._batch(_FULL)
+        self._take_prescribed(batch, flows)
+        return batch.changes
+
+    def keep(self, flow: Flow, route: Route) -> bool:
+        """Book a route that a flow's rules already give it, if its intent allows that.
+
+        Measured traffic and drains do not count against it. A limit on latency does not count
+        against the plan's own path, for which the planner vouches.
+        """
+        route = route._replace(detours=()).watched_by(flow.intent.demands.sensors)
+        for elastic_rates in (True, False):
+            batch = self._batch(Terms(False, False, elastic_rates, False))
+            planned = batch.planned(flow, route)
+            timed = planned is None or planned.hops != route.hops
+            if (shares := batch.check(flow, route, timed=timed)) is not None:
+                batch.book(flow, route._replace(booked=True), shares)
+                return True
+        return False
+
+    def works(self, flow: Flow) -> bool:
+        return flow.route is not None and self.layout.steps(flow, flow.route) is not None
+
+    def is_drained(self, route: Route) -> bool:
+        return drains.uses(route, self._intents.orders.drained)
+
+    def is_astray(self, flow: Flow) -> bool:
+        """Whether a flow has a route, and should take a better one when there is one."""
+        if flow.route is None:
+            return False
+        if flow.intent.demands.planned:
+            planned = self._batch(_FULL).planned(flow, flow.route)
+            return planned is None or planned != flow.route
+        return flow.home is not None or flow.is_compromised
+
+    def improve(self, flow: Flow) -> bool:
+        """Move a working flow to its planned route, its home, or one without a compromise."""
+        batch, now = self._batch(_FULL), flow.route
+        found = batch.prescribed(flow) if flow.intent.demands.planned else None
+        if not found and flow.home and (shares := batch.check(flow, flow.home)) is not None:
+            found = flow.home._replace(booked=True), shares
+        if not found and flow.is_compromised:
+            batch = self._batch(_FULL._replace(measured_rates=False))
+            found, flow.refusal = batch.search(flow), None
+        if not found or now is None or found[0] == now:
+            return False
+        if any(port.switch in self._switches.closed for port in found[0].ports):
+            return False
+        batch.book(flow, *found)
+        return True
+
+    def preview(self, flow: Flow) -> Route | None:
+        """The route that a new flow would get now, or else its refusal. Nothing is booked."""
+        for terms in (_FULL, *self._easier_terms([flow])):
+            batch = self._batch(terms)
+            if found := batch.prescribed(flow):
+                return found[0]
+            problem = batch.problem([flow])
+            if batch.flows and (solution := self._solve(problem)):
+                flow.refusal = next(filter(None, solution.refusals), None)
+                route = None if flow.refusal else batch.route(solution)
+                if route and batch.check(flow, route) is not None:
+                    return route
+                if found := batch.search(flow):
+                    return found[0]
+        return None
+
+    def ask(self, flows: Sequence[Flow], working: Sequence[Flow], time_limit_s: float) -> Question:
+        """Have new flows solved away from the event loop. It may move some `working` ones."""
+        batch = self._batch(_FULL)
+        movable = [
+            flow
+            for flow in working
+            if flow.route
+            and batch.is_simple(flow)
+            and not (flow.is_compromised or flow.intent.demands.planned)
+            and batch.check(flow, flow.route) is not None
+            and not any(port.switch in self._switches.closed for port in flow.route.ports)
+        ]
+        problem = batch.problem([*_one_of_each_pool(flows), *movable])
+        method = self._context.settings.method
+        self._context.commands.append(Solve(problem, method, next(self._seeds), time_limit_s))
+        return Question(batch, problem, self._state, [(x, _wants(x)) for x in batch.flows])
+
+    def is_current(self, question: Question) -> bool:
+        unchanged = all(_wants(flow) == wants for flow, wants in question.asked)
+        return unchanged and question.state == self._state
+
+    def accept(self, question: Question, solution: Solution) -> Counter[int]:
+        question.batch.accept(question.problem, solution)
+        return self._ease(question.batch.flows, question.batch.changes)
+
+    def detours(self, flow: Flow) -> list[Detour]:
+        """One for each step at which a switch would see the flow's link go down."""
+        layout, route = self.layout, flow.route
+        if route is None or (steps := layout.steps(flow, route)) is None:
+            return []
+        avoid = {layout.number[switch] for switch in self._switches.closed}
+        found = []
+        legs = list(route.legs())
+        for start, end in legs:
+            own = range(start, end + ((start, end) == legs[-1]))  # the exit may cross a segment
+            path = tuple(chain.from_iterable(steps[step] for step in own))
+            rounds, position = detours(layout.graph, path, avoid), 0
+            for step in (step for step in own if steps[step]):
+                way = rounds[position]
+                if way and way[-1] in path:
+                    way += path[path.index(way[-1]) + 1 :]
+                hops, leaves = layout.hops(way)
+                found.append(Detour(step, end, tuple(hops), leaves))
+                position += len(steps[step])
+        return found
+
+    @property
+    def _state(self) -> object:
+        return self.layout, self.ledger.version, frozenset(self._intents.orders.drained)
+
+    def _batch(self, terms: Terms, changes: Counter[int] | None = None) -> Batch:
+        settings, drained = self._context.settings, self._intents.orders.drained
+        by_time = not settings.method.endswith("shortest")
+        ground = Ground(
+            self.layout, self.ledger, self._switches, drained, settings.max_hops, by_time
         )
-        for flow, request, path, refusal in answers:
-            flow.refusal = refusal
-            if path is not None and path != request.path:
-                self._ledger.move(flow, (*(numbering.ports[arc] for arc in path), flow.target))
-                changes.update(numbering.switches[s] for s in problem.changes(request, path))
+        return Batch(ground, terms, changes)
+
+    def _place(self, flows: Sequence[Flow], terms: Terms, changes: Counter[int]) -> None:
+        """Flows that share a booking wait for the first of them, and follow it if they can."""
+        batch = self._batch(terms, changes)
+        flows = self._take_prescribed(batch, flows)
+        first = _one_of_each_pool(flows)
+        self._solve_and_book(batch, first)
+        if len(first) < len(flows):
+            tried = set(first)
+            others = [flow for flow in flows if flow not in tried]
+            self._solve_and_book(batch, self._take_prescribed(batch, others))
+
+    def _take_prescribed(self, batch: Batch, flows: Sequence[Flow]) -> list[Flow]:
+        """Return the rest."""
+        for flow in flows:
+            if found := batch.prescribed(flow):
+                batch.take(flow, *found)
+        return [flow for flow in flows if flow.route is None]
+
+    def _solve_and_book(self, batch: Batch, flows: Sequence[Flow]) -> None:
+        if not flows:
+            return
+        problem = batch.problem(flows)
+        if batch.flows and (solution := self._solve(problem)):
+            batch.accept(problem, solution)
+            return
+        for flow in batch.flows:
+            flow.refusal = "every routing method fails; see the controller's log"
+
+    def _ease(self, flows: Sequence[Flow], changes: Counter[int]) -> Counter[int]:
+        refused = [flow for flow in flows if flow.route is None]
+        for terms in self._easier_terms(refused):
+            flows = [flow for flow in refused if flow.route is None and _eases(terms, flow)]
+            self._place(flows, terms, changes)
+            placed = sum(flow.route is not None for flow in flows)
+            if placed and not terms.drains:
+                log.warning("%d flows have no way but through what is drained", placed)
+            elif placed and terms == _EASIER[0]:
+                log.warning("%d flows take links that measured traffic already fills", placed)
         return changes
 
-    def _question(
-        self,
-        flows: Sequence[Flow],
-        movable: Sequence[Flow],
-        *,
-        measured: bool = True,
-        drains: bool = True,
-    ) -> Question:
-        numbering = self._numbering
-        flows = [flow for flow in (*flows, *movable) if flow.target.switch in numbering.number]
-        drained = self._topology.drained if drains else set()
-        shunned = {s for s in drained if isinstance(s, int) and s in numbering.number}
-        requests = [self._request(flow, measured, shunned) for flow in flows]
-        free = [self._ledger.free_mbps(port, measured=measured) for port in numbering.ports]
-        for arc in (
-            numbering.arc[p] for p in drained if isinstance(p, Port) and p in numbering.arc
-        ):
-            free[arc] = free[arc ^ 1] = -1.0
-        problem = Problem(
-            numbering.graph,
-            requests,
-            rule_ms=[self._speeds.rule_ms(switch) for switch in numbering.switches],
-            free_mbps=free,
-            backlog=[round(self._tables.backlog(switch)) for switch in numbering.switches],
-            max_hops=self._context.settings.max_hops,
-        )
-        for request in requests:
-            problem.book(free, request.path or (), -request.rate_mbps)
-        return Question(flows, problem, (self._topology.version, self._ledger.version))
+    def _easier_terms(self, flows: Sequence[Flow]) -> Iterator[Terms]:
+        for terms in _EASIER if flows else ():
+            if terms.drains or self._intents.orders.drained:
+                yield terms
 
-    def _request(self, flow: Flow, measured: bool, shunned: set[int]) -> Request:
-        numbering = self._numbering
-        on_path = self._rollout.path(flow.key)
-        rules = {
-            place.switch: rule
-            for place, rule in self._rollout.expected(flow.key).items()
-            if not flow.failover or place in on_path
-        }
-        # A full table can still replace a rule that it holds, unless that is what it refused.
-        avoid = {s for s in self._tables.closed if s not in rules or s in flow.refused_by}
-        avoid |= shunned - {flow.source.switch, flow.target.switch}
-        return Request(
-            numbering.number[flow.source.switch],
-            numbering.number[flow.target.switch],
-            flow.rate_mbps(measured=measured),
-            rules={numbering.number[s]: self._arc(flow, s, rule) for s, rule in rules.items()},
-            avoid=frozenset(numbering.number[switch] for switch in avoid),
-            path=tuple(numbering.arc[hop] for hop in flow.hops[:-1]) if flow.hops else None,
-        )
+    def _solve(self, problem: Problem) -> Solution | None:
+        """A method that raises, or gives an answer that breaks a limit, gives way to the next."""
+        for method in self._methods:
+            try:
+                return solve(problem, method, Options(next(self._seeds), time_limit_s=_SLICE_S))[0]
+            except Exception as error:
+                if self._complaints.allow(method, self._context.now):
+                    log.error("method %s broke down (%r); falling back", method, error)
+        return None
 
-    def _arc(self, flow: Flow, switch: int, rule: Rule) -> int:
-        if rule.output is None or bool(rule.idle_s) != (switch == flow.source.switch):
-            return USELESS
-        port = Port(switch, rule.output)
-        return DELIVER if port == flow.target else self._numbering.arc.get(port, USELESS)
+
+def _wants(flow: Flow) -> object:
+    return flow.source, flow.target, flow.intent
+
+
+def _eases(terms: Terms, flow: Flow) -> bool:
+    """Whether all that these terms give up is something that the flow wants."""
+    demands, reservation = flow.intent.demands, flow.intent.reservation
+    is_elastic = reservation is not None and reservation.elastic
+    return (terms.sensors or bool(demands.sensors)) and (terms.elastic_rates or is_elastic)
+
+
+def _one_of_each_pool(flows: Sequence[Flow]) -> list[Flow]:
+    first: dict[object, Flow] = {}
+    for flow in flows:
+        reservation = flow.intent.reservation
+        first.setdefault((reservation and reservation.pool) or flow, flow)
+    return list(first.values())

@@ -1,24 +1,20 @@
 """Hosts on legacy switches, whose traffic is drawn through an SDN switch by ARP.
 
-Each has one gateway: a port on its island. It knows every other host by an alias that only it uses,
-and that lives on its gateway. Packets for it may enter the island by any port. No host's real
-address ever enters an island from our side, so legacy switches learn nothing false, and a gateway
+Each has one gateway: a port on its segment. It knows every other host by an alias that only it
+uses, and that lives on its gateway. Packets for it may enter the segment by any port. No host's own
+address ever enters a segment from our side, so legacy switches learn nothing false, and a gateway
 can change without any ARP cache changing.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
-import networkx as nx
-
-from controller_apps._core.addresses import ALIAS, Book
+from controller_apps._core.addresses import ALIAS
 from controller_apps._core.context import Context, log
 from controller_apps._core.frames import BROADCAST, Frame, arp, parse_frame, readdressed
 from controller_apps._core.messages import Port, SendFrame
+from controller_apps._core.selector import Selector
 from controller_apps._core.timing import RateLimit, Timers
-from controller_apps._rules.pipeline import FlowKey
-from controller_apps._view.hosts import Hosts
-from controller_apps._view.segments import Segments
-from controller_apps._view.topology import Topology
+from controller_apps._view.view import View
 
 _POLL_S = 0.5
 _SILENT_POLLS = 3
@@ -28,31 +24,28 @@ _CORRECT_AFTER_S = (0.0, 0.05, 0.3, 1.2)
 _NO_ADDRESS = bytes(4)
 
 
-class LegacyHosts:
+class Aliases:
     """`rank` orders the ports that could be a host's gateway. `moved` is told of a new one."""
 
     def __init__(
         self,
         context: Context,
-        topology: Topology,
-        segments: Segments,
-        hosts: Hosts,
+        view: View,
         rank: Callable[[str, Port], int],
         moved: Callable[[str], None],
     ) -> None:
-        self.legacy: dict[str, dict[Port, int]] = {}  # the polls since each port last heard a host
-        self.aliases: Book[FlowKey] = Book(ALIAS)  # of the target, as the source knows it
+        self._silence: dict[str, dict[Port, int]] = {}  # polls since each port heard each host
+        self._aliases = view.hosts.aliases
         self._context = context
-        self._topology = topology
-        self._segments = segments
-        self._hosts = hosts
+        self._view = view
+        self._segments = view.segments
+        self._hosts = view.hosts
         self._rank = rank
         self._moved = moved
         self._inherited: dict[str, dict[str, Port]] = {}  # each host's aliases in rules we found
         self._polls: Timers[str] = Timers()
-        self._corrections: Timers[tuple[FlowKey, float]] = Timers()
-        self._lessons: RateLimit[str] = RateLimit(per_second=5, burst=10)
-        self._reach: tuple[object, dict[int, set[int]]] = (None, {})
+        self._corrections: Timers[tuple[Selector, float]] = Timers()
+        self._announcements: RateLimit[str] = RateLimit(per_second=5, burst=10)
 
     def hear(self, port: Port, frame: Frame) -> bool:
         """Say whether this is the copy of the frame to act on: the one at its host's gateway."""
@@ -75,7 +68,7 @@ class LegacyHosts:
     def found(self, mac: str, port: Port) -> None:
         """A rule says that a host is behind this port."""
         at = self._hosts.port(mac)
-        if mac not in self.legacy and port in self._segments.legacy and at in (None, port):
+        if mac not in self._silence and port in self._segments.legacy and at in (None, port):
             self.settle(mac, port)
 
     def inherit(self, mac: str, alias: str, port: Port) -> None:
@@ -83,89 +76,77 @@ class LegacyHosts:
         self._inherited.setdefault(mac, {})[alias] = port
 
     def settle(self, mac: str, gateway: Port) -> None:
-        self._hosts.place(mac, gateway, admit=False)
+        self._hosts.place(mac, gateway, legacy=True)
         self._heard(mac, gateway)
 
     def overheard(self, frame: Frame) -> None:
-        """An ARP broadcast shows its island the sender's real address; the answer shows another."""
-        if frame.is_arp and self._lessons.allow(frame.source, self._context.now):
+        """An ARP broadcast shows a segment the sender's real address; the answer shows another."""
+        if frame.is_arp and self._announcements.allow(frame.source, self._context.now):
             owner = self._hosts.owner(frame.asks_for or b"")
             for other in self._neighbours(frame.source):
-                self._correct(FlowKey(other, frame.source))
+                self._correct(Selector(other, frame.source))
                 if other == owner:
-                    self._correct(FlowKey(frame.source, other))
+                    self._correct(Selector(frame.source, other))
 
-    def recall(self, frame: Frame) -> FlowKey | None:
+    def recall(self, frame: Frame) -> Selector | None:
         """The flow of a frame for an alias, even one that was given out before a restart."""
-        unknown = frame.target.startswith(ALIAS) and frame.target not in self.aliases.keys
-        if unknown and self._lessons.allow(frame.target, self._context.now):
-            for key in (FlowKey(frame.source, other) for other in self._hosts):
-                if self.aliases.first_choice(key) == frame.target:
-                    return self.aliases.keys[self.aliases[key]]
-        found = self.aliases.keys.get(frame.target)
+        unknown = frame.target.startswith(ALIAS) and frame.target not in self._aliases.keys
+        if unknown and self._announcements.allow(frame.target, self._context.now):
+            for key in (Selector(frame.source, other) for other in self._hosts):
+                if self._aliases.peek(key) == frame.target:
+                    return self._aliases.keys[self._aliases[key]]
+        found = self._aliases.keys.get(frame.target)
         return found if found and found.source == frame.source else None
 
-    def teach(self, key: FlowKey) -> None:
-        if key.source in self.legacy and self._lessons.allow(self.aliases[key], self._context.now):
-            self._announce(key.source, self.aliases[key])
+    def announce(self, key: Selector) -> None:
+        """Show the legacy switches where the alias of a flow's target lives."""
+        if key.source in self._silence and self._announcements.allow(
+            self._aliases[key], self._context.now
+        ):
+            self._announce(key.source, self._aliases[key])
 
     def deliver(self, host: str, frame: Frame) -> bool:
-        alias = self.aliases[FlowKey(host, frame.source)]
+        alias = self._aliases[Selector(host, frame.source)]
         if frame.is_arp and frame.claims is not None:
             reply = frame.asks_for is None
             return self._send(host, arp(alias, host, frame.claims, frame.data[38:42], reply=reply))
         return frame.resolves_address or self._send(host, readdressed(frame.data, alias, host))
 
     def flood(self, origin: Port, data: bytes) -> None:
-        """Once into each other island. An ARP request goes as a probe, which alters no cache."""
+        """Once into each other segment. An ARP request goes as a probe, which alters no cache."""
         frame = parse_frame(data)
         if frame is None or (frame.resolves_address and not (frame.is_arp and frame.asks_for)):
             return
-        for port, *others in self._segments.islands():
-            if port.switch in self.reach(origin.switch):
+        for port, *others in self._segments.borders():
+            if port.switch in self._view.reach(origin.switch):
                 if frame.asks_for:
                     self._probe(port, BROADCAST, frame.asks_for)
                 elif origin not in (port, *others):
                     self._emit(port, readdressed(data, self._segments.macs[port], frame.target))
 
-    def reach(self, switch: int) -> Collection[int]:
-        version = self._topology.version, self._segments.version
-        if self._reach[0] != version:
-            graph = nx.Graph(
-                (link.ends[0].switch, link.ends[1].switch) for link in self._topology.links
-            )
-            graph.add_nodes_from(self._topology.edge_ports)
-            for island in self._segments.islands():
-                nx.add_path(graph, (port.switch for port in island))
-            self._reach = (
-                version,
-                {s: part for part in nx.connected_components(graph) for s in part},
-            )
-        return self._reach[1].get(switch, ())
-
     def reconsider(self) -> None:
-        for mac in self.legacy:
+        for mac in self._silence:
             self._choose(mac)
 
     def forget(self, mac: str) -> None:
-        if self.legacy.pop(mac, None) is not None:
+        if self._silence.pop(mac, None) is not None:
             self._polls.cancel(mac)
             for key in self._aliases_of(mac):
-                self.aliases.forget(key)
+                self._aliases.forget(key)
 
     def forget_aliases(self, mac: str) -> None:
         """Those under which others know it. If one is used again, `recall` finds it."""
-        for key in (FlowKey(other, mac) for other in self.legacy):
-            self.aliases.forget(key)
+        for key in (Selector(other, mac) for other in self._silence):
+            self._aliases.forget(key)
 
     def advance(self) -> list[str]:
         """Return the hosts that have been silent so long that they should be forgotten."""
         now, gone = self._context.now, []
         for key, _ in self._corrections.pop_due(now):
-            for address in self._ipv4(key.target) if key.source in self.legacy else ():
-                self._send(key.source, arp(self.aliases[key], key.source, address, address))
+            for address in self._ipv4(key.target) if key.source in self._silence else ():
+                self._send(key.source, arp(self._aliases[key], key.source, address, address))
         for mac in self._polls.pop_due(now):
-            heard = self.legacy[mac]
+            heard = self._silence[mac]
             heard.update({port: polls + 1 for port, polls in heard.items()})
             # Without a gateway or an address it cannot be polled; a frame for it starts a search.
             lost = self._hosts.port(mac) not in self._segments.legacy and not self._ipv4(mac)
@@ -178,22 +159,22 @@ class LegacyHosts:
         return gone
 
     def _heard(self, mac: str, port: Port) -> None:
-        if mac not in self.legacy:
+        if mac not in self._silence:
             self._polls.set(mac, self._context.now + _POLL_S)
-        self.legacy.setdefault(mac, {})[port] = 0
+        self._silence.setdefault(mac, {})[port] = 0
 
     def _poll(self, mac: str) -> None:
-        """Through its gateway or, if it is silent there, on every island: its own may be split."""
-        gateway, silence = self._hosts.port(mac), min(self.legacy[mac].values(), default=0)
+        """Through its gateway or, if it is silent there, on every segment: its own may be split."""
+        gateway, silence = self._hosts.port(mac), min(self._silence[mac].values(), default=0)
         for address in self._ipv4(mac)[-1:]:
             if (
                 gateway in self._segments.legacy
-                and self.legacy[mac].get(gateway, 0) < _SILENT_POLLS
+                and self._silence[mac].get(gateway, 0) < _SILENT_POLLS
             ):
                 self._probe(gateway, mac, address)
-                self.legacy[mac].setdefault(gateway, 1)
+                self._silence[mac].setdefault(gateway, 1)
             elif silence < 20 * _SILENT_POLLS or silence % 10 == 0:
-                for port, *_ in self._segments.islands():
+                for port, *_ in self._segments.borders():
                     self._probe(port, BROADCAST, address)
                 if gateway in self._segments.legacy:
                     self._probe(gateway, BROADCAST, address)
@@ -205,15 +186,15 @@ class LegacyHosts:
                 del aliases[alias]
 
     def _announce(self, host: str, alias: str) -> bool:
-        """Show the legacy switches where an alias lives, with a frame that no host acts on."""
+        """With a frame that no host acts on."""
         return self._send(host, arp(alias, BROADCAST, _NO_ADDRESS, _NO_ADDRESS))
 
     def _probe(self, port: Port, target: str, address: bytes) -> None:
         self._emit(port, arp(self._segments.macs[port], target, _NO_ADDRESS, address))
 
     def _choose(self, mac: str) -> None:
-        """The best port on the island where the host was last heard."""
-        heard = {p: polls for p, polls in self.legacy[mac].items() if p in self._segments.legacy}
+        """The best port on the segment where the host was last heard."""
+        heard = {p: polls for p, polls in self._silence[mac].items() if p in self._segments.legacy}
         if not heard:
             return
         old = self._hosts.port(mac)
@@ -221,25 +202,25 @@ class LegacyHosts:
         ports = (last, *self._segments.peers(last))
         new = min(ports, key=lambda port: (self._rank(mac, port), port != old, port))
         if new != old:
-            self.legacy[mac][new] = heard[last]
-            self._hosts.place(mac, new, admit=False)
+            self._silence[mac][new] = heard[last]
+            self._hosts.place(mac, new, legacy=True)
             log.debug("host %s is behind %s", mac, self._context.name(new))
             self._moved(mac)
             for key in self._aliases_of(mac):
-                self.teach(key)
+                self.announce(key)
             self._introduce(mac)
 
     def _introduce(self, mac: str) -> None:
         """A question to a host makes it remember the asker, so it never asks the real one."""
         for other in self._neighbours(mac):
-            for key in (FlowKey(mac, other), FlowKey(other, mac)):
+            for key in (Selector(mac, other), Selector(other, mac)):
                 for own, theirs in zip(
                     self._ipv4(key.source), self._ipv4(key.target), strict=False
                 ):
-                    self._send(key.source, arp(self.aliases[key], key.source, theirs, own))
+                    self._send(key.source, arp(self._aliases[key], key.source, theirs, own))
                 self._correct(key)
 
-    def _correct(self, key: FlowKey) -> None:
+    def _correct(self, key: Selector) -> None:
         for delay_s in _CORRECT_AFTER_S:
             self._corrections.set((key, delay_s), self._context.now + delay_s)
 
@@ -248,9 +229,9 @@ class LegacyHosts:
         ports = (gateway, *self._segments.peers(gateway)) if gateway else ()
         return [other for port in ports for other in self._hosts.on(port) if other != mac]
 
-    def _aliases_of(self, mac: str) -> list[FlowKey]:
-        keys = (FlowKey(mac, other) for other in self._hosts)
-        return [key for key in keys if key in self.aliases]
+    def _aliases_of(self, mac: str) -> list[Selector]:
+        keys = (Selector(mac, other) for other in self._hosts)
+        return [key for key in keys if key in self._aliases]
 
     def _ipv4(self, mac: str) -> list[bytes]:
         return [address for address in self._hosts.addresses(mac) if len(address) == 4]

@@ -4,38 +4,26 @@ The controller hands these straight to the edge ports, so they never cross a lin
 topology can then cause a storm or a duplicate, and there is no tree to repair after a failure.
 """
 
-from collections.abc import Collection, Container
 from dataclasses import replace
-from typing import Protocol
 
 from controller_apps._core.context import Context
 from controller_apps._core.frames import BROADCAST, Frame, arp_probe
 from controller_apps._core.messages import Port, SendFrame
 from controller_apps._core.timing import RateLimit, Timers
-from controller_apps._view.hosts import Hosts
-from controller_apps._view.topology import Topology
+from controller_apps._services.aliases import Aliases
+from controller_apps._view.view import View
 
 _ECHO_S = 1.0
 _QUESTION_S = 3.0
 _ELSEWHERE = Port(0, 0)
 
 
-class Hybrid(Protocol):
-    """The legacy part of a network, which frames enter under other addresses."""
-
-    @property
-    def legacy(self) -> Container[str]: ...
-    def reach(self, switch: int) -> Collection[int]: ...
-    def deliver(self, host: str, frame: Frame) -> bool: ...
-    def flood(self, origin: Port, data: bytes) -> None: ...
-
-
 class Relay:
-    def __init__(self, context: Context, topology: Topology, hosts: Hosts) -> None:
+    def __init__(self, context: Context, view: View, aliases: Aliases) -> None:
         self._context = context
-        self._topology = topology
-        self._hosts = hosts
-        self.hybrid: Hybrid | None = None
+        self._view = view
+        self._hosts = view.hosts
+        self._aliases = aliases
         self._origins: dict[bytes, Port] = {}
         self._echoes: Timers[bytes] = Timers()
         self._questions: Timers[tuple[str, bytes]] = Timers()
@@ -55,10 +43,10 @@ class Relay:
         if owner is not None and self.deliver(port, owner, frame):
             return
         self._flood(port, frame.data)
-        # A flood takes no question into an island, so a known owner there must still be asked.
+        # A flood takes no question into a legacy segment, so a known owner there is asked too.
         owner = self._hosts.owner(frame.asks_for or b"")
-        if self.hybrid and owner in self.hybrid.legacy and owner and owner != frame.source:
-            self.hybrid.deliver(owner, frame)
+        if owner and owner in self._hosts.legacy and owner != frame.source:
+            self._aliases.deliver(owner, frame)
 
     def search(self, port: Port, frame: Frame, *, flood: bool = True, anyone: bool = False) -> None:
         """Ask an unknown host to show itself, and flood the frame that is meant for it.
@@ -74,9 +62,9 @@ class Relay:
     def deliver(self, port: Port, host: str, frame: Frame) -> bool:
         """Hand a frame to a known host, if the network itself could have carried it there."""
         to = self._hosts.port(host)
-        if to is not None and self.hybrid and host in self.hybrid.legacy:
-            return self.hybrid.deliver(host, frame)
-        if to is None or to.switch not in self._reach(port) or to == port:
+        if host in self._hosts.legacy:
+            return self._aliases.deliver(host, frame)
+        if to is None or to.switch not in self._view.reach(port.switch) or to == port:
             return False
         self._context.commands.append(SendFrame(to.switch, (to.number,), frame.data))
         return True
@@ -99,17 +87,14 @@ class Relay:
         self._questions.set(question, self._context.now + _QUESTION_S)
         return None if repeated else self._hosts.owner(frame.asks_for)
 
-    def _reach(self, port: Port) -> Collection[int]:
-        return self.hybrid.reach(port.switch) if self.hybrid else self._topology.island(port.switch)
-
     def _flood(self, origin: Port, data: bytes) -> None:
         if not self._floods.allow(origin, self._context.now):
             return
         self.note_flood(data, origin)
-        if self.hybrid:
-            self.hybrid.flood(origin, data)
-        for switch in self._reach(origin):
-            ports = self._topology.edge_ports[switch]
+        if self._view.segments.legacy:
+            self._aliases.flood(origin, data)
+        for switch in self._view.reach(origin.switch):
+            ports = self._view.topology.edge_ports[switch]
             if switch == origin.switch:
                 ports = ports - {origin.number}
             if ports:

@@ -12,9 +12,8 @@ from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import count
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from controller_apps._cluster.records import PortRecord
 from controller_apps._core.context import NOTABLE, Context, log
 from controller_apps._core.frames import (
     CONTROLLER_MAC,
@@ -25,9 +24,8 @@ from controller_apps._core.frames import (
 )
 from controller_apps._core.messages import Port, PortStatus, SendFrame
 from controller_apps._core.timing import RateLimit, Timers
-from controller_apps._install.tables import Tables
 from controller_apps._view.hold_down import HoldDown
-from controller_apps._view.silence import Silence, Verdict, Watch
+from controller_apps._view.silence import Channels, Silence, Verdict, Watch
 from controller_apps._view.topology import Link, Topology
 
 _RETRY_S = 0.15
@@ -50,6 +48,18 @@ class Role(Enum):
 
 
 _UNPROBED = {Role.LEGACY, Role.RESERVED}
+
+
+class PortReport(NamedTuple):
+    """A port that is up. `works` says that probes cross its cable to `peer` both ways."""
+
+    number: int
+    mac: str
+    speed_mbps: float
+    role: Role
+    peer: Port | None
+    works: bool
+    serves_hosts: bool
 
 
 class Listener(Protocol):
@@ -76,14 +86,14 @@ class Discovery:
         self,
         context: Context,
         topology: Topology,
-        tables: Tables,
+        channels: Channels,
         secret: bytes,
         listener: Listener,
     ) -> None:
         self._context = context
         self._topology = topology
-        self._tables = tables
-        self.silence = Silence(tables)
+        self._channels = channels
+        self.silence = Silence(channels)
         self._secret = secret
         self._listener = listener
         self._interval_s = context.settings.probe_interval_ms / 1000
@@ -115,7 +125,7 @@ class Discovery:
             return True  # it is being found: probes have crossed it one way only
         if (far := link.far_end(port) if link else state.peer) is None:
             return False
-        absent = far.switch not in self._connected_at and far not in self._topology.dark
+        absent = far.switch not in self._connected_at and far not in self._topology.no_carrier
         return absent or self.role(far) is Role.PROBATION or self._works(port)
 
     def add_switch(self, switch: int, ports: Iterable[PortStatus], links: Container[Port]) -> None:
@@ -144,13 +154,13 @@ class Discovery:
             self.on_probation.discard(port)
             self.awaited.cancel(port)
 
-    def describe(self, switch: int) -> tuple[PortRecord, ...]:
+    def describe(self, switch: int) -> tuple[PortReport, ...]:
         return tuple(
-            PortRecord(
+            PortReport(
                 port.number,
                 (state := self._ports[port]).status.mac,
                 state.status.speed_mbps,
-                state.role.name,  # type: ignore[arg-type]
+                state.role,
                 self._topology.beyond(port),
                 self._works(port),
                 state.serves_hosts,
@@ -158,22 +168,22 @@ class Discovery:
             for port in sorted(self._by_switch[switch])
         )
 
-    def mirror(self, switch: int, records: Iterable[PortRecord]) -> None:
+    def mirror(self, switch: int, reports: Iterable[PortReport]) -> None:
         """Follow another master's `describe`."""
-        ports = {Port(switch, record.number): record for record in records}
+        ports = {Port(switch, report.number): report for report in reports}
         self._enter(switch, ports)
-        for port, record in ports.items():
-            self.on_port(PortStatus(port, True, record.mac, record.speed_mbps))
-            self._assign(port, Role[record.role])
+        for port, report in ports.items():
+            self.on_port(PortStatus(port, True, report.mac, report.speed_mbps))
+            self._assign(port, report.role)
             state = self._ports[port]
-            state.works, state.peer = record.works, record.peer
-            state.serves_hosts = record.serves_hosts
-        for port, record in ports.items():
-            link, peer = self._topology.cables.get(port), record.peer
+            state.works, state.peer = report.works, report.peer
+            state.serves_hosts = report.serves_hosts
+        for port, report in ports.items():
+            link, peer = self._topology.cables.get(port), report.peer
             is_new = link is None or link.far_end(port) != peer
-            if is_new and record.works and peer and not self._tables.is_local(peer.switch):
+            if is_new and report.works and peer and not self._channels.is_local(peer.switch):
                 link = self._cable(port, peer)
-            if link and not any(self._tables.is_local(end.switch) for end in link.ends):
+            if link and not any(self._channels.is_local(end.switch) for end in link.ends):
                 self._mirror_link(link)
 
     def remove_switch(self, switch: int) -> None:
@@ -185,9 +195,9 @@ class Discovery:
     def on_port(self, status: PortStatus) -> None:
         port = status.port
         if status.up:
-            self._topology.dark.discard(port)
-        elif port in self._topology.cables:
-            self._topology.dark.add(port)
+            self._topology.no_carrier.discard(port)
+        elif port in self._topology.cables or self.role(port) is Role.LEGACY:
+            self._topology.no_carrier.add(port)
         if status.up and port in self._ports:
             self._ports[port].status = status
         elif status.up:
@@ -220,7 +230,7 @@ class Discovery:
             self._complain(port, "its signature is not ours")
             return
         sender, serial = probe
-        if self._tables.is_remote(sender.switch) and self._tables.is_local(port.switch):
+        if self._channels.is_remote(sender.switch) and self._channels.is_local(port.switch):
             self._refer(sender, port, frame)
             return
         if port not in self._ports or sender not in self._ports:
@@ -243,7 +253,7 @@ class Discovery:
             pass
         state.misses, state.watches = 0, ()
         self._assign(sender, Role.LINK)
-        if local := self._tables.is_local(port.switch):
+        if local := self._channels.is_local(port.switch):
             self._assign(port, Role.LINK)
         was_whole, is_news = len(link.heard) == 2, sender not in link.heard
         link.heard.update(link.ends if echoed else [sender])
@@ -334,7 +344,7 @@ class Discovery:
     def _far_border(self, port: Port) -> Port | None:
         link = self._topology.cables.get(port)
         far = link and link.far_end(port)
-        return far if far and self._tables.is_remote(far.switch) else None
+        return far if far and self._channels.is_remote(far.switch) else None
 
     def _echoer(self, port: Port) -> Port | None:
         """Until its master takes the far port for a link, only a referred probe can show one."""
@@ -363,8 +373,8 @@ class Discovery:
             self._holds.cancel(link)
             for end in link.ends:
                 del self._topology.cables[end]
-                self._topology.dark.discard(end)
-                if self.role(end) is Role.LINK and self._tables.is_local(end.switch):
+                self._topology.no_carrier.discard(end)
+                if self.role(end) is Role.LINK and self._channels.is_local(end.switch):
                     self._assign(end, Role.PROBATION)
 
     def _assign(self, port: Port, role: Role) -> None:
@@ -376,7 +386,7 @@ class Discovery:
         self.on_probation.discard(port)
         self.awaited.cancel(port)
         self._topology.edge_ports[port.switch].discard(port.number)
-        if role is Role.PROBATION and self._tables.is_local(port.switch):
+        if role is Role.PROBATION and self._channels.is_local(port.switch):
             state.misses, state.watches = 0, ()
             self.on_probation.add(port)
             self._probes.set(port, self._context.now)

@@ -32,13 +32,13 @@ class HoldDown:
         self._held.cancel(link)
 
     def due(self) -> list[Link]:
-        """The links to use now. One that alone joins two islands is better than none."""
+        """The links to use now. One that alone joins two partitions is better than none."""
         if due := self._held.pop_due(self._context.now):
             return due
         if self._checked != self._topology.version:
             self._checked = self._topology.version
             for link in sorted(self._held, key=lambda link: (link.failures, link.ends)):
-                if link.ends[1].switch not in self._topology.island(link.ends[0].switch):
+                if link.ends[1].switch not in self._topology.partition(link.ends[0].switch):
                     self._held.cancel(link)
                     return [link]
         return []

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from controller_apps._core.addresses import ALIAS, Book
 from controller_apps._core.messages import Port
-from controller_apps._install.standing import StandingRules
-from controller_apps._rules.pipeline import FlowKey, host_rule
+from controller_apps._core.selector import Selector
 
 _MAX_ADDRESSES = 16
 
@@ -21,23 +21,23 @@ class ByHost:
     """An index of flows by each of their two hosts."""
 
     def __init__(self) -> None:
-        self._keys: dict[str, dict[FlowKey, None]] = {}
+        self._keys: dict[str, dict[Selector, None]] = {}
         self._sent: dict[str, int] = {}
 
-    def __getitem__(self, mac: str) -> list[FlowKey]:
+    def __getitem__(self, mac: str) -> list[Selector]:
         return list(self._keys.get(mac, ()))
 
     def sent_by(self, mac: str) -> int:
         return self._sent.get(mac, 0)
 
-    def add(self, key: FlowKey) -> None:
-        for mac in key:
+    def add(self, key: Selector) -> None:
+        for mac in key[:2]:
             self._keys.setdefault(mac, {})[key] = None
         self._sent[key.source] = self.sent_by(key.source) + 1
 
-    def remove(self, key: FlowKey) -> None:
+    def remove(self, key: Selector) -> None:
         self._sent[key.source] -= 1
-        for mac in set(key):
+        for mac in set(key[:2]):
             del self._keys[mac][key]
             if not self._keys[mac]:
                 del self._keys[mac]
@@ -45,11 +45,19 @@ class ByHost:
 
 
 class Hosts:
-    """Keeps each host's admission rule on the port where the host is."""
+    """A `legacy` host is on a legacy switch, and its port is its gateway.
 
-    def __init__(self, standing: StandingRules) -> None:
+    Such a host knows each other host by one of `aliases`. `on_port` is told when any other host
+    comes to a port, and when it leaves.
+    """
+
+    def __init__(self) -> None:
         self.on_change: Callable[[str], None] = lambda _: None
-        self._standing = standing
+        self.on_port: Callable[[str, Port, bool], None] = lambda *_: None
+        self.legacy: set[str] = set()
+        self.aliases: Book[Selector] = Book(
+            ALIAS, "FlowKey(source={0.source!r}, target={0.target!r})".format
+        )
         self._hosts: dict[str, _Host] = {}
         self._by_port: dict[Port, set[str]] = {}
         self._owners: dict[bytes, str] = {}
@@ -66,6 +74,10 @@ class Hosts:
     def on(self, port: Port) -> list[str]:
         return sorted(self._by_port.get(port, ()))
 
+    def attached(self, port: Port) -> list[str]:
+        """Without those on a legacy switch behind it."""
+        return [mac for mac in self.on(port) if mac not in self.legacy]
+
     def count_on(self, port: Port) -> int:
         return len(self._by_port.get(port, ()))
 
@@ -78,14 +90,16 @@ class Hosts:
     def addresses(self, mac: str) -> list[bytes]:
         return list(self._hosts[mac].addresses) if mac in self._hosts else []
 
-    def place(self, mac: str, port: Port, *, admit: bool = True) -> None:
+    def place(self, mac: str, port: Port, *, legacy: bool = False) -> None:
         if mac in self._hosts:
             self._leave_port(mac)
         self._hosts.setdefault(mac, _Host(port)).port = port
         self._by_port.setdefault(port, set()).add(mac)
         self.on_change(mac)
-        if admit:
-            self._standing.add(port.switch, host_rule(mac, port))
+        if legacy:
+            self.legacy.add(mac)
+        else:
+            self.on_port(mac, port, True)
 
     def claim(self, mac: str, address: bytes) -> None:
         if (owner := self._owners.get(address)) == mac:
@@ -108,7 +122,8 @@ class Hosts:
 
     def _leave_port(self, mac: str) -> None:
         port = self._hosts[mac].port
-        self._standing.remove(port.switch, host_rule(mac, port))
+        self.legacy.discard(mac)
+        self.on_port(mac, port, False)
         self._by_port[port].remove(mac)
         if not self._by_port[port]:
             del self._by_port[port]

@@ -23,7 +23,7 @@ class Segments:
     def __init__(self, context: Context, secret: bytes) -> None:
         self.version = 0
         self.legacy: set[Port] = set()
-        self.macs: Book[Port] = Book(PORT)
+        self.macs: Book[Port] = Book(PORT, "Port(switch={0.switch}, number={0.number})".format)
         self._context = context
         self._secret = secret + b"segment"  # so that no probe of ours passes for a link's
         self._interval_s = context.settings.probe_interval_ms / 1000
@@ -37,7 +37,9 @@ class Segments:
     def add(self, port: Port, *, legacy: bool) -> None:
         self._hearers[port] = {}
         self._probes.set(port, self._context.now)
-        self.legacy |= {port} if legacy else set()
+        if legacy:
+            self.legacy.add(port)
+            self.macs.book(port)
         self.version += 1
 
     def remove(self, port: Port) -> None:
@@ -52,10 +54,11 @@ class Segments:
         return receiver in self._hearers.get(sender, ())
 
     def peers(self, port: Port) -> Collection[Port]:
-        """The other ports on a legacy port's island."""
+        """The other ports on a legacy port's segment."""
         return [p for p in self._hearers.get(port, ()) if p in self.legacy and self.leads(p, port)]
 
-    def islands(self) -> list[list[Port]]:
+    def borders(self) -> list[list[Port]]:
+        """For each legacy segment, our ports on it."""
         found, seen = [], set[Port]()
         for port in sorted(self.legacy):
             if port not in seen:
@@ -73,7 +76,7 @@ class Segments:
             self._hearers[sender][port] = serial
 
     def advance(self) -> None:
-        """Silence is counted in probes, not in time: a controller that stalls loses no island."""
+        """Silence is counted in probes, not in time: a controller that stalls loses no segment."""
         for port in self._probes.pop_due(self._context.now):
             hearers = self._hearers[port]
             for deaf in [

@@ -7,12 +7,21 @@ the controller. Counting it as missed would fail healthy links just when the net
 from collections import Counter
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import NamedTuple
-
-from controller_apps._install.tables import Tables
+from typing import NamedTuple, Protocol
 
 # A switch that sent this many messages may have dropped others: Open vSwitch queues 100 at most.
 _SWAMPED_MESSAGES = 100
+
+
+class Channels(Protocol):
+    """Our connections to the switches, and the queue of changes on each."""
+
+    def is_local(self, switch: int) -> bool: ...
+    def is_remote(self, switch: int) -> bool: ...
+    def is_busy(self, switch: int) -> bool: ...
+    def mark(self, switch: int) -> int: ...
+    def passed(self, switch: int, mark: int) -> bool: ...
+    def request_barrier(self, switch: int) -> None: ...
 
 
 class Verdict(Enum):
@@ -31,27 +40,27 @@ class Watch(NamedTuple):
 
 
 class Silence:
-    def __init__(self, tables: Tables) -> None:
-        self._tables = tables
+    def __init__(self, channels: Channels) -> None:
+        self._channels = channels
         self._messages: Counter[int] = Counter()
 
     def heard_from(self, switch: int) -> None:
         self._messages[switch] += 1
 
     def watch(self, switches: Iterable[int]) -> tuple[Watch, ...]:
-        tables = self._tables
+        channels = self._channels
         return tuple(
-            Watch(switch, tables.mark(switch), self._messages[switch], tables.is_busy(switch))
+            Watch(switch, channels.mark(switch), self._messages[switch], channels.is_busy(switch))
             for switch in switches
-            if tables.is_local(switch)
+            if channels.is_local(switch)
         )
 
     def watch_again(self, watches: Iterable[Watch]) -> tuple[Watch, ...]:
         """For a repeated probe: put a barrier behind it, whose reply shows the way to be clear."""
         renewed = []
         for switch, _, messages, was_busy in watches:
-            if self._tables.is_local(switch):
-                self._tables.request_barrier(switch)
+            if self._channels.is_local(switch):
+                self._channels.request_barrier(switch)
                 [fresh] = self.watch([switch])
                 # Work that we give a switch after it fell silent does not excuse the silence.
                 quiet = fresh.messages == messages
@@ -61,10 +70,10 @@ class Silence:
     def verdict(self, watches: Iterable[Watch]) -> Verdict:
         verdict = Verdict.MISSED
         for switch, mark, messages, was_busy in watches:
-            if not self._tables.is_local(switch):
+            if not self._channels.is_local(switch):
                 continue
             news = self._messages[switch] - messages
-            if (news or was_busy) and not self._tables.passed(switch, mark):
+            if (news or was_busy) and not self._channels.passed(switch, mark):
                 return Verdict.WAIT
             if news >= _SWAMPED_MESSAGES:
                 verdict = Verdict.ASK_AGAIN

@@ -1,11 +1,10 @@
 """The live view: which links carry traffic, and which ports lead to hosts."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import networkx as nx
 
-from controller_apps._core.messages import Port, Rule
+from controller_apps._core.messages import Port
 
 
 @dataclass(eq=False)
@@ -33,9 +32,8 @@ class Topology:
         self.edge_ports: dict[int, set[int]] = {}
         self.cables: dict[Port, Link] = {}
         self.links: dict[Link, None] = {}
-        self.dark: set[Port] = set()  # ports that report no carrier
-        self.drained: set[int | Port] = set()  # switches, and links by either end
-        self._islands: dict[int, frozenset[int]] = {}
+        self.no_carrier: set[Port] = set()
+        self._partitions: dict[int, frozenset[int]] = {}
 
     @property
     def switches(self) -> list[int]:
@@ -57,23 +55,6 @@ class Topology:
         del self.links[link]
         self._changed()
 
-    def drain(self, what: int | Port, drained: bool) -> None:
-        (self.drained.add if drained else self.drained.discard)(what)
-        self._changed()
-
-    def is_drained(self, hops: Sequence[Port]) -> bool:
-        """Whether a path takes a drained link, or passes through a drained switch."""
-        return bool(self.drained) and (
-            any(map(self.is_drained_link, hops[:-1]))
-            or any(hop.switch in self.drained for hop in hops[1:-1])
-        )
-
-    def is_drained_link(self, port: Port) -> bool:
-        return port in self.drained or self.beyond(port) in self.drained
-
-    def touches_drain(self, link: Link) -> bool:
-        return any(end in self.drained or end.switch in self.drained for end in link.ends)
-
     def is_edge(self, port: Port) -> bool:
         return port.number in self.edge_ports.get(port.switch, ())
 
@@ -86,33 +67,23 @@ class Topology:
         link = self.cables.get(port)
         return link.far_end(port) if link and not self.is_edge(port) else None
 
-    def way_out(self, switch: int, rule: Rule) -> Port | None:
-        """The port by which a rule sends packets now."""
-        if rule.output is None:
-            return None
-        port = Port(switch, rule.output)
-        if rule.backup is None or self.dark.isdisjoint((port, self.beyond(port))):
-            return port
-        return Port(switch, rule.backup)
+    def has_carrier(self, port: Port) -> bool:
+        return not self.no_carrier or self.no_carrier.isdisjoint((port, self.beyond(port)))
 
     def is_unplugged(self, switch: int) -> bool:
         """Whether the neighbours of a switch that has gone all report no carrier towards it."""
         far_ends = [link.far_end(p) for p, link in self.cables.items() if p.switch == switch]
-        return bool(far_ends) and self.dark.issuperset(far_ends)
+        return bool(far_ends) and self.no_carrier.issuperset(far_ends)
 
-    def entries(self, hops: Iterable[Port]) -> list[Port]:
-        """The far ends of these links."""
-        return [self.cables[hop].far_end(hop) for hop in hops]
-
-    def island(self, switch: int) -> frozenset[int]:
-        """The switches that `switch` can reach."""
-        if not self._islands:
+    def partition(self, switch: int) -> frozenset[int]:
+        """The switches that `switch` can reach over links."""
+        if not self._partitions:
             graph = nx.Graph((link.ends[0].switch, link.ends[1].switch) for link in self.links)
             graph.add_nodes_from(self.edge_ports)
-            for island in map(frozenset, nx.connected_components(graph)):
-                self._islands.update(dict.fromkeys(island, island))
-        return self._islands.get(switch, frozenset())
+            for partition in map(frozenset, nx.connected_components(graph)):
+                self._partitions.update(dict.fromkeys(partition, partition))
+        return self._partitions.get(switch, frozenset())
 
     def _changed(self) -> None:
         self.version += 1
-        self._islands = {}
+        self._partitions = {}

@@ -2,10 +2,11 @@
 
 from solvers.routing._backup import detours
 from solvers.routing._evaluate import Solution
-from solvers.routing._graph import Graph
+from solvers.routing._graph import Graph, Path
 from solvers.routing._methods import method_called, solve
 from solvers.routing._problem import DELIVER, TOLERANCE_MBPS, USELESS, Options, Problem, Request
 from solvers.routing._simulate import EXPERIMENTS, USUAL_METHODS
+from solvers.routing._tour import Itinerary, Stop, Tour, cheapest_tour
 
 __all__ = [
     "DELIVER",
@@ -14,10 +15,15 @@ __all__ = [
     "USELESS",
     "USUAL_METHODS",
     "Graph",
+    "Itinerary",
     "Options",
+    "Path",
     "Problem",
     "Request",
     "Solution",
+    "Stop",
+    "Tour",
+    "cheapest_tour",
     "detours",
     "method_called",
     "solve",

@@ -188,7 +188,7 @@ class FakeCluster(FakeNetwork):
         while process.unsent and self._in_touch(process) and process in self._leases:
             batch = process.unsent.pop(0)
             claims = {key: text for key, text in batch.claims.items() if key not in self.store}
-            self._write(process, {**batch.puts, **claims, f"mail/{process.name}": batch.mail})
+            self._write(process, {**batch.puts, **claims, f"mail/{process.name}": batch.outbox})
 
     def _expire(self, process):
         self._leases.remove(process)

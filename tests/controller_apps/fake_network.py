@@ -11,8 +11,8 @@ import networkx as nx
 
 from controller_apps._core import messages as m
 from controller_apps._core.messages import Port
+from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
-from controller_apps._rules.pipeline import FlowKey
 from netmodel._settings import Settings
 from solvers.routing._methods import solve
 from solvers.routing._problem import Options
@@ -141,7 +141,7 @@ class FakeNetwork(Wiring):
     # What a test can ask
 
     def key(self, source, target):
-        return FlowKey(self.hosts[source].mac, self.hosts[target].mac)
+        return Selector(self.hosts[source].mac, self.hosts[target].mac)
 
     def flow_rules(self):
         """For each pair of addresses, the switches that hold a rule for it."""
@@ -149,7 +149,7 @@ class FakeNetwork(Wiring):
         for number, switch in self.switches.items():
             for _, _, match in switch.rules:
                 if match.eth_src and match.eth_dst:
-                    found.setdefault(FlowKey(match.eth_src, match.eth_dst), set()).add(number)
+                    found.setdefault(Selector(match.eth_src, match.eth_dst), set()).add(number)
         return found
 
     def all_flow_rules(self):
@@ -159,7 +159,7 @@ class FakeNetwork(Wiring):
 
     def writes(self):
         """How many flow rules each switch was told to add, change or delete since `forget`."""
-        return Counter(c.switch for c in self.commands if _flow_slot(c))
+        return Counter(c.switch for c in self.commands if _plain_slot(c))
 
     def graph(self):
         """The nodes and the cables that work in both directions."""
@@ -231,11 +231,15 @@ class FakeNetwork(Wiring):
         if isinstance(command, m.SendFrame):
             for port in command.ports:
                 self._transmit(Port(number, port), command.frame)
-        elif slot := _flow_slot(command):
+        elif slot := _plain_slot(command):
             assert_no_loop(self, number, slot)
 
 
-def _flow_slot(command):
+def flow_of(match):
+    return Selector(match.eth_src, match.eth_dst) if match.eth_src and match.eth_dst else None
+
+
+def _plain_slot(command):
     slot = command.rule.slot if isinstance(command, m.AddRule) else getattr(command, "slot", None)
     return slot if slot and is_flow_rule(slot) else None
 

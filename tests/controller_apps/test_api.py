@@ -2,6 +2,7 @@
 
 import io
 import json
+from dataclasses import replace
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -9,12 +10,13 @@ from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller_apps._api.app import MAX_BODY_BYTES
-from controller_apps._rules.pipeline import flow_slot
+from controller_apps._rules.slots import plain_slot
+from netmodel import Chain
 from netmodel._plan_file import plan_text
 from tests.controller_apps.fake_api import TOKEN, Api, app_of
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.test_cluster import TAKEOVER_S, three_domains
-from tests.controller_apps.test_plan import GUARDED, LONG_WAY, NAMES, RATES, running
+from tests.controller_apps.test_plan import GUARDED, LONG_WAY, NAMES, RATES, chains, running
 from tests.controller_apps.test_restart import lost, streaming
 
 
@@ -24,7 +26,8 @@ def served(plan=None, **settings):
 
 
 def test_every_read_fits_the_description():
-    net, api = served(GUARDED)
+    plan = replace(GUARDED, chains=chains(Chain("s2", "s3", ("f",))))
+    net, api = served(plan, functions=[("f", 3)], failover=True)
     net.start_flows((1, 2), (2, 3))
     net.cut(net.cable(1, 2))
     net.run(2)
@@ -87,7 +90,7 @@ def test_a_trace_reads_the_switches_and_not_the_intention():
     net = FakeNetwork(line(3))
     net.start_flows((1, 3))
     net.switches[2].rule_s = 1
-    net.remove_rule(2, flow_slot(net.key(1, 3)))
+    net.remove_rule(2, plain_slot(net.key(1, 3)))
     net.run(0.1)
     answer = Api(net.controller)("trace?source=0x1&target=0x3")
     assert (answer["state"], answer["reason"]) == ("broken", "0x2 has no rule for it")
@@ -216,7 +219,7 @@ def test_who_may_read_and_change(host, token, headers, read, change):
     for path in ("/api/v1/topology", "/api/v1/openapi.json", "/metrics", "/healthz"):
         assert client.get(path, headers=headers).status_code == read
     assert client.put("/api/v1/drains/switches/s1", headers=headers).status_code == change
-    assert bool(net.controller.topology.drained) == (change == 200)
+    assert bool(net.controller.orders.drained) == (change == 200)
 
 
 def test_any_member_takes_orders_for_all_and_they_outlive_it():

@@ -185,7 +185,7 @@ def test_without_the_store_traffic_flows_and_each_master_repairs_its_own():
     net.store_up = False
     net.run(5)
     first = net.switches[1].rules
-    [output] = (e.rule.output for s, e in first.items() if s.match[1:3] == net.key(1, 3))
+    [output] = (e.rule.output for s, e in first.items() if s.match[1:3] == net.key(1, 3)[:2])
     net.cut(next(cable for cable in net.cables if m.Port(1, output) in cable))
     net.start_flows((5, 6), (2, 5))
     assert (net.path(1, 3), net.path(5, 6), net.path(2, 5)) == ([1, 2, 3], [5, 6], None)
@@ -223,13 +223,13 @@ def planned(plan, **options):
     return FakeCluster(ring(4), ("s3", "s2", "s1"), plan=plan, switches=NAMES, **options)
 
 
-def steward(net):
+def leader(net):
     return json.loads(net.store["steward"][0])["name"]
 
 
-def test_planned_flows_outlive_their_steward():
+def test_planned_flows_outlive_their_leader():
     net = planned(LONG_WAY, idle_timeout_s=5)
-    assert steward(net) == "s3"
+    assert leader(net) == "s3"
     streams = streaming(net, [(1, 2)], 16)
     assert net.path(1, 2) == [1, 4, 3, 2]
     assert net.switches[1].meters
@@ -241,12 +241,12 @@ def test_planned_flows_outlive_their_steward():
     assert not net.switches[1].meters
 
 
-def test_a_block_outlives_its_steward():
+def test_a_block_outlives_its_leader():
     net = planned(GUARDED, floods={"limit_mbps": 1, "block_s": 8})
     net.stream(1, 2, 3, interval_s=0.005, size=1400)
     net.run(3)
     assert net.path(1, 2) is None
-    net.kill(steward(net))
+    net.kill(leader(net))
     net.run(TAKEOVER_S + 2)
     assert net.path(1, 2) is None
     net.run(8)
@@ -264,9 +264,9 @@ def joined(plan, name):
 
 def test_orders_of_format_1_are_read_whole():
     _, view = joined(Plan(GUARDED.network), "orders-1.json")
-    assert view.topology.drained == {2, m.Port(3, 3)}
+    assert view.orders.drained == {2, m.Port(3, 3)}
     assert [(flow.rate_mbps, flow.failover) for flow in view.orders.added.values()] == [(40, True)]
-    assert view.enforcer.intent.plan.sensors.sensors == GUARDED.sensors.sensors
+    assert view.intents.plan.plan.sensors.sensors == GUARDED.sensors.sensors
 
 
 def test_a_store_of_format_1_is_read_whole(caplog):

@@ -3,8 +3,8 @@ from itertools import permutations
 import pytest
 
 from controller_apps._core.messages import AddRule, Barrier, PacketIn, PortStatus
-from controller_apps._rules.pipeline import flow_of, flow_slot
-from tests.controller_apps.fake_network import FakeNetwork, line, ring
+from controller_apps._rules.slots import plain_slot
+from tests.controller_apps.fake_network import FakeNetwork, flow_of, line, ring
 
 # From 1 to 4 by way of 2, or by way of 3.
 DIAMOND = [(1, 2), (2, 4), (1, 3), (3, 4)]
@@ -277,7 +277,7 @@ def test_rules_that_someone_deletes_are_put_back():
     net = FakeNetwork(line(3))
     net.start_flows((1, 3))
     before = {slot: entry.rule for slot, entry in net.switches[2].rules.items()}
-    assert flow_slot(net.key(1, 3)) in before
+    assert plain_slot(net.key(1, 3)) in before
     for slot in before:
         net.remove_rule(2, slot)
     net.run(0.1)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
-from controller_apps._rules.pipeline import FlowKey
 from netmodel import Chain, Flow, Function, InputError, Plan, Services, load_network
 from netmodel._settings import Settings, read_settings
 from solvers.chains import plan_chains
@@ -80,7 +80,7 @@ def test_a_routed_flow_that_a_new_plan_takes_over_loses_nothing():
     net.controller.apply(replace(RATES, rates=replace(RATES.rates, paths=(other_way,))))
     net.run(2)
     assert [f"s{n}" for n in net.path(1, 3)] == list(other_way)
-    assert not net.controller.flows.all
+    assert all(slot.table == 0 for _, slot in net.all_flow_rules())
     assert sorted(p for p in net.hosts[3].heard if p in packets) == sorted(packets)
 
 
@@ -135,7 +135,7 @@ def test_a_chain_without_its_function_lets_nothing_through_even_to_an_unknown_ho
     net = running(Plan(RING, chains=chains(Chain("s1", "s2", ("f",)))), announce=False)
     packets = net.stream(1, 2, 1, interval_s=0.05)
     net.run(2)
-    assert FlowKey(net.hosts[1].mac, net.hosts[2].mac) in net.controller.enforcer.circuits.all
+    assert Selector(net.hosts[1].mac, net.hosts[2].mac) in net.controller.flows.all
     assert not set(packets) & set(net.hosts[2].heard)
 
 

@@ -7,7 +7,8 @@ from itertools import permutations
 import pytest
 
 from controller_apps._core import messages as m
-from controller_apps._rules.pipeline import TEST_SLOT, flow_slot
+from controller_apps._rules.pipeline import TEST_SLOT
+from controller_apps._rules.slots import plain_slot
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.test_plan import GUARDED, LONG_WAY, running
 
@@ -65,10 +66,10 @@ def test_what_happened_meanwhile_is_repaired_and_nothing_else():
     streaming(net, [(1, 2), (3, 5), (5, 6), (6, 1)], 5)
     net.kill_controller()
     net.cut(net.cable(1, 2))
-    del net.switches[4].rules[flow_slot(net.key(3, 5))]
-    first = net.switches[5].rules.pop(flow_slot(net.key(5, 6)))
-    net.switches[3].rules[flow_slot(net.key(2, 4))] = replace(
-        first, xid=99999, rule=m.Rule(flow_slot(net.key(2, 4)), output=3)
+    del net.switches[4].rules[plain_slot(net.key(3, 5))]
+    first = net.switches[5].rules.pop(plain_slot(net.key(5, 6)))
+    net.switches[3].rules[plain_slot(net.key(2, 4))] = replace(
+        first, xid=99999, rule=m.Rule(plain_slot(net.key(2, 4)), output=3)
     )
     restart(net)
     net.run(1.5)
@@ -77,8 +78,8 @@ def test_what_happened_meanwhile_is_repaired_and_nothing_else():
     assert net.path(5, 6) == [5, 6]
     assert net.key(2, 4) not in net.flow_rules()
     slots = Counter(c.rule.slot if isinstance(c, m.AddRule) else c.slot for c in changes(net))
-    assert slots[flow_slot(net.key(3, 5))] == 1
-    assert slots[flow_slot(net.key(6, 1))] == 0
+    assert slots[plain_slot(net.key(3, 5))] == 1
+    assert slots[plain_slot(net.key(6, 1))] == 0
 
 
 def test_adopted_flows_expire_and_hold_their_capacity():

@@ -9,10 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_apps._core.messages import AddRule, DeleteRule, ReadCounters, Solve, Solved
-from controller_apps._rules.pipeline import flow_of
 from netmodel._settings import Method
 from solvers.routing import METHODS
-from tests.controller_apps.fake_network import FakeNetwork, ring
+from tests.controller_apps.fake_network import FakeNetwork, flow_of, ring
 from tests.controller_apps.test_properties import PICK, networks, pick
 
 # From 5, 6 or 7 to 4, by way of 2 or of 3.
@@ -121,7 +120,7 @@ def test_a_busy_controller_blames_no_switch(monkeypatch):
         net.start_flows((1, 3), wait_s=0.2)
         step()
         if net.path(1, 3):
-            net.controller.orders.remove_flow(net.key(1, 3))
+            net.controller.end_flow(net.key(1, 3))
     assert net.writes()[2] > 16
     assert net.controller.speeds.rule_ms(2) < 1
 

@@ -13,14 +13,16 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controller_apps._core import messages as m
 from controller_apps._core.headers import Headers
+from controller_apps._core.selector import Selector
 from controller_apps._openflow.matches import read_match
 from controller_apps._openflow.wire import READ_RULES_XID, encode
-from controller_apps._rules.pipeline import BASE_RULES, FlowKey, flow_slot, host_rule
+from controller_apps._rules.pipeline import BASE_RULES, host_rule
+from controller_apps._rules.slots import plain_slot
 from tests.controller_apps.fake_reader import FRAMEWORKS, read_back
 
 SWITCH = SimpleNamespace(ofproto=of, ofproto_parser=parser)
 A, B = "02:00:00:00:00:0a", "02:00:00:00:00:0b"
-FLOW = flow_slot(FlowKey(A, B))
+FLOW = plain_slot(Selector(A, B))
 OURS = 0x53424F58_00000000
 
 
@@ -78,7 +80,7 @@ CASES = [
         flow_mod(PAIR, cookie=OURS | 0x80000009, idle_timeout=30),
     ),
     (
-        m.AddRule(1, 9, m.Rule(flow_slot(FlowKey(A, B), 2), output=3, backup=2), group=5),
+        m.AddRule(1, 9, m.Rule(plain_slot(Selector(A, B), 2), output=3, backup=2), group=5),
         flow_mod({**PAIR, "in_port": 2}, instructions=apply(parser.OFPActionGroup(5))),
     ),
     (
@@ -113,7 +115,7 @@ CASES = [
         m.AddRule(
             1,
             9,
-            m.Rule(flow_slot(FlowKey(A, B), 2), sends=(m.Send(2, B, A),), meter=7, watched=True),
+            m.Rule(plain_slot(Selector(A, B), 2), sends=(m.Send(2, B, A),), meter=7, watched=True),
         ),
         flow_mod(
             {**PAIR, "in_port": 2},

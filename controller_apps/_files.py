@@ -1,4 +1,4 @@
-"""The controller's files: the plan that it runs, and the live network that it exports."""
+"""The controller's files: its plan, its state, and the live network that it exports."""
 
 import signal
 from pathlib import Path
@@ -7,15 +7,17 @@ from controller_apps._cluster.member import Member
 from controller_apps._core.context import log
 from controller_apps._engine.controller import Controller
 from controller_apps._engine.export import live_network
+from controller_apps._state_file import StateFile
 from netmodel import InputError, load_plan, network_to_dict
 from netmodel.shared import Settings, check_writable, json_lines, write_text
 
 
-class PlanFiles:
+class Files:
     """SIGHUP reads the plan again. SIGUSR1 writes the export."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self.state = StateFile(settings.state) if settings.state else None
         # Only noted in the handler, which may run in the middle of a step.
         self._signals: set[int] = set()
         # Without a plan, SIGHUP still ends a controller whose terminal has closed.
@@ -25,32 +27,46 @@ class PlanFiles:
             check_writable(settings.export)
 
     def start(self, secret: bytes) -> Controller | Member:
-        path = self._settings.plan
-        plan = load_plan(path) if path else None
-        try:
-            if self._settings.cluster:
-                return Member(self._settings, plan)
-            return Controller(self._settings, secret, plan)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        return start(self._settings, self.state, secret)
 
     def advance(self, logic: Controller | Member) -> None:
         while self._signals:
             if self._signals.pop() == signal.SIGHUP and self._settings.plan:
-                _reload(logic, self._settings.plan)
+                self._reload(logic, self._settings.plan)
             else:
                 _export(
                     logic.controller if isinstance(logic, Member) else logic, self._settings.export
                 )
 
-
-def _reload(logic: Controller | Member, path: Path) -> None:
-    try:
-        logic.apply(load_plan(path))
-    except InputError as error:
-        log.error("the new plan is refused, and the old one stays: %s", error)
-    else:
+    def _reload(self, logic: Controller | Member, path: Path) -> None:
+        try:
+            logic.apply(load_plan(path))
+        except InputError as error:
+            log.error("the new plan is refused, and the old one stays: %s", error)
+            return
         log.info("applied the plan in %s", path)
+        if self.state and self.state.plan and isinstance(logic, Controller):
+            self.state.plan = None
+            try:
+                self.state.save(logic)
+            except InputError as error:
+                log.error("a restart would bring back the plan that came over HTTP: %s", error)
+
+
+def start(settings: Settings, state: StateFile | None, secret: bytes) -> Controller | Member:
+    """With all that the files hold. Raises `InputError` if they cannot be followed."""
+    path = settings.plan
+    plan = load_plan(path) if path else None
+    if state and state.plan:
+        path, plan = state.path, state.plan
+        log.info("running the plan that came over HTTP, as kept in %s", path)
+    try:
+        logic = Member(settings, plan) if settings.cluster else Controller(settings, secret, plan)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if state and isinstance(logic, Controller):
+        state.restore(logic)
+    return logic
 
 
 def _export(controller: Controller, path: Path | None) -> None:

@@ -1,0 +1,218 @@
+"""Switches and ports that come and go, and what that means for their rules, hosts and flows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from controller_apps._core import messages as m
+from controller_apps._core.context import NOTABLE, log
+from controller_apps._core.messages import Place, Port
+from controller_apps._core.timing import RateLimit
+from controller_apps._install.arrivals import Arrival, Arrivals
+from controller_apps._routing.ledger import Flow
+from controller_apps._rules.pipeline import (
+    ARP_RULE,
+    BASE_RULES,
+    TEST_SLOT,
+    drop_rule,
+    echo_rule,
+    host_of,
+    link_rule,
+)
+from controller_apps._rules.slots import is_of_flow
+from controller_apps._view.discovery import Role
+from controller_apps._view.topology import Link
+
+if TYPE_CHECKING:
+    from controller_apps._engine.controller import Controller
+
+
+class Switches:
+    """A switch's coming or going concerns every part, so this one has the whole controller."""
+
+    def __init__(self, controller: "Controller") -> None:
+        self._controller = controller
+        self._context = controller.context
+        self._tables, self._standing = controller.tables, controller.standing
+        self._flows, self._presence = controller.flows, controller.presence
+        self._arrivals = Arrivals(controller.context)
+        self._announced = (controller.topology.version, 0)
+        self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
+
+    def hear(self, event: m.Event) -> Sequence[m.Event]:
+        """Return the events to act on now. Those of a switch that is being read wait for that."""
+        switch = m.switch_of(event)
+        if isinstance(event, m.SwitchUp):
+            if not self._tables.is_remote(switch):
+                self.remove(switch)
+            self._arrivals.begin(event)
+        elif isinstance(event, m.SwitchDown):
+            self.remove(switch)
+        elif switch not in self._arrivals:
+            return (event,) if self._tables.is_local(switch) else ()
+        elif arrival := self._arrivals.hear(switch, event):
+            self._arrive(arrival)
+            return arrival.events
+        return ()
+
+    def advance(self) -> None:
+        context, tables = self._context, self._tables
+        for switch in (*tables.overdue(), *self._arrivals.overdue()):
+            log.warning("switch %s does not answer barriers; dropping it", context.name(switch))
+            context.commands.append(m.Disconnect(switch))
+            if not context.peers:  # or another controller may have more luck
+                self.remove(switch)
+        for switch in tables.closed.pop_due(context.now):
+            self._standing.check_all(switch)
+            self._flows.reconsider()
+            self._flows.leave_drains()
+        for switch, with_change in self._controller.speeds.due_for_test():
+            tables.request_barrier(switch)
+            if with_change and not tables.pending(Place(switch, TEST_SLOT)):
+                tables.write(Place(switch, TEST_SLOT), None)
+
+    def mirror(self, switch: int, rules: Iterable[m.Rule], meters: Mapping[int, int]) -> None:
+        """A switch has a new master, which is not us. Writes that it has not confirmed are void."""
+        before = self._forget_tables(switch)
+        self._tables.mirror(switch, rules, meters)
+        for flow in self._flows_from(switch):
+            if not self._flows.owns(flow.selector):
+                self._flows.release(flow)
+        self._take_stock(switch, before)
+
+    def hand_over(self, switch: int) -> None:
+        """We are no longer its master, so the flows that start there may no longer be ours."""
+        controller, tables = self._controller, self._tables
+        self._arrivals.cancel(switch)
+        if tables.is_local(switch):
+            rules = [rule for rule in tables.rules(switch) if is_of_flow(rule.slot)]
+            controller.discovery.hand_over(switch)
+            controller.intake.hand_over(switch)
+            self.mirror(switch, rules, tables.meters(switch))
+
+    def remove(self, switch: int) -> None:
+        """It may still forward, so flows that have no other way keep their rules for a while.
+
+        Its hosts are remembered, so that flows to them resume when it returns.
+        """
+        controller, flows = self._controller, self._flows
+        self._arrivals.cancel(switch)
+        if switch not in self._tables:
+            return
+        log.info("switch %s is down", self._context.name(switch), extra=NOTABLE)
+        controller.discovery.remove_switch(switch)
+        controller.follow_segments()
+        own = (
+            x for x in self._flows_from(switch) if x.selector.source not in controller.hosts.legacy
+        )
+        for flow in dict.fromkeys((*own, *flows.stranded_by(switch))):
+            entry = controller.writer.installer.program(flow.selector).entry
+            flows.release(flow)
+            controller.recovery.notice(flow.selector)
+            if entry:
+                controller.recovery.notice(entry)
+        controller.writer.installer.meters.forget(switch)
+        self._standing.forget(switch)
+        for place in self._forget_tables(switch):
+            controller.rule_changed(place)
+
+    def port_status(self, status: m.PortStatus) -> None:
+        self._controller.discovery.on_port(status)
+        if not status.up:
+            self._presence.leave(status.port)
+
+    def announce(self) -> None:
+        controller = self._controller
+        topology, hosts = controller.topology, len(controller.hosts)
+        is_unsettled = controller.discovery.on_probation or self._standing.unanswered
+        if (topology.version, hosts) == self._announced or is_unsettled:
+            return
+        if self._announcements.allow(None, self._context.now):
+            self._announced = topology.version, hosts
+            counts = len(topology.switches), len(topology.links), hosts
+            log.info("topology: %d switches, %d links, %d hosts", *counts)
+
+    # What discovery tells us
+
+    def link_up(self, link: Link) -> None:
+        self._flows.reconsider()
+        self._flows.leave_drains()
+
+    def link_down(self, link: Link) -> None:
+        self._flows.link_down(link)
+
+    def role_changed(self, port: Port, role: Role) -> None:
+        controller, standing = self._controller, self._standing
+        controller.view.segments.remove(port)
+        if role in (Role.LEGACY, Role.RESERVED):
+            controller.view.segments.add(port, legacy=role is Role.LEGACY)
+        if role in (Role.LINK, Role.LEGACY, Role.RESERVED) and self._tables.is_local(port.switch):
+            self._presence.leave(port)
+        # A link's rule stays while its port is down: deleting it would delay the rerouting.
+        if role is Role.LINK:
+            standing.add(port.switch, link_rule(port))
+            if self._context.peers:
+                standing.add(port.switch, echo_rule(port))
+        elif role is Role.RESERVED:
+            standing.add(port.switch, drop_rule(port))
+        elif role is Role.LEGACY:
+            standing.remove(port.switch, link_rule(port))
+        elif role is Role.EDGE:
+            standing.remove(port.switch, link_rule(port))
+            standing.remove(port.switch, echo_rule(port))
+            for mac in controller.hosts.attached(port):
+                controller.hosts.place(mac, port)
+                self._flows.reconsider()
+                if self._flows.of_host(mac):
+                    controller.discovery.serves_hosts(port)
+        controller.intake.end_probation(port, role)
+
+    def _arrive(self, arrival: Arrival) -> None:
+        controller, tables = self._controller, self._tables
+        switch, ports = arrival.switch, arrival.ports.values()
+        before = self._forget_tables(switch)
+        tables.connect(arrival)
+        sees_arp = controller.intents.plan or controller.services.gate.pins_addresses
+        for rule in (*BASE_RULES, ARP_RULE) if sees_arp else BASE_RULES:
+            self._standing.add(switch, rule)
+        self._standing.check_all(switch)
+        self._take_stock(switch, before)
+        rules = tables.rules(switch)
+        linked = ((x.port, link_rule(x.port)) for x in ports)
+        links = {port for port, rule in linked if tables.held(Place(switch, rule.slot)) == rule}
+        controller.discovery.add_switch(switch, ports, links)
+        for rule in rules:
+            if host := host_of(switch, rule):
+                self._recall_host(*host)
+        for status in ports:
+            if not status.up:
+                self._presence.leave(status.port)
+        if rules:  # then there may be no write to time the switch by
+            tables.write(Place(switch, TEST_SLOT), None)
+        if self._context.peers:
+            self._context.peers.attached(switch)
+
+    def _take_stock(self, switch: int, before: Iterable[Place]) -> None:
+        for place in before:
+            self._controller.rule_changed(place)
+        for rule in self._tables.rules(switch):
+            self._controller.found(switch, rule)
+
+    def _recall_host(self, mac: str, port: Port) -> None:
+        """A switch has a rule for this host. What we know ourselves is newer."""
+        controller = self._controller
+        may_serve = controller.discovery.role(port) in (Role.PROBATION, Role.EDGE)
+        is_news = controller.hosts.port(mac) in (None, port)
+        if may_serve and is_news and controller.services.gate.may_be_at(mac, port):
+            controller.hosts.place(mac, port)
+
+    def _forget_tables(self, switch: int) -> list[Place]:
+        if switch not in self._tables:
+            log.info("switch %s is up", self._context.name(switch))
+            return []
+        self._controller.speeds.forget(switch)
+        return self._tables.disconnect(switch)
+
+    def _flows_from(self, switch: int) -> list[Flow]:
+        hosts = self._controller.hosts.at(switch)
+        flows = (flow for mac in hosts for flow in self._flows.of_host(mac))
+        return list(dict.fromkeys(flow for flow in flows if flow.source.switch == switch))

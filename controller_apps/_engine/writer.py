@@ -1,0 +1,171 @@
+"""Between a flow and its rules: compile its route, hand that to the installer, and read it back."""
+
+from collections.abc import Collection, Mapping
+from itertools import count
+
+from controller_apps._core.addresses import LABEL, digest, made_up
+from controller_apps._core.context import Context
+from controller_apps._core.frames import readdressed
+from controller_apps._core.messages import Place, Port, Rule, SendFrame
+from controller_apps._core.selector import Selector
+from controller_apps._install.installer import Installer
+from controller_apps._install.speeds import Speeds
+from controller_apps._install.strays import Strays
+from controller_apps._install.tables import Tables
+from controller_apps._routing.ledger import Flow
+from controller_apps._routing.route import Route
+from controller_apps._rules.compiler import Compiler, is_plain, with_old_backups
+from controller_apps._rules.program import NOTHING, Program
+from controller_apps._rules.reader import Reader
+from controller_apps._rules.slots import plain_flow
+from controller_apps._view.counters import Gauges
+from controller_apps._view.view import View
+
+
+class Writer:
+    """`sent` measures flows at their first switches, and `sensed` at their sensors.
+
+    It also tells the router what that needs to know of the switches.
+    """
+
+    def __init__(
+        self, context: Context, view: View, tables: Tables, speeds: Speeds, sensed: Gauges
+    ) -> None:
+        self.tables = tables
+        self.reader = Reader(view, tables)
+        self.installer = Installer(context, tables, self.reader)
+        self.strays = Strays(context, tables, self.installer, self.reader)
+        self.compiler = Compiler(view, context.settings.idle_timeout_s, self._new_label)
+        self.sent = Gauges(context, context.settings.stats_interval_s, intervals=2)
+        self.rule_ms, self.backlog = speeds.rule_ms, tables.backlog
+        self._context = context
+        self._view = view
+        self._sensed = sensed
+        self._labels: count[int] | None = None
+
+    @property
+    def closed(self) -> Collection[int]:
+        return self.tables.closed
+
+    def outputs(self, flow: Flow) -> Mapping[int, Port | None]:
+        if not (rules := self.installer.expected(flow.selector)):
+            return {}
+        plain, path = is_plain(flow), self.installer.program(flow.selector).path
+        return {
+            place.switch: _output(flow, place, rule)
+            for place, rule in rules.items()
+            if plain == (plain_flow(place.slot) is not None)
+            if place in path or (plain and not flow.intent.failover)
+        }
+
+    def program(self, flow: Flow, route: Route) -> Program:
+        held = {} if is_plain(flow) else self.installer.expected(flow.selector)
+        return self.compiler.program(flow, route, held)
+
+    def lay(self, flow: Flow, route: Route, *, keep_spares: bool = False) -> None:
+        """A route without detours keeps the flow's old backups until it has some."""
+        program = self.program(flow, route)
+        if flow.intent.failover and route.hops and not route.detours:
+            held = self.installer.expected(flow.selector)
+            program = with_old_backups(program, held, spares=keep_spares)
+        self._aim(flow, program)
+        if route.sensor is not None:
+            place = list(program.path)[route.sensor]
+            rules = (program.path[place], *program.spares.values())
+            self._gauge(self._sensed, flow, place, [rule for rule in rules if rule.watched])
+        else:
+            self._sensed.forget(flow.selector)
+
+    def drop(self, flow: Flow) -> bool:
+        """Say whether its first switch has room for the rule that drops it."""
+        program, tables = self.compiler.drop(flow), self.tables
+        switch, held = flow.source.switch, self.installer.expected(flow.selector)
+        fits = switch not in flow.refused_by and all(
+            x in held for x in (*program.path, *program.traps)
+        )
+        has_room = switch in tables and (fits or switch not in tables.closed)
+        self._aim(flow, program if has_room else NOTHING)
+        self._sensed.forget(flow.selector)
+        return has_room
+
+    def erase(self, flow: Selector) -> None:
+        self._stop_measuring(flow)
+        self.installer.aim(flow, NOTHING)
+
+    def release(self, flow: Selector) -> None:
+        """Leave its rules as they are."""
+        self._stop_measuring(flow)
+        for place in self.installer.release(flow):
+            self.strays.notice(place)
+
+    def needs_room(self, flow: Flow, route: Route) -> bool:
+        """Whether a route would need a new rule in a switch that takes none now."""
+        if not (closed := self.tables.closed):
+            return False
+        program = self.program(flow, route)
+        places = (*program.path, *program.spares, *program.traps)
+        return any(x.switch in closed and not self.tables.expected(x) for x in places)
+
+    def route_in_place(self, flow: Flow) -> Route | None:
+        """The route of a flow's confirmed rules, if it works and no full switch need change."""
+        trail = self.reader.trail(self.compiler.entry(flow), live=False)
+        if not (route := trail.route(flow.source)):
+            return None
+        route = route.watched_by(flow.intent.demands.sensors)
+        program = self.program(flow, route)
+        changes = self.installer.changes(program)
+        return None if any(place.switch in self.tables.closed for place in changes) else route
+
+    def forward(self, flow: Flow, switch: int, frame: bytes) -> None:
+        """Send on a frame that a switch had no rule for, now that the flow has its rules."""
+        if flow.route is None:
+            return
+        if is_plain(flow):
+            # A frame stranded on the flow's old path goes straight to its target.
+            port = next(
+                (x.leaves for x in flow.route.hops if x.leaves.switch == switch), flow.target
+            )
+            self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
+        elif (entry := (program := self.installer.program(flow.selector)).entry) and (
+            entry.switch == switch
+        ):
+            self.apply(entry, program.path[entry], frame)
+
+    def apply(self, place: Place, rule: Rule, frame: bytes) -> None:
+        """Do to a frame what a labelled rule would have done."""
+        sends = list(rule.sends)
+        if rule.fallback and not self._view.topology.has_carrier(
+            Port(place.switch, sends[-1].port)
+        ):
+            sends[-1] = rule.fallback
+        for port, source, target in sends:
+            data = readdressed(frame, source, target)
+            self._context.commands.append(SendFrame(place.switch, (port,), data))
+
+    def _aim(self, flow: Flow, program: Program) -> None:
+        if (entry := program.entry) and flow.is_measured:
+            self._gauge(self.sent, flow, entry, [program.path[entry]])
+        else:
+            self.sent.forget(flow.selector)
+        self.installer.aim(flow.selector, program)
+
+    def _gauge(self, gauges: Gauges, flow: Flow, place: Place, rules: Collection[Rule]) -> None:
+        matches = tuple(rule.slot.match for rule in rules)
+        gauges.watch(flow.selector, place.switch, matches, new=not self.tables.held(place))
+
+    def _stop_measuring(self, flow: Selector) -> None:
+        self.sent.forget(flow)
+        self._sensed.forget(flow)
+
+    def _new_label(self) -> str:
+        """Each run of each member starts somewhere else, and passes over the labels in use."""
+        context = self._context
+        self._labels = self._labels or count(digest(f"{context.settings.cluster}{context.now}"))
+        labels = (made_up(LABEL, number) for number in self._labels)
+        return next(label for label in labels if not self.tables.places(label))
+
+
+def _output(flow: Flow, place: Place, rule: Rule) -> Port | None:
+    number = rule.sends[-1].port if rule.sends else rule.output
+    is_first = place.switch == flow.source.switch
+    return Port(place.switch, number) if number and bool(rule.idle_s) == is_first else None

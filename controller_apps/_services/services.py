@@ -1,0 +1,38 @@
+"""The services, made together."""
+
+from collections.abc import Callable
+
+from controller_apps._core.context import Context
+from controller_apps._core.messages import Port
+from controller_apps._install.standing import StandingRules
+from controller_apps._intents.intents import Intents
+from controller_apps._services.aliases import Aliases
+from controller_apps._services.floods import Floods
+from controller_apps._services.gate import Gate
+from controller_apps._services.relay import Relay
+from controller_apps._view.view import View
+
+
+class Services:
+    """`review` is told of a host whose flows may need other rules: a new gateway, or a block."""
+
+    def __init__(
+        self,
+        context: Context,
+        view: View,
+        intents: Intents,
+        standing: StandingRules,
+        review: Callable[[str], None],
+    ) -> None:
+        def rank(mac: str, port: Port) -> int:
+            return intents.plan.gateway_rank(mac, port.switch) if intents.plan else 0
+
+        self.aliases = Aliases(context, view, rank, review)
+        self.relay = Relay(context, view, self.aliases)
+        self.gate = Gate(context, standing, view.hosts)
+        self.floods = Floods(context, intents, lambda pair: review(pair.source))
+
+    def advance(self) -> None:
+        self.gate.advance()
+        self.relay.advance()
+        self.floods.advance()

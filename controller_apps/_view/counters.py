@@ -1,0 +1,86 @@
+"""Measure traffic from the counters of rules."""
+
+from collections import deque
+from collections.abc import Collection
+
+from controller_apps._core.context import Context
+from controller_apps._core.messages import Counters, Match, ReadCounters
+from controller_apps._core.selector import Selector
+from controller_apps._core.timing import Timers
+
+_Readings = deque[tuple[float, int]]  # times and bytes
+
+
+class Gauges:
+    """The rate of each watched flow at one switch, as a mean over some `intervals`.
+
+    Several are needed, since a switch's counters may lag by half a second. For the same reason a
+    rate is never taken over less than `least_s`. Only switches that have a gauge are polled.
+    """
+
+    def __init__(
+        self, context: Context, interval_s: float, intervals: int, least_s: float = 0.0
+    ) -> None:
+        self._context = context
+        self._interval_s = interval_s
+        self._intervals = intervals
+        self._least_s = least_s
+        self._flows: dict[Selector, tuple[int, Collection[Match]]] = {}
+        self._rules: dict[int, dict[Match, tuple[Selector, _Readings]]] = {}
+        self._polls: Timers[int] = Timers()
+
+    @property
+    def watched(self) -> Collection[Selector]:
+        return self._flows.keys()
+
+    def switch(self, flow: Selector) -> int:
+        return self._flows[flow][0]
+
+    def watch(self, flow: Selector, switch: int, matches: Collection[Match], *, new: bool) -> None:
+        """Rules that are not `new` have counted for an unknown time."""
+        if self._flows.get(flow) == (switch, matches):
+            return
+        now, rules = self._context.now, self._rules.setdefault(switch, {})
+        known = {match: rules[match][1] for match in matches if match in rules}
+        self.forget(flow)
+        self._flows[flow] = switch, matches
+        for match in matches:
+            rules[match] = flow, known.get(match) or deque([(now, 0)] * new, self._intervals + 1)
+        if switch not in self._polls:
+            self._polls.set(switch, now + self._interval_s)
+
+    def forget(self, flow: Selector) -> None:
+        switch, matches = self._flows.pop(flow, (0, ()))
+        for match in matches:
+            self._rules[switch].pop(match, None)
+
+    def advance(self) -> None:
+        for switch in self._polls.pop_due(self._context.now):
+            if self._rules[switch]:
+                self._context.commands.append(ReadCounters(switch))
+                self._polls.set(switch, self._context.now + self._interval_s)
+
+    def on_counters(self, counters: Counters) -> list[Selector]:
+        """Return the flows that have a new rate. Answers to others' polls count too."""
+        now, rules, news = self._context.now, self._rules.get(counters.switch, {}), []
+        for match, count in counters.counts if rules else ():
+            if (gauge := rules.get(match)) is None:
+                continue
+            flow, readings = gauge
+            if readings and count < readings[-1][1]:  # the rule was replaced, and counts anew
+                readings.clear()
+            elif readings and now - readings[-1][0] < self._interval_s / 2:
+                continue
+            readings.append((now, count))
+            if len(readings) > 1:
+                news.append(flow)
+        return news
+
+    def mbps(self, flow: Selector) -> float:
+        switch, matches = self._flows[flow]
+        total = 0.0
+        for _, readings in filter(None, map(self._rules[switch].get, matches)):
+            if len(readings) > 1:
+                (then, before), (now, count) = readings[0], readings[-1]
+                total += (count - before) * 8e-6 / max(now - then, self._least_s)
+        return total
