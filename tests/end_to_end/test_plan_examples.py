@@ -68,3 +68,34 @@ def test_the_tutorial_goes_from_a_zoo_network_to_packets(tmp_path):
     assert (report["passed"], len(report["flows"]), len(switches)) == (True, 110, 4)
     assert all(switches & set(flow["path"]) and flow["planned_path"] for flow in report["flows"])
     assert "Sensors" in (tmp_path / "hybrid.html").read_text()
+
+
+def test_chains_between_the_same_nodes_take_the_packets_that_they_match(tmp_path):
+    *telnet, voice, other = (report := run_example("telnet", tmp_path))["flows"]
+    assert [(flow["chain"], flow["status"]) for flow in telnet] == [("telnet", "blocked")] * 2
+    assert (voice["chain"], voice["functions"]) == ("voice", ["ids"])
+    assert (other["path"], other["functions"], report["notes"]) == (["s1", "s2"], [], [])
+
+
+def test_a_plan_alone_is_probed_where_udp_can_and_matched_rates_are_measured(tmp_path):
+    (tmp_path / "c.yaml").write_text(
+        """
+        functions: {ids: [s3]}
+        chains:
+          - {name: dns, source: s1, target: s2, functions: ids, match: {target_port: 53}}
+          - {name: web, source: s1, target: s2, functions: ids, match: {protocol: tcp}}
+        """
+    )
+    (tmp_path / "f.csv").write_text(
+        "source,target,rate_mbps,protocol,target_port\ns2,s1,2,udp,23\ns2,s1,4,,\ns2,s1,1,icmp,"
+    )
+    (tmp_path / "s.yaml").write_text("plan: p.json\nexpect: {rate_tolerance: 0.15}")
+    for command in ("chains ring:3 --chains c.yaml", "rates p.json --flows f.csv --up-to-demand"):
+        result(start("plan", *command.split(), "--plan=p.json", "--json", cwd=tmp_path))
+    report = result(start("emulate", "s.yaml", "--json", cwd=tmp_path))
+    assert [flow["functions"] for flow in report["flows"] if "chain" in flow] == [["ids"]]
+    assert [rate["measured_mbps"] for rate in report["rates"]] == pytest.approx([2, 4], rel=0.15)
+    assert report["notes"] == [
+        'chain "web" (tcp) was not probed: probes are UDP',
+        "the rate of s2 > s1 (icmp) was not measured: probes are UDP",
+    ]
