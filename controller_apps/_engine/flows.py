@@ -371,6 +371,7 @@ class Flows:
     def _park(self, flow: Flow) -> None:
         """Drop a refused flow at its first switch, which then tells us when it falls idle."""
         self.refused[flow] = None
+        flow.previous = None
         self.ledger.on_change(flow.selector)
         self._held.take(flow)
         if self._writer.drop(flow):

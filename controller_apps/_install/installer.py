@@ -180,7 +180,7 @@ class Installer:
                 turns = working and tables.held(place) is not None
             if turns and (place != stale[0] or (working and not self._drained(job))):
                 continue
-            if self._may_return(job, place):
+            if self._may_rewrite(job, place):
                 self._write(place, path[place])
         return False
 
@@ -190,15 +190,10 @@ class Installer:
         returns = (place for place, _ in job.program.returns)
         return self._close(elsewhere) and traps and not any(place in stale for place in returns)
 
-    def _may_return(self, job: _Job, place: Place) -> bool:
-        """Behind an entry that has just been closed, a function may still hold packets."""
+    def _may_rewrite(self, job: _Job, place: Place) -> bool:
+        """Behind an entry that has just been closed, packets may still be among the functions."""
         entry, held = job.program.entry, self._tables.held
-        if (
-            entry is None
-            or place not in dict(job.program.returns)
-            or held(entry)
-            or not held(place)
-        ):
+        if entry is None or not job.program.returns or held(entry) or not held(place):
             return True
         return not self._tables.pending(entry) and self._drained(job, _LONG_DRAIN_S)
 

@@ -8,7 +8,7 @@ together break a limit that no single leg shows.
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, pairwise
 from statistics import median
@@ -276,7 +276,19 @@ class Batch:
             return None
         ends, stops, shares = self._stages(flow, source, found)
         legs = zip(pairwise([*ends, target]), shares, strict=True)
-        return _Entry(flow, [Request(*x, mbps * share, avoid=avoid) for x, share in legs], stops)
+        old = dict(self._old_legs(flow))
+        requests = [Request(*x, mbps * share, old.get(x, {}), avoid) for x, share in legs]
+        return _Entry(flow, requests, stops)
+
+    def _old_legs(self, flow: Flow) -> Iterator[tuple[tuple[int, int], dict[int, int]]]:
+        """By their ends, the rules of the legs that a flow had. Those cost nothing to keep."""
+        number, ports = self._layout.number, flow.previous.ports if flow.previous else []
+        for start, end in flow.previous.legs() if flow.previous else ():
+            own = [port for port in ports[start : end + 1] if port.switch in number]
+            if own:
+                rules = {number[x.switch]: self._layout.arc.get(x, USELESS) for x in own}
+                last = number[own[-1].switch]
+                yield (number[own[0].switch], last), rules | {last: DELIVER}
 
     def _stages(
         self, flow: Flow, source: int, found: Itinerary

@@ -37,6 +37,7 @@ class Flow:
     shares: Shares = field(default_factory=lambda: UNBOOKED)
     reservation: Reservation | None = None
     refusal: str | None = None
+    previous: Route | None = None  # the route that its rules may still give it
     home: Route | None = None  # the route that a failure drove it from
     installing: bool = False  # for another controller's flow: what its owner last said
     refused_by: set[int] = field(default_factory=set)
@@ -126,6 +127,7 @@ class Ledger:
         self.on_change(flow.selector)
         if flow.route:
             self._withdraw(flow)
+        flow.previous = None if route else flow.route or flow.previous
         flow.route, flow.shares = route, shares
         flow.reservation = flow.intent.reservation if route and route.booked else None
         if route:

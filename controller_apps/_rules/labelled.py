@@ -35,11 +35,11 @@ class Labelling:
         self._held = held
         self._new_label = new_label
         self._used: set[str] = set()
-        self._old = {
-            (in_port(place), place.slot.match.eth_dst, _Action(rule.sends, rule.watched)): label
-            for place, rule in held.items()
-            if (label := label_of(place.slot))
-        }
+        self._old: dict[tuple[Port, str | None, _Action], list[str]] = {}
+        for place, rule in held.items():
+            if label := label_of(place.slot):
+                key = in_port(place), place.slot.match.eth_dst, _Action(rule.sends, rule.watched)
+                self._old.setdefault(key, []).append(label)
         self._made: dict[tuple[Port, str | None, _Action], str] = {}
 
     def program(self, entry: Place, idle_s: int) -> Program:
@@ -96,8 +96,8 @@ class Labelling:
         target = self._view.address(hop.enters) or target
         key = hop.enters, target, action
         if label is None and (label := self._made.get(key)) is None:
-            label = self._old.get(key)
-            label = self._new_label() if label is None or label in self._used else label
+            free = (old for old in self._old.get(key, ()) if old not in self._used)
+            label = next(free, None) or self._new_label()
         self._used.add(label)
         if reusable:
             self._made[key] = label
