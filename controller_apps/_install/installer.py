@@ -20,15 +20,17 @@ from controller_apps._core.messages import ADMIT, Place, Rule
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
 from controller_apps._install.meters import Meters
+from controller_apps._install.overlaps import Overlaps
 from controller_apps._install.tables import Tables
 from controller_apps._rules.program import NOTHING, Program, Rules
-from controller_apps._rules.reader import Reader
+from controller_apps._rules.reader import Reader, Step
 from controller_apps._rules.slots import in_port, plain_flow
 
 # Time for packets on the old path to leave it, and for a switch's caches to follow its tables.
 DRAIN_S = 0.1
 # The same where that path may lead through functions and legacy switches.
 _LONG_DRAIN_S = 0.5
+_LOOK_AGAIN_S = 0.05
 
 
 @dataclass(slots=True)
@@ -56,6 +58,7 @@ class Installer:
         self._claimants: dict[Place, tuple[Selector, ...]] = {}  # only traps have several
         self._touched: dict[Selector, None] = {}
         self._draining: Timers[Selector] = Timers()
+        self._overlaps = Overlaps(tables, self.owners)
 
     def __contains__(self, flow: Selector) -> bool:
         return flow in self._jobs
@@ -63,6 +66,8 @@ class Installer:
     def aim(self, flow: Selector, program: Program) -> None:
         """Set the rules that a flow should have."""
         job = self._jobs.get(flow) or self._jobs.setdefault(flow, _Job(flow))
+        if job.claims or program.returns:
+            self._overlaps.aim(flow, program, is_open=any(map(self._is_entry, job.claims)))
         if (entry := program.entry) and entry.slot.table == ADMIT:
             meter = self.meters.use(flow, entry, program.limit)
             path = {**program.path, entry: replace(program.path[entry], meter=meter)}
@@ -82,6 +87,7 @@ class Installer:
         """Forget a flow, and leave its rules as they are. Return the places that it had claimed."""
         self.unconfirmed.discard(flow)
         self.unfinished.discard(flow)
+        self._overlaps.forget(flow)
         if (job := self._jobs.pop(flow, None)) is None or not job.claims:
             return []
         self.meters.release(flow)
@@ -160,7 +166,12 @@ class Installer:
             for place in reversed(list(path)):
                 tables.write(place, path[place])
             return not path
-        traps = self._lay(job.program.traps)
+        traps, now = self._lay(job.program.traps), self._context.now
+        if traps and job.program.traps:
+            self._overlaps.seal(job.flow, now + _LONG_DRAIN_S)
+        if self._overlaps.must_wait(job.flow, job.program, now):
+            self._draining.set(job.flow, now + _LOOK_AGAIN_S)
+            return False
         stale = [place for place in reversed(list(path)) if not self._serves(place, path[place])]
         if all(map(tables.pending, stale)):
             return not stale and traps and self._close(self._old_entries(job))
@@ -233,7 +244,7 @@ class Installer:
                 leftovers.remove(place)
         if not leftovers:
             if not job.program.path:
-                del self._jobs[job.flow]
+                self.release(job.flow)
         elif any(place in job.claims for place in leftovers):
             if self._drained(job, _LONG_DRAIN_S):
                 self._close(leftovers)
@@ -297,6 +308,8 @@ class Installer:
         ahead = [self._reader.step(start, job.program.path[start], headers)]
         while ahead:
             step = ahead.pop()
+            if step and self._reader.is_blind(step) and not self._is_wanted(job, step):
+                return True
             if step is None or (place := step.after) is None or place in seen:
                 continue
             if place == start:
@@ -306,6 +319,10 @@ class Installer:
             rules = (held,) if held is expected else (held, expected)
             ahead += (self._reader.step(place, rule, headers) for rule in rules)
         return False
+
+    def _is_wanted(self, job: _Job, step: Step) -> bool:
+        rule = job.program.path.get(step.place)
+        return rule is None or rule.output == step.rule.output
 
     def _claim(self, job: _Job, places: Iterable[Place]) -> None:
         for place in places:

@@ -102,6 +102,12 @@ class Reader:
             and all(map(self._view.works, trail.hops))
         )
 
+    def is_blind(self, step: Step) -> bool:
+        """Whether a plain rule sends into a cable that has carrier, and leads we know not where."""
+        if step.hop or step.rule.sends or self._view.hosts.on(step.leaves):
+            return False
+        return self._view.topology.has_carrier(step.leaves)
+
     def has_backup(self, step: Step, headers: Headers | None, target: str) -> bool:
         """Whether the rules would take a packet to `target` if this step's port went down."""
         other = self.step(step.place, step.rule, headers, backup=True)

@@ -64,13 +64,18 @@ def label_of(slot: Slot) -> str | None:
 
 
 def family(place: Place) -> Hashable:
-    """What to find a rule by: a plain one's flow, a label, or the `traps_of` an entry."""
+    """What to find a rule by: a plain one's flow, a label, or the `traps_of` an entry.
+
+    The rules that pick out one pair's packets at one port are a family too.
+    """
     slot = place.slot
     if slot.table == FORWARD:
         return plain_flow(slot)
     if not is_labelled(slot):
         return None
-    return (place.switch, slot.priority, *slot.match[:3]) if slot.priority % 2 else label_of(slot)
+    if slot.priority % 2:
+        return place.switch, slot.priority, *slot.match[:3]
+    return label_of(slot) or (place.switch, *slot.match[:3])
 
 
 def traps_of(entry: Place) -> Hashable:

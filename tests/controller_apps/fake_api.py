@@ -10,9 +10,9 @@ from controller_apps._core.context import log
 TOKEN = "0123456789abcdef"
 
 
-def app_of(logic, token=TOKEN):
+def app_of(logic, token=TOKEN, state=None):
     controller = getattr(logic, "controller", logic)
-    live = Live(logic, controller.context.settings, "os-ken")
+    live = Live(logic, controller.context.settings, "os-ken", state)
     log.handlers[:] = [live.alerts]
     log.setLevel("INFO")
     with mock.patch.dict(os.environ, SIGNALBOX_TOKEN=token):
@@ -20,8 +20,8 @@ def app_of(logic, token=TOKEN):
 
 
 class Api:
-    def __init__(self, logic):
-        self.client = app_of(logic).test_client()
+    def __init__(self, logic, state=None):
+        self.client = app_of(logic, state=state).test_client()
 
     def __call__(self, request, body=None, status=200):
         """As in `api("PUT drains/switches/s1")`."""

@@ -60,6 +60,8 @@ def assert_no_loop(net, number, slot):
     """For the packets of a slot that has just changed, and each kind of them that rules tell apart.
 
     Switches that the controller cannot reach are left out: it cannot help what they hold.
+    A walk that starts behind an entry ends at a function where its flow has no rule yet. No packet
+    may be let in that far, as the walk from the source's port shows.
     """
     _assert_no_cycle(net, number, slot)
     kinds = [slot.match.headers or Headers()]
@@ -68,6 +70,10 @@ def assert_no_loop(net, number, slot):
         return node.alive and (node.number in net.bridges or node.connected)
 
     def explore(switch, in_port, data, first_table):
+        if flows is not None and Port(switch.number, in_port) in net.appliances:
+            flows.update(x.rule.slot.match.headers for x in switch.rules.look_up(0, in_port, data))
+            if len(flows) > 1:
+                return {}
         for table in (ADMIT, FORWARD):
             for other, _ in switch.rules.candidates(table, in_port, data):
                 finer = other.match.headers and kind.within(other.match.headers)
@@ -76,9 +82,12 @@ def assert_no_loop(net, number, slot):
         return dict.fromkeys(switch.might_forward(in_port, data, first_table))
 
     port = Port(number, slot.match.in_port or 0)
+    sources = [host.port for host in net.hosts.values() if host.mac == slot.match.eth_src]
     for kind in kinds:
-        for _ in _ends(net, port, _example(slot.match, kind), takes_part, slot.table, explore):
-            pass
+        for start in {port, *(sources if port in net.appliances else ())}:
+            flows = None if start in sources else set()
+            for _ in _ends(net, start, _example(slot.match, kind), takes_part, slot.table, explore):
+                pass
 
 
 def _assert_no_cycle(net, number, slot):

@@ -54,8 +54,9 @@ def plan_of(
         sdn = names(n for n in numbers if n not in legacy)
         plan = replace(plan, upgrade=replace(_UPGRADE, switches=sdn, controllers=(), mapping={}))
     if chains:
-        used = {step.name for x in chains for step in x.functions}
-        known = {name: Function(name, ()) for name in used} | {f.name: f for f in functions}
+        used = sorted({step.name for x in chains for step in x.functions})
+        known = {name: Function(name, names(numbers)) for name in used}
+        known |= {function.name: function for function in functions}
         plan = replace(plan, chains=_embedding(tuple(chains), tuple(known.values())))
     if rates:
         plan = replace(plan, rates=_allocation(rates))

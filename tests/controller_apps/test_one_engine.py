@@ -255,6 +255,18 @@ def test_a_method_that_breaks_down_is_logged_once_and_replaced(method, fault, mo
     assert caplog.text.count(f"method {method} broke down") == 1
 
 
+def test_flows_fail_with_the_reason_while_every_method_is_broken_and_then_recover(monkeypatch):
+    net = FakeNetwork(ring(4))
+    with monkeypatch.context() as patch:
+        for method in METHODS:
+            patch.setitem(_methods._TABLE, method, _methods.Method(broken, quick=True))
+        net.start_flows((1, 3))
+        assert "every routing method fails" in Api(net.controller)("flows/0x1/0x3")["reason"]
+    net.wire(2, 4)
+    net.run(2)
+    assert net.path(1, 3)
+
+
 def test_an_error_in_one_part_keeps_no_command_from_the_switches(monkeypatch, caplog):
     net = FakeNetwork(ring(3))
     monkeypatch.setattr(net.controller.flows.dispatch, "next_batch", lambda idle: 1 / 0)

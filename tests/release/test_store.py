@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from controller_apps._cluster import records
 from controller_apps._core import messages as m
 from netmodel import load_plan
 from tests.controller_apps.fake_api import Api
@@ -127,3 +128,10 @@ def test_the_release_reads_all_that_a_cluster_stores(release, plan):
     )
     assert done.returncode == 0, done.stderr
     assert not done.stdout, done.stdout[:2000]
+
+
+def test_what_a_later_release_adds_is_skipped():
+    known = {"kind": "ask", "switch": 1, "novel": True}
+    text = json.dumps({"letters": [["A", {"kind": "novel"}], ["A", known]], "novel": 1})
+    assert records.decode("mail/B", text).messages_for("A") == [records.AskCounters(1)]
+    assert records.decode("novel/B", "{}") is None
