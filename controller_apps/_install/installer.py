@@ -35,11 +35,15 @@ _LOOK_AGAIN_S = 0.05
 
 @dataclass(slots=True)
 class _Job:
-    """`claims` are its places in table 0, whose slots do not say which flow they serve."""
+    """`claims` are its places in table 0, whose slots do not say which flow they serve.
+
+    `first_writes` laid a whole new path. There is nothing to decide while one is in flight.
+    """
 
     flow: Selector
     program: Program = NOTHING
     claims: dict[Place, None] = field(default_factory=dict)
+    first_writes: list[Place] = field(default_factory=list)
     changed_at: float = 0.0
     suspended: bool = False
 
@@ -76,6 +80,7 @@ class Installer:
         elif job.claims:
             self.meters.release(flow)
         job.program, job.suspended = program, False
+        job.first_writes.clear()
         self.touch(flow)
 
     def claim(self, flow: Selector, places: Iterable[Place]) -> None:
@@ -163,14 +168,16 @@ class Installer:
     def _lay_path(self, job: _Job) -> bool:
         tables, path = self._tables, job.program.path
         if not job.claims and not tables.places(job.flow):  # nothing to clash with
-            for place in reversed(list(path)):
+            job.first_writes = list(path)
+            for place in reversed(job.first_writes):
                 tables.write(place, path[place])
             return not path
-        traps, now = self._lay(job.program.traps), self._context.now
-        if traps and job.program.traps:
-            self._overlaps.seal(job.flow, now + _LONG_DRAIN_S)
-        if self._overlaps.must_wait(job.flow, job.program, now):
-            self._draining.set(job.flow, now + _LOOK_AGAIN_S)
+        while job.first_writes:
+            if tables.pending(job.first_writes[-1]):
+                return False
+            job.first_writes.pop()
+        traps = self._lay(job.program.traps)
+        if job.claims and self._overlaps_wait(job, traps):
             return False
         stale = [place for place in reversed(list(path)) if not self._serves(place, path[place])]
         if all(map(tables.pending, stale)):
@@ -194,6 +201,14 @@ class Installer:
             if self._may_rewrite(job, place):
                 self._write(place, path[place])
         return False
+
+    def _overlaps_wait(self, job: _Job, has_traps: bool) -> bool:
+        now = self._context.now
+        if has_traps:
+            self._overlaps.seal(job.flow, now + _LONG_DRAIN_S)
+        if waits := self._overlaps.must_wait(job.flow, job.program, now):
+            self._draining.set(job.flow, now + _LOOK_AGAIN_S)
+        return waits
 
     def _may_enter(self, job: _Job, entry: Place, stale: Collection[Place], traps: bool) -> bool:
         """An old entry on another port closes first: a legacy switch may flood a packet to both."""

@@ -42,13 +42,13 @@ class _Record:
 
     def estimate(self) -> None:
         """Take the quickest spell, since jitter can only make one look longer than it was."""
-        latest = list(self.spells)[-2:]
-        if min(self._per_rule_s(spell, _JITTER_S) for spell in latest) * 1000 > self.rule_ms:
-            self.spells = deque(latest, maxlen=_SPELLS)
-        self.rule_ms = round(min(map(self._per_rule_s, self.spells)) * 1000, 1)
-
-    def _per_rule_s(self, spell: _Spell, jitter_s: float = 0.0) -> float:
-        return max(0.0, spell.ended - spell.started - self.round_trip_s - jitter_s) / spell.changes
+        spells, round_trip_s = self.spells, self.round_trip_s
+        times_s = [(x.ended - x.started - round_trip_s) / x.changes for x in spells]
+        latest = range(max(0, len(spells) - 2), len(spells))
+        if min(times_s[n] - _JITTER_S / spells[n].changes for n in latest) * 1000 > self.rule_ms:
+            self.spells = deque((spells[n] for n in latest), maxlen=_SPELLS)
+            del times_s[:-2]
+        self.rule_ms = round(max(0.0, min(times_s)) * 1000, 1)
 
 
 class Speeds:
@@ -56,7 +56,10 @@ class Speeds:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._given = {switch.dpid: switch.rule_ms for switch in context.settings.switches}
+        self._given = {
+            x.dpid: x.rule_ms for x in context.settings.switches if x.rule_ms is not None
+        }
+        self._default_ms = context.settings.rule_ms
         self.told: dict[int, float] = {}  # the times of other controllers' switches
         self._records: dict[int, _Record] = {}
         self._tests: Timers[int] = Timers()
@@ -68,13 +71,15 @@ class Speeds:
     def rule_ms(self, switch: int) -> float:
         if switch in self.told:
             return self.told[switch]
-        if (fixed := self._fixed_ms(switch)) is not None:
+        if (fixed := self._given.get(switch, self._default_ms)) is not None:
             return fixed
-        if switch not in self._records:
+        if (record := self._records.get(switch)) is None:
             return _UNKNOWN_MS
-        own = self._records[switch].rule_ms
+        if record.rule_ms > _SLOW_MS:
+            return record.rule_ms
         # Differences between quick switches are noise, and no flow should take a detour for them.
-        return own if own > _SLOW_MS else min(self._usual_ms(), _SLOW_MS)
+        usual_ms = self._usual_ms() if self._median_ms is None else self._median_ms
+        return usual_ms if usual_ms < _SLOW_MS else _SLOW_MS
 
     def round_trip_ms(self, switch: int) -> float:
         """Nothing where it is not timed."""
@@ -88,9 +93,10 @@ class Speeds:
 
     def observe(self, switch: int, changes: int, sent_at: float) -> None:
         """A barrier behind `changes`, which may be none, has just been answered."""
-        if self._fixed_ms(switch) is not None:
+        if self._given.get(switch, self._default_ms) is not None:
             return
-        now, record = self._context.now, self._records.setdefault(switch, _Record())
+        now = self._context.now
+        record = self._records.get(switch) or self._records.setdefault(switch, _Record())
         if switch not in self._tests:
             self._tests.set(switch, now + record.test_after_s)
         record.round_trip_s = min(record.round_trip_s, now - sent_at)
@@ -148,7 +154,3 @@ class Speeds:
         if self._median_ms is None:
             self._median_ms = median_low(record.rule_ms for record in self._records.values())
         return self._median_ms
-
-    def _fixed_ms(self, switch: int) -> float | None:
-        own = self._given.get(switch)
-        return self._context.settings.rule_ms if own is None else own

@@ -195,8 +195,10 @@ class Tables:
         state = self._switches[switch]
         if state.remote:
             return len(state.pending)
+        if not state.barriers:
+            return state.unfenced.changes
         queued = state.unfenced.changes + sum(fence.changes for fence in state.barriers)
-        if not state.barriers or not (rule_ms := self._speeds.rule_ms(switch)):
+        if not (rule_ms := self._speeds.rule_ms(switch)):
             return queued
         head = state.barriers[0]
         working_ms = (self._context.now - max(head.sent_at, state.replied_at)) * 1000

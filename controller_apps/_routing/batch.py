@@ -421,7 +421,9 @@ class Batch:
 
     def _backlog(self) -> list[int]:
         """What this batch has booked already is ahead in the queue too."""
-        queued = [round(self._switches.backlog(s)) + self.changes[s] for s in self._layout.switches]
+        queued = list(map(round, map(self._switches.backlog, self._layout.switches)))
+        for switch, count in self.changes.items():
+            queued[self._layout.number[switch]] += count
         return queued + [0] * (self._layout.graph.size - len(queued))
 
     @cached_property

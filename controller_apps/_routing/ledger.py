@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, repeat
 from operator import mul
 from types import MappingProxyType
 
@@ -104,11 +104,10 @@ class Ledger:
     def free_mbps(
         self, channels: Sequence[Channel], capacities: Sequence[float], *, measured: bool
     ) -> list[float]:
-        accounts = (self._accounts.get(channel, _UNUSED) for channel in channels)
-        return [
-            mbps - account.reserved_mbps - account.excess_mbps * measured
-            for mbps, account in zip(capacities, accounts, strict=True)
-        ]
+        pairs = zip(capacities, map(self._accounts.get, channels, repeat(_UNUSED)), strict=True)
+        if measured:
+            return [mbps - account.reserved_mbps - account.excess_mbps for mbps, account in pairs]
+        return [mbps - account.reserved_mbps for mbps, account in pairs]
 
     def room_mbps(self, flow: Flow, channel: Channel, capacity: float, *, measured: bool) -> float:
         """What is free for this flow: its own booking and its pool's count as free."""
