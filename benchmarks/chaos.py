@@ -133,8 +133,8 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
 
     def play(kind: str, subject: str, action: Callable[[], object]) -> None:
         action()
-        now, islands = time.time(), nx.connected_components(bed.graph())
-        connected = [pair for island in islands for pair in permutations(sorted(island), 2)]
+        now, partitions = time.time(), nx.connected_components(bed.graph())
+        connected = [pair for nodes in partitions for pair in permutations(sorted(nodes), 2)]
 
         def silent() -> list[Pair]:
             return [pair for pair in connected if not traces[pair].flows_since(now)]

@@ -142,7 +142,7 @@ class Etcd:
         if not answer.get("succeeded"):
             raise _Unfit(f'another controller is called "{self._settings.name}", or was just now')
         revision = int(answer["header"]["revision"])
-        # Letters are for those who were there when they were sent.
+        # Messages are for those who were there when they were sent.
         entries = tuple(
             x for x in self._snapshot(gateway, revision) if not x.key.startswith("mail/")
         )

@@ -171,14 +171,14 @@ class _Player:
         self._busiest_switches: list[str] = []
 
     def connected(self) -> list[bool]:
-        islands = nx.connected_components(self._bed.graph())
+        partitions = nx.connected_components(self._bed.graph())
         if self._bed.in_band:  # nobody can mend a flow where no controller is left
             sites = [name for name, x in self._bed.controller.sites.items() if x.pid]
-            islands = (nodes for nodes in islands if not nodes.isdisjoint(sites))
-        island = {switch: number for number, nodes in enumerate(islands) for switch in nodes}
+            partitions = (nodes for nodes in partitions if not nodes.isdisjoint(sites))
+        part = {switch: number for number, nodes in enumerate(partitions) for switch in nodes}
         homes = self._bed.homes
         return [
-            island.get(homes[flow.source], -1) == island.get(homes[flow.target], -2)
+            part.get(homes[flow.source], -1) == part.get(homes[flow.target], -2)
             for flow in self._scenario.flows
         ]
 

@@ -293,9 +293,9 @@ class Testbed:
         if not self.in_band:
             return
         graph = self.graph()
-        for island in nx.connected_components(graph):
-            for name in (name for name in island if not self.switches[name].legacy):
-                ports = [p for site, p in self._channels[name].items() if site in island]
+        for partition in nx.connected_components(graph):
+            for name in (name for name in partition if not self.switches[name].legacy):
+                ports = [p for site, p in self._channels[name].items() if site in partition]
                 self.switches[name].connect_to(ports)
 
     def host_move(self, host: str, to: str) -> None:

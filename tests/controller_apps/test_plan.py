@@ -84,7 +84,7 @@ def test_a_routed_flow_that_a_new_plan_takes_over_loses_nothing():
     assert sorted(p for p in net.hosts[3].heard if p in packets) == sorted(packets)
 
 
-def test_an_idle_circuit_leaves_no_rule_and_no_meter():
+def test_an_idle_planned_flow_leaves_no_rule_and_no_meter():
     net = running(LONG_WAY, idle_timeout_s=2)
     before = {n: set(switch.rules) for n, switch in net.switches.items()}
     net.start_flows((1, 2))

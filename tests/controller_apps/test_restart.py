@@ -49,7 +49,7 @@ def test_a_restart_loses_nothing_and_writes_nothing(failover, every_s):
 
 
 @pytest.mark.parametrize("plan", [LONG_WAY, GUARDED], ids=["metered", "guarded"])
-def test_circuits_keep_their_labels_and_meters(plan):
+def test_planned_flows_keep_their_labels_and_meters(plan):
     net = running(plan)
     streams = streaming(net, [(1, 2), (2, 1)], 20)
     restart(net, every_s=1)

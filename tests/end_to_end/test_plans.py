@@ -1,4 +1,4 @@
-"""Plans that drive Open vSwitch: legacy islands, sensors, chains, rates, and changes of plan."""
+"""Plans that drive Open vSwitch: legacy segments, sensors, chains, rates, and changes of plan."""
 
 import re
 import signal

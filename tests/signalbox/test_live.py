@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
-from tests.controller_apps.fake_api import TOKEN, app_of
+from tests.controller_apps.fake_api import TOKEN, Api, app_of
 from tests.controller_apps.fake_network import FakeNetwork, ring
 from tests.signalbox.test_report import MARKUP
 
@@ -69,6 +69,18 @@ def test_the_page_follows_a_failure_and_keeps_names_as_text(browser, serve):
     assert all(request.startswith(f"{url}/") for request in requests)
     assert (errors, page.title()) == ([], "Signalbox")
     page.close()
+
+
+def test_the_page_tells_the_flows_of_one_pair_apart(browser, serve):
+    net = network()
+    api, ends = Api(net.controller), {"source": "a", "target": "b"}
+    api("POST flows", {**ends, "rate_mbps": 600})
+    api("POST flows", {**ends, "rate_mbps": 600, "match": {"protocol": "udp", "target_port": 23}})
+    net.run(2)
+    page = browser.new_page()
+    page.goto(serve(app_of(net.controller))[0])
+    page.locator("#flows tr", has_text="b, udp target_port 23").first.click()
+    expect(page.locator("#trace")).to_have_text("a → d → c → b")
 
 
 def test_the_page_of_another_site_can_neither_read_nor_change(browser, serve):

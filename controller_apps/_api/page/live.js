@@ -7,7 +7,7 @@ const POLL_MS = 500;
 const PATIENCE_MS = 5000;
 const ROWS = 100;
 
-let chosen = null; // a flow, as {source, target}
+let chosen = null; // a flow, as the query that traces it
 let picked = null; // the switch whose flows are listed
 let wake = () => {};
 
@@ -35,7 +35,14 @@ async function get(path, query = {}) {
 
 const clock = (time) => new Date(time * 1000).toLocaleTimeString("en-GB");
 const milliseconds = (ms) => (ms === null ? "…" : `${ms.toFixed(ms < 10 ? 1 : 0)} ms`);
-const isChosen = (flow) => flow.source === chosen?.source && flow.target === chosen?.target;
+const matchOf = (flow) => Object.entries(flow.match ?? {}).filter(([, value]) => value !== null);
+const queryOf = (flow) => ({ source: flow.source, target: flow.target, ...Object.fromEntries(matchOf(flow)) });
+const isChosen = (flow) => JSON.stringify(queryOf(flow)) === JSON.stringify(chosen);
+
+function targetOf(flow) {
+  const keys = matchOf(flow).map(([key, value]) => (key === "protocol" ? value : `${key} ${value}`));
+  return [flow.target_switch ?? flow.target, keys.join(" ")].filter(Boolean).join(", ");
+}
 
 function table(id, items, columns, cells, decorate = () => {}) {
   sync($(id), items, ["tr", ...Array(columns).fill("td")], (row, item, ...slots) => {
@@ -61,14 +68,14 @@ function showCounts(status) {
 function showFlows({ total, flows }, trace) {
   const part = flows.length < total ? `first ${flows.length} of ${total}` : total;
   setText($("shown"), picked === null ? `${part}` : `${part} at ${picked}`);
-  const cells = (f) => [f.source_switch ?? f.source, f.target_switch ?? f.target, f.state, rate(f.rate_mbps)];
+  const cells = (f) => [f.source_switch ?? f.source, targetOf(f), f.state, rate(f.rate_mbps)];
   table("flows", flows, 4, cells, (row, flow) => {
     classes(row, { chosen: isChosen(flow), refused: flow.state === "refused" });
     row.title = `${flow.source} > ${flow.target}`;
     row.tabIndex = 0;
     row.onkeydown = (event) => event.key === "Enter" && row.click();
     row.onclick = () => {
-      chosen = isChosen(flow) ? null : { source: flow.source, target: flow.target };
+      chosen = isChosen(flow) ? null : queryOf(flow);
       wake();
     };
   });
