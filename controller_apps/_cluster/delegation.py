@@ -18,7 +18,10 @@ from controller_apps._install.tables import Write
 
 
 class Delegation:
-    """`terms` has the term of each switch's master, ours included, as far as we have followed."""
+    """`terms` has the term of each switch's master, ours included, as far as we have followed.
+
+    Requests are numbered from `first_xid`, so an answer to an earlier controller fits none of ours.
+    """
 
     def __init__(
         self,
@@ -26,17 +29,22 @@ class Delegation:
         store: Store,
         mastership: Mastership,
         terms: dict[int, r.Term],
+        first_xid: int,
     ) -> None:
         self._controller = controller
         self._tables = controller.tables
         self._store = store
         self._mastership = mastership
         self._terms = terms
+        self._first_xid = first_xid
         self._waiting: dict[Place, list[tuple[str, r.WriteRule]]] = {}
         self._writing: dict[Place, tuple[str, r.WriteRule, Write]] = {}
         self._done: list[tuple[str, r.WriteRule, bool]] = []
         self._meters: dict[tuple[int, int], tuple[str, int, int]] = {}  # asker, our xid, theirs
         self._counting: dict[int, str] = {}
+
+    def own_xid(self, answered: int) -> int:
+        return answered - self._first_xid
 
     def pass_on(self, commands: Iterable[m.Command]) -> Iterator[m.Command]:
         """Send what is meant for others' switches, and yield the rest."""
@@ -44,7 +52,8 @@ class Delegation:
         for write in self._tables.take_remote_writes():
             switch, (slot, headers) = write.place.switch, codec.write_slot(write.place.slot)
             term, rule = self._terms.get(switch, (0, 0)), codec.write_rule(write.rule)
-            send(master(switch), r.WriteRule(switch, term, write.xid, slot, rule, headers))
+            xid = self._first_xid + write.xid
+            send(master(switch), r.WriteRule(switch, term, xid, slot, rule, headers))
         frames: dict[tuple[str | None, bytes], list[r.PortRecord]] = defaultdict(list)
         for c in commands:
             if isinstance(
@@ -54,7 +63,8 @@ class Delegation:
             elif isinstance(c, m.SendFrame):
                 frames[master(c.switch), c.frame] += (m.Port(c.switch, n) for n in c.ports)
             elif isinstance(c, m.AddMeter):
-                send(master(c.switch), r.WriteMeter(c.switch, c.meter, c.kbps, c.xid))
+                xid = self._first_xid + c.xid
+                send(master(c.switch), r.WriteMeter(c.switch, c.meter, c.kbps, xid))
             elif isinstance(c, m.DeleteMeter):
                 send(master(c.switch), r.WriteMeter(c.switch, c.meter))
             elif isinstance(c, m.ReadCounters) and not self._store.cut_off:
@@ -69,7 +79,7 @@ class Delegation:
             ours = (
                 port
                 for port in map(m.Port._make, request.ports)
-                if self._tables.is_local(port.switch)
+                if self._mastership.is_mine(port.switch)
             )
             commands += (m.SendFrame(port.switch, (port.number,), request.frame) for port in ours)
         elif not self._tables.is_local(switch := request.switch):

@@ -44,7 +44,7 @@ class Mastership:
         self.holders: dict[int, tuple[str, int]] = {}  # each with its generation
         self.leader: str | None = None
         self.connections: dict[int, Connection] = {}
-        self._context = context
+        self.context = context
         self._store = store
         self._epoch = epoch
         self._rank = rank
@@ -64,7 +64,7 @@ class Mastership:
     def connect(self, switch: int, ports: dict[int, PortStatus]) -> None:
         self.disconnect(switch)
         self.connections[switch] = Connection(ports)
-        self._context.commands.append(SetRole(switch))
+        self.context.commands.append(SetRole(switch))
 
     def disconnect(self, switch: int) -> None:
         if switch in self.connections:
@@ -78,15 +78,15 @@ class Mastership:
             connection.master = True
             self._duties.take(SwitchUp(reply.switch, tuple(connection.ports.values())))
         elif connection.asked is None and not reply.slave:
-            self._context.commands.append(SetRole(reply.switch, False, reply.generation))
+            self.context.commands.append(SetRole(reply.switch, False, reply.generation))
 
     def on_deposed(self, switch: int) -> None:
         connection = self.connections[switch]
         if connection.asked is not None:
-            log.warning("switch %s has a later master", self._context.name(switch))
+            log.warning("switch %s has a later master", self.context.name(switch))
             connection.refused = connection.asked
             self._step_down(switch)
-        self._context.commands.append(SetRole(switch))
+        self.context.commands.append(SetRole(switch))
 
     def on_change(self, change: Change) -> None:
         if change.kind == LEADER:
@@ -120,11 +120,11 @@ class Mastership:
                 if connection.asked != generation and not store.is_unconfirmed(key):
                     self._step_down(switch)
                     connection.asked = generation
-                    self._context.commands.append(SetRole(switch, True, generation))
+                    self.context.commands.append(SetRole(switch, True, generation))
                 continue
             if connection and connection.asked is not None:
                 self._step_down(switch)
-                self._context.commands.append(SetRole(switch))
+                self.context.commands.append(SetRole(switch))
             if holder == me and not store.cut_off and not store.is_unconfirmed(key):
                 store.put(key, None)
             elif holder is None and connection and self._first_in_line(switch) == me:

@@ -1,22 +1,15 @@
 """One controller of a cluster. Like `Controller`, it has no clock, socket or thread."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Iterable
 
-from controller_apps._cluster import codec, orders, traffic
-from controller_apps._cluster import records as r
-from controller_apps._cluster.delegation import Delegation
-from controller_apps._cluster.mastership import Mastership
-from controller_apps._cluster.store import HEARTBEAT_S, Change, Store
-from controller_apps._cluster.switches import SharedSwitches
+from controller_apps._cluster.changeover import Changeover
+from controller_apps._cluster.lease import Lease
 from controller_apps._core import messages as m
-from controller_apps._core.context import log
-from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
-from netmodel import Plan
+from netmodel import InputError, Plan
 from netmodel.shared import Settings
 
-_SWEEP_S = 1.0
-_FRESH_S = 2.25 * HEARTBEAT_S
+__all__ = ["Lease", "Member"]
 
 
 class Member:
@@ -29,6 +22,10 @@ class Member:
         self._plan = plan
         self._ports: dict[int, dict[int, m.PortStatus]] = {}
         self._solver = m.SolverReady(True)
+        self._secret = b""
+        self._changeover: Changeover | None = None
+        self._solving = 0
+        self._unwanted = 0  # the answers that the solver owes to earlier controllers
 
     def apply(self, plan: Plan, *, everywhere: bool = False) -> None:
         if self.lease:
@@ -38,14 +35,44 @@ class Member:
         if not everywhere:
             self._plan = plan
 
+    def reconfigure(self, settings: Settings, plan: Plan | None) -> None:
+        """Run with other settings, and keep the lease, the switches and their rules.
+
+        `plan` is the file's, and stands in for one that came over HTTP; with None, that one stays.
+        The change is made in the next step, or within about a second if flows are being set up.
+        Raises `InputError`, and changes nothing, if the two cannot be run.
+        """
+        if settings.cluster != self._settings.cluster:
+            raise InputError("`cluster` cannot change while the controller runs; restart it")
+        shared = self.lease.shared_plan() if self.lease and not plan else None
+        trial = Controller(settings, b"", plan or shared)
+        is_same = settings == self.controller.context.settings and (plan or not self._plan)
+        self._settings, self._plan = settings, plan
+        if not self.lease:
+            self._replace(trial)
+        elif not is_same or self._changeover:
+            self._changeover = self._changeover or Changeover(self.controller)
+            if plan:
+                self.lease.store.put("plan", None)
+        elif plan:
+            self.apply(plan)
+
     def step(self, events: Iterable[m.Event], now: float) -> list[m.Command]:
         self.controller.set_time(now)
-        for event in events:
+        for event in (*self._change_over(), *events):
             match event:
                 case m.Joined():
-                    self._begin(event, now)
+                    self._begin(event)
                 case m.Expelled():
-                    self.controller, self.lease = Controller(self._settings, b"", self._plan), None
+                    self.lease = None
+                    self._replace(Controller(self._settings, b"", self._plan))
+                case m.Solved() if self._unwanted:
+                    self._unwanted -= 1
+                    continue
+                case m.Solved():
+                    self._solving -= 1
+                case m.PacketIn() if self._holds(event):
+                    continue
                 case m.SolverReady():
                     self._solver = event
                 case m.SwitchUp():
@@ -60,205 +87,41 @@ class Member:
         for command in commands:
             if isinstance(command, m.Disconnect):
                 self._ports.pop(command.switch, None)
+            elif isinstance(command, m.Solve):
+                self._solving += 1
         return commands
 
-    def _begin(self, joined: m.Joined, now: float) -> None:
-        self.controller = Controller(self._settings, joined.secret, self._plan)
-        self.controller.context.now = now
+    def _holds(self, packet: m.PacketIn) -> bool:
+        lease, changeover = self.lease, self._changeover
+        return bool(lease and changeover and not lease.is_reading and changeover.holds(packet))
+
+    def _change_over(self) -> list[m.PacketIn]:
+        """Return the packets that need wait no longer."""
+        lease, changeover = self.lease, self._changeover
+        if not (lease and changeover):
+            return []
+        if lease.is_reading:  # a new controller would take the rest of that answer for the whole
+            self._changeover = Changeover(self.controller)
+        elif changeover.is_due:
+            counts = self.controller.context.counts
+            self._replace(Controller(self._settings, self._secret, self._plan))
+            self.controller.context.counts.update(counts)
+            lease.change_over(self.controller)
+            lease.handle(self._solver)
+        else:
+            return []
+        return changeover.waiting
+
+    def _replace(self, controller: Controller) -> None:
+        controller.set_time(self.controller.context.now)
+        self.controller, self._changeover = controller, None
+        self._unwanted, self._solving = self._unwanted + self._solving, 0
+
+    def _begin(self, joined: m.Joined) -> None:
+        self._secret = joined.secret
+        self._replace(Controller(self._settings, joined.secret, self._plan))
         self.lease = Lease(self.controller, joined.epoch)
         self.lease.handle(self._solver)
         self.lease.handle(m.Stored(joined.entries))
         for switch, ports in self._ports.items():
             self.lease.handle(m.SwitchUp(switch, tuple(ports.values())))
-
-
-class Lease:
-    """A member for as long as one lease lasts."""
-
-    def __init__(self, controller: Controller, epoch: int) -> None:
-        self._controller = controller
-        context = self._context = controller.context
-        assert context.settings.cluster
-        self._cluster = context.settings.cluster
-        self.store = Store(context, self._cluster.name, self._cluster.lease_s)
-        self.mastership = Mastership(context, self.store, epoch, self._rank, self)
-        self._switches = SharedSwitches(controller, self.store, self.mastership)
-        self._traffic = traffic.SharedTraffic(controller, self.store)
-        self._orders = orders.SharedOrders(controller, self.store)
-        terms = self._switches.terms
-        self._delegation = Delegation(controller, self.store, self.mastership, terms)
-        self._heard_at: dict[str, float] = {}
-        self._stale = True
-        self._was_cut_off = False
-        self._sweep_at = 0.0
-        self._announced: tuple[int, int] | None = None
-        controller.join(self)
-
-    def apply(self, plan: Plan, *, everywhere: bool) -> None:
-        self._orders.apply(plan, everywhere=everywhere)
-        self._stale = True
-
-    def handle(self, event: m.Event) -> None:
-        mastership = self.mastership
-        if isinstance(event, m.Stored):
-            self._on_stored(event)
-        elif isinstance(event, m.SolverEvent):
-            self._controller.handle(event)
-        elif isinstance(event, m.SwitchUp):
-            mastership.connect(event.switch, {x.port.number: x for x in event.ports})
-            self._stale = True
-        elif (switch := m.switch_of(event)) not in mastership.connections:
-            return
-        elif isinstance(event, m.SwitchDown):
-            mastership.disconnect(switch)
-            self._stale = True
-        elif isinstance(event, m.RoleReply):
-            mastership.on_role(event)
-        elif isinstance(event, m.Deposed):
-            mastership.on_deposed(switch)
-            self._stale = True
-        else:
-            if isinstance(event, m.PortStatus):
-                mastership.connections[switch].ports[event.port.number] = event
-            if mastership.is_mine(switch):
-                self._controller.handle(event)
-                self._delegation.overhear(event)
-
-    def advance(self) -> list[m.Command]:
-        controller, context, store = self._controller, self._context, self.store
-        if store.cut_off != self._was_cut_off:
-            self._was_cut_off, self._stale = store.cut_off, True
-            log.warning("etcd %s", "does not answer" if store.cut_off else "answers again")
-        if context.now >= self._sweep_at:
-            self._sweep_at, self._stale = context.now + _SWEEP_S, True
-            controller.discovery.changed.update(self.mastership.connections)
-            self._traffic.sweep()
-        if self._stale:
-            self._stale = False
-            self.mastership.review()
-            self._follow()
-        fresh = all(context.now < at + _FRESH_S for at in self._heard_at.values())
-        context.in_touch = fresh and not self._switches.masterless
-        self._delegation.advance()
-        controller.advance()
-        commands, context.commands = context.commands, []
-        for command in commands:
-            if isinstance(command, m.Disconnect):
-                self.handle(m.SwitchDown(command.switch))
-        commands = list(self._delegation.pass_on(commands))
-        while controller.discovery.changed:
-            self._switches.publish(controller.discovery.changed.pop())
-        if store.ready:
-            self._traffic.publish()
-            self._delegation.answer()
-            store.flush()
-        self._announce()
-        commands, context.commands = commands + context.commands, []
-        return commands
-
-    # What mastership asks of us
-
-    def take(self, switch: m.SwitchUp) -> None:
-        self._controller.handle(switch)
-
-    def give_up(self, switch: int) -> None:
-        self._switches.detached(switch)
-        self._controller.switches.hand_over(switch)
-
-    # What the controller asks of its peers
-
-    def attached(self, switch: int) -> None:
-        self._switches.attached(switch)
-        self._stale = True
-        self._sweep_at = min(self._sweep_at, self._context.now + 0.02)
-
-    def rule_changed(self, place: m.Place) -> None:
-        self._switches.publish_rule(place)
-
-    @property
-    def has_older(self) -> bool:
-        return any(member.level < r.LEVEL for member in self.mastership.members.values())
-
-    def refer(self, switch: int | None, port: m.Port, frame: bytes) -> None:
-        self._send(switch, r.Referred(port, frame))
-
-    def end_flow(self, switch: int | None, selector: Selector) -> None:
-        source, target, headers = selector
-        self._send(switch, r.EndFlow((source, target), codec.write_headers(headers)))
-
-    def entry_idle(self, place: m.Place) -> None:
-        slot, headers = codec.write_slot(place.slot)
-        if not self._context.leads:
-            self._send(None, r.Idle((place.switch, slot), headers))
-
-    def _send(self, switch: int | None, message: r.Message) -> None:
-        """To a switch's master, or else to the leader."""
-        reader = self.mastership.leader if switch is None else self.mastership.master(switch)
-        self.store.send(reader, message)
-
-    def _rank(self, switch: int) -> int:
-        plan = self._controller.intents.plan
-        return plan.rank(switch, self._cluster.name) if plan else 0
-
-    def _follow(self) -> None:
-        self._switches.follow(unreachable_ms=self._cluster.lease_s * 1000)
-        if not self._context.leads and self.mastership.leader == self.store.name:
-            log.info("cluster: this member now steers the plan's flows")
-            self._controller.lead(list(self._traffic.blocks))
-
-    def _on_stored(self, stored: m.Stored) -> None:
-        """Who is master comes first, since the rest depends on it. Messages come last."""
-        changes = list(self.store.read(stored.entries))
-
-        def pass_on(kinds: Container[str], reader: Callable[[Change], None]) -> bool:
-            chosen = [change for change in changes if change.kind in kinds]
-            for change in chosen:
-                try:
-                    reader(change)
-                except ValueError:
-                    self.store.complain(f"{change.kind}/{change.name}")
-            return bool(chosen)
-
-        posts = pass_on(("members", "masters", r.LEADER), self.mastership.on_change)
-        switches = pass_on(["switches"], self._switches.on_switch)
-        pass_on(r.RULES, self._switches.on_rule)
-        if posts or switches:
-            self._follow()
-        self._stale |= pass_on(orders.KINDS, self._orders.on_change) or posts
-        pass_on(["hosts"], self._traffic.on_change)
-        pass_on(("blocks", *r.FLOWS), self._traffic.on_change)
-        pass_on(["mail"], self._on_outbox)
-
-    def _on_outbox(self, change: Change) -> None:
-        if change.record is None:
-            self._heard_at.pop(change.name, None)
-            return
-        self._heard_at[change.name] = self._context.now
-        for message in change.record.messages_for(self.store.name):
-            self._context.attempt(self._on_message, change.name, message)
-
-    def _on_message(self, sender: str, message: r.Message) -> None:
-        controller = self._controller
-        match message:
-            case r.Written(switch, xid, holds, refused, closed, takes_groups):
-                state = codec.read_rule(holds), refused, closed, takes_groups
-                controller.decided(controller.tables.on_written(switch, xid, *state))
-            case r.EndFlow(pair, headers):
-                controller.end_flow(Selector(*pair, codec.read_headers(headers)))
-            case r.Referred(port, frame):
-                controller.intake.referred(m.Port(*port), frame)
-            case r.MeterRefused(switch, xid, reason) if switch in controller.tables:
-                controller.meter_refused(m.Refused(switch, xid, reason))
-            case r.Counted():
-                controller.counted(codec.read_counters(message))
-            case r.Idle((switch, slot), headers):
-                controller.flows.entry_idle(m.Place(switch, codec.read_slot(slot, headers)))
-            case r.WriteRule() | r.WriteMeter() | r.Emit() | r.AskCounters():
-                self._delegation.serve(sender, message)
-
-    def _announce(self) -> None:
-        tables = self._controller.tables
-        state = sum(map(tables.is_local, self.mastership.connections)), len(self.mastership.members)
-        if state != self._announced and self.store.ready and not self._switches.masterless:
-            self._announced = state
-            log.info("cluster: master of %d switches, among %d members", *state)

@@ -1,5 +1,6 @@
 """Share what an operator asks of any one member: flows to keep, drains, and a plan."""
 
+import contextlib
 import zlib
 
 from controller_apps._cluster import codec
@@ -34,6 +35,13 @@ class SharedOrders:
         self._controller.apply(plan)
         self._store.put("plan", r.PlanRecord(packed) if packed else None)
 
+    def shared_plan(self) -> Plan | None:
+        """The one that came over HTTP, if it can be read."""
+        with contextlib.suppress(InputError, zlib.error):
+            for change in self._store.known("plan"):
+                return _unpack(change.record)
+        return None
+
     def on_change(self, change: Change) -> None:
         if not change.own:
             self._following = True
@@ -54,9 +62,7 @@ class SharedOrders:
             orders.remove_flow(codec.read_order(change.name))
         elif record:
             try:
-                self._controller.apply(
-                    parse_plan(zlib.decompress(record.packed), "the plan in etcd")
-                )
+                self._controller.apply(_unpack(record))
             except (InputError, zlib.error) as error:
                 log.error("the new plan is refused, and the old one stays: %s", error)
             else:
@@ -73,3 +79,7 @@ class SharedOrders:
             name = f"{what.switch}/{what.number}" if isinstance(what, Port) else what
             drained = what in self._controller.orders.drained
             self._store.put(f"drains/{name}", r.Mark() if drained else None)
+
+
+def _unpack(record: r.PlanRecord) -> Plan:
+    return parse_plan(zlib.decompress(record.packed), "the plan in etcd")

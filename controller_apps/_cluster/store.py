@@ -36,9 +36,10 @@ class Store:
 
     def __init__(self, context: Context, name: str, lease_s: float) -> None:
         self.name = name
-        self._context = context
+        self.context = context
         self._lease_s = lease_s
         self._serial = 0
+        self._records: dict[str, object] = {}  # as they will be once our writes have landed
         self._puts: dict[str, object] = {}
         self._claims: dict[str, None] = {}
         self._messages: deque[tuple[str, Message]] = deque()
@@ -49,7 +50,7 @@ class Store:
 
     @property
     def cut_off(self) -> bool:
-        return self._under_way is not None and self._context.now > self._sent_at + self._lease_s
+        return self._under_way is not None and self.context.now > self._sent_at + self._lease_s
 
     @property
     def ready(self) -> bool:
@@ -66,6 +67,14 @@ class Store:
 
     def put(self, key: str, record: object) -> None:
         self._puts[key] = record
+        self._remember(key, record)
+
+    def known(self, prefix: str = "") -> Iterator[Change]:
+        """Every record, our own too, as a member that joins would find it."""
+        for key, record in self._records.items():
+            if key.startswith(prefix):
+                kind, _, name = key.partition("/")
+                yield Change(kind, name, record, 0, own=False)
 
     def claim(self, key: str) -> None:
         """Become the key's `Holder`, unless it has one by then."""
@@ -95,15 +104,24 @@ class Store:
             except ValueError:
                 self.complain(key)
                 continue
-            if own or kind in ("masters", records.LEADER) or not self.is_unconfirmed(key):
+            is_last = not self.is_unconfirmed(key)
+            if is_last and kind != "mail":
+                self._remember(key, record)
+            if own or is_last or kind in ("masters", records.LEADER):
                 yield Change(kind, name, record, revision, own)
 
+    def _remember(self, key: str, record: object) -> None:
+        if record is None:
+            self._records.pop(key, None)
+        else:
+            self._records[key] = record
+
     def complain(self, key: str) -> None:
-        if self._complaints.allow(None, self._context.now):
+        if self._complaints.allow(None, self.context.now):
             log.warning("etcd: ignored %s, which is not in format %d", key, records.FORMAT)
 
     def flush(self) -> None:
-        now = self._context.now
+        now = self.context.now
         has_news = self._puts or self._claims or self._messages
         if not self.ready or not (has_news or now >= self._sent_at + HEARTBEAT_S):
             return
@@ -121,7 +139,7 @@ class Store:
         self._frame_bytes -= sum(len(frame) + 100 for frame in frames)
         self._under_way, self._sent_at = {*puts, *claims}, now
         self._serial += 1
-        self._context.commands.append(
+        self.context.commands.append(
             Commit(
                 self._serial,
                 {key: None if r is None else records.encode(key, r) for key, r in puts.items()},

@@ -1,13 +1,15 @@
 """Share the switches: their ports and links, and the rules of the flows that cross them."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import count
 
 from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
 from controller_apps._cluster.mastership import Mastership
 from controller_apps._cluster.store import Change, Store
-from controller_apps._core.messages import Place, Rule, Slot
+from controller_apps._core.messages import Place, Port, Rule, Slot
 from controller_apps._engine.controller import Controller
 from controller_apps._rules.slots import is_of_flow
 
@@ -18,7 +20,9 @@ class SharedSwitches:
     Between two masters it is `masterless`: it forwards as before, and writes to it wait.
     """
 
-    def __init__(self, controller: Controller, store: Store, mastership: Mastership) -> None:
+    def __init__(
+        self, controller: Controller, store: Store, mastership: Mastership, first_term: int
+    ) -> None:
         self.terms: dict[int, r.Term] = {}
         self.masterless: set[int] = set()
         self._controller = controller
@@ -27,7 +31,7 @@ class SharedSwitches:
         self._mastership = mastership
         self._records: dict[int, r.SwitchRecord] = {}
         self._rules: dict[int, dict[Slot, Rule]] = defaultdict(dict)
-        self._attachments = count(1)
+        self._attachments = count(first_term + 1)
         self._ours: set[int] = set()
         self._news: set[int] = set()
 
@@ -51,6 +55,22 @@ class SharedSwitches:
             if rule != self._rules[place.switch].get(place.slot):
                 self._remember(place, rule)
                 self._store.put(codec.rule_key(place), codec.write_rule(rule))
+
+    def resume(self, switches: Iterable[int]) -> None:
+        """Begin with what our last controller knew of its switches, so that no link seems to fail.
+
+        A port that has been reserved or set free since is left out, and so is looked at afresh.
+        """
+        controller = self._controller
+        reserved = controller.view.reserved_ports if controller.intents.plan else set()
+        for switch in switches:
+            if record := self._records.get(switch):
+                ports = (
+                    port
+                    for port in record.ports
+                    if (port.role == "RESERVED") == (Port(switch, port.number) in reserved)
+                )
+                self._mirror(switch, replace(record, ports=tuple(ports)))
 
     def attached(self, switch: int) -> None:
         """We are its master now, and have read it. Its rules go out before its term does."""

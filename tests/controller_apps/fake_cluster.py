@@ -44,9 +44,14 @@ class FakeCluster(FakeNetwork):
         if start:
             self.boot(announce)
 
+    def settings_of(self, name, **changes):
+        return Settings(**self._options | changes, cluster={"name": name, "lease_s": LEASE_S})
+
+    def reconfigure(self, name, **changes):
+        self.processes[name].member.reconfigure(self.settings_of(name, **changes), self.plan)
+
     def start(self, name):
-        settings = Settings(**self._options, cluster={"name": name, "lease_s": LEASE_S})
-        process = self.processes[name] = Process(name, Member(settings, self.plan))
+        process = self.processes[name] = Process(name, Member(self.settings_of(name), self.plan))
         for number, switch in self.switches.items():
             if switch.connected:
                 self.connect(name, number)

@@ -279,7 +279,7 @@ def test_a_store_of_format_1_is_read_whole(caplog):
 MISHAPS = [
     *["flow"] * 5,
     *("cut", "mute", "mend", "kill", "revive", "move", "delete"),
-    *("crash", "restart", "pause", "isolate", "unplug", "store"),
+    *("crash", "restart", "pause", "isolate", "unplug", "store", "reconfigure"),
 ]
 
 
@@ -296,6 +296,8 @@ def afflict(net, mishap, first, second):
         process.cut_off = not process.cut_off
     elif mishap == "unplug" and process:
         net.unplug(name, pick(net.switches, second))
+    elif mishap == "reconfigure" and process:
+        net.reconfigure(name, batch_flows=40 + second)
     elif mishap == "store":
         net.store_up = not net.store_up
     elif mishap != "restart":
