@@ -40,6 +40,7 @@ def main() -> NoReturn:
 def _run(stop: list[int]) -> None:
     from controller_apps._openflow import framework  # patches the standard library
     from controller_apps._openflow.listeners import take_over_tls, watch_listeners
+    from controller_apps._openflow.ryu_web import start_web
 
     hub, conf = framework.hub, _parse_flags(framework)
     if not conf.enable_debugger:
@@ -53,8 +54,8 @@ def _run(stop: list[int]) -> None:
     take_over_tls()
     errors = watch_listeners()
     services = manager.instantiate_apps(**manager.create_contexts())
-    if framework.IS_RYU and (web := framework.load("app.wsgi").start_service(manager)):
-        services.append(hub.spawn(web))
+    if framework.IS_RYU:
+        services += start_web(manager)
     collector = Collector()
     while not stop and not errors and not all(service.dead for service in services):
         collector.advance(time.monotonic())

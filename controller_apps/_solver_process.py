@@ -15,15 +15,37 @@ _RETRY_S = 1.0
 
 
 class SolverProcess:
-    """Starts the process again if it dies. The process ends when our end of its socket closes."""
+    """Starts the process again if it dies. The process ends when our end of its socket closes.
 
-    def __init__(self, method: str, post: Callable[[SolverEvent], None]) -> None:
-        self._command = [sys.executable, "-m", "controller_apps._solver_main", method]
+    Without a `method` there is no process.
+    """
+
+    def __init__(self, method: str | None, post: Callable[[SolverEvent], None]) -> None:
+        self._method: str | None = None
         self._post = post
         self._jobs = hub.Queue()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._supervised = False
         self._ready = False
         self._unanswered = 0
-        hub.spawn(self._supervise)
+        self._forgotten = 0
+        self.use(method)
+
+    def use(self, method: str | None) -> None:
+        """Another method gets a new process, which has warmed up for it."""
+        if method == self._method:
+            return
+        self._method = method
+        if self._process:
+            self._process.kill()
+        if method and not self._supervised:
+            self._supervised = True
+            hub.spawn(self._supervise)
+
+    def forget_jobs(self) -> None:
+        """For a new logic, which must get no answer to the old one's questions."""
+        self._forgotten = self._unanswered
+        self._post(SolverReady(self._ready))
 
     def submit(self, job: Solve) -> None:
         if self._ready:
@@ -34,25 +56,37 @@ class SolverProcess:
 
     def _supervise(self) -> None:
         self._post(SolverReady(False))
-        while True:
-            ours, theirs = socket.socketpair()
-            with ours, theirs:
-                process = subprocess.Popen(
-                    self._command,
-                    stdin=theirs.fileno(),
-                    start_new_session=True,  # Ctrl-C is for the controller
-                )
-                log.info("the solver is starting")
-                theirs.close()
-                sender = hub.spawn(self._send, ours)
-                self._listen(ours)
-                was_ready = self._ready
-                self._give_up()
-                hub.kill(sender)
-            process.kill()
-            log.warning("the solver's process ended with status %d", process.wait())
+        while method := self._method:
+            try:
+                was_ready = self._run(method)
+            except OSError as error:
+                log.warning("the solver's process cannot start: %s", error.strerror)
+                was_ready = False
             if not was_ready:  # a process that cannot start must not take a core by trying
                 hub.sleep(_RETRY_S)
+        self._supervised = False
+
+    def _run(self, method: str) -> bool:
+        """Until the process ends. Say whether it became ready."""
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            process = self._process = subprocess.Popen(
+                [sys.executable, "-m", "controller_apps._solver_main", method],
+                stdin=theirs.fileno(),
+                start_new_session=True,  # Ctrl-C is for the controller
+            )
+            log.info("the solver is starting")
+            theirs.close()
+            sender = hub.spawn(self._send, ours)
+            self._listen(ours)
+            was_ready = self._ready
+            self._give_up()
+            hub.kill(sender)
+        process.kill()
+        status = process.wait()
+        if method == self._method:
+            log.warning("the solver's process ended with status %d", status)
+        return was_ready
 
     def _send(self, connection: socket.socket) -> None:
         with contextlib.suppress(OSError):
@@ -72,12 +106,17 @@ class SolverProcess:
                 if isinstance(answer, str):
                     log.warning("%s", answer)
                     answer = Solved(None)
-                self._unanswered -= 1
-                self._post(answer)
+                self._answer(answer)
+
+    def _answer(self, answer: Solved) -> None:
+        self._unanswered -= 1
+        if self._forgotten:
+            self._forgotten -= 1
+        else:
+            self._post(answer)
 
     def _give_up(self) -> None:
         self._ready, self._jobs = False, hub.Queue()
         self._post(SolverReady(False))
-        for _ in range(self._unanswered):
-            self._post(Solved(None))
-        self._unanswered = 0
+        while self._unanswered:
+            self._answer(Solved(None))

@@ -8,7 +8,7 @@ from controller_apps._intents.plan import RunningPlan
 from controller_apps._state_file import StateFile
 from controller_apps._tls import load_authority, load_identity
 from netmodel import InputError, load_plan
-from netmodel.shared import ClusterSettings, check_writable, read_settings
+from netmodel.shared import ClusterSettings, Settings, check_writable, read_settings
 
 
 def check_settings(path: Path) -> None:
@@ -21,10 +21,15 @@ def check_settings(path: Path) -> None:
             RunningPlan(plan, settings)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-    if settings.export:
-        check_writable(settings.export)
     if settings.cluster:
         check_tls(settings.cluster)
+    check_surroundings(settings)
+
+
+def check_surroundings(settings: Settings) -> None:
+    """The export's file, and the API's token and certificate."""
+    if settings.export:
+        check_writable(settings.export)
     if (http := settings.http).enabled:
         Access(http)
         if http.cert and http.key:

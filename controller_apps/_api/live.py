@@ -27,12 +27,15 @@ class Live:
         framework: str,
         state: StateFile | None = None,
     ) -> None:
-        self.logic = logic
-        self.settings = settings
         self.framework = framework
         self.state = state
         self.alerts = AlertLog()
         self.started = time.monotonic()
+        self.follow(logic, settings)
+
+    def follow(self, logic: Controller | Member, settings: Settings) -> None:
+        self.logic = logic
+        self.settings = settings
         uses = Counter(switch.name for switch in settings.switches)
         self._names = {s.dpid: s.name for s in settings.switches if s.name and uses[s.name] == 1}
 

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import logging
 import socket
-import ssl
 from typing import Any
 
 from eventlet import tpool, wsgi
@@ -12,10 +11,11 @@ from eventlet import tpool, wsgi
 from controller_apps._api.app import make_app
 from controller_apps._api.live import Live
 from controller_apps._core.context import log
+from controller_apps._openflow.accept import PatientListener
 from controller_apps._openflow.framework import hub
-from controller_apps._tls import server_context
+from controller_apps._tls import load_identity, server_context
 from netmodel import InputError
-from netmodel.shared import HTTP_PORT
+from netmodel.shared import HTTP_PORT, HttpSettings
 
 _MAX_CONNECTIONS = 128
 _TIMEOUT_S = 10
@@ -28,11 +28,36 @@ class _Protocol(wsgi.HttpProtocol):  # type: ignore[misc]
             super().handle()
 
 
-def serve(live: Live) -> None:
+class Server:
     """Raises `InputError` if the settings cannot be followed."""
-    settings = live.settings.http
-    app = make_app(live, _apart)
-    tls = server_context(settings.cert, settings.key) if settings.cert and settings.key else None
+
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._app = make_app(live, _apart)
+        http = live.settings.http
+        tls = self._tls = server_context(http.cert, http.key) if http.cert and http.key else None
+        listener, where = _listen(http)
+        if listener is None:
+            return
+        log.addHandler(live.alerts)
+        log.info("the live page and the API are at http%s://%s/", "s" if tls else "", where)
+        tpool.setup()  # it needs file descriptors, and after a failure it never tries again
+        secured = tls.wrap_socket(listener, server_side=True) if tls else listener
+        hub.spawn(_run, PatientListener(secured, where), lambda *request: self._app(*request))
+
+    def renew(self) -> None:
+        """Read the token and the certificate again."""
+        http = self._live.settings.http
+        try:
+            self._app = make_app(self._live, _apart)
+            if self._tls and http.cert and http.key:
+                load_identity(self._tls, http.cert, http.key)
+        except InputError as error:
+            log.error("the API's token or certificate was not renewed: %s", error)
+
+
+def _listen(settings: HttpSettings) -> tuple[socket.socket | None, str]:
+    """No socket if the usual port is taken, and the settings ask for no other."""
     address = settings.host, settings.port or HTTP_PORT
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     where = ("[{}]:{}" if ":" in settings.host else "{}:{}").format(*address)
@@ -47,17 +72,15 @@ def serve(live: Live) -> None:
         if settings.port or getattr(error, "errno", None) != errno.EADDRINUSE:
             raise InputError(f"{problem}; see `http` in the settings") from None
         log.warning("%s; running without it. Give this controller an `http.port`", problem)
-        return
-    log.addHandler(live.alerts)
-    log.info("the live page and the API are at http%s://%s/", "s" if tls else "", where)
-    hub.spawn(_run, listener, tls, app)
+        return None, where
+    return listener, where
 
 
-def _run(listener: socket.socket, tls: ssl.SSLContext | None, app: Any) -> None:
+def _run(listener: PatientListener, app: Any) -> None:
     quiet = logging.getLogger("signalbox.http")
     quiet.setLevel(logging.WARNING)
     wsgi.server(
-        tls.wrap_socket(listener, server_side=True) if tls else listener,
+        listener,
         app,
         log=quiet,
         log_output=False,

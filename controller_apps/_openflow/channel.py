@@ -1,31 +1,22 @@
-"""One switch's connection."""
+"""One switch's connection, as the logic uses it."""
 
 import contextlib
-import io
 import socket
 from typing import Any
 
+from controller_apps._core.messages import (
+    Barrier,
+    BarrierReply,
+    Event,
+    PacketIn,
+    PortStatus,
+    SwitchDown,
+)
 from controller_apps._openflow.framework import hub
+from controller_apps._openflow.wire import encode
 
 _MAX_QUEUED_BYTES = 32 * 2**20
-_READ_BYTES = 32 * 2**10
-
-
-class _ReadAhead:
-    """The frameworks ask the kernel for each header, and again for each body."""
-
-    def __init__(self, connection: Any) -> None:
-        self._connection = connection
-        self._ahead = io.BytesIO()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._connection, name)
-
-    def recv(self, size: int) -> bytes:
-        if data := self._ahead.read(size):
-            return data
-        self._ahead = io.BytesIO(self._connection.recv(_READ_BYTES))
-        return self._ahead.read(size)
+_FENCE_XID = 0xD3424F70
 
 
 class Channel:
@@ -33,8 +24,8 @@ class Channel:
 
     def __init__(self, datapath: Any) -> None:
         self.datapath = datapath
-        datapath.socket = _ReadAhead(datapath.socket)
         self._queued_bytes = 0
+        self._fences = 0
         self._outbox = hub.Queue()
         hub.spawn(self._write)
 
@@ -45,6 +36,19 @@ class Channel:
             self.close()
         else:
             self._outbox.put(data)
+
+    def begin_anew(self) -> None:
+        """For a new logic, which would take answers to the old one's requests for its own."""
+        self._fences += 1
+        self.send(encode(Barrier(self.datapath.id, _FENCE_XID)))
+
+    def passes(self, event: Event) -> bool:
+        """Whether an event is for today's logic. Call it once for each, in their order."""
+        if not self._fences:
+            return True
+        if isinstance(event, BarrierReply) and event.xid == _FENCE_XID:
+            self._fences -= 1
+        return isinstance(event, PacketIn | PortStatus | SwitchDown)
 
     def close(self) -> None:
         self._outbox.put(None)

@@ -50,8 +50,8 @@ os.environ["OSKEN_HUB_TYPE"] = "eventlet"
 hub = load("lib.hub")
 hub.patch(thread=False)
 if IS_RYU:
-    # Ryu 4.34 imports this name, which eventlet has dropped.
-    vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", None)
+    # Ryu 4.34 imports this name, which eventlet has dropped. It is an empty response.
+    vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", ())
 
 app_manager = load("base.app_manager")
 cfg = load("cfg")

@@ -11,7 +11,8 @@ import eventlet
 
 from controller_apps._core.context import log
 from controller_apps._core.timing import RateLimit
-from controller_apps._openflow.framework import cfg, hub, load
+from controller_apps._openflow.accept import PatientListener
+from controller_apps._openflow.framework import IS_RYU, cfg, hub, load
 from controller_apps._tls import server_context
 from netmodel import InputError
 from netmodel.shared import root_cause
@@ -31,16 +32,19 @@ def watch_listeners() -> list[str]:
     errors: list[str] = []
 
     def listen_alone(address: Any, *args: Any, **kwargs: Any) -> Any:
+        where = "{}:{}".format(*address) if isinstance(address, tuple) else address
         try:
             listener = listen(address, *args, **{**kwargs, "reuse_port": False})
         except (OSError, OverflowError) as error:
+            flags = "--ofp-listen-host and --ofp-tcp-listen-port"
+            if IS_RYU and address == (cfg.CONF.wsapi_host, cfg.CONF.wsapi_port):
+                flags = "--wsapi-host and --wsapi-port"
             errors.append(
-                f"cannot listen on {address[0]}:{address[1]}: {getattr(error, 'strerror', error)}; "
-                "see --ofp-listen-host and --ofp-tcp-listen-port"
+                f"cannot listen on {where}: {getattr(error, 'strerror', error)}; see {flags}"
             )
             raise hub.TaskExit from None
-        log.info("listening on %s:%s", *address[:2])
-        return listener
+        log.info("listening on %s", where)
+        return PatientListener(listener, where)
 
     eventlet.listen = hub.listen = listen_alone
     return errors
@@ -79,23 +83,9 @@ def take_over_tls() -> None:
             if complaints.allow(None, time.monotonic()):
                 log.warning("refused a switch at %s: TLS failed: %s", peer[0], root_cause(error))
             return
-        handle(_Secured(connection), peer)
+        handle(connection, peer)
 
     def server(address: Any, handle: Handler, **_: Any) -> Any:
         return hub.StreamServer(address, partial(secure, handle))
 
     load("controller.controller").StreamServer = server
-
-
-class _Secured:
-    def __init__(self, connection: ssl.SSLSocket) -> None:
-        self._connection = connection
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._connection, name)
-
-    def recv(self, size: int) -> bytes:
-        try:
-            return self._connection.recv(size)
-        except ssl.SSLError:
-            return b""
