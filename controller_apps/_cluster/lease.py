@@ -7,7 +7,7 @@ from controller_apps._cluster import codec, orders, traffic
 from controller_apps._cluster import records as r
 from controller_apps._cluster.delegation import Delegation
 from controller_apps._cluster.mastership import Mastership
-from controller_apps._cluster.store import HEARTBEAT_S, Change, Store
+from controller_apps._cluster.store import HEARTBEAT_S, Change, Store, TooLarge
 from controller_apps._cluster.switches import SharedSwitches
 from controller_apps._core import messages as m
 from controller_apps._core.context import log
@@ -79,7 +79,9 @@ class Lease:
 
     def handle(self, event: m.Event) -> None:
         mastership = self.mastership
-        if isinstance(event, m.Stored):
+        if isinstance(event, TooLarge):
+            self.store.on_too_large(event)
+        elif isinstance(event, m.Stored):
             self._on_stored(event)
         elif isinstance(event, m.SolverEvent):
             self._controller.handle(event)
@@ -93,6 +95,8 @@ class Lease:
             self._stale = True
         elif isinstance(event, m.RoleReply):
             mastership.on_role(event)
+        elif isinstance(event, m.Refused) and not mastership.is_mine(switch):
+            mastership.on_refused(event)
         elif isinstance(event, m.Deposed):
             mastership.on_deposed(switch)
             self._stale = True

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from controller_apps._cluster.member import Member
+from controller_apps._cluster.store import TooLarge
 from controller_apps._core import messages as m
 from netmodel._settings import Settings
 from tests.controller_apps.fake_network import FakeNetwork
@@ -36,6 +37,10 @@ class FakeCluster(FakeNetwork):
         self.revision = 0
         self.generations = {}
         self.refusals = []  # the commands of slaves
+        self.role_requests = []
+        self.role_faults = {}  # by member and switch: what answers a request in the switch's place
+        self.max_bytes, self.max_operations = 1_572_864, 128  # etcd's, for one transaction
+        self.declined = []
         self._leases = set()
         self._asker = None
         super().__init__(wiring, start=False, **options)
@@ -144,7 +149,12 @@ class FakeCluster(FakeNetwork):
             return
         self._asker = process
         if isinstance(command, m.SetRole):
-            self._set_role(role, command)
+            self.role_requests.append(command)
+            fault = self.role_faults.get((process.name, number))
+            if (answers := fault and fault(command)) is None:
+                self._set_role(role, command)
+            for answer in answers or ():
+                self._tell(number, answer)
         elif role == ["slave"] and isinstance(command, m.TableChange | m.SendFrame):
             self.refusals.append(command)
             self._tell(number, m.Deposed(number))
@@ -154,9 +164,10 @@ class FakeCluster(FakeNetwork):
             self._obey(command, self.switches[number].session)
 
     def _set_role(self, role, command):
-        number, latest = command.switch, self.generations.get(command.switch, -1)
+        number, latest = command.switch, self.generations.get(command.switch, 2**64 - 1)
         if command.generation is not None:
-            if command.generation < latest:
+            assert 0 <= command.generation < 2**64
+            if number in self.generations and (command.generation - latest) % 2**64 >= 2**63:
                 self._tell(number, m.Deposed(number))
                 return
             latest = self.generations[number] = command.generation
@@ -192,6 +203,12 @@ class FakeCluster(FakeNetwork):
     def _commit(self, process):
         while process.unsent and self._in_touch(process) and process in self._leases:
             batch = process.unsent.pop(0)
+            texts = [*batch.puts.items(), *batch.claims.items(), ("mail", batch.outbox)]
+            too_many = len(texts) + bool(batch.claims) > self.max_operations
+            if too_many or sum(len(f"{k}{text}".encode()) for k, text in texts) > self.max_bytes:
+                self.declined.append(batch)
+                process.inbox.append(TooLarge((), batch.serial, too_many))
+                continue
             claims = {key: text for key, text in batch.claims.items() if key not in self.store}
             self._write(process, {**batch.puts, **claims, f"mail/{process.name}": batch.outbox})
 

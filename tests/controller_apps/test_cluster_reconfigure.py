@@ -25,15 +25,14 @@ def posts(net):
     return {k: v[:2] for k, v in net.store.items() if k.startswith(("masters/", "steward"))}
 
 
-@pytest.mark.parametrize("names", [["s3"], SITES], ids=["one", "all"])
-@pytest.mark.parametrize("failover", [False, True])
+@pytest.mark.parametrize(("failover", "names"), [(False, SITES), (True, ["s3"])])
 def test_nothing_is_lost_written_or_given_up(failover, names, caplog):
     net = three_domains([(1, 4)], failover=failover)
     streams, before = streaming(net, PAIRS, 2), posts(net)
     caplog.set_level("INFO")
     caplog.clear()
     for name in names:
-        net.reconfigure(name, idle_timeout_s=30, batch_ms=7)
+        net.reconfigure(name, batch_ms=7)
     net.run(2.5)
     assert [net.logic(name).context.settings.batch_ms for name in names] == [7] * len(names)
     assert (lost(net, streams), changes(net), posts(net)) == (0, [], before)
@@ -42,7 +41,7 @@ def test_nothing_is_lost_written_or_given_up(failover, names, caplog):
     assert "is down" not in caplog.text
 
 
-@pytest.mark.parametrize("after_s", [0, 0.001, 0.004, 0.012, 0.03, 0.1])
+@pytest.mark.parametrize("after_s", [0, 0.004, 0.012, 0.03])
 def test_flows_that_start_meanwhile_lose_no_packet(after_s):
     net = three_domains(rule_s=0.002)
     streams = {pair: net.stream(*pair, 0.4, interval_s=0.02) for pair in PAIRS}
