@@ -9,7 +9,7 @@ from typing import Any
 from emulation._cluster import ClusterSpec
 from emulation._controller import ControllerProcess
 from emulation._etcd import Etcd
-from emulation._sandbox import SCRATCH
+from emulation._sandbox import SCRATCH, run
 
 _LONE = ""
 _TOKEN_FILE = SCRATCH / "token"
@@ -74,6 +74,14 @@ class ControlPlane:
         for name in sites or self.sites:
             self.sites[name].kill()
 
+    def hide(self, *sites: str) -> None:
+        """Drop what is sent to these members' beacons, and to no others. This needs `nft`."""
+        logs = (self.sites[name].log for name in sites)
+        ports = (re.findall(r"the beacon is at \S+ port (\d+)", log)[-1] for log in logs)
+        drops = "".join(f"tcp dport {port} drop; " for port in ports)
+        chain = f"chain input {{ type filter hook input priority 0; {drops}}}"
+        run("nft", f"table inet hide; delete table inet hide; table inet hide {{ {chain}; }}")
+
     def close(self) -> None:
         """Call this first, or the log would end with the network being taken down."""
         self.kill()
@@ -106,6 +114,15 @@ class ControlPlane:
 
     def protected_flows(self) -> int:
         return sum(process.protected_flows() for process in self.running)
+
+    def watch_each_other(self) -> bool:
+        """Whether each running member has been found by another since it last joined."""
+        log = self.log
+        return all(
+            log.rfind(f"cluster: watching {name}\n") > log.rfind(f"joined the cluster as {name}\n")
+            for name, process in self.sites.items()
+            if process in self.running
+        )
 
     def domains(self) -> dict[str, int] | None:
         """Each running member's number of switches, or None while they miscount each other."""

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyAddress, model_validator
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
 from netmodel._match_schema import MatchField
@@ -149,7 +149,11 @@ def _endpoint(value: str) -> str:
 
 
 class ClusterSettings(Schema):
-    """`name` is this controller's site in the plan. The three files are for etcd's mutual TLS."""
+    """`name` is this controller's site in the plan. The three files are for etcd's mutual TLS.
+
+    Members that `watch` each other listen at `watch_host`, by default the address that leads to
+    etcd, on `watch_port`, by default any that is free.
+    """
 
     name: Name
     etcd: Annotated[tuple[Annotated[str, AfterValidator(_endpoint)], ...], Field(min_length=1)] = (
@@ -157,6 +161,9 @@ class ClusterSettings(Schema):
     )
     prefix: Name = "/signalbox"
     lease_s: Annotated[int, Field(ge=2, le=600)] = 3
+    watch: bool = True
+    watch_host: IPvAnyAddress | None = None
+    watch_port: Annotated[int, Field(ge=1, le=65_535)] | None = None
     ca: Path | None = None
     cert: Path | None = None
     key: Path | None = None
@@ -166,6 +173,8 @@ class ClusterSettings(Schema):
         _check_pair(self.cert, self.key)
         if (self.ca or self.cert) and any(url.startswith("http:") for url in self.etcd):
             raise ValueError("with `ca` or `cert`, each `etcd` address should start with https://")
+        if self.watch_host and (self.watch_host.is_unspecified or self.watch_host.is_multicast):
+            raise ValueError("`watch_host` should be an address at which other members reach us")
         return self
 
 

@@ -5,10 +5,11 @@ types are the format's own, so the logic's classes can change without it.
 
 A reader skips the fields, messages and kinds of key that it does not know. The first release skips
 only fields and kinds of key, so whatever it would misread goes where it does not look: into `more`
-of an outbox, or under the kinds `selective`, `routes` and `matched`.
+of an outbox, or under the kinds `selective`, `routes`, `matched`, `beacons` and `doubts`.
 """
 
 from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv6Address
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, TypeAdapter
@@ -32,6 +33,17 @@ class MemberRecord:
 
     ranks: dict[int, int]
     level: int = 1
+
+
+@dataclass(frozen=True)
+class BeaconRecord:
+    """Where a member listens, on which `machine`, what it says there, and the id of its lease."""
+
+    host: IPv4Address | IPv6Address
+    port: Annotated[int, Field(ge=1, le=65_535)]
+    machine: str
+    greeting: str
+    lease: str
 
 
 @dataclass(frozen=True)
@@ -244,6 +256,7 @@ class Outbox:
 RULES, FLOWS, KEPT = ("rules", "selective"), ("flows", "routes"), ("kept", "matched")
 _KINDS: dict[str, Any] = {
     "members": MemberRecord,
+    "beacons": BeaconRecord,
     "masters": Holder,
     LEADER: Holder,
     "switches": SwitchRecord,
