@@ -50,10 +50,9 @@ class Reader:
         if event is None or is_theirs:
             try:
                 message = self._parse(datapath, version, kind, size, xid, data)
+                event = event or (events.decode(message) if is_ours else None)
             except Exception as error:
                 self._complain(datapath, kind, error)
-            else:
-                event = event or (events.decode(message) if is_ours else None)
         if event:
             self._hear(datapath, event)
         return message if is_theirs else None

@@ -8,13 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
+from random import Random
 from struct import pack
 
 import pytest
 import requests
 
+from controller_apps._openflow.hello import is_failure
+from controller_apps._openflow.wire import READ_RULES_XID
 from tests.controller_apps import switch_messages as sm
-from tests.controller_apps.test_framing import HANGS
+from tests.controller_apps.test_framing import HANGS, passes
 from tests.end_to_end.loopback import FRAMEWORKS, PATIENCE_S, Manager, Peer
 from tests.end_to_end.test_operation import certify
 from tests.end_to_end.tools import await_flowing, lost, traffic, until
@@ -90,6 +93,19 @@ def test_a_bad_message_costs_only_its_sender_the_connection(manager):
                 assert f"dropped switch {peer.dpid:#x}" in line
                 assert words in line
             assert bystander.is_served()
+
+
+def test_spoilt_messages_that_pass_the_check_cause_no_error(manager):
+    """Without packet-ins: Ryu's topology app fails by itself on a frame that is cut short."""
+    random = Random(2)
+    legal = [data for data in sm.LEGAL.values() if data[1] not in (6, 10, 12)]
+    spoilt = (sm.spoilt(random.choice(legal), random) for _ in range(2000))
+    with Peer(manager.port) as peer:
+        assert peer.join(next(_dpids))
+        for data in (x for x in spoilt if passes(x) and not is_failure(x)):
+            peer.send(data + data[:4] + pack("!I", READ_RULES_XID) + data[8:])
+        assert peer.is_served()
+    assert "Traceback" not in manager.log
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import ssl
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,9 +12,10 @@ import pytest
 
 from controller_apps._core.messages import MAX_XID
 from netmodel import load_network
+from tests.controller_apps.test_solver_process import CONVERSATION
 from tests.end_to_end.loopback import FRAMEWORKS, PATIENCE_S, Manager, Peer, eventually
 from tests.end_to_end.test_cluster import cluster_of
-from tests.end_to_end.test_operation import call
+from tests.end_to_end.test_operation import call, certify
 from tests.end_to_end.tools import await_flowing, holders, identities, lost, ping, traffic, until
 
 # Runs a command with its standard input as its terminal.
@@ -20,6 +23,12 @@ _ON_TERMINAL = """
 import fcntl, os, sys, termios
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 os.execvp(sys.argv[1], sys.argv[1:])
+"""
+_FORGETTING = """
+hear(), hear()
+solver.submit(job(7)), solver.forget_jobs(), solver.submit(job(1))  # the first has no solution
+hear(), hear()
+print(json.dumps(heard))
 """
 
 
@@ -90,6 +99,23 @@ def test_under_nohup_it_outlasts_its_terminal_and_starts_and_stops_a_solver(tmp_
         manager.hang_up("with new method")
         eventually(lambda: not children.read_text())
         assert "ended with status" not in manager.log
+
+
+def test_the_apis_certificate_is_renewed(tmp_path):
+    old, new = (certify(tmp_path, name) for name in ("old", "new"))
+    with Manager("ryu", tmp_path, settings={"http": {"cert": old[0], "key": old[1]}}) as manager:
+        manager.configure({"cert": new[0], "key": old[1]})
+        manager.hang_up("the new settings are refused")
+        manager.configure({"cert": new[0], "key": new[1]})
+        manager.hang_up("with new http")
+        address = "127.0.0.1", manager.http_port
+        eventually(lambda: ssl.get_server_certificate(address) == Path(new[0]).read_text())
+
+
+def test_a_new_logic_gets_no_answer_to_the_old_ones_job():
+    script = CONVERSATION.partition("hear(), solver.submit")[0] + _FORGETTING
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert json.loads(done.stdout) == ["not ready", "ready", "ready", "solved"], done.stderr
 
 
 def reconfigure(bed, **changes):
