@@ -116,10 +116,10 @@ class ControlPlane:
         return sum(process.protected_flows() for process in self.running)
 
     def watch_each_other(self) -> bool:
-        """Whether each running member has been found by another since it last joined."""
+        """Whether each running member has been found by another since it last started."""
         log = self.log
         return all(
-            log.rfind(f"cluster: watching {name}\n") > log.rfind(f"joined the cluster as {name}\n")
+            log.rfind(f"cluster: watching {name}\n") > log.rfind(f" {name}: cluster: the beacon")
             for name, process in self.sites.items()
             if process in self.running
         )
