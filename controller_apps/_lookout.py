@@ -60,7 +60,7 @@ class Lookout:
                 name = key.removeprefix("beacons/")
                 self._beacons.pop(name, None)
                 with contextlib.suppress(ValueError):
-                    if text and (beacon := records.decode(key, text)) and is_in_reach(beacon):
+                    if text and (beacon := records.decode(key, text)):
                         self._beacons[name] = beacon, revision
                 self._choose()
 
@@ -97,7 +97,7 @@ class Lookout:
         wait_s = _FIRST_RETRY_S
         while self._watches(peer):
             started = time.monotonic()
-            if greets(peer.beacon):
+            if is_in_reach(peer.beacon) and greets(peer.beacon):
                 peer.round_trip_s = min(peer.round_trip_s, time.monotonic() - started)
                 return True
             if wait_s == _COMPLAIN_AT_S:

@@ -38,7 +38,11 @@ class ControlPlane:
             urls = self.etcd.urls[turn:] + self.etcd.urls[:turn]
             own = {"name": name, "etcd": urls, "lease_s": cluster.lease_s}
             self.sites[name] = ControllerProcess(
-                {**settings, "cluster": own}, arguments, None, number, site.framework
+                {**settings, "cluster": own | settings.get("cluster", {})},
+                arguments,
+                None,
+                number,
+                site.framework,
             )
 
     @property

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.sandboxed
 RING = load_network("ring:6")
 # Longer than a test waits for anything, so that no takeover here is the lease's doing.
 LEASE_S = 60
+BEACON = {"watch_host": "127.0.0.7", "watch_port": 6600}
 
 
 def members(*names):
@@ -101,8 +102,10 @@ def test_a_member_of_the_release_follows_an_early_takeover(build_old):  # noqa: 
 def test_an_etcd_that_is_behind_the_switches_and_refuses_writes(build):
     from emulation._etcd import Etcd
 
-    bed = build(RING, cluster=members("s1"))
+    bed = build(RING, cluster=members("s1"), settings={"cluster": BEACON})
     plane = bed.controller
+    beacon, _ = stored(bed, "beacons/s1")
+    assert (beacon["host"], beacon["port"]) == tuple(BEACON.values())
     plane.signal(signal.SIGTERM)
     plane.sites["s1"].await_end()
     # As if the cluster were founded anew by a clock that is wrong.
@@ -119,6 +122,7 @@ def test_an_etcd_that_is_behind_the_switches_and_refuses_writes(build):
     assert plane.log.count("but etcd says that it is ours") == 6
     assert "refused a transaction as too large" in plane.log
     assert "left out" not in plane.log
+    assert "cannot watch" not in plane.log
 
     alarm = {"memberID": etcd(bed, "maintenance/status")["header"]["member_id"], "alarm": "NOSPACE"}
     etcd(bed, "maintenance/alarm", action="ACTIVATE", **alarm)
