@@ -1,7 +1,7 @@
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: demo quick test lint benchmark setup
+.PHONY: demo quick test versions lint benchmark setup
 
 demo: setup
 	.venv/bin/signalbox demo
@@ -14,6 +14,9 @@ quick:
 test:
 	@PYTHON="$(PYTHON)" sh scripts/setup.sh tests
 	.venv/bin/pytest -n 2 --dist worksteal
+
+versions:
+	@sh scripts/versions.sh $(ONLY)
 
 lint: setup
 	.venv/bin/ruff check .

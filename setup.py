@@ -25,7 +25,7 @@ setup(
         "eventlet>=0.36",
         "flask>=3.1",
         "highspy>=1.9",
-        "jinja2>=3.1",
+        "jinja2>=3.1.2",
         "matplotlib>=3.7",
         "mininet>=2.3.0.dev6",
         "networkx>=3.2",
@@ -34,7 +34,7 @@ setup(
         # os-ken 5 has only the native-thread hub, whose waits never time out.
         "os-ken>=4.2,<5",
         "prometheus-client>=0.20",
-        "pulp>=3.3",
+        "pulp>=3.3.1",
         "pydantic>=2.9",
         "pyyaml>=6",
         "requests>=2.31",
@@ -43,13 +43,13 @@ setup(
         # Mininet and Ryu import distutils, which only setuptools supplies from Python 3.12 on.
         "setuptools>=65",
         "topohub>=1.5",
-        "typer>=0.15",
+        "typer>=0.15.4",
     ],
     extras_require={
         "dev": [
             "build",
             "hypothesis",
-            "import-linter>=2.18",
+            "import-linter>=2.18; python_version >= '3.11'",
             "jsonschema",
             "mypy",
             "openapi-spec-validator",

@@ -170,12 +170,19 @@ class Model:
             if row and upper < math.inf:
                 problem += total <= upper
         limit = {} if time_limit_s == math.inf else {"timeLimit": math.ceil(time_limit_s)}
-        problem.solve(pulp.getSolver(check_solver(solver), msg=False, **limit))
-        # At a time limit `problem.status` still says Optimal; only this tells the truth.
-        optimal = problem.sol_status == pulp.LpSolutionOptimal
-        if not optimal and problem.sol_status != pulp.LpSolutionIntegerFeasible:
-            infeasible = problem.sol_status == pulp.LpSolutionInfeasible and not limit
-            return Outcome(None, math.inf, False) if infeasible else _NOTHING
+        result = problem.solve(pulp.getSolver(check_solver(solver), msg=False, **limit))
+        if hasattr(result, "has_solution"):  # PuLP 4
+            found = result.has_solution
+            # No gap is asked for, so GapLimit means optimal within the solver's own tolerance.
+            optimal = result.status in (pulp.LpSolveStatus.Optimal, pulp.LpSolveStatus.GapLimit)
+            infeasible = result.status == pulp.LpSolveStatus.Infeasible
+        else:
+            # At a time limit PuLP 3's `status` still says Optimal; only this tells the truth.
+            optimal = problem.sol_status == pulp.LpSolutionOptimal
+            found = optimal or problem.sol_status == pulp.LpSolutionIntegerFeasible
+            infeasible = problem.sol_status == pulp.LpSolutionInfeasible
+        if not found:
+            return Outcome(None, math.inf, False) if infeasible and not limit else _NOTHING
         values = [variable.varValue or 0.0 for variable in variables]
         objective = sum(cost * value for cost, value in zip(self._costs, values, strict=True))
         return Outcome(values, objective if optimal else -math.inf, optimal)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import pairwise, product
 
 import networkx as nx
-import pulp
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -282,11 +281,9 @@ def test_out_of_time_there_is_still_an_answer(method):
     assert routing.status == "feasible"
 
 
-def test_another_solver_through_pulp():
+def test_another_solver_through_pulp(other_solver):
     network = load_network("grid:3x3")
     network = replace(network, links=tuple(replace(x, capacity_mbps=1) for x in network.links))
     case = Case(network, [Flow("r1c1", "r3c3")] * 3 + [Flow("r3c1", "r1c3")], max_hops=4)
-    if "PULP_CBC_CMD" not in pulp.listSolvers(onlyAvailable=True):
-        pytest.skip("this PuLP bundles no solver")
-    routing = case.route("exact", solver="pulp_cbc_cmd")
+    routing = case.route("exact", solver=other_solver.lower())
     assert (case.score(routing.paths), routing.status) == (case.brute_force(), "optimal")

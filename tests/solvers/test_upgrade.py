@@ -194,14 +194,10 @@ def test_ctrl_c_returns_the_best_plan_so_far(method):
     assert plan.flows > 0
 
 
-def test_another_solver_through_pulp():
-    import pulp
-
-    if "PULP_CBC_CMD" not in pulp.listSolvers(onlyAvailable=True):
-        pytest.skip("this PuLP has no CBC")
+def test_another_solver_through_pulp(other_solver):
     network = load_network("sndlib/polska")
     ours, theirs = (
-        plan_upgrade(network, "50%", method="p-prime", solver=s) for s in ("HiGHS", "PULP_CBC_CMD")
+        plan_upgrade(network, "50%", method="p-prime", solver=s) for s in ("HiGHS", other_solver)
     )
     assert (ours.flows, ours.distance_km) == pytest.approx((theirs.flows, theirs.distance_km))
 
