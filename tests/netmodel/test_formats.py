@@ -2,6 +2,7 @@
 
 import json
 import re
+from inspect import signature
 from pathlib import Path
 
 import networkx as nx
@@ -236,13 +237,19 @@ def test_a_file_beyond_the_limit_is_refused(tmp_path):
         load_network(tmp_path / "big.gml")
 
 
+def node_link_json(graph, key):
+    # Before 3.4, NetworkX calls this argument `link`.
+    argument = "edges" if "edges" in signature(nx.node_link_data).parameters else "link"
+    return json.dumps(nx.node_link_data(graph, **{argument: key}))
+
+
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
 def test_networkx_graphs_and_the_files_that_networkx_writes(write, kind):
     graph = nx.Graph([(0, 1, {"capacity": 40}), (1, 2, {"bandwidth": "1G"})])
     graph = kind(graph)
     nx.write_gml(graph, write("n.gml", ""))
     nx.write_graphml(graph, "n.graphml")
-    write("n.json", json.dumps(nx.node_link_data(graph, edges="links")))
+    write("n.json", node_link_json(graph, "links"))
     for spec in (graph, "n.gml", "n.graphml", "n.json"):
         assert links(load_network(spec)) == [("0", "1", 40), ("1", "2", 1000)]
 
@@ -251,5 +258,5 @@ def test_links_by_position_and_nodes_that_are_tuples(write):
     data = {"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 1, "target": 0}]}
     assert links(load_network(write("n.json", json.dumps(data)))) == [("b", "a", 1000)]
     grid = nx.grid_2d_graph(2, 2)
-    written = write("n.json", json.dumps(nx.node_link_data(grid, edges="edges")))
+    written = write("n.json", node_link_json(grid, "edges"))
     assert load_network(written).links == load_network(grid).links

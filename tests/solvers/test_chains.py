@@ -66,12 +66,16 @@ class Judge:
             (loads.count(None), self.alpha * top + (1 - self.alpha) * share) if top <= 1 else (9, 9)
         )
 
+    def paths(self, source, target):
+        # Before 3.3, NetworkX finds no path from a node to itself.
+        return [[source]] if source == target else nx.all_simple_paths(self.graph, source, target)
+
     def best(self):
         def ways(chain):
             found = {None: None}
             for hosts in product(*(self.functions[name].at for name in chain.functions)):
                 ends = pairwise((chain.source, *hosts, chain.target))
-                for legs in product(*(nx.all_simple_paths(self.graph, *pair) for pair in ends)):
+                for legs in product(*(self.paths(*pair) for pair in ends)):
                     if (load := self.load(chain, legs)) is not None:
                         found[frozenset(load.items())] = load
             return found.values()

@@ -82,7 +82,8 @@ class Reference:
 
     def any_way(self, demand):
         """Only the part up to the first switch matters."""
-        return [[demand.source], *nx.all_simple_paths(self.graph, demand.source, set(self.graph))]
+        others = set(self.graph) - {demand.source}
+        return [[demand.source], *nx.all_simple_paths(self.graph, demand.source, others)]
 
     def best(self, count, ways):
         choices = [ways(demand) for demand in self.network.demands]
