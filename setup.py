@@ -19,6 +19,7 @@ setup(
         "signalbox._report": ["*.html", "*.css", "*.js"],
         "signalbox._report.layers": ["*.html"],
     },
+    # `make versions` runs the tests on exactly these lower bounds.
     install_requires=[
         "defusedxml>=0.7",
         "etcd3gw>=2.5",
@@ -49,6 +50,7 @@ setup(
         "dev": [
             "build",
             "hypothesis",
+            # This release does not install on Python 3.10, so `make lint` needs 3.11 or later.
             "import-linter>=2.18; python_version >= '3.11'",
             "jsonschema",
             "mypy",

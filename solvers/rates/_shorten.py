@@ -28,7 +28,10 @@ def shorten(problem: Problem, given: Sequence[Walk], rates: Floats, watch: Watch
             left[arcs.along(paths[n])] += rates[n]
         for n in group:
             matrix = arcs.weighted(np.where(left >= rates[n], 1.0, np.inf))
-            tree = dijkstra(matrix, indices=paths[n][0], return_predecessors=True)[1]
+            # Without a finite limit, SciPy 1.14 follows arcs of infinite length too.
+            _, tree = dijkstra(
+                matrix, indices=paths[n][0], return_predecessors=True, limit=arcs.size
+            )
             found.append(trace(tree.tolist(), paths[n][0], paths[n][-1]))
             left[arcs.along(found[-1])] -= rates[n]
         if all(found) and sum(map(len, found)) < sum(len(paths[n]) for n in group):

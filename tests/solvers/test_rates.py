@@ -135,3 +135,10 @@ def test_bad_input():
         plan_rates(load_network("line:2"))
     with pytest.raises(InputError, match="more than 0"):
         plan_rates(load_network("line:2"), [Flow("s1", "s2")], weights=[0])
+
+
+def test_a_detour_is_not_shortened_onto_a_full_link():
+    links = Link("a", "b", 5), Link("a", "c", 3), Link("c", "b", 2)
+    network = Network(tuple(map(Node, "abc")), links)
+    plan = plan_rates(network, [Flow("a", "b")] * 2, method="negotiate")
+    assert sorted(plan.rates_mbps) == pytest.approx([2, 5], abs=1e-3)
