@@ -43,6 +43,8 @@ class Case:
 
     def choices(self, flow, old):
         paths = nx.all_simple_paths(self.graph, flow.source, flow.target, self.max_hops)
+        if flow.source == flow.target:  # Before 3.3, NetworkX finds no such path.
+            paths = [[flow.source]]
         if old and nx.is_path(self.graph, old):
             return list(map(tuple, paths)) if self.disruptive else [old]
         return [*map(tuple, paths), None]
@@ -131,6 +133,8 @@ def test_exact_equals_brute_force(method, case):
 
 
 def every_path(problem, request, _):
+    if request.source == request.target:
+        return [()]
     graph = nx.MultiDiGraph()
     graph.add_nodes_from(range(problem.graph.size))
     graph.add_edges_from(
