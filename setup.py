@@ -22,7 +22,7 @@ setup(
     # `make versions` runs the tests on exactly these lower bounds.
     install_requires=[
         "defusedxml>=0.7",
-        "etcd3gw>=2.5",
+        "etcd3gw>=2.6",
         "eventlet>=0.36",
         "flask>=3.1",
         "highspy>=1.9",
