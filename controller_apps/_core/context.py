@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from controller_apps._core.messages import Command, Place, Port
+from controller_apps._core.messages import LOCAL, Command, Place, Port
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import RateLimit
 from netmodel.shared import Settings
@@ -55,7 +55,7 @@ class Context:
     def name(self, place: int | Port) -> str:
         """A switch or a port as the log shows it."""
         if isinstance(place, Port):
-            return f"{self.name(place.switch)}:{place.number}"
+            return f"{self.name(place.switch)}:{'LOCAL' if place.number == LOCAL else place.number}"
         return self._names.get(place) or f"{place:#x}"
 
     def attempt(self, action: Callable[..., object], *args: Any) -> None:

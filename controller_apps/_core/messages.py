@@ -38,6 +38,7 @@ class Place(NamedTuple):
 
 ADMIT, FORWARD = 0, 1  # the two tables
 TO_CONTROLLER = 0xFFFFFFFD
+LOCAL = 0xFFFFFFFE  # the port of a switch's own network stack
 MAX_XID = 0x7FFFFFFF
 # As `Rule.goto`: someone gave a rule of ours instructions that we never write.
 GARBLED = -1
@@ -161,6 +162,7 @@ class Refused:
     switch: int
     xid: int
     reason: str
+    is_full: bool = False  # it lacks room, and not the feature
 
 
 @dataclass(frozen=True)
@@ -215,6 +217,22 @@ class Counters:
 
 
 @dataclass(frozen=True)
+class PortCounters:
+    """Each port with the packets that it has received."""
+
+    switch: int
+    received: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Queues:
+    """Each of some ports' queues, as the port's number and its own."""
+
+    switch: int
+    queues: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
 class Solved:
     """The answer to `Solve`, or None if the solver broke down."""
 
@@ -257,9 +275,8 @@ class Expelled:
     """Our lease is gone."""
 
 
-SwitchEvent = (
-    SwitchDown | RuleRemoved | Refused | BarrierReply | Found | Counters | RoleReply | Deposed
-)
+Answer = Refused | BarrierReply | Found | Counters | PortCounters | Queues | RoleReply
+SwitchEvent = Answer | SwitchDown | RuleRemoved | Deposed
 SolverEvent = Solved | SolverReady
 Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | SolverEvent | Joined | Stored | Expelled
 
@@ -288,6 +305,14 @@ class AddGroup:
     xid: int
     group: int
     failover: Failover
+
+
+@dataclass(frozen=True)
+class DeleteGroup:
+    """The switch also deletes the rules that use it."""
+
+    switch: int
+    group: int
 
 
 @dataclass(frozen=True)
@@ -329,6 +354,18 @@ class ReadCounters:
 
 
 @dataclass(frozen=True)
+class ReadPortCounters:
+    switch: int
+    port: int
+
+
+@dataclass(frozen=True)
+class ReadQueues:
+    switch: int
+    port: int
+
+
+@dataclass(frozen=True)
 class DeleteRule:
     switch: int
     xid: int
@@ -355,6 +392,7 @@ class SendFrame:
     switch: int
     ports: tuple[int, ...]
     frame: bytes
+    queue: int | None = None
 
 
 @dataclass(frozen=True)
@@ -385,7 +423,7 @@ class Commit:
     outbox: str
 
 
-TableChange = AddRule | DeleteRule | AddGroup | AddMeter | DeleteMeter
-Read = ReadRules | ReadGroups | ReadMeters | ReadCounters
+TableChange = AddRule | DeleteRule | AddGroup | DeleteGroup | AddMeter | DeleteMeter
+Read = ReadRules | ReadGroups | ReadMeters | ReadCounters | ReadPortCounters | ReadQueues
 SwitchCommand = TableChange | Read | SetRole | Barrier | SendFrame
 Command = SwitchCommand | Disconnect | Solve | Commit

@@ -76,6 +76,7 @@ class Controller:
             writer.strays.advance,
             writer.sent.advance,
             self._transit.advance,
+            tables.tidy,
             tables.flush,
             self.switches.announce,
             self.differences.advance,
@@ -160,6 +161,10 @@ class Controller:
                 self.tables.on_refused(event)
             case m.Counters():
                 self.counted(event)
+            case m.PortCounters():
+                self.discovery.on_counters(event)
+            case m.Queues():
+                self.discovery.on_queues(event)
 
     # What the switches say of our rules
 

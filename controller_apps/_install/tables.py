@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import (
+    GARBLED,
     MAX_XID,
     AddGroup,
     AddMeter,
     AddRule,
     Barrier,
     BarrierReply,
+    DeleteGroup,
     DeleteMeter,
     DeleteRule,
     Failover,
@@ -34,6 +36,7 @@ _PATIENCE_S = 5.0
 _PATIENCE_PER_RULE_S = 0.5
 # How long a switch that refused a rule gets no new ones.
 _CLOSED_S = 5.0
+_TIDY_S = 15.0
 
 
 @dataclass(slots=True)
@@ -82,6 +85,7 @@ class Tables:
         self._written: dict[int, None] = {}
         self._barriers_sent: Counter[int] = Counter()
         self._xid = 0
+        self._tidy: Timers[int] = Timers()
         self._overdue: Timers[int] = Timers()
         self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
         self.closed: Timers[int] = Timers()
@@ -109,6 +113,7 @@ class Tables:
             place = Place(switch, rule.slot)
             state.held[rule.slot] = state.by_xid[unique] = Write(place, unique, rule)
             self._index(place)
+        self._tidy.set(switch, self._context.now + _TIDY_S)
         self._fence(switch)  # an empty barrier times the round trip
 
     def mirror(self, switch: int, rules: Iterable[Rule], meters: Mapping[int, int]) -> None:
@@ -150,6 +155,7 @@ class Tables:
         state = self._switches.pop(switch)
         self._written.pop(switch, None)
         self._overdue.cancel(switch)
+        self._tidy.cancel(switch)
         self.closed.cancel(switch)
         places = [Place(switch, slot) for slot in state.held | state.pending]
         for place in places:
@@ -252,6 +258,18 @@ class Tables:
     def delete_meter(self, switch: int, meter: int) -> None:
         self._switches[switch].meters.pop(meter, None)
         self._change(DeleteMeter(switch, meter))
+
+    def tidy(self) -> None:
+        """Delete the groups that no rule has used for a while."""
+        now = self._context.now
+        for switch in self._tidy.pop_due(now):
+            state = self._switches[switch]
+            self._tidy.set(switch, now + (1 if state.pending else _TIDY_S))
+            rules = self.rules(switch) if state.groups and not state.pending else None
+            if rules is not None and all(rule.goto != GARBLED for rule in rules):
+                for group in sorted(state.groups.sweep({rule.failover for rule in rules})):
+                    self._change(DeleteGroup(switch, group))
+                    self._fence(switch)  # before its number is used again
 
     def flush(self) -> None:
         """Follow this step's writes with one barrier for each switch."""

@@ -3,6 +3,7 @@
 from typing import Any
 
 from controller_apps._core.messages import (
+    LOCAL,
     MAX_XID,
     OUR_GROUPS,
     BarrierReply,
@@ -12,7 +13,9 @@ from controller_apps._core.messages import (
     Found,
     PacketIn,
     Port,
+    PortCounters,
     PortStatus,
+    Queues,
     Refused,
     RoleReply,
     RuleRemoved,
@@ -30,7 +33,7 @@ _DEPOSED = {
 
 
 def switch_up(datapath: Any) -> SwitchUp:
-    ports = (port for port in datapath.ports.values() if port.port_no <= ofproto.OFPP_MAX)
+    ports = (port for port in datapath.ports.values() if _is_served(port))
     return SwitchUp(datapath.id, tuple(_port_status(datapath.id, port) for port in ports))
 
 
@@ -41,7 +44,7 @@ def decode(message: Any) -> Event | None:
             return PacketIn(Port(switch, message.match["in_port"]), bytes(message.data))
         case ofproto.OFPT_BARRIER_REPLY:
             return BarrierReply(switch, message.xid)
-        case ofproto.OFPT_PORT_STATUS if message.desc.port_no <= ofproto.OFPP_MAX:
+        case ofproto.OFPT_PORT_STATUS if _is_served(message.desc):
             return _port_status(switch, message.desc, message.reason != ofproto.OFPPR_DELETE)
         case ofproto.OFPT_FLOW_REMOVED if message.cookie & COOKIE_MASK == COOKIE:
             idle = message.reason == ofproto.OFPRR_IDLE_TIMEOUT
@@ -57,7 +60,7 @@ def decode(message: Any) -> Event | None:
         case ofproto.OFPT_ERROR if (message.type, getattr(message, "code", None)) in _DEPOSED:
             return Deposed(switch)
         case ofproto.OFPT_ERROR:
-            return Refused(switch, message.xid, _error_text(message))
+            return Refused(switch, message.xid, _error_text(message), _is_full(message))
     return None
 
 
@@ -68,6 +71,10 @@ def _answer(switch: int, reply: Any) -> Event | None:
         case ofproto.OFPMP_FLOW:
             counts = ((read_match(x.match), x.byte_count) for x in reply.body)
             return Counters(switch, tuple((match, n) for match, n in counts if match is not None))
+        case ofproto.OFPMP_PORT_STATS:
+            return PortCounters(switch, tuple((x.port_no, x.rx_packets) for x in reply.body))
+        case ofproto.OFPMP_QUEUE:
+            return Queues(switch, tuple((x.port_no, x.queue_id) for x in reply.body))
         case ofproto.OFPMP_GROUP_DESC:
             ours = (group for group in reply.body if group.group_id in OUR_GROUPS)
             return Found(switch, groups=tuple((x.group_id, read_group(x)) for x in ours))
@@ -77,6 +84,10 @@ def _answer(switch: int, reply: Any) -> Event | None:
     return None
 
 
+def _is_served(port: Any) -> bool:
+    return bool(port.port_no <= ofproto.OFPP_MAX or port.port_no == LOCAL)
+
+
 def _port_status(switch: int, port: Any, present: bool = True) -> PortStatus:
     down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
     return PortStatus(
@@ -84,9 +95,14 @@ def _port_status(switch: int, port: Any, present: bool = True) -> PortStatus:
     )
 
 
+def _is_full(error: Any) -> bool:
+    full = ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL
+    return (error.type, getattr(error, "code", None)) == full
+
+
 def _error_text(error: Any) -> str:
     if error.type == ofproto.OFPET_EXPERIMENTER:
         return "a vendor's error"
-    if (error.type, error.code) == (ofproto.OFPET_FLOW_MOD_FAILED, ofproto.OFPFMFC_TABLE_FULL):
+    if _is_full(error):
         return "table full"
     return str(ofproto.ofp_error_code_to_str(error.type, error.code))

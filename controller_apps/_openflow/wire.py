@@ -5,6 +5,7 @@ This takes a twentieth of that. The tests hold it to their output, byte for byte
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from struct import pack
 
 from controller_apps._core import messages as m
@@ -25,20 +26,31 @@ _VERSION = 4
 _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _BARRIER_REQUEST = 13, 14, 15, 18, 20
 _ROLE_REQUEST, _CR_ROLE_NOCHANGE, _CR_ROLE_MASTER, _CR_ROLE_SLAVE = 24, 0, 2, 3
 _FC_ADD, _FC_DELETE_STRICT = 0, 4
-_GC_ADD, _GT_FF = 0, 3
-_MP_FLOW, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 7, 10
+_GC_ADD, _GC_DELETE, _GT_FF = 0, 2, 3
+_MP_FLOW, _MP_PORT_STATS, _MP_QUEUE, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 4, 5, 7, 10
 _METER_MOD, _MC_ADD, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 2, 1 | 4, 1
 _IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
-_AT_OUTPUT, _AT_GROUP, _AT_SET_FIELD = 0, 22, 25
+_AT_OUTPUT, _AT_SET_QUEUE, _AT_GROUP, _AT_SET_FIELD = 0, 21, 22, 25
 _FF_SEND_FLOW_REM = 1
 _P_IN_PORT = 0xFFFFFFF8
 _ANY = _NO_BUFFER = 0xFFFFFFFF
 _CML_NO_BUFFER = 0xFFFF
 _TT_ALL = 0xFF
+# What a packet-out has for its frame and its outputs, and what each output takes.
+_ROOM_BYTES, _OUTPUT_BYTES = 0xFFFF - 32, 16
 
 
 def encode(command: m.SwitchCommand) -> bytes:
-    """Commands without an xid go as 0, which tells the replies to our reads from other apps'."""
+    """Commands without an xid go as 0, which tells the replies to our reads from other apps'.
+
+    A message holds 64 kB, so a frame for many ports takes several.
+    """
+    if isinstance(command, m.SendFrame):
+        most = (_ROOM_BYTES - len(command.frame)) // _OUTPUT_BYTES
+        if len(command.ports) > most:
+            starts = range(0, len(command.ports), most) if most > 0 else ()
+            parts = (replace(command, ports=command.ports[n : n + most]) for n in starts)
+            return b"".join(map(encode, parts))
     kind, body = _body(command)
     xid = READ_RULES_XID if isinstance(command, m.ReadRules) else getattr(command, "xid", 0)
     return pack("!BBHI", _VERSION, kind, 8 + len(body), xid) + body
@@ -53,6 +65,8 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
     match command:
         case m.SendFrame():
             actions = _outputs(command.ports)
+            if command.queue is not None:
+                actions = pack("!HHI", _AT_SET_QUEUE, 8, command.queue) + actions
             header = pack("!IIH6x", _NO_BUFFER, m.TO_CONTROLLER, len(actions))
             return _PACKET_OUT, header + actions + command.frame
         case m.Barrier():
@@ -69,6 +83,8 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             buckets = _bucket(group.output, group.output_turns_back, group.output_sets)
             buckets += _bucket(group.backup, group.turns_back, group.backup_sets)
             return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
+        case m.DeleteGroup():
+            return _GROUP_MOD, pack("!HBxI", _GC_DELETE, _GT_FF, command.group)
         case m.AddMeter():
             band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, burst_kbit(command.kbps))
             return _METER_MOD, pack("!HHI", _MC_ADD, _MF_KBPS_BURST, command.meter) + band
@@ -79,6 +95,10 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             cookie = COOKIE | counted, COOKIE_MASK | counted
             request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, _TT_ALL, _ANY, _ANY, *cookie)
             return _MULTIPART_REQUEST, request + encode_match(m.Match())
+        case m.ReadPortCounters():
+            return _MULTIPART_REQUEST, pack("!HH4xI4x", _MP_PORT_STATS, 0, command.port)
+        case m.ReadQueues():
+            return _MULTIPART_REQUEST, pack("!HH4xII", _MP_QUEUE, 0, command.port, _ANY)
         case m.ReadGroups():
             return _MULTIPART_REQUEST, pack("!HH4x", _MP_GROUP_DESC, 0)
         case m.ReadMeters():

@@ -13,7 +13,7 @@ from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._services.aliases import Aliases
 from controller_apps._view.view import View
 
-_ECHO_S = 1.0
+_ECHO_S = 2.5  # more than the longest link takes
 _QUESTION_S = 3.0
 _ELSEWHERE = Port(0, 0)
 

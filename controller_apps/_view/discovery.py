@@ -7,7 +7,6 @@ In a cluster a master probes its own ports and mirrors the rest. A probe for ano
 is sent back by a rule there, so a border link is watched even while that master is dead.
 """
 
-from collections import deque
 from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -22,18 +21,28 @@ from controller_apps._core.frames import (
     read_link_probe,
     readdressed,
 )
-from controller_apps._core.messages import Port, PortStatus, SendFrame
+from controller_apps._core.messages import (
+    Port,
+    PortCounters,
+    PortStatus,
+    Queues,
+    ReadPortCounters,
+    ReadQueues,
+    SendFrame,
+)
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._view.hold_down import HoldDown
+from controller_apps._view.pulse import Pulse
 from controller_apps._view.silence import Channels, Silence, Verdict, Watch
 from controller_apps._view.topology import Link, Topology
 
 _RETRY_S = 0.15
+# Between two masters, so that each sees the other's probes in its counters before it gives up.
+_BORDER_S = 0.2
 _PROBATION_MISSES = 2
 # Spanning tree says hello every 2 s.
 _HELLO_S = 2.4
 _EDGE_INTERVAL_S = 1.0
-_VALID_PROBES = 4
 _NEW_SWITCH_S = 3.0
 _FINDING_S = 3.0
 
@@ -76,9 +85,8 @@ class _PortState:
     serves_hosts: bool = False
     works: bool = False  # for another master's port: what it last said of the link
     peer: Port | None = None  # and of its far end
-    misses: int = 0
     watches: tuple[Watch, ...] = ()  # for the last probe, while its answer is awaited
-    unanswered: deque[int] = field(default_factory=lambda: deque(maxlen=_VALID_PROBES))
+    pulse: Pulse = field(default_factory=Pulse)
 
 
 class Discovery:
@@ -106,6 +114,7 @@ class Discovery:
         self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self._referrals: RateLimit[Port] = RateLimit(per_second=20, burst=10)
         self._answers: RateLimit[Port] = RateLimit(per_second=2, burst=1)
+        self._inquiries: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self.on_probation: set[Port] = set()
         self.awaited: Timers[Port] = Timers()  # links by their rules; the far switch may yet come
         self.changed: set[int] = set()  # switches whose `describe` may have; for a cluster to clear
@@ -134,7 +143,7 @@ class Discovery:
         self._enter(switch, {status.port for status in ports})
         for port in self._by_switch[switch]:
             state = self._ports[port]
-            state.misses, state.watches = 0, ()
+            state.pulse.misses, state.watches = 0, ()
             if state.role is Role.PROBATION:
                 self.on_probation.add(port)
             if state.role not in _UNPROBED:
@@ -176,6 +185,8 @@ class Discovery:
             self.on_port(PortStatus(port, True, report.mac, report.speed_mbps))
             self._assign(port, report.role)
             state = self._ports[port]
+            if state.works and not report.works:
+                self._far_master_gave_up(port)
             state.works, state.peer = report.works, report.peer
             state.serves_hosts = report.serves_hosts
         for port, report in ports.items():
@@ -240,7 +251,7 @@ class Discovery:
             if (far := self._echoer(port)) is None:
                 return
             port = far
-        if serial not in state.unanswered or not _UNPROBED.isdisjoint(
+        if not state.pulse.awaits(serial) or not _UNPROBED.isdisjoint(
             (state.role, self.role(port))
         ):
             return  # stale or replayed
@@ -249,22 +260,40 @@ class Discovery:
             link = self._new_link(sender, port)
         if link is None:
             return
-        while state.unanswered.popleft() != serial:
-            pass
-        state.misses, state.watches = 0, ()
+        local = self._channels.is_local(port.switch)
+        state.pulse.heard(serial, self._context.now, half_way=not (local or echoed))
+        state.watches = ()
         self._assign(sender, Role.LINK)
-        if local := self._channels.is_local(port.switch):
+        if local:
             self._assign(port, Role.LINK)
         was_whole, is_news = len(link.heard) == 2, sender not in link.heard
         link.heard.update(link.ends if echoed else [sender])
         whole = len(link.heard) == 2
-        self._probes.set(
-            sender, self._context.now + (self._interval_s if local or whole else _RETRY_S)
-        )
+        if not state.pulse.is_waiting:
+            wait_s = self._interval_s if local else min(self._interval_s, _BORDER_S)
+            self._probes.set(sender, self._context.now + wait_s)
+        elif is_news:
+            self._probes.set(sender, self._context.now)
         if whole and not was_whole:
             self._revive(link)
         elif is_news and local:
             self._probes.set(port, self._context.now)
+
+    def on_counters(self, counters: PortCounters) -> None:
+        """Between two masters we see only what comes back, so the far one must vouch for the rest."""
+        for number, received in counters.received:
+            port = Port(counters.switch, number)
+            far = self._ports.get(sender := self._topology.beyond(port) or port)
+            if far and self._far_border(port):
+                sender = port if far.works else sender
+            if sender in self._ports:
+                self._ports[sender].pulse.counted(received, self._context.now)
+
+    def on_queues(self, answer: Queues) -> None:
+        """Data takes queue 0. Of the others, the highest is by custom the one served first."""
+        for number, queue in sorted(answer.queues):
+            if state := self._ports.get(Port(answer.switch, number)):
+                state.pulse.queue = queue or None
 
     def advance(self) -> None:
         self.awaited.pop_due(self._context.now)
@@ -275,27 +304,30 @@ class Discovery:
 
     def _probe(self, port: Port) -> None:
         state, now = self._ports[port], self._context.now
-        link = self._topology.cables.get(port)
+        link, pulse = self._topology.cables.get(port), state.pulse
         retry_s = min(_RETRY_S, self._interval_s)
         if state.watches:
             verdict = self.silence.verdict(state.watches)
             if verdict is Verdict.WAIT:
                 self._probes.set(port, now + retry_s)
                 return
-            state.misses += verdict is Verdict.MISSED or state.role is Role.PROBATION
+            if verdict is Verdict.MISSED or state.role is Role.PROBATION:
+                pulse.miss(now)
         patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
-        if state.role is Role.PROBATION and state.misses >= patience and port not in self.awaited:
+        if state.role is Role.PROBATION and pulse.misses >= patience and port not in self.awaited:
             self._assign(port, Role.EDGE)
-        elif link and port in link.heard and state.misses >= self._context.settings.probe_misses:
+        elif link and port in link.heard and pulse.misses >= self._context.settings.probe_misses:
             self._lose_direction(link, port)
 
         serial = next(self._serials)
-        state.unanswered.append(serial)
+        pulse.sent(serial, now)
         frame = link_probe(self._secret, port, serial)
         if far := self._echoer(port):
             frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
-        self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
+        self._context.commands.append(SendFrame(port.switch, (port.number,), frame, pulse.queue))
         if link and port in link.heard:
+            if state.watches:
+                self._ask_for_counters(port, link.far_end(port))
             ends = (end.switch for end in link.ends)
             earlier = state.watches
             state.watches = (
@@ -308,6 +340,13 @@ class Discovery:
         else:
             wait_s = _EDGE_INTERVAL_S if state.role is Role.EDGE else self._interval_s
             self._probes.set(port, now + wait_s)
+
+    def _ask_for_counters(self, sender: Port, far: Port) -> None:
+        """The barrier behind a repeated probe then covers the answer too."""
+        commands = self._context.commands
+        commands.append(ReadPortCounters(*(far if self._channels.is_local(far.switch) else sender)))
+        if self._inquiries.allow(sender, self._context.now):
+            commands.append(ReadQueues(*sender))
 
     def _new_link(self, sender: Port, port: Port) -> Link | None:
         ends = (min(sender, port), max(sender, port))
@@ -359,6 +398,13 @@ class Discovery:
             if self.role(port) is Role.EDGE and self._answers.allow(port, self._context.now):
                 self._probes.set(port, self._context.now)
 
+    def _far_master_gave_up(self, far: Port) -> None:
+        """Traffic from there may have been excusing our own probes."""
+        link = self._topology.cables.get(far)
+        port = link and link.far_end(far)
+        if link and port and port in link.heard and self._ports[port].pulse.is_excused:
+            self._lose_direction(link, port)
+
     def _mirror_link(self, link: Link) -> None:
         if not all(end in self._ports and self._ports[end].works for end in link.ends):
             self._fail(link, "its masters say so")
@@ -387,7 +433,7 @@ class Discovery:
         self.awaited.cancel(port)
         self._topology.edge_ports[port.switch].discard(port.number)
         if role is Role.PROBATION and self._channels.is_local(port.switch):
-            state.misses, state.watches = 0, ()
+            state.pulse.misses, state.watches = 0, ()
             self.on_probation.add(port)
             self._probes.set(port, self._context.now)
         elif role is Role.EDGE:

@@ -12,6 +12,9 @@ _KNOWN = {
     m.AddRule: "switch xid rule group",
     m.DeleteRule: "switch xid slot",
     m.AddGroup: "switch xid group failover",
+    m.DeleteGroup: "switch group",
+    m.ReadPortCounters: "switch port",
+    m.ReadQueues: "switch port",
     m.AddMeter: "switch xid meter kbps",
     m.DeleteMeter: "switch meter",
     m.ReadRules: "switch",
@@ -19,7 +22,7 @@ _KNOWN = {
     m.ReadMeters: "switch",
     m.ReadCounters: "switch",
     m.Barrier: "switch xid",
-    m.SendFrame: "switch ports frame",
+    m.SendFrame: "switch ports frame queue",
     m.Rule: "slot output backup goto idle_s sends meter watched fallback",
     m.Slot: "table priority match",
     m.Match: "in_port eth_src eth_dst eth_type headers",
@@ -58,7 +61,9 @@ def _know(kind):
 
 def _check_ports(*ports):
     for port in ports:
-        assert 0 < port <= _MAX_PORT, f"the simulated switch knows no port {port:#x}"
+        assert 0 < port <= _MAX_PORT or port == m.LOCAL, (
+            f"the simulated switch knows no port {port:#x}"
+        )
 
 
 def _check_rule(rule):

@@ -17,6 +17,7 @@ from netmodel._settings import Settings
 from solvers.routing._methods import solve
 from solvers.routing._problem import Options
 from tests.controller_apps.fake_journeys import assert_no_loop
+from tests.controller_apps.fake_packets import PROBE
 from tests.controller_apps.fake_table import is_flow_rule
 from tests.controller_apps.fake_wiring import Wiring
 
@@ -229,8 +230,10 @@ class FakeNetwork(Wiring):
         for event in switch.obey(command, self.now):
             self._tell(number, event)
         if isinstance(command, m.SendFrame):
-            for port in command.ports:
-                self._transmit(Port(number, port), command.frame)
+            for port in (Port(number, port) for port in command.ports):
+                is_apart = command.queue and (port.number, command.queue) in switch.queues
+                if is_apart or port not in self.full or command.frame[12:14] != PROBE:
+                    self._transmit(port, command.frame)
         elif slot := _plain_slot(command):
             assert_no_loop(self, number, slot)
 

@@ -1,5 +1,6 @@
 """An OpenFlow switch without cables or a clock. An end-to-end test holds it to Open vSwitch."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from operator import eq
 
@@ -20,6 +21,9 @@ class Switch:
     groups: dict = field(default_factory=dict)
     meters: dict = field(default_factory=dict)  # in kbit/s
     takes_meters: bool = True
+    tables: int = 2
+    queues: set = field(default_factory=set)  # each as its port and its number
+    received: Counter = field(default_factory=Counter)  # packets, by port
     ports: set = field(default_factory=set)
     alive: bool = False
     connected: bool = False
@@ -43,6 +47,7 @@ class Switch:
     def forward(self, in_port, data, now=None):
         """Each port that a packet leaves by, with its bytes. Without a time, nothing is counted."""
         table = m.ADMIT
+        self.received[in_port] += now is not None
         while entries := self.rules.look_up(table, in_port, data):
             entry, rule = entries[0], entries[0].rule
             for other in entries[1:]:
@@ -119,7 +124,7 @@ class Switch:
                 return [m.BarrierReply(number, command.xid)]
             case m.AddRule() | m.AddGroup() | m.AddMeter():
                 if reason := self._refusal(command):
-                    return [m.Refused(number, command.xid, reason)]
+                    return [m.Refused(number, command.xid, reason, reason == "table full")]
                 self._add(command, now)
                 return []
             case m.DeleteRule():
@@ -130,6 +135,14 @@ class Switch:
                 for slot in self.metered_by(command.meter):
                     del self.rules[slot]
                 return []  # OpenFlow 1.3 has no such reason for a removal, so none is told
+            case m.DeleteGroup():
+                assert all(x.group != command.group for x in self.rules.values()), "it is in use"
+                self.groups.pop(command.group, None)
+                return []
+            case m.ReadPortCounters(port=port):
+                return [m.PortCounters(number, ((port, self.received[port]),))]
+            case m.ReadQueues(port=port):
+                return [m.Queues(number, tuple(x for x in self.queues if x[0] == port))]
             case m.ReadGroups():
                 return [m.Found(number, groups=tuple(self.groups.items()))]
             case m.ReadMeters():
@@ -152,6 +165,8 @@ class Switch:
 
     def _refusal(self, command):
         match command:
+            case m.AddRule(rule=rule) if max(rule.slot.table, rule.goto or 0) >= self.tables:
+                return "no such table"
             case m.AddRule() if self._is_full_for(command.rule.slot):
                 return "table full"
             case m.AddRule() if command.group is not None and command.group not in self.groups:

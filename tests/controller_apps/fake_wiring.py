@@ -50,6 +50,8 @@ class Wiring:
         self.speeds = {}  # in Mbit/s, of the ports that report one
         self.dark = set()  # ports without carrier
         self.mute = set()  # ports whose outgoing packets vanish
+        self.delay_s = {}  # of the ports whose packets take longer than `cable_s`
+        self.full = set()  # ports whose queue for data has no room for a probe
         self._agenda = []
         self._passed = defaultdict(list)
         numbers = sorted({n for link in wiring for n in link})
@@ -222,7 +224,7 @@ class Wiring:
                 tree = self.bridges[port.switch].tree
                 self.later(self.cable_s, self._cross_tree, tree, far, data, *history)
             else:
-                self.later(self.cable_s, self.arrive, far, data, *history)
+                self.later(self.delay_s.get(port, self.cable_s), self.arrive, far, data, *history)
         elif self.is_mirror(port) and data[12:14] != PROBE:
             self.mirrors[port.switch].heard.append(data)
         for host in self.hosts.values():

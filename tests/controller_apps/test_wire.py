@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from ipaddress import IPv4Network, IPv6Network, ip_network
-from struct import pack
+from struct import iter_unpack, pack, unpack_from
 from types import SimpleNamespace
 
 import pytest
@@ -180,6 +180,19 @@ CASES = [
         m.AddGroup(1, 9, 5, MIRRORED.failover),
         group((2, of.OFPP_IN_PORT, *sets(eth_src=GATE)), (3, 3)),
     ),
+    (m.DeleteGroup(1, 5), parser.OFPGroupMod(SWITCH, of.OFPGC_DELETE, of.OFPGT_FF, 5)),
+    (m.ReadPortCounters(1, 2), parser.OFPPortStatsRequest(SWITCH, 0, 2)),
+    (m.ReadQueues(1, 2), parser.OFPQueueStatsRequest(SWITCH, 0, 2, of.OFPQ_ALL)),
+    (
+        m.SendFrame(1, (2,), b"frame", queue=7),
+        parser.OFPPacketOut(
+            SWITCH,
+            of.OFP_NO_BUFFER,
+            of.OFPP_CONTROLLER,
+            [parser.OFPActionSetQueue(7), output(2)],
+            b"frame",
+        ),
+    ),
     (m.Barrier(1, 9), parser.OFPBarrierRequest(SWITCH)),
     (
         m.SendFrame(1, (2, 7), b"frame"),
@@ -195,6 +208,18 @@ def test_the_same_bytes(command, message):
     message.set_xid(READ_RULES_XID if command == m.ReadRules(1) else getattr(command, "xid", 0))
     message.serialize()
     assert encode(command) == bytes(message.buf)
+
+
+@pytest.mark.parametrize(("count", "size"), [(5000, 60), (4000, 9000), (3, 65_480)])
+def test_a_frame_for_many_ports_goes_in_messages_of_64_kb(count, size):
+    frame, ports = b"x" * size, tuple(range(1, count + 1))
+    data, sent = encode(m.SendFrame(1, ports, frame)), []
+    while data:
+        length, actions = unpack_from("!2xH12xH", data)
+        assert data[24 + actions : length] == frame
+        sent += (port for (port,) in iter_unpack("!4xI8x", data[24 : 24 + actions]))
+        data = data[length:]
+    assert tuple(sent) == ports
 
 
 def test_without_a_group_a_rule_goes_without_its_fallback():
