@@ -9,7 +9,7 @@ from itertools import islice
 
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
-from controller_apps._api.traffic import selectors
+from controller_apps._api.traffic import port_name, selectors
 from controller_apps._cluster.member import Member
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._core.messages import Port
@@ -80,7 +80,11 @@ def hosts(live: Live, query: shapes.Page) -> shapes.Hosts:
     known = live.controller.hosts
     page = [
         shapes.Host(
-            mac, live.name(port.switch), port.number, [str(ip_address(x)) for x in addresses]
+            mac,
+            live.name(port.switch),
+            port.number,
+            [str(ip_address(x)) for x in addresses],
+            [port_name(live, other) for other in known.ports(mac)[1:]],
         )
         for mac in islice(known, query.offset, query.offset + query.limit)
         for port, addresses in [(known.port(mac), known.addresses(mac))]

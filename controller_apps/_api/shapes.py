@@ -150,10 +150,13 @@ class Topology:
 
 @dataclass(frozen=True)
 class Host:
+    """It is sent to by `port`. A bond has `other_ports`, each written as SWITCH:PORT."""
+
     mac: str
     switch: str
     port: int
     addresses: list[str]
+    other_ports: list[str]
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,8 @@ class Flow:
 
     `status` says whether its rules are confirmed, and `state` also whether it has a path yet.
     `failover` is true only while every link that it takes out of a switch has a confirmed backup;
-    if that is wanted, `unprotected` names the ports that have none.
+    if that is wanted, `unprotected` names the ports that have none. A source with several ports
+    has a flow `via` each of its other ones.
     """
 
     source: str
@@ -189,6 +193,7 @@ class Flow:
     booked_mbps: float
     failover_wanted: bool
     unprotected: list[str]
+    via: str | None
 
 
 @dataclass(frozen=True)

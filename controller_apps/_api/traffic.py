@@ -7,6 +7,7 @@ from itertools import islice
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
 from controller_apps._core.headers import Headers
+from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.trace import Step, Trace, status, trace, unprotected
 from controller_apps._intents.matches import to_headers, to_match
@@ -108,6 +109,10 @@ def selectors(live: Live) -> dict[Selector, None]:
     return dict.fromkeys((*added, *controller.flows.all, *controller.flows.foreign))
 
 
+def port_name(live: Live, port: Port) -> str:
+    return f"{live.name(port.switch)}:{port.number}"
+
+
 def _pair(live: Live, source: str, target: str) -> Selector:
     pair = Selector(live.host(source), live.host(target))
     if pair.source == pair.target or not live.controller.flows.ends(pair):
@@ -174,8 +179,8 @@ def _route(live: Live, selector: Selector) -> Route | None:
 
 
 def _ends(live: Live, flow: Selector) -> list[int | None]:
-    ports = map(live.controller.hosts.port, (flow.source, flow.target))
-    return [port.switch if port else None for port in ports]
+    source, target = map(live.controller.hosts.port, (flow.source, flow.target))
+    return [port.switch if port else None for port in (flow.via or source, target)]
 
 
 def _path(live: Live, selector: Selector) -> list[int]:
@@ -193,7 +198,7 @@ def _has_failover(live: Live, found: Trace) -> bool:
 def _unprotected(live: Live, selector: Selector, found: Trace) -> list[str]:
     wanted = live.controller.intents.intent(selector).failover
     ports = dict.fromkeys(unprotected(live.controller, found) if wanted else ())
-    return [f"{live.name(port.switch)}:{port.number}" for port in ports]
+    return [port_name(live, port) for port in ports]
 
 
 def _describe(live: Live, selector: Selector) -> shapes.Flow:
@@ -221,6 +226,7 @@ def _describe(live: Live, selector: Selector) -> shapes.Flow:
         booked_mbps=running.reservation.mbps if running and running.reservation else 0.0,
         failover_wanted=intent.failover,
         unprotected=_unprotected(live, selector, found),
+        via=selector.via and port_name(live, selector.via),
     )
 
 

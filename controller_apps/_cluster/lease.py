@@ -166,7 +166,7 @@ class Lease:
         self._send(switch, r.Referred(port, frame))
 
     def end_flow(self, switch: int | None, selector: Selector) -> None:
-        source, target, headers = selector
+        source, target, headers, _ = selector
         self._send(switch, r.EndFlow((source, target), codec.write_headers(headers)))
 
     def entry_idle(self, place: m.Place) -> None:

@@ -16,8 +16,9 @@ _ICMPV6 = b"\x3a"
 _SOLICITATION = b"\x87"
 _ADVERTISEMENT = b"\x88"
 
-# Locally administered. Hosts address their answers to `arp_probe` here.
+# Locally administered. Hosts address their answers to our questions here.
 CONTROLLER_MAC = "0e:53:42:00:00:01"
+ECHO = "0e:57"  # the start of each `echo_mac`
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 _CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 NEAREST_BRIDGE = "01:80:c2:00:00:0e"
@@ -104,16 +105,12 @@ def arp(source: str, target: str, claims: bytes, about: bytes, *, reply: bool = 
     return (mac_bytes(target) + mac_bytes(source) + header + addresses).ljust(60, b"\0")
 
 
-def arp_probe(frame: Frame) -> bytes | None:
-    """An ARP probe (RFC 5227) that makes the target of an IPv4 frame speak, and alters no cache."""
-    if frame.ethertype != IPV4 or len(frame.data) < 34:
-        return None
-    return arp(CONTROLLER_MAC, frame.target, bytes(4), frame.data[30:34])
-
-
 def echo_mac(port: Port) -> str:
-    """The address of a probe that this port, and no other, should send back."""
-    return "0e:57:" + hashlib.sha256(_PROBE_BODY.pack(*port, 0)).digest()[:4].hex(":")
+    """The address of a probe that this port, and no other, should send back.
+
+    It is also the source of what this port asks of a bridge or a bond.
+    """
+    return ECHO + ":" + hashlib.sha256(_PROBE_BODY.pack(*port, 0)).digest()[:4].hex(":")
 
 
 def link_probe(secret: bytes, sender: Port, serial: int) -> bytes:

@@ -47,7 +47,7 @@ class Controller:
         writer = self.writer = Writer(context, view, tables, self.speeds, services.floods.gauges)
         updates = Updates(context, tables, self.speeds)
         flows = self.flows = Flows(context, view, intents, writer, updates)
-        self.presence = Presence(context, view.hosts, services.aliases, flows)
+        self.presence = Presence(context, view.hosts, services, flows)
         self.switches = Switches(self)
         self.discovery = Discovery(context, view.topology, tables, secret, self.switches)
         self._transit = Transit(context, writer)
@@ -58,6 +58,7 @@ class Controller:
         )
         self.differences = Differences(context, view, intents)
         view.hosts.on_port = self._admit
+        services.bonds.is_used = lambda mac, port: any(x.via == port for x in flows.by_host[mac])
         flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
         self.orders.listeners.append(self._ordered)
         self._segments_version = view.segments.version
@@ -159,6 +160,9 @@ class Controller:
             case m.Refused():
                 self.meter_refused(event)
                 self.tables.on_refused(event)
+                if self.tables.one_table and not self.intents.needs_labels:
+                    self.intents.needs_labels = True
+                    self.flows.review(self.flows.all.values())
             case m.Counters():
                 self.counted(event)
             case m.PortCounters():
@@ -260,3 +264,5 @@ class Controller:
 
     def _admit(self, mac: str, port: m.Port, is_there: bool) -> None:
         (self.standing.add if is_there else self.standing.remove)(port.switch, host_rule(mac, port))
+        if is_there:
+            self.services.undeliverable.found(mac)

@@ -66,13 +66,13 @@ class Flows:
             return True
         if self._intents.steers(selector):
             return self._context.leads
-        source = self._view.hosts.port(selector.source)
+        source = selector.via or self._view.hosts.port(selector.source)
         return source is None or not self._tables.is_remote(source.switch)
 
     def ends(self, selector: Selector) -> tuple[Port, Port] | None:
         """The ports of a flow's hosts, if both are known and a switch lies between them."""
         hosts = self._view.hosts
-        source, target = hosts.port(selector.source), hosts.port(selector.target)
+        source, target = selector.via or hosts.port(selector.source), hosts.port(selector.target)
         apart = source != target or selector.source in hosts.legacy
         return (source, target) if source and target and apart else None
 

@@ -7,12 +7,14 @@ from controller_apps._core.addresses import ALIAS, LABEL, PORT, is_ours
 from controller_apps._core.context import Context
 from controller_apps._core.frames import (
     CONTROLLER_MAC,
+    ECHO,
     PROBE_ETHERTYPE,
     Frame,
     parse_frame,
     readdressed,
 )
 from controller_apps._core.messages import PacketIn, Port
+from controller_apps._core.questions import ip_addresses
 from controller_apps._core.selector import Selector
 from controller_apps._engine.flows import Flows
 from controller_apps._engine.presence import Presence
@@ -44,6 +46,7 @@ class Intake:
         self._intents = intents
         self._discovery, self._presence, services, self._flows, self._transit = takers
         self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
+        self._bonds, self._undeliverable = services.bonds, services.undeliverable
         self._early: dict[Port, deque[Frame]] = {}
 
     def end_probation(self, port: Port, role: Role) -> None:
@@ -77,15 +80,16 @@ class Intake:
             if role is Role.LINK or self._view.address(port) == frame.target:
                 self._transit.carry(port, frame)
             return
-        # A switch's own network stack may chatter on its ports. That is no host.
-        ours = frame.source == CONTROLLER_MAC or frame.source in self._discovery.port_macs
-        if ours or is_ours(frame.source) or not frame.forwardable:
+        ours = frame.source.startswith((CONTROLLER_MAC, ECHO)) or is_ours(frame.source)
+        if ours or not frame.forwardable or self._is_chatter(port, frame):
             return
         match role:
             case Role.EDGE:
                 self._from_host(port, frame)
             case Role.LEGACY if not self._to_leader(port, frame):
                 self._from_segment(port, frame)
+            case Role.LINK if frame.multicast and not self._relay.is_flood(frame):
+                self._discovery.on_multicast(port, frame.data)
             case Role.LINK:
                 self._from_link(port, frame, referred=False)
             case Role.PROBATION:
@@ -113,13 +117,52 @@ class Intake:
             return role is Role.LINK
         if frame.source.startswith(LABEL):
             return role is not Role.EDGE and self._transit.is_expected(port, frame)
-        if frame.resolves_address or not self._flows.by_host.sent_by(frame.source):
+        if frame.resolves_address or frame.multicast:
             return False
-        flow = self._flows.all.get(self._intents.classify(frame.source, frame.target, frame.data))
-        return flow is not None and not flow.refusal and (flow.source == port or role is Role.LINK)
+        if self._is_undeliverable(port, role, frame):
+            in_first_table = role is Role.LEGACY or self._intents.needs_labels
+            is_stream = self._undeliverable.is_stream(port, frame, first_table=in_first_table)
+            return is_stream and self._gate.excuses(port)
+        if not self._flows.by_host.sent_by(frame.source):
+            return False
+        flow = self._flows.all.get(self._selector(port, frame))
+        if flow is None or not (flow.source == port or role is Role.LINK):
+            return False
+        return not flow.refusal or self._gate.excuses(port)
+
+    def _is_undeliverable(self, port: Port, role: Role, frame: Frame) -> bool:
+        """Its target is unknown, or has had it already."""
+        target = frame.target
+        if role is Role.LEGACY and target.startswith(ALIAS):
+            pair = self._hosts.aliases.keys.get(target)
+            return self._context.leads and not (pair and self._hosts.port(pair.target))
+        if role not in (Role.EDGE, Role.LEGACY) or target.startswith((CONTROLLER_MAC, ECHO, PORT)):
+            return False
+        ports = self._hosts.ports(target)
+        return (
+            not ports
+            or port in ports
+            or (role is Role.LEGACY and self._view.leads_to(port, target))
+        )
+
+    def _is_chatter(self, port: Port, frame: Frame) -> bool:
+        """A switch's own network stack speaks link-local IPv6 on its ports. That is no host.
+
+        One that has an address, on its LOCAL port or an internal one, is a host on that port.
+        """
+        if frame.source not in self._discovery.port_macs or port in self._hosts.ports(frame.source):
+            return False
+        address = ip_addresses(frame)[0]
+        has_address = any(address) and not (len(address) == 16 and address.startswith(b"\xfe\x80"))
+        return not (has_address and frame.source == self._discovery.own_mac(port))
+
+    def _selector(self, port: Port, frame: Frame) -> Selector:
+        selector = self._intents.classify(frame.source, frame.target, frame.data)
+        is_other_port = port in self._hosts.ports(frame.source)[1:]
+        return selector._replace(via=port) if is_other_port else selector
 
     def _on_probe(self, port: Port, frame: Frame) -> None:
-        if not (self._intents.plan and frame.source.startswith(PORT)):
+        if not frame.source.startswith(PORT):
             self._discovery.on_probe(port, frame.data)
         elif not self._to_leader(port, frame):
             self._view.segments.on_probe(port, frame.data)
@@ -141,13 +184,20 @@ class Intake:
             self._context.peers.refer(source.switch, port, frame.data)
 
     def _from_host(self, port: Port, frame: Frame) -> None:
-        if self._relay.is_echo(port, frame) or not self._gate.admits_host(port, frame):
+        if self._relay.is_echo(port, frame):
+            self._discovery.suspect(port)
+            return
+        if not self._gate.admits_host(port, frame):
             return
         self._presence.place(frame.source, port)
+        self._bonds.hear(frame)
         if frame.claims and any(frame.claims):
             self._hosts.claim(frame.source, frame.claims)
             self._discovery.serves_hosts(port)
-        if frame.target != CONTROLLER_MAC and self._hosts.port(frame.target) != port:
+        is_for_us = frame.target.startswith((CONTROLLER_MAC, ECHO))
+        if frame.target.startswith(ALIAS):
+            self._relay.unalias(port, frame)
+        elif not is_for_us and port not in self._hosts.ports(frame.target):
             self._pass_on(port, frame)
 
     def _from_segment(self, port: Port, frame: Frame) -> None:
@@ -166,6 +216,10 @@ class Intake:
         elif frame.multicast and at_gateway:
             aliases.overheard(frame)
             self._relay.broadcast(port, frame)
+        elif self._hosts.port(frame.target) and not self._view.leads_to(port, frame.target):
+            aliases.correct(Selector(frame.source, frame.target))
+            if at_gateway:
+                self._pass_on(port, frame)
 
     def _pass_on(self, port: Port, frame: Frame) -> None:
         target = self._hosts.port(frame.target)
@@ -182,10 +236,7 @@ class Intake:
             self._to_flow(port, target, frame)
 
     def _to_flow(self, port: Port, target: Port, frame: Frame) -> None:
-        flows, selector = (
-            self._flows,
-            self._intents.classify(frame.source, frame.target, frame.data),
-        )
+        flows, selector = self._flows, self._selector(port, frame)
         if not flows.owns(selector):
             if self._intents.steers(selector):
                 self._to_leader(port, frame)

@@ -1,31 +1,45 @@
 """Hosts that come, move and go, and what that means for their flows."""
 
+import logging
 from collections.abc import Iterable
 
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import Port
 from controller_apps._engine.flows import Flows
-from controller_apps._services.aliases import Aliases
+from controller_apps._services.services import Services
 from controller_apps._view.hosts import Hosts
 
 
 class Presence:
-    def __init__(self, context: Context, hosts: Hosts, aliases: Aliases, flows: Flows) -> None:
+    def __init__(self, context: Context, hosts: Hosts, services: Services, flows: Flows) -> None:
         self._context = context
         self._hosts = hosts
-        self._aliases = aliases
+        self._aliases, self._bonds = services.aliases, services.bonds
         self._flows = flows
 
     def place(self, mac: str, port: Port) -> None:
-        if (before := self._hosts.port(mac)) == port:
+        """A host has been heard here."""
+        if (before := self._hosts.port(mac)) == port or port in self._hosts.ports(mac):
+            return
+        level = logging.DEBUG if self._bonds.is_restless(mac) else logging.INFO
+        may_join = before and mac not in self._hosts.legacy and not self._context.peers
+        if may_join and self._bonds.joins(mac, port):
             return
         self._aliases.forget(mac)
         self._hosts.place(mac, port)
         if before is None:
             log.debug("host %s is on %s", mac, self._context.name(port))
         else:
-            log.info("host %s has moved to %s", mac, self._context.name(port))
+            log.log(level, "host %s has moved to %s", mac, self._context.name(port))
             self._flows.review(self._flows.of_host(mac))
+
+    def recall(self, mac: str, port: Port) -> None:
+        """A switch has a rule for this host here. What we have heard ourselves is newer."""
+        ports = self._hosts.ports(mac)
+        if not ports or port in ports:
+            self._hosts.place(mac, ports[0] if ports else port, others=ports[1:])
+        elif mac not in self._hosts.legacy and not self._context.peers:
+            self._bonds.settle(mac, (*ports, port))
 
     def mirror(self, mac: str, port: Port, addresses: Iterable[bytes], legacy: bool) -> None:
         """What another controller has learnt."""
@@ -40,12 +54,22 @@ class Presence:
         return bool(self._flows.by_host[mac]) or any(mac in x[:2] for x in self._flows.foreign)
 
     def leave(self, port: Port) -> None:
-        for mac in self._hosts.attached(port):
-            self.forget(mac)
+        for mac in (*self._hosts.attached(port), *self._hosts.also_on(port)):
+            if rest := tuple(other for other in self._hosts.ports(mac) if other != port):
+                self._bonds.settle(mac, rest)
+            else:
+                self.forget(mac)
+
+    def lose_switch(self, switch: int) -> None:
+        """A host that has a port elsewhere is sent to by that."""
+        for mac in self._hosts.at(switch):
+            if rest := tuple(port for port in self._hosts.ports(mac) if port.switch != switch):
+                self._bonds.settle(mac, rest)
 
     def forget(self, mac: str) -> None:
         for flow in self._flows.of_host(mac):
             self._flows.end(flow)
         self._aliases.forget(mac)
         self._aliases.forget_aliases(mac)
+        self._bonds.forget(mac)
         self._hosts.forget(mac)

@@ -95,7 +95,7 @@ class Recovery:
     def _is_stray(self, lead: Lead) -> bool:
         if isinstance(lead, Place):
             is_unclaimed = lead in self._writer.strays.entries and not self._installer.owners(lead)
-            return is_unclaimed and self._flows.owns(_matched(lead))
+            return is_unclaimed and self._flows.owns(self._flow_of(lead))
         if lead in self._flows.all or lead in self._installer or not self._tables.places(lead):
             return False
         return self._flows.owns(lead)
@@ -130,7 +130,7 @@ class Recovery:
     def _settle_labelled(self, entry: Place, patient: bool) -> bool:
         if patient and self._discovery.on_probation:
             return False
-        flow, trail = _matched(entry), self._reader.trail(entry, live=False)
+        flow, trail = self._flow_of(entry), self._reader.trail(entry, live=False)
         if (last := trail.exit) and not last.rule.sends[-1].source.startswith(LABEL):
             flow = flow._replace(target=last.target)
             self._aliases.found(last.target, last.leaves)
@@ -145,7 +145,7 @@ class Recovery:
             return True
         if source is None or target is None or not self._intents.is_flow(flow):
             return self._delete(flow)
-        if source != in_port(entry):
+        if (source := flow.via or source) != in_port(entry):
             trail = Trail([], entry)
         return self._adopt(flow, source, target, trail, plain=False)
 
@@ -171,10 +171,14 @@ class Recovery:
         return True
 
     def _recall_alias(self, entry: Place) -> None:
-        source, target, _ = _matched(entry)
+        source, target, *_ = _matched(entry)
         if target.startswith(ALIAS) and self._tables.held(entry):
             self._aliases.inherit(source, target, in_port(entry))
             self._aliases.found(source, in_port(entry))
+
+    def _flow_of(self, entry: Place) -> Selector:
+        flow, port = _matched(entry), in_port(entry)
+        return flow._replace(via=port) if port in self._view.hosts.ports(flow.source)[1:] else flow
 
     def _delete(self, flow: Selector) -> bool:
         self._writer.erase(flow)

@@ -1,6 +1,6 @@
 """Switches and ports that come and go, and what that means for their rules, hosts and flows."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from controller_apps._core import messages as m
@@ -16,6 +16,8 @@ from controller_apps._rules.pipeline import (
     drop_rule,
     echo_rule,
     host_of,
+    in_one_table,
+    legacy_rule,
     link_rule,
 )
 from controller_apps._rules.slots import is_of_flow
@@ -101,6 +103,7 @@ class Switches:
         log.info("switch %s is down", self._context.name(switch), extra=NOTABLE)
         controller.discovery.remove_switch(switch)
         controller.follow_segments()
+        self._presence.lose_switch(switch)
         own = (
             x for x in self._flows_from(switch) if x.selector.source not in controller.hosts.legacy
         )
@@ -143,6 +146,8 @@ class Switches:
     def role_changed(self, port: Port, role: Role) -> None:
         controller, standing = self._controller, self._standing
         controller.view.segments.remove(port)
+        is_found = role is Role.LEGACY and not controller.discovery.expects_legacy
+        (standing.add if is_found else standing.remove)(port.switch, legacy_rule(port))
         if role in (Role.LEGACY, Role.RESERVED):
             controller.view.segments.add(port, legacy=role is Role.LEGACY)
         if role in (Role.LINK, Role.LEGACY, Role.RESERVED) and self._tables.is_local(port.switch):
@@ -156,11 +161,13 @@ class Switches:
             standing.add(port.switch, drop_rule(port))
         elif role is Role.LEGACY:
             standing.remove(port.switch, link_rule(port))
+            for switch in controller.topology.switches if is_found else ():
+                standing.add(switch, ARP_RULE)
         elif role is Role.EDGE:
             standing.remove(port.switch, link_rule(port))
             standing.remove(port.switch, echo_rule(port))
-            for mac in controller.hosts.attached(port):
-                controller.hosts.place(mac, port)
+            for mac in (*controller.hosts.attached(port), *controller.hosts.also_on(port)):
+                self._presence.recall(mac, port)
                 self._flows.reconsider()
                 if self._flows.of_host(mac):
                     controller.discovery.serves_hosts(port)
@@ -171,15 +178,14 @@ class Switches:
         switch, ports = arrival.switch, arrival.ports.values()
         before = self._forget_tables(switch)
         tables.connect(arrival)
-        sees_arp = controller.intents.plan or controller.services.gate.pins_addresses
+        intents = controller.intents
+        sees_arp = intents.plan or intents.hybrid or controller.services.gate.pins_addresses
         for rule in (*BASE_RULES, ARP_RULE) if sees_arp else BASE_RULES:
             self._standing.add(switch, rule)
         self._standing.check_all(switch)
         self._take_stock(switch, before)
         rules = tables.rules(switch)
-        linked = ((x.port, link_rule(x.port)) for x in ports)
-        links = {port for port, rule in linked if tables.held(Place(switch, rule.slot)) == rule}
-        controller.discovery.add_switch(switch, ports, links)
+        controller.discovery.add_switch(switch, ports, dict(self._marks(x.port for x in ports)))
         for rule in rules:
             if host := host_of(switch, rule):
                 self._recall_host(*host)
@@ -198,12 +204,17 @@ class Switches:
             self._controller.found(switch, rule)
 
     def _recall_host(self, mac: str, port: Port) -> None:
-        """A switch has a rule for this host. What we know ourselves is newer."""
         controller = self._controller
         may_serve = controller.discovery.role(port) in (Role.PROBATION, Role.EDGE)
-        is_news = controller.hosts.port(mac) in (None, port)
-        if may_serve and is_news and controller.services.gate.may_be_at(mac, port):
-            controller.hosts.place(mac, port)
+        if may_serve and controller.services.gate.may_be_at(mac, port):
+            self._presence.recall(mac, port)
+
+    def _marks(self, ports: Iterable[Port]) -> Iterator[tuple[Port, Role]]:
+        """The roles that ports had when their rules were written."""
+        for port in ports:
+            for rule, role in ((link_rule(port), Role.LINK), (legacy_rule(port), Role.LEGACY)):
+                if self._tables.held(Place(port.switch, rule.slot)) in (rule, in_one_table(rule)):
+                    yield port, role
 
     def _forget_tables(self, switch: int) -> list[Place]:
         if switch not in self._tables:

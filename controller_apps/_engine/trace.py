@@ -8,6 +8,7 @@ from controller_apps._core.messages import Place, Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.orders import Drain
+from controller_apps._rules.compiler import is_plain
 from controller_apps._rules.reader import Trail
 from controller_apps._rules.slots import in_port, labelled_place, plain_place
 
@@ -33,7 +34,7 @@ class Trace(NamedTuple):
 def trace(controller: Controller, flow: Selector) -> Trace:
     """A step names its backup only if the rules behind that lead to the target."""
     view, reader, name = controller.view, controller.writer.reader, controller.name
-    if (enters := controller.hosts.port(flow.source)) is None:
+    if (enters := flow.via or controller.hosts.port(flow.source)) is None:
         return Trace([], "its source is not known")
     trail, steps = _trail(controller, flow, enters), []
     for step in trail.steps:
@@ -100,7 +101,7 @@ def users(controller: Controller, what: Drain) -> list[Selector]:
         for rule in (tables.rules(switch) if switch in tables else ())
         for flow in controller.writer.installer.owners(Place(switch, rule.slot))
     }
-    suspects.update(x for x, flow in flows.foreign.items() if flow.intent.planned or x.headers)
+    suspects.update(x for x, flow in flows.foreign.items() if not is_plain(flow))
 
     def uses(steps: list[Step]) -> bool:
         if isinstance(what, Port):

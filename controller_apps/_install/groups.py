@@ -1,7 +1,7 @@
 """One switch's fast-failover groups.
 
-A group stands for a pair of ports, not for a flow. Flows share it, it never changes, and it outlasts
-them for a while, so it costs one rule change however many flows come and go.
+A group stands for a pair of ports, not for a flow. Flows share it, it never changes, and it
+outlasts them for a while, so it costs one rule change however many flows come and go.
 """
 
 from collections.abc import Collection, Mapping
@@ -27,7 +27,7 @@ class Groups:
         return self._numbers.get(failover)
 
     def sweep(self, used: Collection[Failover | None]) -> set[int]:
-        """Forget and return those that were unused at the last sweep too. None may be on its way."""
+        """Forget and return those that were unused at the last sweep too. None is in flight."""
         unused = self._taken - {self._numbers.get(x) for x in used if x}
         gone, self._unused = unused & self._unused, unused - self._unused
         self._taken -= gone

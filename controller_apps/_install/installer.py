@@ -24,7 +24,7 @@ from controller_apps._install.overlaps import Overlaps
 from controller_apps._install.tables import Tables
 from controller_apps._rules.program import NOTHING, Program, Rules
 from controller_apps._rules.reader import Reader, Step
-from controller_apps._rules.slots import in_port, plain_flow
+from controller_apps._rules.slots import in_port, is_trap, plain_flow
 
 # Time for packets on the old path to leave it, and for a switch's caches to follow its tables.
 DRAIN_S = 0.1
@@ -41,7 +41,8 @@ class _Job:
     """
 
     flow: Selector
-    program: Program = NOTHING
+    aimed: Program = NOTHING
+    program: Program = NOTHING  # the same, but for the rules that it leaves to another flow
     claims: dict[Place, None] = field(default_factory=dict)
     first_writes: list[Place] = field(default_factory=list)
     changed_at: float = 0.0
@@ -59,7 +60,7 @@ class Installer:
         self._tables = tables
         self._reader = reader
         self._jobs: dict[Selector, _Job] = {}
-        self._claimants: dict[Place, tuple[Selector, ...]] = {}  # only traps have several
+        self._claimants: dict[Place, tuple[Selector, ...]] = {}
         self._touched: dict[Selector, None] = {}
         self._draining: Timers[Selector] = Timers()
         self._overlaps = Overlaps(tables, self.owners)
@@ -79,7 +80,10 @@ class Installer:
             self._claim(job, (*path, *program.spares, *program.traps))
         elif job.claims:
             self.meters.release(flow)
-        job.program, job.suspended = program, False
+        job.aimed, job.program, job.suspended = program, program, False
+        for place in (place for place in job.claims if not is_trap(place.slot)):
+            for other in self._claimants[place]:
+                self.touch(other)
         job.first_writes.clear()
         self.touch(flow)
 
@@ -154,6 +158,8 @@ class Installer:
         touched, self._touched, confirmed = self._touched, {}, []
         touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
         for job in filter(None, map(self._jobs.get, touched)):
+            if job.claims:
+                job.program = self._shared(job)
             if job.suspended or not self._lay_path(job):
                 continue
             if job.flow in self.unconfirmed:
@@ -164,6 +170,14 @@ class Installer:
                 self._clean_up(job)
         self.meters.advance()
         return confirmed
+
+    def _shared(self, job: _Job) -> Program:
+        """Flows from a host's several ports meet behind a function. The first's rule holds."""
+        path = job.aimed.path
+        for place in (place for place in job.aimed.path if self._claimants.get(place, ())[1:]):
+            paths = (self._jobs[flow].aimed.path for flow in self._claimants[place])
+            path = {**path, place: next(x[place] for x in paths if place in x)}
+        return job.aimed if path is job.aimed.path else job.aimed._replace(path=path)
 
     def _lay_path(self, job: _Job) -> bool:
         tables, path = self._tables, job.program.path

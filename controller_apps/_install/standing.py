@@ -4,6 +4,7 @@ from controller_apps._core.context import Context
 from controller_apps._core.messages import Place, Rule, Slot
 from controller_apps._core.timing import Timers
 from controller_apps._install.tables import Tables
+from controller_apps._rules.pipeline import in_one_table, is_fleeting
 
 
 class StandingRules:
@@ -13,7 +14,7 @@ class StandingRules:
         self._tables = tables
         self._wanted: dict[int, dict[Slot, Rule]] = {}
         self._unchecked: dict[Place, None] = {}
-        self.unanswered: set[Place] = set()
+        self.unanswered: dict[Place, Rule | None] = {}
 
     def add(self, switch: int, rule: Rule) -> None:
         self._wanted.setdefault(switch, {})[rule.slot] = rule
@@ -27,8 +28,8 @@ class StandingRules:
 
     def found(self, switch: int, slot: Slot) -> None:
         """Leave a rule as it is for `reconnect_s`, and delete it then unless it is wanted."""
-        deadline = self._context.now + self._context.settings.reconnect_s
-        self._strays.set(Place(switch, slot), deadline)
+        wait_s = 0 if is_fleeting(slot) else self._context.settings.reconnect_s
+        self._strays.set(Place(switch, slot), self._context.now + wait_s)
 
     def forget(self, switch: int) -> None:
         self._wanted.pop(switch, None)
@@ -42,8 +43,8 @@ class StandingRules:
 
     def answered(self, switch: int, slot: Slot, *, refused: bool = False) -> None:
         """A write has landed, or a rule has vanished. A refused one waits for `check_all`."""
-        self.unanswered.discard(Place(switch, slot))
-        if not refused:
+        attempt = self.unanswered.pop(place := Place(switch, slot), None)
+        if not refused or attempt != self._rule(place):
             self.check(switch, slot)
 
     def advance(self) -> None:
@@ -51,8 +52,12 @@ class StandingRules:
         for place in self._unchecked:
             if not self._tables.is_local(place.switch) or self._tables.pending(place):
                 continue
-            rule = self._wanted.get(place.switch, {}).get(place.slot)
+            rule = self._rule(place)
             if rule != self._tables.held(place) and (rule or place not in self._strays):
                 self._tables.write(place, rule)
-                self.unanswered.add(place)
+                self.unanswered[place] = rule
         self._unchecked.clear()
+
+    def _rule(self, place: Place) -> Rule | None:
+        rule = self._wanted.get(place.switch, {}).get(place.slot)
+        return in_one_table(rule) if rule and place.switch in self._tables.one_table else rule

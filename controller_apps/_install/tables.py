@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import (
+    FORWARD,
     GARBLED,
     MAX_XID,
     AddGroup,
@@ -29,7 +30,7 @@ from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._install.arrivals import Arrival
 from controller_apps._install.groups import Groups
 from controller_apps._install.speeds import Speeds
-from controller_apps._rules.slots import family
+from controller_apps._rules.slots import family, is_of_flow
 
 # A switch is given up when a barrier takes longer than this. Published per-rule times reach 450 ms.
 _PATIENCE_S = 5.0
@@ -89,6 +90,7 @@ class Tables:
         self._overdue: Timers[int] = Timers()
         self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
         self.closed: Timers[int] = Timers()
+        self.one_table: set[int] = set()  # the switches that lack table 1
 
     def __contains__(self, switch: object) -> bool:
         return switch in self._switches
@@ -315,6 +317,14 @@ class Tables:
             return  # it was the group that did not fit, not the rule
         if write.rule and write.rule.meter is not None and write.rule.meter not in state.meters:
             return  # or the meter
+        if _needs_second_table(write) and not error.is_full:
+            if error.switch not in self.one_table:
+                self.one_table.add(error.switch)
+                log.warning(
+                    "switch %s has no table 1 for us (%s); all flows now get labelled rules",
+                    *(self._context.name(error.switch), error.reason),
+                )
+            return
         self.closed.set(error.switch, self._context.now + _CLOSED_S)
         if self._complaints.allow(error.switch, self._context.now):
             log.warning(
@@ -391,3 +401,9 @@ class Tables:
         while self._xid in taken:
             self._xid = self._xid % MAX_XID + 1
         return self._xid
+
+
+def _needs_second_table(write: Write) -> bool:
+    """Of a rule so simple that a switch can have no other reason to refuse it."""
+    slot = write.place.slot
+    return not is_of_flow(slot) and (slot.table == FORWARD or bool(write.rule and write.rule.goto))

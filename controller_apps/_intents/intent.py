@@ -42,7 +42,8 @@ class Limit(NamedTuple):
 
 
 class Intent(NamedTuple):
-    """A flow that is `kept` does not expire. One that is `planned` is steered by the plan.
+    """A flow that is `kept` does not expire. One that is `planned` is steered by the plan,
+    and one that is `labelled` runs in a network that plain rules cannot serve.
 
     `exceptions` are the packets that its selector fits although they belong to narrower flows.
     """
@@ -53,4 +54,5 @@ class Intent(NamedTuple):
     failover: bool = False
     kept: bool = False
     planned: bool = False
+    labelled: bool = False
     exceptions: tuple[Headers, ...] = ()

@@ -26,6 +26,7 @@ class Intents:
 
     def __init__(self, context: Context, view: View) -> None:
         self.plan: RunningPlan | None = None
+        self.needs_labels = False
         self.orders = Orders(context)
         self.blocked: Timers[Selector] = Timers()
         self._view = view
@@ -37,8 +38,8 @@ class Intents:
 
     @property
     def hybrid(self) -> bool:
-        """Legacy switches may still be there after a plan that had them."""
-        return bool(self.plan and (self.plan.hybrid or self._view.segments.legacy))
+        """Whether the plan has legacy switches, or the live network shows some."""
+        return bool(self._view.segments.legacy or (self.plan and self.plan.hybrid))
 
     def node(self, mac: str) -> str | None:
         """The plan's node for a host."""
@@ -50,9 +51,9 @@ class Intents:
         return self.plan.nodes.get(port.switch) if port else None
 
     def steers(self, flow: Selector) -> bool:
-        """Whether the plan has a say in any packet between these two hosts."""
+        """Whether the plan, or a legacy segment, has a say in any packet between these hosts."""
         if (plan := self.plan) is None:
-            return False
+            return self.hybrid
         ends = self._ends(flow)
         return self.hybrid or ends in plan.chains or ends in plan.rates or plan.is_guarded(*ends)
 
@@ -72,14 +73,18 @@ class Intents:
         return pair if found == EVERYTHING else Selector(source, target, found)
 
     def is_flow(self, selector: Selector) -> bool:
-        """False for one that an earlier plan or order set apart, and that none does now."""
-        source, target, headers = selector
-        return headers is None or self.classify(source, target, headers) == selector
+        """False for one that an earlier plan, order or bond set apart, and that none does now."""
+        source, target, headers, via = selector
+        if via and via not in self._view.hosts.ports(source)[1:]:
+            return False
+        return headers is None or self.classify(source, target, headers).headers == headers
 
     def intent(self, flow: Selector) -> Intent:
         pair, headers, intent = flow.pair, flow.headers or EVERYTHING, self._usual
         if self.plan:
             intent = self._with_plan(intent, self.plan, pair, headers)
+        if self.needs_labels or self._view.segments.legacy:
+            intent = intent._replace(labelled=True)
         named = self.orders.by_pair.get(pair)
         if named and (given := named.best(headers)):
             intent = intent._replace(kept=given.keep)

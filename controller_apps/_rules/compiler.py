@@ -9,7 +9,7 @@ from controller_apps._routing.route import Route
 from controller_apps._rules.labelled import Labelling
 from controller_apps._rules.plain import plain_program
 from controller_apps._rules.program import Program, Rules
-from controller_apps._rules.slots import labelled_place, plain_place, trap_place
+from controller_apps._rules.slots import is_trap, labelled_place, plain_place, trap_place
 from controller_apps._view.view import View
 
 # For a flow that is kept: the timeout also marks its entry, so it cannot be left out.
@@ -18,7 +18,8 @@ _LONGEST_IDLE_S = 65_535
 
 def is_plain(flow: Flow) -> bool:
     """Plain rules cannot tell a pair's packets apart, nor one visit to a switch from another."""
-    return not (flow.intent.planned or flow.selector.headers or flow.intent.exceptions)
+    intent, (_, _, headers, via) = flow.intent, flow.selector
+    return not (intent.planned or intent.labelled or intent.exceptions or headers or via)
 
 
 class Compiler:
@@ -30,7 +31,7 @@ class Compiler:
     def entry(self, flow: Flow) -> Place:
         if is_plain(flow):
             return plain_place(flow.selector, flow.source, flow.intent.failover)
-        source, target, headers = flow.selector
+        source, target, headers, _ = flow.selector
         if source in self._view.hosts.legacy:
             target = self._view.hosts.aliases[flow.selector.pair]
         return labelled_place(flow.source, source, target, headers)
@@ -60,7 +61,7 @@ def with_old_backups(program: Program, held: Rules, *, spares: bool) -> Program:
             path[place] = replace(rule, meter=None)
     others = {place: rule for place, rule in held.items() if spares and not program.has(place)}
     return program._replace(
-        path=path, spares={p: r for p, r in others.items() if p.slot.priority % 2 == 0}
+        path=path, spares={p: r for p, r in others.items() if not is_trap(p.slot)}
     )
 
 

@@ -89,7 +89,7 @@ class Labelling:
         self, hop: Hop, action: _Action, label: str | None, *, reusable: bool = True
     ) -> tuple[Place, Send]:
         """The place that does `action` at the end of a hop, and the send that leads there."""
-        source, target, headers = self._flow
+        source, target, headers, _ = self._flow
         if hop.function:
             place = labelled_place(hop.enters, source, target, headers)
             return place, Send(hop.leaves.number, source, target)
@@ -122,7 +122,7 @@ class Labelling:
             rule = self._held.get(place) if place else None
             place = None
             if hop.function:
-                place = labelled_place(hop.enters, *self._flow)
+                place = labelled_place(hop.enters, *self._flow[:3])
             elif rule and rule.sends:
                 port, label, target = rule.sends[-1]
                 after = labelled_place(hop.enters, label, target)

@@ -4,6 +4,8 @@ Table 0 admits packets from links and from hosts where they are known to be, so 
 or has moved reaches the controller. It also holds labelled flows' rules. Table 1 holds plain ones.
 """
 
+from dataclasses import replace
+
 from controller_apps._core.ethertypes import ARP
 from controller_apps._core.frames import CONTROLLER_MAC, NEAREST_BRIDGE, PROBE_ETHERTYPE, echo_mac
 from controller_apps._core.messages import (
@@ -18,6 +20,7 @@ from controller_apps._core.messages import (
 )
 
 _HOST_IDLE_S = 300
+_UNDELIVERABLE = 4
 
 # The misses have priority 1, not 0, so that they never replace another app's table-miss rule.
 BASE_RULES = (
@@ -49,6 +52,30 @@ def drop_rule(port: Port) -> Rule:
     return Rule(link_rule(port).slot)
 
 
+def legacy_rule(port: Port) -> Rule:
+    """It does what the miss would. After a restart it tells which ports lead to a segment."""
+    return Rule(Slot(ADMIT, 3, Match(in_port=port.number)), output=TO_CONTROLLER)
+
+
+def undeliverable_rule(port: Port, target: str, *, first_table: bool) -> Rule:
+    """It lies beneath every flow's rules, in the last table that the port's frames reach."""
+    return Rule(
+        Slot(ADMIT if first_table else FORWARD, _UNDELIVERABLE, Match(port.number, None, target))
+    )
+
+
+def is_fleeting(slot: Slot) -> bool:
+    """Whether its rule is of no use to any controller but the one that wrote it."""
+    return slot.priority == _UNDELIVERABLE
+
+
+def in_one_table(rule: Rule) -> Rule | None:
+    """For a switch that has no table 1. All flows are labelled then, and need none."""
+    if rule.slot.table == FORWARD:
+        return None
+    return rule if rule.goto is None else replace(rule, goto=None, output=TO_CONTROLLER)
+
+
 def shut_out_rules(port: Port) -> list[Rule]:
     """Drop all that would go from a port to the controller. Its existing flows are not touched."""
     kinds = (ARP_RULE.slot.match.eth_type, PROBE_ETHERTYPE)
@@ -65,4 +92,5 @@ def host_rule(mac: str, port: Port) -> Rule:
 def host_of(switch: int, rule: Rule) -> tuple[str, Port] | None:
     """The inverse of `host_rule`."""
     mac, port = rule.slot.match.eth_src, Port(switch, rule.slot.match.in_port or 0)
-    return (mac, port) if mac and rule == host_rule(mac, port) else None
+    own = host_rule(mac or "", port)
+    return (mac, port) if mac and rule in (own, in_one_table(own)) else None

@@ -54,6 +54,11 @@ def is_labelled(slot: Slot) -> bool:
     return slot.table == ADMIT and slot.priority >= _LABELLED and slot.match.eth_src is not None
 
 
+def is_trap(slot: Slot) -> bool:
+    """For a labelled flow's rule."""
+    return slot.priority % 2 == 1
+
+
 def is_of_flow(slot: Slot) -> bool:
     return is_labelled(slot) or plain_flow(slot) is not None
 
@@ -73,7 +78,7 @@ def family(place: Place) -> Hashable:
         return plain_flow(slot)
     if not is_labelled(slot):
         return None
-    if slot.priority % 2:
+    if is_trap(slot):
         return place.switch, slot.priority, *slot.match[:3]
     return label_of(slot) or (place.switch, *slot.match[:3])
 

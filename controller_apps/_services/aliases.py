@@ -88,6 +88,11 @@ class Aliases:
                 if other == owner:
                     self._correct(Selector(frame.source, other))
 
+    def correct(self, pair: Selector) -> None:
+        """A host sends to another's real address, as it learnt before its segment was found."""
+        if self._announcements.allow(pair.source, self._context.now):
+            self._correct(pair)
+
     def recall(self, frame: Frame) -> Selector | None:
         """The flow of a frame for an alias, even one that was given out before a restart."""
         unknown = frame.target.startswith(ALIAS) and frame.target not in self._aliases.keys

@@ -24,6 +24,7 @@ class Gate:
         limits = self._limits = context.settings.limits
         per_second = limits.packet_ins_per_s
         self._packets: RateLimit[Port] = RateLimit(per_second, burst=2 * per_second)
+        self._excused: RateLimit[Port] = RateLimit(4 * per_second, burst=40 * per_second)
         self._complaints: RateLimit[tuple[Port, str]] = RateLimit(per_second=0.1, burst=1)
         pins = context.settings.hosts
         self._ports = {x.mac: Port(x.dpid, x.port) for x in pins if x.dpid is not None and x.port}
@@ -44,6 +45,10 @@ class Gate:
                 self._standing.add(port.switch, rule)
             problem += f"; for {SHUT_OUT_S:g} s only its existing flows pass"
         return self._refuse(port, "rate", problem)
+
+    def excuses(self, port: Port) -> bool:
+        """For a frame that its switch is about to drop. That takes time, so more are allowed."""
+        return self._excused.allow(port, self._context.now)
 
     def may_be_at(self, mac: str, port: Port) -> bool:
         return self._ports.get(mac, port) == port

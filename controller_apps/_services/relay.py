@@ -4,11 +4,10 @@ The controller hands these straight to the edge ports, so they never cross a lin
 topology can then cause a storm or a duplicate, and there is no tree to repair after a failure.
 """
 
-from dataclasses import replace
-
 from controller_apps._core.context import Context
-from controller_apps._core.frames import BROADCAST, Frame, arp_probe
+from controller_apps._core.frames import BROADCAST, Frame, arp
 from controller_apps._core.messages import Port, SendFrame
+from controller_apps._core.questions import ip_addresses, question_for_target
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._services.aliases import Aliases
 from controller_apps._view.view import View
@@ -32,7 +31,11 @@ class Relay:
 
     def is_echo(self, port: Port, frame: Frame) -> bool:
         """Whether this is our own flood, come back over a link that discovery has yet to find."""
-        return self._origins.get(frame.data, port) != port
+        origin = self._origins.get(frame.data, port)
+        return origin != port and port not in self._hosts.ports(frame.source)
+
+    def is_flood(self, frame: Frame) -> bool:
+        return frame.data in self._origins
 
     def note_flood(self, data: bytes, origin: Port = _ELSEWHERE) -> None:
         self._origins[data] = origin
@@ -56,8 +59,17 @@ class Relay:
         if self._searches.allow(frame.target, self._context.now):
             if flood:
                 self._flood(port, frame.data)
-            if probe := arp_probe(replace(frame, target=BROADCAST) if anyone else frame):
+            if probe := question_for_target(frame, BROADCAST if anyone else frame.target):
                 self._flood(port, probe)
+
+    def unalias(self, port: Port, frame: Frame) -> None:
+        """A host that has left a legacy segment still sends to an alias. Tell it the real one."""
+        address = ip_addresses(frame)[1]
+        if (owner := self._hosts.owner(address)) is None:
+            self.search(port, frame, flood=False, anyone=True)
+        elif len(address) == 4 and self._searches.allow(frame.target, self._context.now):
+            news = arp(owner, frame.source, address, address)
+            self._context.commands.append(SendFrame(port.switch, (port.number,), news))
 
     def deliver(self, port: Port, host: str, frame: Frame) -> bool:
         """Hand a frame to a known host, if the network itself could have carried it there."""
@@ -93,9 +105,12 @@ class Relay:
         self.note_flood(data, origin)
         if self._view.segments.legacy:
             self._aliases.flood(origin, data)
+        skipped: dict[int, set[int]] = {}
+        for port in (origin, *self._hosts.ports(data[6:12].hex(":")), *self._hosts.standby_ports()):
+            skipped.setdefault(port.switch, set()).add(port.number)
         for switch in self._view.reach(origin.switch):
             ports = self._view.topology.edge_ports[switch]
-            if switch == origin.switch:
-                ports = ports - {origin.number}
+            if switch in skipped:
+                ports = ports - skipped[switch]
             if ports:
                 self._context.commands.append(SendFrame(switch, tuple(sorted(ports)), data))

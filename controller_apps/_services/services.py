@@ -1,20 +1,23 @@
 """The services, made together."""
 
 from collections.abc import Callable
+from functools import partial
 
 from controller_apps._core.context import Context
 from controller_apps._core.messages import Port
 from controller_apps._install.standing import StandingRules
 from controller_apps._intents.intents import Intents
 from controller_apps._services.aliases import Aliases
+from controller_apps._services.bonds import Bonds
 from controller_apps._services.floods import Floods
 from controller_apps._services.gate import Gate
 from controller_apps._services.relay import Relay
+from controller_apps._services.undeliverable import Undeliverable
 from controller_apps._view.view import View
 
 
 class Services:
-    """`review` is told of a host whose flows may need other rules: a new gateway, or a block."""
+    """`review` is told of a host whose flows may need other rules: new ports, or a block."""
 
     def __init__(
         self,
@@ -29,6 +32,10 @@ class Services:
 
         self.aliases = Aliases(context, view, rank, review)
         self.relay = Relay(context, view, self.aliases)
+        self.bonds = Bonds(context, view, review)
+        self.undeliverable = Undeliverable(
+            context, standing, partial(self.relay.search, flood=False)
+        )
         self.gate = Gate(context, standing, view.hosts)
         self.floods = Floods(context, intents, lambda pair: review(pair.source))
 
@@ -36,3 +43,5 @@ class Services:
         self.gate.advance()
         self.relay.advance()
         self.floods.advance()
+        self.bonds.advance()
+        self.undeliverable.advance()

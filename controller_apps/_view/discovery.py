@@ -1,13 +1,14 @@
 """Probe ports to learn what is behind them, and notice links that die or flap.
 
 A port that comes up is on probation. It becomes a link if a signed probe crosses it, and an edge
-port, where hosts live, if none does. A link is usable while probes cross it in both directions.
+port, where hosts live, if none does. One whose broadcasts reach another port lies on a legacy
+segment. A link is usable while probes cross it in both directions.
 
 In a cluster a master probes its own ports and mirrors the rest. A probe for another master's port
 is sent back by a rule there, so a border link is watched even while that master is dead.
 """
 
-from collections.abc import Collection, Container, Iterable
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import count
@@ -31,6 +32,7 @@ from controller_apps._core.messages import (
     SendFrame,
 )
 from controller_apps._core.timing import RateLimit, Timers
+from controller_apps._view.bridges import Bridges
 from controller_apps._view.hold_down import HoldDown
 from controller_apps._view.pulse import Pulse
 from controller_apps._view.silence import Channels, Silence, Verdict, Watch
@@ -45,6 +47,8 @@ _HELLO_S = 2.4
 _EDGE_INTERVAL_S = 1.0
 _NEW_SWITCH_S = 3.0
 _FINDING_S = 3.0
+# A bridge that has just begun to forward may show its hosts before our probes cross it.
+_NEW_HOSTS_S = 5.0
 
 
 class Role(Enum):
@@ -52,11 +56,12 @@ class Role(Enum):
     PROBATION = auto()
     EDGE = auto()
     LINK = auto()
-    LEGACY = auto()  # it leads to switches that run spanning tree
+    LEGACY = auto()  # it leads to a legacy segment
     RESERVED = auto()  # for a network function or a mirror
 
 
 _UNPROBED = {Role.LEGACY, Role.RESERVED}
+_UNLINKED = {Role.PROBATION, Role.EDGE}
 
 
 class PortReport(NamedTuple):
@@ -83,6 +88,7 @@ class _PortState:
     role: Role = Role.DOWN
     since: float = 0.0  # when it took the role
     serves_hosts: bool = False
+    serves_since: float = 0.0
     works: bool = False  # for another master's port: what it last said of the link
     peer: Port | None = None  # and of its far end
     watches: tuple[Watch, ...] = ()  # for the last probe, while its answer is awaited
@@ -110,10 +116,12 @@ class Discovery:
         self._connected_at: dict[int, float] = {}
         self._serials = count()
         self._probes: Timers[Port] = Timers()
+        self._bridges = Bridges(secret)
         self._holds = HoldDown(context, topology)
         self._complaints: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self._referrals: RateLimit[Port] = RateLimit(per_second=20, burst=10)
         self._answers: RateLimit[Port] = RateLimit(per_second=2, burst=1)
+        self._suspicions: RateLimit[Port] = RateLimit(per_second=1, burst=4)
         self._inquiries: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self.on_probation: set[Port] = set()
         self.awaited: Timers[Port] = Timers()  # links by their rules; the far switch may yet come
@@ -124,6 +132,9 @@ class Discovery:
 
     def role(self, port: Port) -> Role:
         return self._ports[port].role if port in self._ports else Role.DOWN
+
+    def own_mac(self, port: Port) -> str | None:
+        return self._ports[port].status.mac if port in self._ports else None
 
     def may_revive(self, port: Port) -> bool:
         """Whether a port without a usable link may well be passing packets on as before."""
@@ -137,8 +148,10 @@ class Discovery:
         absent = far.switch not in self._connected_at and far not in self._topology.no_carrier
         return absent or self.role(far) is Role.PROBATION or self._works(port)
 
-    def add_switch(self, switch: int, ports: Iterable[PortStatus], links: Container[Port]) -> None:
-        """`links` are the ports that its rules treat as links. Mirrored ports keep their roles."""
+    def add_switch(
+        self, switch: int, ports: Iterable[PortStatus], marks: Mapping[Port, Role]
+    ) -> None:
+        """`marks` has the roles that its rules show. Mirrored ports keep their own."""
         ports = list(ports)
         self._enter(switch, {status.port for status in ports})
         for port in self._by_switch[switch]:
@@ -150,7 +163,10 @@ class Discovery:
                 self._probes.set(port, self._context.now)
         for status in ports:
             self.on_port(status)
-            if status.port in links and status.port in self.on_probation:
+            mark = marks.get(status.port) if status.port in self.on_probation else None
+            if mark is Role.LEGACY:
+                self._assign(status.port, mark)
+            elif mark is Role.LINK:
                 self.on_probation.remove(status.port)
                 self.awaited.set(
                     status.port, self._context.now + self._context.settings.reconnect_s
@@ -222,7 +238,7 @@ class Discovery:
     def serves_hosts(self, port: Port) -> None:
         """A host here has an address or a flow, so probes that cross this port are not believed."""
         if port in self._ports and not self._ports[port].serves_hosts:
-            self._ports[port].serves_hosts = True
+            self._ports[port].serves_hosts, self._ports[port].serves_since = True, self._context.now
             self.changed.add(port.switch)
 
     def reserve(self, ports: Collection[Port]) -> None:
@@ -232,15 +248,35 @@ class Discovery:
             self._assign(port, Role.RESERVED)
 
     def on_bpdu(self, port: Port) -> None:
-        if self.expects_legacy and self.role(port) in (Role.PROBATION, Role.EDGE):
+        if self.expects_legacy and self.role(port) in _UNLINKED:
             self._assign(port, Role.LEGACY)
 
+    def suspect(self, port: Port) -> None:
+        """Something suggests a bridge behind this port, so probe it now."""
+        is_open = self.role(port) is Role.EDGE and self._channels.is_local(port.switch)
+        if is_open and self._suspicions.allow(port, self._context.now):
+            self._probes.set(port, self._context.now)
+
+    def on_multicast(self, port: Port, frame: bytes) -> None:
+        """A host's, on a link. We send none there."""
+        far = self._topology.beyond(port)
+        if far and self._bridges.is_shared(port, far, frame, self._context.now):
+            self._make_segment(port, far)
+
     def on_probe(self, port: Port, frame: bytes) -> None:
-        probe = read_link_probe(self._secret, frame)
+        is_broadcast = frame[0] == 0xFF
+        probe = self._bridges.read(frame) if is_broadcast else read_link_probe(self._secret, frame)
         if probe is None:
             self._complain(port, "its signature is not ours")
             return
         sender, serial = probe
+        if is_broadcast:
+            self._on_broadcast(port, sender, serial, frame)
+            return
+        if self._has_become_a_switch(port, sender):
+            self._assign(port, Role.PROBATION)
+        if self.role(port) is not Role.LEGACY:
+            self._bridges.hear_link_probe(port, sender)
         if self._channels.is_remote(sender.switch) and self._channels.is_local(port.switch):
             self._refer(sender, port, frame)
             return
@@ -280,7 +316,7 @@ class Discovery:
             self._probes.set(port, self._context.now)
 
     def on_counters(self, counters: PortCounters) -> None:
-        """Between two masters we see only what comes back, so the far one must vouch for the rest."""
+        """Between two masters we see only what comes in. The far one vouches for the rest."""
         for number, received in counters.received:
             port = Port(counters.switch, number)
             far = self._ports.get(sender := self._topology.beyond(port) or port)
@@ -321,6 +357,9 @@ class Discovery:
 
         serial = next(self._serials)
         pulse.sent(serial, now)
+        if state.role in _UNLINKED:
+            frame = self._bridges.probe(port, serial)
+            self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
         frame = link_probe(self._secret, port, serial)
         if far := self._echoer(port):
             frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
@@ -340,6 +379,47 @@ class Discovery:
         else:
             wait_s = _EDGE_INTERVAL_S if state.role is Role.EDGE else self._interval_s
             self._probes.set(port, now + wait_s)
+
+    def _has_become_a_switch(self, port: Port, sender: Port) -> bool:
+        """The bridge behind a port may have been a switch that had no controller yet."""
+        if self.role(port) is not Role.LEGACY or self.role(sender) is not Role.PROBATION:
+            return False
+        connected_at = self._connected_at[sender.switch]
+        is_new = self._ports[port].since < connected_at > self._context.now - _NEW_SWITCH_S
+        return is_new and self._channels.is_local(port.switch) and not self.expects_legacy
+
+    def _on_broadcast(self, port: Port, sender: Port, serial: int, frame: bytes) -> None:
+        """Each port is judged by its own probes, and so by its own master."""
+        if port == sender or sender not in self._ports or self.role(port) is Role.RESERVED:
+            return
+        if self._channels.is_local(port.switch) and port in self._ports:
+            if self._topology.is_usable(port) and (far := self._topology.beyond(port)) != sender:
+                self._make_segment(port, far or port)  # a third port on a hub
+            if not self._bridges.hear(port, sender, serial):
+                return
+            self.suspect(port)
+            if self._context.peers and self._channels.is_remote(sender.switch):
+                if self._referrals.allow(port, self._context.now):
+                    self._context.peers.refer(sender.switch, port, frame)
+                return
+        if self.role(sender) not in _UNLINKED or not self._ports[sender].pulse.awaits(serial):
+            return
+        # As for a link: two hosts could pass each other our probes, and so attract others' traffic.
+        settled = (self._ports.get(end) for end in (port, sender))
+        if port.switch in self._topology.partition(sender.switch) and all(
+            x and x.serves_hosts and self._context.now > x.serves_since + _NEW_HOSTS_S
+            for x in settled
+        ):
+            self._complain(port, "both ports serve hosts; bounce one if a bridge now joins them")
+        else:
+            self._make_segment(sender)
+
+    def _make_segment(self, *ports: Port) -> None:
+        for port in (port for port in ports if self._channels.is_local(port.switch)):
+            self._uncable(port)
+            if not self.expects_legacy:
+                log.info("port %s leads to a legacy segment", self._context.name(port))
+            self._assign(port, Role.LEGACY)
 
     def _ask_for_counters(self, sender: Port, far: Port) -> None:
         """The barrier behind a repeated probe then covers the answer too."""
@@ -448,6 +528,7 @@ class Discovery:
             link.heard.clear()
         self._assign(port, Role.DOWN)
         self._probes.cancel(port)
+        self._bridges.forget(port)
         del self._by_switch[port.switch][port]
         self.port_macs.discard(self._ports.pop(port).status.mac)
 

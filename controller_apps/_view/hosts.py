@@ -14,6 +14,7 @@ _MAX_ADDRESSES = 16
 @dataclass
 class _Host:
     port: Port
+    others: tuple[Port, ...] = ()
     addresses: deque[bytes] = field(default_factory=deque)
 
 
@@ -48,7 +49,7 @@ class Hosts:
     """A `legacy` host is on a legacy switch, and its port is its gateway.
 
     Such a host knows each other host by one of `aliases`. `on_port` is told when any other host
-    comes to a port, and when it leaves.
+    comes to a port, and when it leaves. A host with several ports is `on` its main one alone.
     """
 
     def __init__(self) -> None:
@@ -60,6 +61,7 @@ class Hosts:
         )
         self._hosts: dict[str, _Host] = {}
         self._by_port: dict[Port, set[str]] = {}
+        self._by_other_port: dict[Port, set[str]] = {}
         self._owners: dict[bytes, str] = {}
 
     def __len__(self) -> int:
@@ -70,6 +72,21 @@ class Hosts:
 
     def port(self, mac: str) -> Port | None:
         return self._hosts[mac].port if mac in self._hosts else None
+
+    def ports(self, mac: str) -> tuple[Port, ...]:
+        """The main one first."""
+        host = self._hosts.get(mac)
+        return (host.port, *host.others) if host else ()
+
+    def also_on(self, port: Port) -> list[str]:
+        return sorted(self._by_other_port.get(port, ()))
+
+    def is_standby(self, port: Port) -> bool:
+        """Whether all its hosts are sent to by other ports."""
+        return port in self._by_other_port and port not in self._by_port
+
+    def standby_ports(self) -> list[Port]:
+        return list(filter(self.is_standby, self._by_other_port))
 
     def on(self, port: Port) -> list[str]:
         return sorted(self._by_port.get(port, ()))
@@ -90,10 +107,16 @@ class Hosts:
     def addresses(self, mac: str) -> list[bytes]:
         return list(self._hosts[mac].addresses) if mac in self._hosts else []
 
-    def place(self, mac: str, port: Port, *, legacy: bool = False) -> None:
+    def place(
+        self, mac: str, port: Port, *, legacy: bool = False, others: tuple[Port, ...] = ()
+    ) -> None:
         if mac in self._hosts:
             self._leave_port(mac)
-        self._hosts.setdefault(mac, _Host(port)).port = port
+        host = self._hosts.setdefault(mac, _Host(port))
+        host.port, host.others = port, others
+        for other in others:
+            self._by_other_port.setdefault(other, set()).add(mac)
+            self.on_port(mac, other, True)
         self._by_port.setdefault(port, set()).add(mac)
         self.on_change(mac)
         if legacy:
@@ -121,9 +144,11 @@ class Hosts:
             del self._owners[address]
 
     def _leave_port(self, mac: str) -> None:
-        port = self._hosts[mac].port
+        host = self._hosts[mac]
         self.legacy.discard(mac)
-        self.on_port(mac, port, False)
-        self._by_port[port].remove(mac)
-        if not self._by_port[port]:
-            del self._by_port[port]
+        for port in (host.port, *host.others):
+            index = self._by_port if port == host.port else self._by_other_port
+            self.on_port(mac, port, False)
+            index[port].remove(mac)
+            if not index[port]:
+                del index[port]

@@ -8,7 +8,7 @@ import math
 from collections import deque
 
 # Time to cross a link of 2 s twice, as a probe between two masters does.
-_VALID_S = 4.5
+VALID_S = 4.5
 _ALWAYS_VALID = 4
 # Traffic vouches for a link only so long: its cable may lead to someone else by now.
 _LONGEST_EXCUSE_S = 30.0
@@ -32,7 +32,7 @@ class Pulse:
 
     def sent(self, serial: int, now: float) -> None:
         self._sent.append((serial, now))
-        while len(self._sent) > _ALWAYS_VALID and self._sent[0][1] < now - _VALID_S:
+        while len(self._sent) > _ALWAYS_VALID and self._sent[0][1] < now - VALID_S:
             self._sent.popleft()
             self._delay_s = 0.0
 
@@ -44,7 +44,7 @@ class Pulse:
         """Later probes will be echoed, and take twice as long as one that was heard `half_way`."""
         while (probe := self._sent.popleft())[0] != serial:
             pass
-        self._delay_s = min((now - probe[1]) * (1 + half_way), _VALID_S) if self._sent else 0.0
+        self._delay_s = min((now - probe[1]) * (1 + half_way), VALID_S) if self._sent else 0.0
         self._heard_at, self._received, self.misses, self.is_excused = now, None, 0, False
 
     def miss(self, now: float) -> None:

@@ -15,6 +15,7 @@ from controller_apps._core.frames import (
 )
 from controller_apps._core.messages import Port, SendFrame
 from controller_apps._core.timing import Timers
+from controller_apps._view.pulse import VALID_S
 
 
 class Segments:
@@ -27,7 +28,10 @@ class Segments:
         self._context = context
         self._secret = secret + b"segment"  # so that no probe of ours passes for a link's
         self._interval_s = context.settings.probe_interval_ms / 1000
-        self._hearers: dict[Port, dict[Port, int]] = {}  # for each sender, and the last serial
+        self._misses = context.settings.probe_misses
+        self._hearers: dict[
+            Port, dict[Port, int]
+        ] = {}  # by sender; with its serial when last heard
         self._serials: dict[Port, int] = {}
         self._probes: Timers[Port] = Timers()
 
@@ -71,23 +75,19 @@ class Segments:
         if probe is None or probe[0] == port or probe[0] not in self or port not in self:
             return
         sender, serial = probe
-        if self._is_recent(sender, serial):
+        latest = self._serials.get(sender, 0)
+        if latest - serial < max(self._misses - 1, VALID_S / self._interval_s):
             self.version += port not in self._hearers[sender]
-            self._hearers[sender][port] = serial
+            self._hearers[sender][port] = latest
 
     def advance(self) -> None:
         """Silence is counted in probes, not in time: a controller that stalls loses no segment."""
         for port in self._probes.pop_due(self._context.now):
-            hearers = self._hearers[port]
-            for deaf in [
-                p for p, serial in hearers.items() if not self._is_recent(port, serial + 1)
-            ]:
+            hearers, latest = self._hearers[port], self._serials.get(port, 0)
+            for deaf in [p for p, heard in hearers.items() if latest - heard >= self._misses]:
                 del hearers[deaf]
                 self.version += 1
-            serial = self._serials[port] = self._serials.get(port, 0) + 1
+            serial = self._serials[port] = latest + 1
             frame = readdressed(link_probe(self._secret, port, serial), self.macs[port], BROADCAST)
             self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
             self._probes.set(port, self._context.now + self._interval_s)
-
-    def _is_recent(self, sender: Port, serial: int) -> bool:
-        return serial > self._serials.get(sender, 0) - self._context.settings.probe_misses + 1

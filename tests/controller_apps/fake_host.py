@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass, field
+from itertools import count
 
 from controller_apps._core.messages import Port
 from tests.controller_apps.fake_arp import ArpCache
@@ -30,6 +31,7 @@ class Host:
     net: object
     number: int
     port: Port
+    others: list = field(default_factory=list)  # more ports, which it sends by in turn
     heard: list = field(default_factory=list)
     frames: list = field(default_factory=list)
     probes: list = field(default_factory=list)
@@ -39,13 +41,15 @@ class Host:
         self.ip = bytes([10, 0, 0, self.number])
         self.ipv6 = b"\xfd" + bytes(14) + bytes([self.number])
         self.arp = ArpCache(self)
+        self._turns = count()
 
     @property
     def is_legacy(self):
         return self.port.switch in self.net.bridges
 
     def emit(self, data):
-        self.net.later(CABLE_S, self.net.arrive, self.port, data)
+        ports = [x for x in (self.port, *self.others) if x not in self.net.dark] or [self.port]
+        self.net.later(CABLE_S, self.net.arrive, ports[next(self._turns) % len(ports)], data)
         return data
 
     def packet_for(self, other, *, version=4, source_ip=None, target_ip=None, **fields):
@@ -87,6 +91,10 @@ class Host:
             self.probes.append(data)
             return
         self.frames.append(data)
+        if data[12:14] + data[16:18] == b"\x81\0\x08\x06" and data[42:46] == self.ip:
+            answer = self._arp(2, data[6:12].hex(":"), data[32:36])
+            if data[24:26] == b"\0\1":
+                self.emit(answer[:12] + data[12:16] + answer[12:])
         is_arp = data[12:14] == b"\x08\x06" and len(data) >= 42
         if not self.is_legacy:
             self.heard.append(data)

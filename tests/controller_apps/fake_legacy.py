@@ -19,12 +19,14 @@ class Bridge:
     number: int
     ports: set = field(default_factory=set)
     alive: bool = True
+    says_hello: bool = True
+    is_hub: bool = False  # it passes link-local frames too
     learnt: dict = field(default_factory=dict)  # each address's port, and when it was heard
     blocked: set = field(default_factory=set)
     tree: frozenset = frozenset()
 
     def forward(self, in_port, data, now, *, learn=True):
-        if in_port in self.blocked or data[:6].hex().startswith(_LINK_LOCAL):
+        if in_port in self.blocked or (data[:6].hex().startswith(_LINK_LOCAL) and not self.is_hub):
             return []
         if learn and len(data) >= 14 and not data[6] & 1:
             self.learnt[data[6:12]] = in_port, now

@@ -146,8 +146,14 @@ class Wiring:
         host.port = self.new_port(switch)
         self._report_ports([host.port])
 
+    def bond(self, host, switch):
+        """Give a host one more port."""
+        self.hosts[host].others.append(port := self.new_port(switch))
+        self._report_ports([port])
+        return port
+
     def _status(self, port):
-        mac = f"06:00:00:00:{port.switch:02x}:{port.number:02x}"
+        mac = f"06:00:00:00:{port.switch:02x}:{port.number % 256:02x}"
         return m.PortStatus(port, port not in self.dark, mac, self.speeds.get(port, 0))
 
     def _report_ports(self, ports):
@@ -228,7 +234,7 @@ class Wiring:
         elif self.is_mirror(port) and data[12:14] != PROBE:
             self.mirrors[port.switch].heard.append(data)
         for host in self.hosts.values():
-            if host.port == port:
+            if port == host.port or port in host.others:
                 self.later(CABLE_S, host.receive, data)
 
     def _cross_tree(self, tree, port, *packet):
@@ -240,5 +246,5 @@ class Wiring:
         self.later(HELLO_S, self._say_hello)
         for port, far in self.peer.items():
             bridge = self.bridges.get(port.switch)
-            if bridge and bridge.alive and far.switch in self.switches:
+            if bridge and bridge.alive and bridge.says_hello and far.switch in self.switches:
                 self._transmit(port, bridge.bpdu(port.number))

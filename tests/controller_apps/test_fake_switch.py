@@ -86,7 +86,9 @@ def test_an_unknown_command_fails():
 def test_the_limit_counts_the_flow_rules_of_both_tables():
     switch = switch_with(m.Rule(slot(1, X)), m.Rule(slot(None, A, B, table=1)))
     switch.flow_limit = 2
-    assert switch.obey(m.AddRule(1, 7, m.Rule(slot(1, Y))), 0) == [m.Refused(1, 7, "table full")]
+    assert switch.obey(m.AddRule(1, 7, m.Rule(slot(1, Y))), 0) == [
+        m.Refused(1, 7, "table full", is_full=True)
+    ]
     for fits in (slot(1, X), slot(1, A, priority=100)):
         assert switch.obey(m.AddRule(1, 8, m.Rule(fits)), 0) == []
     switch.rules.pop(slot(1, X))

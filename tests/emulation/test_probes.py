@@ -27,7 +27,8 @@ def test_the_most_specific_chain_that_matches_applies():
         Probe(): "1",
         Probe(80): "1",
         Probe(23): "3",
-        Probe(23, ipv6=True): "5",
+        Probe(23, ipv6=True): "3",
+        Probe(80, ipv6=True): "5",
         Probe(23, 7): "3",
         Probe(23, 7, 8): "6",
     }.items():

@@ -1,0 +1,61 @@
+"""What ordinary networks have beside OpenFlow switches, added to a running testbed."""
+
+import time
+
+from emulation._nodes import Switch
+from emulation._testbed import Cable, Testbed
+
+_NOTICE_S = 0.5
+
+
+def make_bridge(bed: Testbed, name: str, *, spanning_tree: bool = False) -> None:
+    """Put a Linux bridge in a switch's place, with its cables and its host."""
+    switch = bed.switches[name]
+    ends = [end for cable in bed.cables for end in cable.interfaces if end.node is switch]
+    far_ends = [end.link.intf1 if end.link.intf2 is end else end.link.intf2 for end in ends]
+    bed.switch_down(name)
+    for end in far_ends:  # or the kernel may not tell them that they had lost their carrier
+        end.node.set_up(end, False)
+    time.sleep(_NOTICE_S)
+    script = [f"link add name plain up type bridge stp_state {spanning_tree:d} forward_delay 200"]
+    script += (f"link set {interface} master plain up" for interface in switch.intfList())
+    switch.run("ip", "-batch", "-", stdin="\n".join(script))
+    for end in far_ends:
+        end.node.set_up(end, True)
+
+
+def make_bond(bed: Testbed, host: str, other: str) -> None:
+    """Have a host send by its own switch and another in turn, and receive from both.
+
+    That is a round-robin bond. It is made with nftables, as not every kernel has the driver.
+    """
+    home = bed.switches[bed.homes[host]]
+    port = bed.hosts[host].defaultIntf().link.intf2
+    home.set_up(port, False)
+    home.detach(port)
+    legs = [_leg(home, f"leg{n}", x) for n, x in enumerate((home, bed.switches[other]))]
+    chains = {port.name: f'numgen inc mod 2 == 0 fwd to "{legs[0]}"; fwd to "{legs[1]}"'}
+    chains |= dict.fromkeys(legs, f'fwd to "{port}"')
+    table = "\n".join(
+        f'chain c{n} {{ type filter hook ingress device "{device}" priority 0; {rules}; }}'
+        for n, (device, rules) in enumerate(chains.items())
+    )
+    home.run("nft", "-f", "-", stdin=f"table netdev bond {{\n{table}\n}}")
+    home.set_up(port, True)
+
+
+def slow_queue(cable: Cable, mbps: float, packets: int) -> None:
+    """Give both ends a rate and a long queue, as a router with much memory has."""
+    for end in cable.interfaces:
+        script = f"""
+            qdisc replace dev {end} root handle 1: tbf rate {mbps}mbit burst 15k limit 15k
+            qdisc replace dev {end} parent 1:1 pfifo limit {packets}"""
+        end.node.run("tc", "-batch", "-", stdin=script)
+
+
+def _leg(home: Switch, name: str, switch: Switch) -> str:
+    far = f"{home}-{name}"
+    home.run(*f"ip link add {name} up type veth peer name {far} netns {switch.pid}".split())
+    switch.run("ip", "link", "set", far, "up")
+    switch.ovs("ovs-vsctl", "add-port", switch.name, far)
+    return name
