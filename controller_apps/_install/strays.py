@@ -57,5 +57,5 @@ class Strays:
         self._since = {place: self._since.get(place, now) for place in useless}
         grace_s = max(self._context.settings.reconnect_s, _LEAST_GRACE_S)
         for place, since in self._since.items():
-            if now >= since + grace_s - _SWEEP_S and not tables.pending(place):
+            if now >= since + grace_s and not tables.pending(place):
                 tables.write(place, None)

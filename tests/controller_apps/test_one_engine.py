@@ -58,6 +58,16 @@ def test_a_restart_with_a_plan_takes_plain_flows_through_their_chain(kind):
     )
 
 
+def test_labelled_rules_wait_all_of_reconnect_s_for_the_switch_that_leads_to_them():
+    net = FakeNetwork(MESH, plan=CHAINED, functions=F, reconnect_s=4)
+    streams = streaming(net, [(1, 3)], 8)
+    net.kill_controller()
+    for number in net.switches:
+        net.later(3.5 * (number == 1), net.switch_up, number)
+    net.run(9)
+    assert (lost(net, streams), changes(net)) == (0, [])
+
+
 def test_plain_rules_are_not_kept_for_a_chain_while_a_switch_on_their_way_is_missing():
     net = FakeNetwork(line(3), functions=[("f", 1)])
     net.start_flows((1, 3))

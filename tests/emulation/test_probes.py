@@ -21,7 +21,7 @@ def plan_of(*matches, **sections):
 
 def test_the_most_specific_chain_that_matches_applies():
     matches = None, Match("udp"), Match(target_port=23), TELNET, Match("tcp", target_port=80)
-    matches += Match(target_ip="fd00::2"), Match(source_port=7, dscp=8), Match(vlan=1)
+    matches += Match(target_ip="fd00::2"), Match("udp", source_port=7, dscp=8), Match(vlan=1)
     promises = promises_of(plan_of(*matches))["s1", "s2"]
     for probe, names in {
         Probe(): "1",

@@ -68,6 +68,7 @@ def test_a_full_link_stays_up_and_its_silent_death_is_found(build):
     with running(b, "iperf3", "-s"):
         until(bed, lambda: ":5201" in b.run("ss", "-ltn"))
         a.run("iperf3", "-c", b.ip, "-C", "cubic", "-t", "6")
+        slow_queue(cable, 10, 30)  # a longer one would fill the socket that all ports share
         with running(a, "iperf3", "-c", b.ip, "-u", "-b", "40M", "-t", "60"):
             near = cable.interfaces[0]
 

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.sandboxed
 
 PRESENT = Path(controller_apps.__file__).parents[1]
 IDLE_S = 3
-RECONNECT_S = 6  # on a busy machine a switch may need three tries, a second apart
+RECONNECT_S = 5  # on a busy machine a switch may need three tries, a second apart
 SETTINGS = {"idle_timeout_s": IDLE_S, "reconnect_s": RECONNECT_S}
 # The manager runs this as it starts, so each log says whose code has written it.
 WITNESS = "import sys, controller_apps; print('code:', *controller_apps.__path__, file=sys.stderr)"
