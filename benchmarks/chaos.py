@@ -1,15 +1,19 @@
-"""Random failures and repairs of links, switches and controllers: `python -m benchmarks.chaos`.
+"""Random failures, repairs, congestion, bridges, bonds and plans: `python -m benchmarks.chaos`.
 
-Every host probes every other throughout. With `--controllers 1` the lone controller is restarted.
+On Open vSwitch every host probes every other throughout. With `--controllers 1` the lone controller
+is restarted. `--simulated N` plays N events on small simulated networks instead.
 """
 
+import logging
 import random
 import re
+import socket
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from itertools import permutations
 from statistics import median
 
@@ -18,14 +22,18 @@ import networkx as nx
 from benchmarks.common import Targets, importable, options, resident_mb
 from emulation import _sandbox
 from emulation._cluster import ClusterSpec, Site
+from emulation._equipment import make_bond, make_bridge, make_switch, slow_queue
 from emulation._machine import check_machine
-from emulation._testbed import Testbed
+from emulation._testbed import Cable, Testbed
 from emulation._traffic import Traffic
-from netmodel import load_network
+from netmodel import Flow, Network, Plan, load_network
 from signalbox._output import print_table
+from solvers.rates import plan_rates
+from solvers.sensors import plan_sensors
 
 _PATIENCE_S = 30.0
 _IDLE_S = 5
+_EPISODE = 100  # events on each simulated network
 _FLOW_RULE = re.compile(r"dl_src=(\S+),dl_dst=(\S+) actions=(?:output:(\d+))?")
 
 Pair = tuple[str, str]
@@ -43,17 +51,25 @@ class Outcome:
     log: str = ""
 
 
-def _failures(bed: Testbed) -> Iterator[list[Step]]:
+def _failures(bed: Testbed, draw: random.Random) -> Iterator[list[Step]]:
     """The first controller is never killed, so that its memory can be followed."""
     working = [cable for cable in bed.cables if not (cable.cut or cable.silent)]
-    for kind in ("link_down", "link_silent"):
-        yield [
-            (kind, f"{c.link.source}-{c.link.target}", partial(getattr(bed, kind), c))
-            for c in working
-        ]
     running = [name for name, switch in bed.switches.items() if switch.running]
-    yield [("switch_down", name, partial(bed.switch_down, name)) for name in running]
+    free = [name for name in running if name not in bed.bonds.keys() | bed.bonds.values()]
+    whole = [cable for cable in working if all(end.node.running for end in cable.interfaces)]
+    yield [("link_down", _name(x), partial(bed.link_down, x)) for x in working]
+    yield [("link_silent", _name(x), partial(bed.link_silent, x)) for x in whole]
+    yield [("congestion", _name(x), partial(_congest, bed, x)) for x in whole]
+    yield [("switch_down", name, partial(bed.switch_down, name)) for name in free]
+    if not bed.bridges:
+        yield [("bridge", name, partial(make_bridge, bed, name)) for name in free]
+    if not bed.bonds:
+        yield [
+            ("bond", f"{a}+{b}", partial(make_bond, bed, a, b)) for a, b in permutations(free, 2)
+        ]
     plane = bed.controller
+    if not any(process.paused for process in plane.sites.values()):
+        yield [("new_plan", "", lambda: bed.apply_plan(_plan(bed.network, draw)))]
     if not bed.cluster:
         yield [("controller_restart", "", lambda: _restart(bed))]
     elif len(plane.running) > 1:
@@ -61,6 +77,28 @@ def _failures(bed: Testbed) -> Iterator[list[Step]]:
         first = next(iter(plane.sites))
         yield [("controller_down", name, x.kill) for name, x in live if name != first]
         yield [("controller_pause", name, x.pause) for name, x in live]
+
+
+def _name(cable: Cable) -> str:
+    return f"{cable.link.source}-{cable.link.target}"
+
+
+def _plan(network: Network, draw: random.Random) -> Plan:
+    a, b, c, d = (node.id for node in draw.sample(network.nodes, 4))
+    rates = plan_rates(network, [Flow(a, b, 50)], up_to_demand=True)
+    return Plan(network, rates=rates, sensors=plan_sensors(network, [c], sources=[d], count=1))
+
+
+def _congest(bed: Testbed, cable: Cable) -> None:
+    """Offer a link of 1 Mbit/s four times that for two seconds, which fills its queue."""
+    source, target = bed.hosts[cable.link.source], bed.hosts[cable.link.target]
+    slow_queue(cable, 1, 60)
+    with source.udp_socket(0, False) as sender, target.udp_socket(0, False) as receiver:
+        for _ in range(700):
+            sender.sendto(bytes(1400), socket.MSG_DONTWAIT, receiver.getsockname())
+            time.sleep(0.0028)
+    for end in cable.interfaces:
+        end.node.run("tc", "qdisc", "delete", "dev", end.name, "root")
 
 
 def _restart(bed: Testbed) -> None:
@@ -71,9 +109,11 @@ def _restart(bed: Testbed) -> None:
 def _repairs(bed: Testbed) -> Iterator[Step]:
     for cable in bed.cables:
         if cable.cut or cable.silent:
-            yield "link_up", f"{cable.link.source}-{cable.link.target}", partial(bed.link_up, cable)
+            yield "link_up", _name(cable), partial(bed.link_up, cable)
     for name, switch in bed.switches.items():
-        if not switch.running:
+        if name in bed.bridges:
+            yield "bridge_gone", name, partial(make_switch, bed, name)
+        elif not switch.running:
             yield "switch_up", name, partial(bed.switch_up, name)
     for name, process in bed.controller.sites.items():
         if process.paused:
@@ -87,11 +127,11 @@ def _draw(bed: Testbed, draw: random.Random) -> Step:
     repairs = list(_repairs(bed))
     if draw.random() < len(repairs) / 5:
         return draw.choice(repairs)
-    return draw.choice(draw.choice([steps for steps in _failures(bed) if steps]))
+    return draw.choice(draw.choice([steps for steps in _failures(bed, draw) if steps]))
 
 
-def _bad_rules(bed: Testbed, pairs: list[Pair]) -> list[str]:
-    """Follow each flow through the switches' own tables. No other flow rule may be there."""
+def _bad_rules(bed: Testbed) -> list[str]:
+    """Follow each plain flow through the switches' own tables. It may have no other rule."""
     names = {host.mac: name for name, host in bed.hosts.items()}
     outputs: dict[Pair, dict[str, str]] = defaultdict(dict)
     for name, switch in bed.switches.items():
@@ -104,7 +144,7 @@ def _bad_rules(bed: Testbed, pairs: list[Pair]) -> list[str]:
         for (near, interface), (far, _) in (ends, ends[::-1]):
             beyond[near, str(interface.node.ports[interface])] = far
     faults = []
-    for source, target in pairs:
+    for source, target in (pair for pair in list(outputs) if bed.bonds.keys().isdisjoint(pair)):
         rules, here, port = outputs[source, target], source, None
         while (port := rules.pop(here, None)) and (here, port) in beyond:
             here = beyond[here, port]
@@ -114,6 +154,17 @@ def _bad_rules(bed: Testbed, pairs: list[Pair]) -> list[str]:
         f"{source} > {target} has a stale rule in {switch}"
         for (source, target), rules in outputs.items()
         for switch in rules
+        if bed.bonds.keys().isdisjoint((source, target))
+    ]
+
+
+def _left_rules(bed: Testbed) -> list[str]:
+    """Those of flows, in either table. No other rule matches both addresses."""
+    return [
+        f"{name} still has {rule.strip()}"
+        for name, switch in bed.switches.items()
+        for rule in switch.ovs("ovs-ofctl", "-OOpenFlow13", "dump-flows", switch.name).splitlines()
+        if _FLOW_RULE.search(rule)
     ]
 
 
@@ -122,7 +173,9 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
     topology, draw, outcome = load_network(network), random.Random(seed), Outcome()
     frameworks = (Site(None, "ryu"), Site(None, "os-ken"))
     sites = {node.id: frameworks[n % 2] for n, node in enumerate(topology.nodes[:controllers])}
-    bed = Testbed(topology, cluster=ClusterSpec(sites) if controllers > 1 else None)
+    bed = Testbed(
+        topology, _plan(topology, draw), cluster=ClusterSpec(sites) if controllers > 1 else None
+    )
     bed.start({"idle_timeout_s": _IDLE_S})
     for host in bed.hosts.values():
         host.know(other for other in bed.hosts.values() if other is not host)
@@ -134,7 +187,9 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
     def play(kind: str, subject: str, action: Callable[[], object]) -> None:
         action()
         now, partitions = time.time(), nx.connected_components(bed.graph())
-        connected = [pair for nodes in partitions for pair in permutations(sorted(nodes), 2)]
+        # A bond that spans two partitions loses half of what it sends, and is reached from one.
+        reached = ({x for x in nodes if bed.bonds.get(x, x) in nodes} for nodes in partitions)
+        connected = [pair for nodes in reached for pair in permutations(sorted(nodes), 2)]
 
         def silent() -> list[Pair]:
             return [pair for pair in connected if not traces[pair].flows_since(now)]
@@ -146,9 +201,9 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
         if pid := next(iter(bed.controller.sites.values())).pid:
             outcome.megabytes.append(resident_mb(pid))
 
-    def settle(live: list[Pair]) -> None:
-        if not outcome.faults and not bed.wait(lambda: not _bad_rules(bed, live), _PATIENCE_S):
-            outcome.faults += _bad_rules(bed, live)
+    def settle(faults: Callable[[Testbed], list[str]]) -> None:
+        if not outcome.faults and not bed.wait(lambda: not faults(bed), _PATIENCE_S):
+            outcome.faults += faults(bed)
 
     with traffic:
         play("start", "", lambda: None)
@@ -157,16 +212,39 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
                 play(*_draw(bed, draw))
         for repair in [] if outcome.faults else list(_repairs(bed)):
             play(*repair)
-        settle(pairs)
-    settle([])  # now that they are idle, the flows must leave nothing behind
+        settle(_bad_rules)
+    settle(_left_rules)  # now that they are idle, the flows must leave nothing behind
     outcome.duplicates = sum(trace.duplicates for trace in traffic.traces)
     outcome.log = bed.controller.log
     outcome.faults += ["a controller logged a traceback"] * ("Traceback" in outcome.log)
     return outcome
 
 
+def _simulate(events: int, seed: int) -> None:
+    """The simulated network is part of the tests."""
+    episode = import_module("tests.controller_apps.chaos").Episode
+    logging.disable(logging.CRITICAL)
+    played, faults = Counter[str](), 0
+    for number, start in enumerate(range(0, events, _EPISODE), start=seed):
+        network = episode(number)
+        try:
+            network.play(min(_EPISODE, events - start))
+        except AssertionError as error:
+            faults += 1
+            print(f"--seed {number}: {error}", flush=True)
+        played += network.played
+    print_table(("event", "times"), sorted(played.items()))
+    targets = Targets()
+    targets.at_least("events played", played.total(), events)
+    targets.at_most("networks with a silent pair, a loop or a rule left", faults, 0)
+    targets.finish()
+
+
 def main() -> None:
-    given = options(__doc__, events=200, seed=1, controllers=3)
+    given = options(__doc__, events=200, seed=1, controllers=3, simulated=0)
+    if events := vars(given).pop("simulated"):
+        _simulate(events, given.seed)
+        return
     check_machine()
     story: list[str] = []
     outcome = _sandbox.call(

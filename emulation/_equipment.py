@@ -1,6 +1,8 @@
 """What ordinary networks have beside OpenFlow switches, added to a running testbed."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from emulation._nodes import Switch
 from emulation._testbed import Cable, Testbed
@@ -11,17 +13,22 @@ _NOTICE_S = 0.5
 def make_bridge(bed: Testbed, name: str, *, spanning_tree: bool = False) -> None:
     """Put a Linux bridge in a switch's place, with its cables and its host."""
     switch = bed.switches[name]
-    ends = [end for cable in bed.cables for end in cable.interfaces if end.node is switch]
-    far_ends = [end.link.intf1 if end.link.intf2 is end else end.link.intf2 for end in ends]
-    bed.switch_down(name)
-    for end in far_ends:  # or the kernel may not tell them that they had lost their carrier
-        end.node.set_up(end, False)
-    time.sleep(_NOTICE_S)
-    script = [f"link add name plain up type bridge stp_state {spanning_tree:d} forward_delay 200"]
-    script += (f"link set {interface} master plain up" for interface in switch.intfList())
-    switch.run("ip", "-batch", "-", stdin="\n".join(script))
-    for end in far_ends:
-        end.node.set_up(end, True)
+    with _unplugged(bed, name):
+        bed.switch_down(name)
+        script = [
+            f"link add name plain up type bridge stp_state {spanning_tree:d} forward_delay 200"
+        ]
+        script += (f"link set {interface} master plain up" for interface in switch.intfList())
+        switch.run("ip", "-batch", "-", stdin="\n".join(script))
+        bed.bridges.add(name)
+
+
+def make_switch(bed: Testbed, name: str) -> None:
+    """Undo `make_bridge`."""
+    with _unplugged(bed, name):
+        bed.switches[name].run("ip", "link", "delete", "plain")
+        bed.bridges.remove(name)
+        bed.switch_up(name)
 
 
 def make_bond(bed: Testbed, host: str, other: str) -> None:
@@ -42,6 +49,7 @@ def make_bond(bed: Testbed, host: str, other: str) -> None:
     )
     home.run("nft", "-f", "-", stdin=f"table netdev bond {{\n{table}\n}}")
     home.set_up(port, True)
+    bed.bonds[host] = other
 
 
 def slow_queue(cable: Cable, mbps: float, packets: int) -> None:
@@ -51,6 +59,19 @@ def slow_queue(cable: Cable, mbps: float, packets: int) -> None:
             qdisc replace dev {end} root handle 1: tbf rate {mbps}mbit burst 15k limit 15k
             qdisc replace dev {end} parent 1:1 pfifo limit {packets}"""
         end.node.run("tc", "-batch", "-", stdin=script)
+
+
+@contextmanager
+def _unplugged(bed: Testbed, name: str) -> Iterator[None]:
+    """For long enough that its neighbours notice."""
+    ends = ((cable, (cable.link.source, cable.link.target)) for cable in bed.cables)
+    cables = [cable for cable, names in ends if name in names and not cable.cut]
+    for cable in cables:
+        bed.link_down(cable)
+    time.sleep(_NOTICE_S)
+    yield
+    for cable in cables:
+        bed.link_up(cable)
 
 
 def _leg(home: Switch, name: str, switch: Switch) -> str:

@@ -67,6 +67,8 @@ class Testbed:
         sdn = plan.switches if plan else None
         self.switches: dict[str, Switch] = {}
         self.hosts: dict[str, Host] = {}
+        self.bridges: set[str] = set()  # the switches in whose place a Linux bridge stands
+        self.bonds: dict[str, str] = {}  # for a host, the second switch that it sends by
         self.homes = {node.id: node.id for node in network.nodes}  # the switch of each host
         run("ip", "address", "add", f"{CONTROLLER_IP}/32", "dev", "lo")
         for number, node in enumerate(network.nodes, start=1):
@@ -219,7 +221,7 @@ class Testbed:
     def graph(self) -> Any:
         """The switches and links that work now."""
         graph = nx.MultiGraph()
-        graph.add_nodes_from(name for name, switch in self.switches.items() if switch.running)
+        graph.add_nodes_from(filter(self._forwards, self.switches))
         graph.add_edges_from(
             (cable.link.source, cable.link.target)
             for cable in self.cables
@@ -316,8 +318,11 @@ class Testbed:
     def _host_port(self, host: str) -> Any:
         return self.hosts[host].defaultIntf().link.intf2
 
+    def _forwards(self, name: str) -> bool:
+        return self.switches[name].running or name in self.bridges
+
     def _has_carrier(self, cable: Cable) -> bool:
-        return not cable.cut and all(end.node.running for end in cable.interfaces)
+        return not cable.cut and all(map(self._forwards, (cable.link.source, cable.link.target)))
 
     def _set_carrier(self, cable: Cable) -> None:
         # Both ends: the kernel may take a second to tell the far end of a veth pair.

@@ -105,12 +105,16 @@ def read_place(name: str) -> Place:
 
 
 def flow_name(flow: Selector) -> str:
-    return "/".join(filter(None, (flow.source, flow.target, write_headers(flow.headers))))
+    source = "{}@{}.{}".format(flow.source, *flow.via) if flow.via else flow.source
+    return "/".join(filter(None, (source, flow.target, write_headers(flow.headers))))
 
 
 def read_flow(name: str) -> Selector:
     source, target, *headers = name.split("/", 2)
-    return Selector(source, target, read_headers("".join(headers)))
+    source, _, via = source.partition("@")
+    switch, _, number = via.partition(".")
+    port = Port(int(switch), int(number)) if via else None
+    return Selector(source, target, read_headers("".join(headers)), port)
 
 
 def order_key(flow: FlowName) -> str:

@@ -93,6 +93,7 @@ class HostRecord:
     port: PortRecord
     addresses: tuple[bytes, ...] = ()
     legacy: bool = False
+    others: tuple[PortRecord, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,8 @@ class SharedTraffic:
         controller = self._controller
         if record:
             self._hosts[mac] = record
-            controller.presence.mirror(mac, Port(*record.port), record.addresses, record.legacy)
+            ports = tuple(map(Port._make, (record.port, *record.others)))
+            controller.presence.mirror(mac, ports, record.addresses, record.legacy)
         elif self._hosts.pop(mac, None) and controller.hosts.port(mac):
             controller.presence.forget(mac)
         self._new_hosts.discard(mac)
@@ -91,15 +92,19 @@ class SharedTraffic:
     def _publish_host(self, mac: str) -> None:
         controller, before = self._controller, self._hosts.get(mac)
         hosts = controller.hosts
-        port = hosts.port(mac)
-        record = port and r.HostRecord(port, tuple(hosts.addresses(mac)), mac in hosts.legacy)
+        port, others = hosts.port(mac), hosts.ports(mac)[1:]
+        record = port and r.HostRecord(
+            port, tuple(hosts.addresses(mac)), mac in hosts.legacy, others
+        )
         if record == before or not (known := record or before):
             return
-        if controller.context.leads if known.legacy else controller.tables.is_local(known.port[0]):
+        had = (before.port, *before.others) if before and before.others else ()
+        is_here = any(controller.tables.is_local(x[0]) for x in (known.port, *known.others, *had))
+        if controller.context.leads if known.legacy else is_here:
             self._store.put(f"hosts/{mac}", record)
             self._hosts.pop(mac, None)
             self._hosts.update({mac: record} if record else {})
-        elif before and port != before.port:
+        elif before and (port, others) != (before.port, before.others):
             # What we may not tell the others, we must not go by. A host's place decides who owns
             # its flows, and we would delete, again and again, the rules that their owner lays.
             self._on_host(mac, before)

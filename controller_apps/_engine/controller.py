@@ -58,7 +58,7 @@ class Controller:
         )
         self.differences = Differences(context, view, intents)
         view.hosts.on_port = self._admit
-        services.bonds.is_used = lambda mac, port: any(x.via == port for x in flows.by_host[mac])
+        services.bonds.is_used, services.bonds.is_local = self.presence.sends_by, tables.is_local
         flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
         self.orders.listeners.append(self._ordered)
         self._segments_version = view.segments.version

@@ -104,9 +104,11 @@ class Intake:
         role, leads = self._discovery.role(port), self._context.leads
         if frame.ethertype == PROBE_ETHERTYPE and not frame.source.startswith(PORT):
             self._discovery.on_probe(port, data)
+        elif role is Role.EDGE and frame.target.startswith(ECHO):
+            self._bonds.hear(port, frame, referred=True)
         elif role is Role.LINK:
             self._from_link(port, frame, referred=True)
-        elif leads and role is Role.EDGE and self._hosts.port(frame.source) == port:
+        elif leads and role is Role.EDGE and port in self._hosts.ports(frame.source):
             self._pass_on(port, frame)
         elif leads and role in (Role.LEGACY, Role.RESERVED):
             self.packet_in(PacketIn(port, data))
@@ -164,6 +166,8 @@ class Intake:
     def _on_probe(self, port: Port, frame: Frame) -> None:
         if not frame.source.startswith(PORT):
             self._discovery.on_probe(port, frame.data)
+        elif port not in self._view.segments:
+            self._discovery.on_segment_probe(port)
         elif not self._to_leader(port, frame):
             self._view.segments.on_probe(port, frame.data)
 
@@ -190,7 +194,7 @@ class Intake:
         if not self._gate.admits_host(port, frame):
             return
         self._presence.place(frame.source, port)
-        self._bonds.hear(frame)
+        self._bonds.hear(port, frame)
         if frame.claims and any(frame.claims):
             self._hosts.claim(frame.source, frame.claims)
             self._discovery.serves_hosts(port)
@@ -218,8 +222,9 @@ class Intake:
             self._relay.broadcast(port, frame)
         elif self._hosts.port(frame.target) and not self._view.leads_to(port, frame.target):
             aliases.correct(Selector(frame.source, frame.target))
-            if at_gateway:
-                self._pass_on(port, frame)
+            gateway = self._hosts.port(frame.source)
+            if gateway and self._relay.is_first_copy(port, frame):
+                self._pass_on(gateway, frame)
 
     def _pass_on(self, port: Port, frame: Frame) -> None:
         target = self._hosts.port(frame.target)

@@ -21,17 +21,9 @@ class Presence:
         """A host has been heard here."""
         if (before := self._hosts.port(mac)) == port or port in self._hosts.ports(mac):
             return
-        level = logging.DEBUG if self._bonds.is_restless(mac) else logging.INFO
-        may_join = before and mac not in self._hosts.legacy and not self._context.peers
-        if may_join and self._bonds.joins(mac, port):
-            return
-        self._aliases.forget(mac)
-        self._hosts.place(mac, port)
-        if before is None:
-            log.debug("host %s is on %s", mac, self._context.name(port))
-        else:
-            log.log(level, "host %s has moved to %s", mac, self._context.name(port))
-            self._flows.review(self._flows.of_host(mac))
+        may_join = before and mac not in self._hosts.legacy and not self._context.has_older_peers
+        if not (may_join and self._bonds.joins(mac, port)):
+            self._move(mac, port)
 
     def recall(self, mac: str, port: Port) -> None:
         """A switch has a rule for this host here. What we have heard ourselves is newer."""
@@ -41,17 +33,25 @@ class Presence:
         elif mac not in self._hosts.legacy and not self._context.peers:
             self._bonds.settle(mac, (*ports, port))
 
-    def mirror(self, mac: str, port: Port, addresses: Iterable[bytes], legacy: bool) -> None:
+    def mirror(
+        self, mac: str, ports: tuple[Port, ...], addresses: Iterable[bytes], legacy: bool
+    ) -> None:
         """What another controller has learnt."""
         if legacy:
-            self._aliases.settle(mac, port)
-        else:
-            self.place(mac, port)
+            self._aliases.settle(mac, ports[0])
+        elif ports != (known := self._hosts.ports(mac)) and max(len(ports), len(known)) > 1:
+            self._bonds.follow(mac, ports)
+        elif ports != known:
+            self._move(mac, ports[0])
         for address in addresses:
             self._hosts.claim(mac, address)
 
     def has_flows(self, mac: str) -> bool:
         return bool(self._flows.by_host[mac]) or any(mac in x[:2] for x in self._flows.foreign)
+
+    def sends_by(self, mac: str, port: Port) -> bool:
+        flows = (*self._flows.by_host[mac], *self._flows.foreign)
+        return any((flow.source, flow.via) == (mac, port) for flow in flows)
 
     def leave(self, port: Port) -> None:
         for mac in (*self._hosts.attached(port), *self._hosts.also_on(port)):
@@ -73,3 +73,14 @@ class Presence:
         self._aliases.forget_aliases(mac)
         self._bonds.forget(mac)
         self._hosts.forget(mac)
+
+    def _move(self, mac: str, port: Port) -> None:
+        before = self._hosts.port(mac)
+        self._aliases.forget(mac)
+        self._hosts.place(mac, port)
+        if before is None:
+            log.debug("host %s is on %s", mac, self._context.name(port))
+            return
+        level = logging.DEBUG if self._bonds.has_moved(mac, before) else logging.INFO
+        log.log(level, "host %s has moved to %s", mac, self._context.name(port))
+        self._flows.review(self._flows.of_host(mac))

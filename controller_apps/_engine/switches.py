@@ -166,6 +166,8 @@ class Switches:
         elif role is Role.EDGE:
             standing.remove(port.switch, link_rule(port))
             standing.remove(port.switch, echo_rule(port))
+            for mac in controller.hosts.legacy.intersection(controller.hosts.on(port)):
+                self._presence.forget(mac)
             for mac in (*controller.hosts.attached(port), *controller.hosts.also_on(port)):
                 self._presence.recall(mac, port)
                 self._flows.reconsider()
@@ -224,6 +226,4 @@ class Switches:
         return self._tables.disconnect(switch)
 
     def _flows_from(self, switch: int) -> list[Flow]:
-        hosts = self._controller.hosts.at(switch)
-        flows = (flow for mac in hosts for flow in self._flows.of_host(mac))
-        return list(dict.fromkeys(flow for flow in flows if flow.source.switch == switch))
+        return [flow for flow in self._flows.all.values() if flow.source.switch == switch]

@@ -29,7 +29,10 @@ class Meters:
         switch = entry.switch
         if limit is None or switch in self.lacking:
             return None
-        numbers, held = self._numbers[switch], self._tables.meters(switch)
+        held = self._tables.meters(switch)  # a new master may have found fewer than we made
+        numbers = self._numbers[switch] = {
+            x: n for x, n in self._numbers[switch].items() if n in held
+        }
         if limit not in numbers:
             kbps = min(max(1, round(limit.mbps * 1000)), 2**32 - 1)
             number = rule.meter if (rule := self._tables.held(entry)) else None
@@ -55,9 +58,6 @@ class Meters:
             if unwanted and not tables.is_busy(switch):
                 for number in unwanted - {rule.meter for rule in tables.rules(switch)}:
                     tables.delete_meter(switch, number)
-                self._numbers[switch] = {
-                    x: n for x, n in self._numbers[switch].items() if n in held
-                }
 
     def on_refused(self, error: Refused) -> bool:
         """Say whether this is the first meter that the switch refuses."""

@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller_apps._core.context import Context, log
-from controller_apps._core.frames import Frame, echo_mac
+from controller_apps._core.frames import ECHO, Frame, echo_mac
 from controller_apps._core.messages import Port, SendFrame
 from controller_apps._core.questions import question_for_sender
 from controller_apps._core.timing import Timers
 from controller_apps._view.view import View
 
-_MOVES = 3
+_MOVES = 2  # before the one that shows a bond
 _MOVES_WITHIN_S = 10.0
 _POLL_S = 0.5
 # The main port gives way after this many polls that only others answer. Others go after more.
@@ -30,11 +30,13 @@ class _Bond:
 class Bonds:
     """`changed` is told of a host whose ports have changed.
 
-    `is_used` says whether a host has a flow by one of its other ports.
+    `is_used` says whether a host has a flow by one of its other ports. In a cluster, the member
+    for which the main port's switch `is_local` polls.
     """
 
     def __init__(self, context: Context, view: View, changed: Callable[[str], None]) -> None:
         self.is_used: Callable[[str, Port], bool] = lambda *_: False
+        self.is_local: Callable[[int], bool] = lambda _: True
         self._context = context
         self._view = view
         self._hosts = view.hosts
@@ -45,19 +47,20 @@ class Bonds:
         self._polls: Timers[str] = Timers()
         self._reported: set[str] = set()
 
-    def is_restless(self, mac: str) -> bool:
-        return mac in self._left
+    def has_moved(self, mac: str, port: Port) -> bool:
+        """Note the port that a host has left, and say whether it had only just come there."""
+        left = self._left.setdefault(mac, [])
+        left[:] = *left[-15:], port
+        self._calm.set(mac, self._context.now + _MOVES_WITHIN_S)
+        return len(left) > 1
 
     def joins(self, mac: str, port: Port) -> bool:
         """A known host is heard on a new port. Say whether that adds to the ports that it has."""
-        ports = self._hosts.ports(mac)
+        ports, left = self._hosts.ports(mac), self._left.get(mac, [])
         if len(ports) == 1:
-            left = self._left.setdefault(mac, [])
-            left[:] = *left[-15:], ports[0]
-            self._calm.set(mac, self._context.now + _MOVES_WITHIN_S)
             if len(left) < _MOVES or port not in left:
                 return False
-            ports = (port, *filter(self._view.topology.is_edge, left))
+            ports = (port, *filter(self._view.topology.is_edge, (*ports, *left)))
         if len(ports := tuple(dict.fromkeys((*ports, port)))) > 1:
             self.settle(mac, ports)
         return len(ports) > 1
@@ -65,26 +68,30 @@ class Bonds:
     def settle(self, mac: str, ports: tuple[Port, ...]) -> None:
         """The first is the main port, unless other hosts behind the same bond have another."""
         main = next((port for port in ports if not self._hosts.is_standby(port)), ports[0])
-        self._hosts.place(mac, main, others=tuple(port for port in ports if port != main))
+        self.follow(mac, (main, *(port for port in ports if port != main)))
+
+    def follow(self, mac: str, ports: tuple[Port, ...]) -> None:
+        self._hosts.place(mac, ports[0], others=ports[1:])
         self._left.pop(mac, None)
-        self.watch(mac)
+        if len(ports) > 1 and mac not in self._bonds:
+            self._bonds[mac] = _Bond({})
+            self._polls.set(mac, self._context.now)
         if len(ports) > 1 and mac not in self._reported:
             self._reported.add(mac)
             names = " and ".join(map(self._context.name, sorted(ports)))
             log.info("host %s is on %s at once; serving it on each", mac, names)
         self._changed(mac)
 
-    def watch(self, mac: str) -> None:
-        if len(self._hosts.ports(mac)) > 1 and mac not in self._bonds:
-            self._bonds[mac] = _Bond({})
-            self._polls.set(mac, self._context.now)
-
-    def hear(self, frame: Frame) -> None:
+    def hear(self, port: Port, frame: Frame, *, referred: bool = False) -> None:
         if bond := self._bonds.get(frame.source):
+            main, peers = self._hosts.port(frame.source), self._context.peers
+            is_answer = frame.target.startswith(ECHO)
+            if is_answer and peers and main and not (referred or self.is_local(main.switch)):
+                peers.refer(main.switch, port, frame.data)
             if bond.sample is None and question_for_sender(frame, frame.target):
                 bond.sample = frame
-            for port in (port for port in bond.silence if echo_mac(port) == frame.target):
-                bond.silence[port] = 0
+            for asked in (x for x in bond.silence if is_answer and echo_mac(x) == frame.target):
+                bond.silence[asked] = 0
 
     def forget(self, mac: str) -> None:
         self._left.pop(mac, None)
@@ -94,11 +101,14 @@ class Bonds:
         for mac in self._calm.pop_due(self._context.now):
             self._left.pop(mac, None)
         for mac in self._polls.pop_due(self._context.now):
-            if len(ports := self._hosts.ports(mac)) > 1:
-                self._poll(mac, self._bonds[mac], ports)
-                self._polls.set(mac, self._context.now + _POLL_S)
-            else:
+            if len(ports := self._hosts.ports(mac)) <= 1:
                 del self._bonds[mac]
+                continue
+            self._polls.set(mac, self._context.now + _POLL_S)
+            if self.is_local(ports[0].switch):
+                self._poll(mac, self._bonds[mac], ports)
+            else:
+                self._bonds[mac].silence.clear()
 
     def _poll(self, mac: str, bond: _Bond, ports: tuple[Port, ...]) -> None:
         silence = bond.silence = {port: bond.silence.get(port, 0) + 1 for port in ports}
@@ -108,8 +118,7 @@ class Bonds:
         alive = (x for x in ports if silence[x] <= _OTHER_POLLS or self.is_used(mac, x))
         others = tuple(port for port in alive if port != main)
         if (main, *others) != ports:
-            self._hosts.place(mac, main, others=others)
-            self._changed(mac)
+            self.follow(mac, (main, *others))
         for port in filter(self._view.topology.is_edge, ports):
             if bond.sample and (question := question_for_sender(bond.sample, echo_mac(port))):
                 self._context.commands.append(SendFrame(port.switch, (port.number,), question))

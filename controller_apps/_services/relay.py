@@ -34,6 +34,12 @@ class Relay:
         origin = self._origins.get(frame.data, port)
         return origin != port and port not in self._hosts.ports(frame.source)
 
+    def is_first_copy(self, port: Port, frame: Frame) -> bool:
+        """A legacy segment may flood a frame to several of our ports."""
+        if is_first := self._origins.get(frame.data, port) == port:
+            self.note_flood(frame.data, port)
+        return is_first
+
     def is_flood(self, frame: Frame) -> bool:
         return frame.data in self._origins
 

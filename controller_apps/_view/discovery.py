@@ -163,6 +163,9 @@ class Discovery:
                 self._probes.set(port, self._context.now)
         for status in ports:
             self.on_port(status)
+            far = self._topology.beyond(status.port)
+            if far and self.role(far) is Role.LINK and self._channels.is_local(far.switch):
+                self._probes.set(far, self._context.now)  # in case our own probes are lost
             mark = marks.get(status.port) if status.port in self.on_probation else None
             if mark is Role.LEGACY:
                 self._assign(status.port, mark)
@@ -257,6 +260,13 @@ class Discovery:
         if is_open and self._suspicions.allow(port, self._context.now):
             self._probes.set(port, self._context.now)
 
+    def on_segment_probe(self, port: Port) -> None:
+        """On a link that does not work, it shows that a bridge has taken the far switch's place."""
+        is_dead = self.role(port) is Role.LINK and not self._works(port)
+        if is_dead and self._channels.is_local(port.switch):
+            self._uncable(port)
+            self._assign(port, Role.PROBATION)
+
     def on_multicast(self, port: Port, frame: bytes) -> None:
         """A host's, on a link. We send none there."""
         far = self._topology.beyond(port)
@@ -298,7 +308,7 @@ class Discovery:
             return
         local = self._channels.is_local(port.switch)
         state.pulse.heard(serial, self._context.now, half_way=not (local or echoed))
-        state.watches = ()
+        state.watches, link.delay_s = (), state.pulse.delay_s
         self._assign(sender, Role.LINK)
         if local:
             self._assign(port, Role.LINK)
@@ -350,6 +360,7 @@ class Discovery:
             if verdict is Verdict.MISSED or state.role is Role.PROBATION:
                 pulse.miss(now)
         patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
+        patience += link.delay_s / retry_s if link else 0
         if state.role is Role.PROBATION and pulse.misses >= patience and port not in self.awaited:
             self._assign(port, Role.EDGE)
         elif link and port in link.heard and pulse.misses >= self._context.settings.probe_misses:
@@ -357,12 +368,12 @@ class Discovery:
 
         serial = next(self._serials)
         pulse.sent(serial, now)
-        if state.role in _UNLINKED:
-            frame = self._bridges.probe(port, serial)
-            self._context.commands.append(SendFrame(port.switch, (port.number,), frame))
         frame = link_probe(self._secret, port, serial)
         if far := self._echoer(port):
             frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
+        elif state.role in _UNLINKED:
+            broadcast = self._bridges.probe(port, serial)
+            self._context.commands.append(SendFrame(port.switch, (port.number,), broadcast))
         self._context.commands.append(SendFrame(port.switch, (port.number,), frame, pulse.queue))
         if link and port in link.heard:
             if state.watches:

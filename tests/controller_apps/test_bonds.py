@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 from tests.controller_apps.fake_api import Api
+from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.fake_packets import BROADCAST, frame
 from tests.controller_apps.plans import chain, plan_of
@@ -122,3 +123,18 @@ def test_the_api_shows_each_port_and_its_flow():
     assert {f"{host['switch']}:{host['port']}", other} == {"0x1:1", "0x5:4"}
     flows = [x for x in api("flows")["flows"] if x["source"] == mac]
     assert {(x["via"], x["status"]) for x in flows} == {(None, "installed"), (other, "installed")}
+
+
+@pytest.mark.parametrize("switch", [1, 2, 3, 4, 5])
+def test_a_cluster_serves_it_whichever_members_have_its_ports(switch):
+    net = bonded(switch, kind=FakeCluster)
+    streams = streaming(net, BOTH_WAYS, 16)
+    net.run(2)
+    written = len(changes(net))
+    net.run(12)
+    assert len(changes(net)) == written
+    [ports] = {net.logic(name).hosts.ports(net.hosts[1].mac) for name in "ABC"}
+    net.cut(ports[:1])
+    net.run(3)
+    assert lost(net, streams) <= 3
+    assert {net.logic(name).hosts.ports(net.hosts[1].mac) for name in "ABC"} == {ports[1:]}
