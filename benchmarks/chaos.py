@@ -158,6 +158,16 @@ def _bad_rules(bed: Testbed) -> list[str]:
     ]
 
 
+def _rules_of(bed: Testbed, pairs: list[Pair]) -> Iterator[str]:
+    """As a clue to why they are silent."""
+    for _, target in pairs:
+        for name, switch in bed.switches.items():
+            match = f"dl_dst={bed.hosts[target].mac}"
+            dump = "ovs-ofctl", "-OOpenFlow13", "dump-flows", switch.name, match
+            rules = switch.ovs(*dump).splitlines()[1:] if switch.running else ()
+            yield from (f"{name}: {rule}" for rule in rules)
+
+
 def _left_rules(bed: Testbed) -> list[str]:
     """Those of flows, in either table. No other rule matches both addresses."""
     return [
@@ -196,6 +206,7 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
 
         if not bed.wait(lambda: not silent(), _PATIENCE_S):
             outcome.faults += (f"after {kind} {subject}, {a} > {b} is silent" for a, b in silent())
+            outcome.faults += _rules_of(bed, silent()[:1])
         outcome.seconds[kind].append(time.time() - now)
         notify(f"{time.strftime('%X', time.localtime(now))} {kind} {subject}")
         if pid := next(iter(bed.controller.sites.values())).pid:

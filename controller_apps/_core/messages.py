@@ -317,10 +317,13 @@ class DeleteGroup:
 
 @dataclass(frozen=True)
 class AddMeter:
+    """One that `exists` gets the new rate, and keeps its rules."""
+
     switch: int
     xid: int
     meter: int
     kbps: int
+    exists: bool = False
 
 
 @dataclass(frozen=True)

@@ -245,8 +245,8 @@ class Tables:
     def add_meter(self, switch: int, meter: int, kbps: int) -> int:
         """Replaces any meter of that number. Returns the xid that a refusal would name."""
         self._switches[switch].meters[meter] = kbps
-        if self.is_remote(switch):
-            self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps))
+        if (in_use := self._is_metered(switch, meter)) or self.is_remote(switch):
+            self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps, exists=in_use))
             return xid
         self._change(DeleteMeter(switch, meter))
         self._fence(switch)
@@ -258,6 +258,9 @@ class Tables:
         self._switches[switch].meters.pop(meter, None)
 
     def delete_meter(self, switch: int, meter: int) -> None:
+        """Not if rules would go with it. A cluster's leader may not have heard of them yet."""
+        if self._is_metered(switch, meter):
+            return
         self._switches[switch].meters.pop(meter, None)
         self._change(DeleteMeter(switch, meter))
 
@@ -347,6 +350,11 @@ class Tables:
         del state.held[write.place.slot], state.by_xid[write.xid]
         self._index(write.place)
         return None if write.place.slot in state.pending else write.place
+
+    def _is_metered(self, switch: int, meter: int) -> bool:
+        state = self._switches[switch]
+        writes = () if state.remote else (*state.held.values(), *state.pending.values())
+        return any(x.rule and x.rule.meter == meter and not x.refused for x in writes)
 
     def _index(self, place: Place) -> None:
         if (key := family(place)) is None:

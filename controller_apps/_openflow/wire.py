@@ -28,7 +28,7 @@ _ROLE_REQUEST, _CR_ROLE_NOCHANGE, _CR_ROLE_MASTER, _CR_ROLE_SLAVE = 24, 0, 2, 3
 _FC_ADD, _FC_DELETE_STRICT = 0, 4
 _GC_ADD, _GC_DELETE, _GT_FF = 0, 2, 3
 _MP_FLOW, _MP_PORT_STATS, _MP_QUEUE, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 4, 5, 7, 10
-_METER_MOD, _MC_ADD, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 2, 1 | 4, 1
+_METER_MOD, _MC_ADD, _MC_MODIFY, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 1, 2, 1 | 4, 1
 _IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
 _AT_OUTPUT, _AT_SET_QUEUE, _AT_GROUP, _AT_SET_FIELD = 0, 21, 22, 25
 _FF_SEND_FLOW_REM = 1
@@ -87,7 +87,8 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             return _GROUP_MOD, pack("!HBxI", _GC_DELETE, _GT_FF, command.group)
         case m.AddMeter():
             band = pack("!HHII4x", _MBT_DROP, 16, command.kbps, burst_kbit(command.kbps))
-            return _METER_MOD, pack("!HHI", _MC_ADD, _MF_KBPS_BURST, command.meter) + band
+            how = _MC_MODIFY if command.exists else _MC_ADD
+            return _METER_MOD, pack("!HHI", how, _MF_KBPS_BURST, command.meter) + band
         case m.DeleteMeter():
             return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)
         case m.ReadCounters() | m.ReadRules():

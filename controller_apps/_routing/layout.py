@@ -106,6 +106,9 @@ class Layout:
     def steps(self, flow: Flow, route: Route) -> list[Path] | None:
         """The arcs of each step of a route. None if it does not take the flow to its target now."""
         steps = [self.path(hop) for hop in route.hops]
+        arrivals = (route.entry, *(hop.enters for hop in route.hops))
+        if any(a.switch != b.switch for a, b in zip(arrivals, route.ports, strict=True)):
+            return None  # its ports led elsewhere when it was made
         if route.entry != flow.source or (target := self.target(flow)) is None:
             return None
         if target < len(self.switches):

@@ -308,7 +308,7 @@ class Discovery:
             return
         local = self._channels.is_local(port.switch)
         state.pulse.heard(serial, self._context.now, half_way=not (local or echoed))
-        state.watches, link.delay_s = (), state.pulse.delay_s
+        state.watches = ()
         self._assign(sender, Role.LINK)
         if local:
             self._assign(port, Role.LINK)
@@ -360,7 +360,8 @@ class Discovery:
             if verdict is Verdict.MISSED or state.role is Role.PROBATION:
                 pulse.miss(now)
         patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
-        patience += link.delay_s / retry_s if link else 0
+        if link and self.role(link.far_end(port)) is Role.LINK:  # it may be sending us traffic
+            patience = max(patience, _FINDING_S / retry_s)
         if state.role is Role.PROBATION and pulse.misses >= patience and port not in self.awaited:
             self._assign(port, Role.EDGE)
         elif link and port in link.heard and pulse.misses >= self._context.settings.probe_misses:

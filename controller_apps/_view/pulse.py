@@ -22,7 +22,7 @@ class Pulse:
         self.is_excused = False  # only traffic shows the link to be alive
         self.queue: int | None = None  # of its port, which data does not use
         self._sent: deque[tuple[int, float]] = deque()
-        self.delay_s = 0.0
+        self._delay_s = 0.0
         self._heard_at = -math.inf
         self._received: int | None = None  # the far port's count of packets
 
@@ -34,7 +34,7 @@ class Pulse:
         self._sent.append((serial, now))
         while len(self._sent) > _ALWAYS_VALID and self._sent[0][1] < now - VALID_S:
             self._sent.popleft()
-            self.delay_s = 0.0
+            self._delay_s = 0.0
 
     def awaits(self, serial: int) -> bool:
         """False for a probe that is stale or replayed."""
@@ -44,13 +44,13 @@ class Pulse:
         """Later probes will be echoed, and take twice as long as one that was heard `half_way`."""
         while (probe := self._sent.popleft())[0] != serial:
             pass
-        self.delay_s = min((now - probe[1]) * (1 + half_way), VALID_S) if self._sent else 0.0
+        self._delay_s = min((now - probe[1]) * (1 + half_way), VALID_S) if self._sent else 0.0
         self._heard_at, self._received, self.misses, self.is_excused = now, None, 0, False
 
     def miss(self, now: float) -> None:
         """It counts once the probe has been under way for as long as the last one took."""
         self.misses += (
-            self.misses >= len(self._sent) or now >= self._sent[self.misses][1] + self.delay_s
+            self.misses >= len(self._sent) or now >= self._sent[self.misses][1] + self._delay_s
         )
 
     def counted(self, received: int, now: float) -> None:

@@ -14,7 +14,6 @@ class Link:
     ends: tuple[Port, Port]
     speed_mbps: float = 0.0
     heard: set[Port] = field(default_factory=set)  # the ends whose probes arrive
-    delay_s: float = 0.0  # of its last probe, if that was overtaken by the next
     failures: int = 0
     failed_at: float = 0.0
 

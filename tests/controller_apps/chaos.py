@@ -28,7 +28,11 @@ class Episode:
         wiring += (tuple(draw.sample(range(1, size + 1), 2)) for _ in range(draw.randint(1, 4)))
         legacy = {size} if draw.random() < 0.4 else set()
         self.plans = [self._plan(wiring, legacy) for _ in range(2 * (draw.random() < 0.4))]
-        kind = FakeCluster if draw.random() < 0.15 else FakeNetwork
+        kind = (
+            FakeCluster
+            if draw.random() < float(__import__("os").environ.get("CL", 0.15))
+            else FakeNetwork
+        )
         net = self.net = kind(
             wiring,
             start=False,
@@ -102,6 +106,9 @@ class Episode:
             yield "new_plan", self._swap_plans
         for name in getattr(net, "processes", [None]):
             yield "controller_restart", self._restart, name
+        processes = getattr(net, "processes", {}).values()
+        for process in processes if not any(x.paused for x in processes) else ():
+            yield "controller_pause", self._pause, process.name, True
 
     def _repairs(self):
         net = self.net
@@ -110,6 +117,11 @@ class Episode:
                 yield "repair", net.mend, ports
         for number in (number for number, switch in net.switches.items() if not switch.alive):
             yield "switch_up", net.switch_up, number
+        for process in (x for x in getattr(net, "processes", {}).values() if x.paused):
+            yield "controller_resume", self._pause, process.name, False
+
+    def _pause(self, name, paused):
+        self.net.processes[name].paused = paused
 
     def _congest(self, port):
         """For two seconds a stream fills the queue, which delays all and drops every probe."""

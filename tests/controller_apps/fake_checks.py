@@ -15,7 +15,7 @@ _KNOWN = {
     m.DeleteGroup: "switch group",
     m.ReadPortCounters: "switch port",
     m.ReadQueues: "switch port",
-    m.AddMeter: "switch xid meter kbps",
+    m.AddMeter: "switch xid meter kbps exists",
     m.DeleteMeter: "switch meter",
     m.ReadRules: "switch",
     m.ReadGroups: "switch",

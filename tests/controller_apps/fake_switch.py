@@ -179,8 +179,8 @@ class Switch:
                 return "out of groups"
             case m.AddMeter() if not self.takes_meters:
                 return "no meters"
-            case m.AddMeter() if command.meter in self.meters:
-                return "the meter exists"
+            case m.AddMeter() if (command.meter in self.meters) != command.exists:
+                return "no such meter" if command.exists else "the meter exists"
         return None
 
     def _is_full_for(self, slot):

@@ -399,3 +399,12 @@ def test_a_drain_moves_a_chain_and_a_flow_across_a_segment_without_loss():
     assert api("drains")["drains"][0]["flows"] == 0
     assert all(2 not in net.path(*pair) for pair in streams)
     assert lost(net, streams) == 0
+
+
+def test_a_remembered_route_whose_ports_now_lead_elsewhere_is_not_taken():
+    net = FakeNetwork(ring(5))
+    net.start_flows((1, 3))
+    flows = net.controller.flows
+    [flow] = flows.all.values()
+    flow.home = flow.route._replace(hops=flow.route.hops[1:])
+    assert not flows.router.improve(flow)
