@@ -44,6 +44,8 @@ _BORDER_S = 0.2
 _PROBATION_MISSES = 2
 # Spanning tree says hello every 2 s.
 _HELLO_S = 2.4
+# For a port whose far end may be a switch that is far away, or whose master is.
+_DOUBT_S = 4.0
 _EDGE_INTERVAL_S = 1.0
 _NEW_SWITCH_S = 3.0
 _FINDING_S = 3.0
@@ -359,10 +361,7 @@ class Discovery:
                 return
             if verdict is Verdict.MISSED or state.role is Role.PROBATION:
                 pulse.miss(now)
-        patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
-        if link and self.role(link.far_end(port)) is Role.LINK:  # it may be sending us traffic
-            patience = max(patience, _FINDING_S / retry_s)
-        if state.role is Role.PROBATION and pulse.misses >= patience and port not in self.awaited:
+        if state.role is Role.PROBATION and self._has_no_link(port, retry_s):
             self._assign(port, Role.EDGE)
         elif link and port in link.heard and pulse.misses >= self._context.settings.probe_misses:
             self._lose_direction(link, port)
@@ -433,6 +432,15 @@ class Discovery:
                 log.info("port %s leads to a legacy segment", self._context.name(port))
             self._assign(port, Role.LEGACY)
 
+    def _has_no_link(self, port: Port, retry_s: float) -> bool:
+        """Frames from a link that is taken for a host's port would misplace hosts, so be sure."""
+        link, misses = self._topology.cables.get(port), self._ports[port].pulse.misses
+        if not self._context.in_touch or (link and self.role(link.far_end(port)) is Role.LINK):
+            patience = _DOUBT_S / retry_s
+        else:
+            patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
+        return misses >= patience and port not in self.awaited
+
     def _ask_for_counters(self, sender: Port, far: Port) -> None:
         """The barrier behind a repeated probe then covers the answer too."""
         commands = self._context.commands
@@ -487,6 +495,8 @@ class Discovery:
         if self._context.peers and port in self._ports and self.role(port) not in _UNPROBED:
             if self._referrals.allow(port, self._context.now):
                 self._context.peers.refer(sender.switch, port, frame)
+            if self.role(port) is Role.PROBATION:
+                self._ports[port].pulse.misses = 0
             if self.role(port) is Role.EDGE and self._answers.allow(port, self._context.now):
                 self._probes.set(port, self._context.now)
 

@@ -28,11 +28,7 @@ class Episode:
         wiring += (tuple(draw.sample(range(1, size + 1), 2)) for _ in range(draw.randint(1, 4)))
         legacy = {size} if draw.random() < 0.4 else set()
         self.plans = [self._plan(wiring, legacy) for _ in range(2 * (draw.random() < 0.4))]
-        kind = (
-            FakeCluster
-            if draw.random() < float(__import__("os").environ.get("CL", 0.15))
-            else FakeNetwork
-        )
+        kind = FakeCluster if draw.random() < 0.15 else FakeNetwork
         net = self.net = kind(
             wiring,
             start=False,
