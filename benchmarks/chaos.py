@@ -69,7 +69,7 @@ def _failures(bed: Testbed, draw: random.Random) -> Iterator[list[Step]]:
         ]
     plane = bed.controller
     if not any(process.paused for process in plane.sites.values()):
-        yield [("new_plan", "", lambda: bed.apply_plan(_plan(bed.network, draw)))]
+        yield [("new_plan", "", partial(_replan, bed, draw))]
     if not bed.cluster:
         yield [("controller_restart", "", lambda: _restart(bed))]
     elif len(plane.running) > 1:
@@ -87,6 +87,11 @@ def _plan(network: Network, draw: random.Random) -> Plan:
     a, b, c, d = (node.id for node in draw.sample(network.nodes, 4))
     rates = plan_rates(network, [Flow(a, b, 50)], up_to_demand=True)
     return Plan(network, rates=rates, sensors=plan_sensors(network, [c], sources=[d], count=1))
+
+
+def _replan(bed: Testbed, draw: random.Random) -> None:
+    bed.require(bed.controller.is_listening, "the controllers to start")
+    bed.apply_plan(_plan(bed.network, draw))
 
 
 def _congest(bed: Testbed, cable: Cable) -> None:

@@ -31,7 +31,7 @@ def parse(request):
         raise Endless
 
     def parse(data, limit_s=_ENDLESS_S):
-        signal.setitimer(signal.ITIMER_VIRTUAL, limit_s)
+        signal.setitimer(signal.ITIMER_VIRTUAL, limit_s, limit_s)  # one may be swallowed
         try:
             return parser.msg_parser(switch, 4, data[1], len(data), 0, bytearray(data))
         finally:

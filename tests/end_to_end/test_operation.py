@@ -113,6 +113,7 @@ def certify(folder, name, authority=None):
     signer = ["-CA", authority[0], "-CAkey", authority[1]] if authority else []
     uses = "subjectAltName=IP:127.0.0.1" if authority else "keyUsage=keyCertSign"
     files = ["-out", cert, "-keyout", key, "-addext", uses]
+    files += ["-addext", "basicConstraints=critical,CA:FALSE"] if authority else []
     subprocess.run([*command.split(), *signer, *files], check=True, capture_output=True)
     return cert, key
 
