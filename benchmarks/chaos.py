@@ -198,6 +198,7 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
     pairs = list(permutations(bed.hosts, 2))
     traffic = Traffic([(bed.hosts[a], bed.hosts[b]) for a, b in pairs], 0.1)
     traces = dict(zip(pairs, traffic.traces, strict=True))
+    seen = Counter[Pair]()  # the duplicates that have been told
 
     def play(kind: str, subject: str, action: Callable[[], object]) -> None:
         action()
@@ -213,7 +214,10 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
             outcome.faults += (f"after {kind} {subject}, {a} > {b} is silent" for a, b in silent())
             outcome.faults += _rules_of(bed, silent()[:1])
         outcome.seconds[kind].append(time.time() - now)
-        notify(f"{time.strftime('%X', time.localtime(now))} {kind} {subject}")
+        twice = [f"{a} > {b}" for (a, b), x in traces.items() if x.duplicates > seen[a, b]]
+        seen.update({pair: x.duplicates - seen[pair] for pair, x in traces.items()})
+        clock = time.strftime("%X", time.localtime(now))
+        notify(f"{clock} {kind} {subject}" + f"; twice: {', '.join(twice)}" * bool(twice))
         if pid := next(iter(bed.controller.sites.values())).pid:
             outcome.megabytes.append(resident_mb(pid))
 
@@ -266,7 +270,7 @@ def main() -> None:
     outcome = _sandbox.call(
         partial(importable(run), network="topozoo/Abilene", **vars(given)), on_notice=story.append
     )
-    if outcome.faults:
+    if outcome.faults or outcome.duplicates:
         print(outcome.log, *story, *outcome.faults, sep="\n")
     print_table(
         ("event", "times", "median s until all connected pairs talk", "worst s"),

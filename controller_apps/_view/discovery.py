@@ -435,7 +435,10 @@ class Discovery:
     def _has_no_link(self, port: Port, retry_s: float) -> bool:
         """Frames from a link that is taken for a host's port would misplace hosts, so be sure."""
         link, misses = self._topology.cables.get(port), self._ports[port].pulse.misses
-        if not self._context.in_touch or (link and self.role(link.far_end(port)) is Role.LINK):
+        far_ends = [link.far_end(port)] if link else []
+        if self._context.peers and not link:
+            far_ends = [far for far, state in self._ports.items() if state.peer == port]
+        if not self._context.in_touch or Role.LINK in map(self.role, far_ends):
             patience = _DOUBT_S / retry_s
         else:
             patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES

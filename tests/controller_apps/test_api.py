@@ -64,7 +64,15 @@ def test_it_shows_load_failures_and_updates():
     assert update["predicted_ms"] == pytest.approx(update["measured_ms"], abs=0.5)
     assert api("hosts?offset=3&limit=1") == {
         "total": 4,
-        "hosts": [{"mac": net.hosts[4].mac, "switch": "s4", "port": 1, "addresses": ["10.0.0.4"]}],
+        "hosts": [
+            {
+                "mac": net.hosts[4].mac,
+                "switch": "s4",
+                "port": 1,
+                "addresses": ["10.0.0.4"],
+                "other_ports": [],
+            }
+        ],
     }
     families = text_string_to_metric_families(api.client.get("/metrics").text)
     figures = {(x.name, *x.labels.values()): x.value for f in families for x in f.samples}
