@@ -20,7 +20,8 @@ from tests.end_to_end.tools import await_flowing, holders, identities, lost, pin
 
 # Runs a command with its standard input as its terminal.
 _ON_TERMINAL = """
-import fcntl, os, sys, termios
+import fcntl, os, signal, sys, termios
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
 fcntl.ioctl(0, termios.TIOCSCTTY, 0)
 os.execvp(sys.argv[1], sys.argv[1:])
 """
