@@ -1,7 +1,7 @@
 """Find the ports that an ordinary bridge joins, whether or not it runs spanning tree.
 
 A bridge swallows link probes, whose address is link-local, and floods broadcasts. So a port without
-a link sends a signed broadcast ahead of each probe. Over a cable both arrive.
+a link sends a signed broadcast behind each probe. Over a cable both arrive.
 """
 
 from controller_apps._core.frames import (
@@ -20,6 +20,7 @@ class Bridges:
     def __init__(self, secret: bytes) -> None:
         self._secret = secret + b"bridge"  # so that it cannot be passed off as a link probe
         self._alone: dict[Port, dict[Port, int]] = {}  # for each port, by sender: the serial
+        self._probed: dict[Port, tuple[Port, int]] = {}  # the last link probe at each port
         self._multicasts: dict[Port, tuple[int, float]] = {}
 
     def probe(self, port: Port, serial: int) -> bytes:
@@ -29,11 +30,14 @@ class Bridges:
         return read_link_probe(self._secret, frame)
 
     def hear(self, port: Port, sender: Port, serial: int) -> bool:
-        """Say whether an earlier broadcast came without its link probe too. One may be lost."""
+        """Say whether this one and an earlier one came without link probes. One may be lost."""
+        if self._probed.get(port) == (sender, serial):
+            return False
         senders = self._alone.setdefault(port, {})
         return senders.setdefault(sender, serial) != serial
 
-    def hear_link_probe(self, port: Port, sender: Port) -> None:
+    def hear_link_probe(self, port: Port, sender: Port, serial: int) -> None:
+        self._probed[port] = sender, serial
         if senders := self._alone.get(port):
             senders.pop(sender, None)
 
@@ -45,4 +49,5 @@ class Bridges:
 
     def forget(self, port: Port) -> None:
         self._alone.pop(port, None)
+        self._probed.pop(port, None)
         self._multicasts.pop(port, None)

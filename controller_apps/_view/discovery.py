@@ -287,8 +287,8 @@ class Discovery:
             return
         if self._has_become_a_switch(port, sender):
             self._assign(port, Role.PROBATION)
-        if self.role(port) is not Role.LEGACY:
-            self._bridges.hear_link_probe(port, sender)
+        if self.role(port) not in (Role.LEGACY, Role.DOWN):
+            self._bridges.hear_link_probe(port, sender, serial)
         if self._channels.is_remote(sender.switch) and self._channels.is_local(port.switch):
             self._refer(sender, port, frame)
             return
@@ -371,10 +371,12 @@ class Discovery:
         frame = link_probe(self._secret, port, serial)
         if far := self._echoer(port):
             frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
-        elif state.role in _UNLINKED:
-            broadcast = self._bridges.probe(port, serial)
-            self._context.commands.append(SendFrame(port.switch, (port.number,), broadcast))
         self._context.commands.append(SendFrame(port.switch, (port.number,), frame, pulse.queue))
+        if state.role in _UNLINKED and not far:
+            frame = self._bridges.probe(port, serial)
+            self._context.commands.append(
+                SendFrame(port.switch, (port.number,), frame, pulse.queue)
+            )
         if link and port in link.heard:
             if state.watches:
                 self._ask_for_counters(port, link.far_end(port))
@@ -401,9 +403,10 @@ class Discovery:
 
     def _on_broadcast(self, port: Port, sender: Port, serial: int, frame: bytes) -> None:
         """Each port is judged by its own probes, and so by its own master."""
-        if port == sender or sender not in self._ports or self.role(port) is Role.RESERVED:
+        roles = self.role(port), self.role(sender)
+        if port == sender or Role.DOWN in roles or Role.RESERVED in roles:
             return
-        if self._channels.is_local(port.switch) and port in self._ports:
+        if self._channels.is_local(port.switch):
             if self._topology.is_usable(port) and (far := self._topology.beyond(port)) != sender:
                 self._make_segment(port, far or port)  # a third port on a hub
             if not self._bridges.hear(port, sender, serial):

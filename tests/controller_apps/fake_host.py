@@ -35,6 +35,7 @@ class Host:
     heard: list = field(default_factory=list)
     frames: list = field(default_factory=list)
     probes: list = field(default_factory=list)
+    broadcast_probes: list = field(default_factory=list)
 
     def __post_init__(self):
         self.mac = f"02:00:00:00:00:{self.number:02x}"
@@ -88,7 +89,7 @@ class Host:
 
     def receive(self, data):
         if data[12:14] == PROBE:
-            self.probes.append(data)
+            (self.broadcast_probes if data[0] == 0xFF else self.probes).append(data)
             return
         self.frames.append(data)
         if data[12:14] + data[16:18] == b"\x81\0\x08\x06" and data[42:46] == self.ip:

@@ -129,7 +129,7 @@ def test_two_settled_hosts_cannot_pose_as_a_bridge(caplog):
     for _ in range(12):
         net.run(1)
         for host, other in ((one, three), (three, one)) if net.now > 8 else ():
-            host.emit([probe for probe in other.probes if probe[0] == 0xFF][-1])
+            host.emit(other.broadcast_probes[-1])
     assert not net.controller.view.segments.legacy
     assert "both ports serve hosts" in caplog.text
 
@@ -156,3 +156,27 @@ def test_a_bridge_that_turns_out_to_be_a_switch_becomes_one():
     assert host.frames[-1][22:32] == octets(net.hosts[3].mac) + net.hosts[3].ip
     assert_all_pairs_talk(net)
     assert {slot.table for _, slot in net.all_flow_rules()} == {m.FORWARD}
+
+
+@pytest.mark.parametrize("trouble", ["late port status", "lost probes"])
+def test_a_link_that_comes_back_is_not_taken_for_a_segment(trouble):
+    net = FakeNetwork(ring(3))
+    net.cut(cable := net.cable(1, 2))
+    net.run(0.1)
+    if trouble == "late port status":
+        net.dark.clear()
+        net.mend(cable[:1])
+        net.later(0.2, net.mend, cable)
+    else:
+        hear, lose = net.hear, set(cable)
+
+        def lossy(event):
+            if isinstance(event, m.PacketIn) and event.port in lose and event.frame[0] != 0xFF:
+                lose.remove(event.port)
+            else:
+                hear(event)
+
+        net.hear = lossy
+        net.mend(cable)
+    net.run(2)
+    assert (len(net.known_links()), net.controller.view.segments.legacy) == (3, set())
