@@ -36,6 +36,19 @@ def forty_flows(bed):
     return pairs
 
 
+def lasting(bed):
+    """Without the rules that admit a cut link, which a new master deletes in its own time."""
+    cut = {
+        (name, f"priority={priority},in_port={end.node.ports[end]}{follows}")
+        for cable in bed.cables
+        if cable.cut
+        for name, end in zip((cable.link.source, cable.link.target), cable.interfaces, strict=True)
+        for priority, follows in ((200, " "), (310, ","))
+    }
+    rules = identities(bed)
+    return {x for x in rules if not any(name == x[0] and text in x[1] for name, text in cut)}
+
+
 def cluster_of(network, plan=None, **entry):
     return read_cluster(ClusterEntry(**entry), network, plan)
 
@@ -107,12 +120,12 @@ def test_three_controllers_on_cost266(build):
         await_flowing(bed, probes.traces)
     with traffic(bed, *pairs, interval_s=0.05) as probes:
         await_flowing(bed, probes.traces)
-        before = identities(bed)
+        before = lasting(bed)
         plane.sites[sleeper].pause(False)
         until(bed, lambda: "lost the lease" in plane.sites[sleeper].log)
         until(bed, lambda: plane.sites[sleeper].log.count("joined the cluster") == 3)
         bed.await_masters()
-        assert identities(bed) == before
+        assert lasting(bed) == before
     assert lost(probes.traces) == 0
 
 
