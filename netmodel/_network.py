@@ -33,6 +33,7 @@ class Node:
 class Link:
     """A full-duplex link: each direction has `capacity_mbps` to itself.
 
+    Where the way back differs, `reverse_mbps` is the capacity from `target` to `source`.
     `capacity_assumed` says that a reader found no capacity, and filled in the default.
     """
 
@@ -41,6 +42,13 @@ class Link:
     capacity_mbps: float = DEFAULT_CAPACITY_MBPS
     delay_ms: float | None = None
     capacity_assumed: bool = field(default=False, compare=False)
+    reverse_mbps: float | None = None
+
+    @property
+    def capacities_mbps(self) -> tuple[float, float]:
+        """From `source` to `target`, and back."""
+        back_mbps = self.capacity_mbps if self.reverse_mbps is None else self.reverse_mbps
+        return self.capacity_mbps, back_mbps
 
     @property
     def known_mbps(self) -> float | None:

@@ -38,6 +38,7 @@ class _Link(Schema):
     capacity_mbps: Capacity = DEFAULT_CAPACITY_MBPS
     delay_ms: Milliseconds | None = None
     capacity_assumed: bool = False
+    reverse_mbps: Capacity | None = None
 
 
 class _Demand(Schema):
@@ -100,7 +101,7 @@ def read_network_file(document: Document, name: str, *place: str) -> Network:
 
 def _link(entry: _Link) -> Link:
     assumed = entry.capacity_assumed or "capacity_mbps" not in entry.model_fields_set
-    return Link(entry.source, entry.target, entry.capacity_mbps, entry.delay_ms, assumed)
+    return Link(**{**dict(entry), "capacity_assumed": assumed})
 
 
 def _refuse_misspelling(name: str, listed: dict[str, str]) -> None:

@@ -13,6 +13,8 @@ from netmodel._document import (
 from netmodel._errors import root_cause, unknown
 from netmodel._flows_file import read_flows
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
+from netmodel._goals import READERS
+from netmodel._goals.options import Options
 from netmodel._load import Graph, as_network
 from netmodel._match import MATCH_KEYS
 from netmodel._match_schema import MatchField, MatchKeys
@@ -45,6 +47,7 @@ __all__ = [
     "MATCH_KEYS",
     "MAX_PLAN_MB",
     "NO_RATE",
+    "READERS",
     "VARIABLE",
     "ClusterSettings",
     "DatapathId",
@@ -59,6 +62,7 @@ __all__ = [
     "Name",
     "Names",
     "NotNegative",
+    "Options",
     "PortNumber",
     "Schema",
     "Settings",

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, Network, load_network
-from netmodel.shared import EncodingError, Names, with_capacity
+from netmodel.shared import EncodingError, with_capacity
 from signalbox._output import state
 
 NetworkSpec = Annotated[
@@ -33,14 +33,6 @@ Demands = Annotated[
     Path | None, typer.Option("--demands", "--flows", help="Demands to use: a list or a matrix.")
 ]
 Encoding = Annotated[str | None, typer.Option(help="Of files that are not Unicode: cp1252.")]
-
-
-def nodes(option: str, text: str | None, network: Network) -> list[str] | None:
-    """The nodes that an option lists, if it was given."""
-    try:
-        return None if text is None else Names(network).split(text)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def read_network(

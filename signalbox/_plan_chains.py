@@ -1,24 +1,22 @@
 """`signalbox plan chains`."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from netmodel import EmbeddedChain, Embedding, Match, load_services
+from netmodel import Embedding, Network
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say, state
-from solvers.chains import METHODS, plan_chains
+from signalbox._output import print_table, say
+from solvers.chains import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
 def chains(
     spec: options.NetworkSpec,
-    file: Annotated[Path, typer.Option("--chains", help="Functions and chains, in YAML or JSON.")],
+    chains: Annotated[Path, typer.Option(help="Functions and chains, in YAML or JSON.")],
     alpha: Annotated[
         float, typer.Option(help="From 0, the fewest slices, to 1, the least utilisation.")
     ] = 0.5,
@@ -38,52 +36,12 @@ def chains(
     json: options.Json = False,
 ) -> None:
     """Route traffic through its network functions in order, within capacity and latency."""
-    plan = planning.open_plan(
-        plan_path, options.read_network(spec, capacity_mbps, encoding=encoding)
-    )
-    services = load_services(file, plan.network, encoding=encoding)
-    if (
-        switches := planning.sdn_switches(plan, "only they can steer traffic to a function")
-    ) is not None:
-        functions = (
-            replace(f, at=tuple(n for n in f.at if n in switches)) for f in services.functions
-        )
-        services = replace(services, functions=tuple(functions))
-    with planning.solving(json) as listener:
-        result = plan_chains(
-            plan.network,
-            services,
-            alpha=alpha,
-            method=method,
-            batch=batch,
-            gap=gap,
-            shared_capacity=shared_capacity,
-            curve=curve or bool(plan_path),
-            seed=seed,
-            time_limit_s=time_limit,
-            curve_limit_s=planning.sketch_limit_s(curve, time_limit),
-            solver=solver,
-            progress=listener,
-        )
-    state(_clashes(result))
-    show = partial(_print, with_curve=curve)
-    planning.conclude("chains", result, show, plan.network, plan_path, json)
+    result = planning.run("chains", locals(), partial(_print, with_curve=curve))
     if any(chain.path is None for chain in result.chains):
         raise typer.Exit(1)
 
 
-def _clashes(plan: Embedding) -> Iterator[str]:
-    firsts: dict[tuple[str, str, Match | None], EmbeddedChain] = {}
-    for chain in plan.chains:
-        first = firsts.setdefault((chain.source, chain.target, chain.match), chain)
-        if [step.name for step in first.functions] != [step.name for step in chain.functions]:
-            yield (
-                f'chains "{first.name}" and "{chain.name}" send the same packets through other '
-                "functions, so a controller will refuse the plan; give them different matches"
-            )
-
-
-def _print(plan: Embedding, with_curve: bool) -> None:
+def _print(plan: Embedding, _: Network, with_curve: bool) -> None:
     print_table(
         ("chain", "Mbit/s", "ms", "match", "path"),
         (

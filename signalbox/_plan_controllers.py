@@ -5,12 +5,11 @@ from typing import Annotated
 
 import typer
 
-from netmodel import Failure, Placement, load_controller_types, load_node_values
-from netmodel.shared import looks_numeric, quantity
+from netmodel import Failure, Network, Placement
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
-from solvers.controllers import DEFAULT_TYPES, METHODS, plan_controllers
+from solvers.controllers import METHODS
 from solvers.controllers.shared import DEFAULT_RATE, DEFAULT_WEIGHTS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
@@ -25,7 +24,7 @@ def controllers(
     rates: Annotated[
         str, typer.Option(help="Thousands of requests a second: for all, or a CSV of node,rate.")
     ] = f"{DEFAULT_RATE:g}",
-    count: Annotated[
+    controllers: Annotated[
         int | None, typer.Option("--controllers", help="Use this many. Default: the fewest.")
     ] = None,
     sites: planning.Sites = None,
@@ -45,31 +44,10 @@ def controllers(
     json: options.Json = False,
 ) -> None:
     """Place few controllers, of mixed types, close to their switches."""
-    plan = planning.open_plan(plan_path, options.read_network(spec, encoding=encoding))
-    network = plan.network
-    with planning.solving(json) as listener:
-        result = plan_controllers(
-            network,
-            method=method,
-            types=load_controller_types(types, encoding=encoding) if types else DEFAULT_TYPES,
-            rates=quantity(rates, "--rates")
-            if looks_numeric(rates) and not Path(rates).is_file()
-            else load_node_values(rates, network, encoding=encoding),
-            controllers=count,
-            sites=options.nodes("--sites", sites, network),
-            switches=planning.sdn_switches(plan, "only they need control"),
-            weights=[quantity(weight, "--weights") for weight in weights.split(",")],
-            sync_factor=sync_factor,
-            probes=probes,
-            seed=seed,
-            time_limit_s=time_limit,
-            solver=solver,
-            progress=listener,
-        )
-    planning.conclude("controllers", result, _print, network, plan_path, json)
+    planning.run("controllers", locals(), _print)
 
 
-def _print(plan: Placement) -> None:
+def _print(plan: Placement, _: Network) -> None:
     capacity = {kind.name: kind.capacity for kind in plan.types}
     print_table(
         ("controller at", "type", "load", "capacity", "switches"),

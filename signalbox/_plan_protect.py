@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from netmodel import InputError, Protection, load_node_values
+from netmodel import Network, Protection
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say, state
-from solvers.protect import METHODS, plan_protection
+from signalbox._output import print_table, say
+from solvers.protect import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
@@ -42,35 +42,10 @@ def protect(
     json: options.Json = False,
 ) -> None:
     """Choose few SDN switches such that every flow meets one early."""
-    if weight is not None and switches is not None:
-        raise InputError("give --weight or --switches, not both")
-    network = options.read_network(spec, capacity_mbps, demands=demands, encoding=encoding)
-    plan = planning.open_plan(plan_path, network)
-    among = plan.upgrade.switches if plan.upgrade else None
-    if among is not None:
-        state([f"choosing among the {len(among)} switches of the plan's upgrade section"])
-    values = load_node_values(significance, network, encoding=encoding) if significance else None
-    with planning.solving(json) as listener:
-        result = plan_protection(
-            plan.network,
-            method=method,
-            weight=1.0 if weight is None else weight,
-            switches=switches,
-            significance=values,
-            node_capacity_mbps=node_capacity_mbps,
-            shared_capacity=shared_capacity,
-            among=among,
-            curve=curve or bool(plan_path),
-            time_limit_s=time_limit,
-            curve_limit_s=planning.sketch_limit_s(curve, time_limit),
-            solver=solver,
-            progress=listener,
-        )
-    show = partial(_print, with_curve=curve)
-    planning.conclude("protect", result, show, plan.network, plan_path, json)
+    planning.run("protect", locals(), partial(_print, with_curve=curve))
 
 
-def _print(plan: Protection, with_curve: bool) -> None:
+def _print(plan: Protection, _: Network, with_curve: bool) -> None:
     intercepted = Counter(filter(None, plan.first_switches))
     print_table(
         ("switch", "significance", "flows intercepted"),

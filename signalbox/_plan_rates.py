@@ -5,12 +5,11 @@ from typing import Annotated
 
 import typer
 
-from netmodel import Allocation, load_flow_weights
-from netmodel.shared import NO_RATE, read_flows
+from netmodel import Allocation, Network
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say, state
-from solvers.rates import METHODS, plan_rates
+from signalbox._output import print_table, say
+from solvers.rates import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
@@ -39,30 +38,10 @@ def rates(
     json: options.Json = False,
 ) -> None:
     """Give each flow one path and a fair share of the links."""
-    plan = planning.open_plan(
-        plan_path, options.read_network(spec, capacity_mbps, encoding=encoding)
-    )
-    network = plan.network
-    listed, notes = read_flows(flows, network, encoding) if flows else (None, [])
-    state(note for note in notes if up_to_demand or not note.startswith(NO_RATE))
-    with planning.solving(json) as listener:
-        result = plan_rates(
-            network,
-            listed,
-            weights=load_flow_weights(flows, network, encoding=encoding) if flows else None,
-            method=method,
-            up_to_demand=up_to_demand,
-            piecewise=piecewise,
-            shared_capacity=shared_capacity,
-            seed=seed,
-            time_limit_s=time_limit,
-            solver=solver,
-            progress=listener,
-        )
-    planning.conclude("rates", result, _print, network, plan_path, json)
+    planning.run("rates", locals(), _print)
 
 
-def _print(plan: Allocation) -> None:
+def _print(plan: Allocation, _: Network) -> None:
     weighted = len(set(plan.weights)) > 1
     print_table(
         ("Mbit/s", "weight", "match", "path"),

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from netmodel import InputError, Robustness
+from netmodel import Network, Robustness
 from netmodel.shared import some
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say, state
-from solvers.robust import METHODS, plan_robust
+from signalbox._output import print_table, say
+from solvers.robust import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 _MOST_ROWS = 10
@@ -43,36 +43,10 @@ def robust(
     json: options.Json = False,
 ) -> None:
     """Place controllers so that most switches stay controlled when an attacker removes nodes."""
-    plan = planning.open_plan(plan_path, options.read_network(spec, encoding=encoding))
-    given = options.nodes("--placement", placement, plan.network)
-    if own := (controllers is None and given is None):
-        if not (plan.placement and plan.placement.controllers):
-            raise InputError("give --controllers, --placement, or a --plan that has controllers")
-        given = [controller.site for controller in plan.placement.controllers]
-        state([f"attacking the plan's {len(given)} controllers, which stay where they are"])
-    if controller_capacity is None and plan.upgrade:
-        controller_capacity = plan.upgrade.controller_capacity
-    with planning.solving(json) as listener:
-        result = plan_robust(
-            plan.network,
-            len(given or ()) if controllers is None else controllers,
-            attack,
-            method=method,
-            sites=options.nodes("--sites", sites, plan.network),
-            switches=planning.sdn_switches(plan, "only they need control"),
-            pick=pick,
-            placement=given,
-            pure=pure,
-            controller_capacity=controller_capacity,
-            seed=seed,
-            time_limit_s=time_limit,
-            solver=solver,
-            progress=listener,
-        )
-    planning.conclude("robust", result, _print, plan.network, plan_path, json, in_force=not own)
+    planning.run("robust", locals(), _print)
 
 
-def _print(game: Robustness) -> None:
+def _print(game: Robustness, _: Network) -> None:
     _print_mix("controllers at", [(p.sites, p.probability) for p in game.placements])
     _print_mix("attack on", [(a.nodes, a.probability) for a in game.attacks])
     say(
@@ -83,7 +57,7 @@ def _print(game: Robustness) -> None:
     if game.max_min is not None:
         say(f"Max-min: {', '.join(game.max_min_sites)} keep {game.max_min}, even if that is known.")
         say(f"Min-max: an attack on {', '.join(game.min_max_nodes)} leaves {game.min_max} at most.")
-    how = {"draw": "drawn", "pure": "best pure"}.get(game.pick, game.pick)
+    how = {"draw": "drawn", "pure": "best pure", "plan": "plan's"}.get(game.pick, game.pick)
     worst = game.worst_attack
     say(f"The {how} placement is {', '.join(c.site for c in game.controllers)}.")
     cut_off = f", and cuts off {some(worst.cut_off)}" if worst.cut_off else ""

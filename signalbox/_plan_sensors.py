@@ -6,12 +6,11 @@ from typing import Annotated
 
 import typer
 
-from netmodel import InputError, Sensing, load_node_values
-from netmodel.shared import quantity
+from netmodel import Network, Sensing
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
-from solvers.sensors import METHODS, plan_sensors
+from solvers.sensors import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
@@ -44,43 +43,10 @@ def sensors(
     json: options.Json = False,
 ) -> None:
     """Place sensors so that little of a flood can reach its target unseen."""
-    if (count is None) == (quality is None):
-        raise InputError("give either --count or --quality")
-    plan = planning.open_plan(
-        plan_path, options.read_network(spec, capacity_mbps, encoding=encoding)
-    )
-    network = plan.network
-    allowed = options.nodes("--sites", sites, network)
-    if (switches := planning.sdn_switches(plan, "only they may hold a sensor")) is not None:
-        allowed = [name for name in switches if allowed is None or name in allowed]
-    with planning.solving(json) as listener:
-        result = plan_sensors(
-            network,
-            options.nodes("--targets", targets, network) or (),
-            count=count,
-            quality=None if quality is None else _share(quality.strip()),
-            sources=options.nodes("--sources", sources, network),
-            risk=load_node_values(risk, network, encoding=encoding) if risk else None,
-            method=method,
-            sites=allowed,
-            at_endpoints=at_endpoints,
-            curve=curve or bool(plan_path),
-            seed=seed,
-            time_limit_s=time_limit,
-            curve_limit_s=planning.sketch_limit_s(curve, time_limit),
-            solver=solver,
-            progress=listener,
-        )
-    planning.conclude(
-        "sensors", result, partial(_print, with_curve=curve), network, plan_path, json
-    )
+    planning.run("sensors", locals(), partial(_print, with_curve=curve))
 
 
-def _share(text: str) -> float:
-    return quantity(text.removesuffix("%"), "--quality") / (100 if text.endswith("%") else 1)
-
-
-def _print(plan: Sensing, with_curve: bool) -> None:
+def _print(plan: Sensing, _: Network, with_curve: bool) -> None:
     print_table(("target", "unseen Mbit/s"), ((t, round(x, 3)) for t, x in plan.by_target.items()))
     print_table(
         ("sensors", "unseen Mbit/s", "status"),

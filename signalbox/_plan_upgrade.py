@@ -1,22 +1,16 @@
 """`signalbox plan upgrade`."""
 
-from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from netmodel import InputError, Network, Upgrade, load_node_values
-from netmodel.shared import quantity
+from netmodel import Network, Upgrade
 from signalbox import _options as options
 from signalbox import _planning as planning
-from signalbox._output import print_table, say, state
+from signalbox._output import print_table, say
 from solvers.shared import DEFAULT_TIME_LIMIT_S
-from solvers.upgrade import METHODS, flows_by_degree, flows_by_demand, plan_upgrade
-
-_SKETCH = "5%:100%:5%"
-_MAX_BUDGETS = 1000
+from solvers.upgrade import METHODS
 
 
 def upgrade(
@@ -48,60 +42,11 @@ def upgrade(
     json: options.Json = False,
 ) -> None:
     """Choose the switches that control the most flows for a budget, and place their controllers."""
-    budgets = _budgets(sweep or _SKETCH) if sweep or plan_path else []
-    plan = planning.open_plan(
-        plan_path, options.read_network(spec, demands=demands, encoding=encoding)
-    )
-    flows = _flows(plan.network, switch_flows or ("demands" if demands else "degree"), encoding)
-    keep = plan.protect.switches if plan.protect else ()
-    if keep:
-        state([f"the {len(keep)} switches of the plan's protect section are upgraded in any case"])
-    with planning.solving(json) as listener:
-        result = plan_upgrade(
-            plan.network,
-            budget,
-            method=method,
-            switch_cost=switch_cost,
-            controller_capacity=controller_capacity,
-            flows=flows,
-            keep=keep,
-            sweep=budgets,
-            time_limit_s=time_limit,
-            sweep_limit_s=planning.sketch_limit_s(bool(sweep), time_limit),
-            solver=solver,
-            progress=listener,
-        )
-    show = partial(_print, nodes=len(plan.network.nodes), with_sweep=bool(sweep))
-    planning.conclude("upgrade", result, show, plan.network, plan_path, json)
+    planning.run("upgrade", locals(), partial(_print, with_sweep=bool(sweep)))
 
 
-def _flows(network: Network, source: str, encoding: str | None) -> Mapping[str, float]:
-    if source == "degree":
-        return flows_by_degree(network)
-    if source == "demands":
-        state(["a switch's flows are the demands whose shortest path passes it"])
-        return flows_by_demand(network)
-    return load_node_values(Path(source), network, encoding=encoding)
-
-
-def _budgets(text: str) -> list[str]:
-    budgets = []
-    for part in text.split(","):
-        if ":" not in part:
-            budgets.append(part)
-            continue
-        numbers = [quantity(n.strip().removesuffix("%"), "--sweep") for n in part.split(":")]
-        if len(numbers) != 3 or not 0 <= (numbers[1] - numbers[0]) < _MAX_BUDGETS * numbers[2]:
-            raise InputError(
-                f'--sweep "{part}" should be FROM:TO:STEP, rising in under {_MAX_BUDGETS} steps'
-            )
-        first, last, step = numbers
-        steps = range(int((last - first) / step + 1e-9) + 1)
-        budgets += [f"{first + n * step:.10g}{'%' * ('%' in part)}" for n in steps]
-    return budgets
-
-
-def _print(plan: Upgrade, nodes: int, with_sweep: bool) -> None:
+def _print(plan: Upgrade, network: Network, with_sweep: bool) -> None:
+    nodes = len(network.nodes)
     print_table(
         ("controller at", "flows", "switches"),
         ((c.site, c.load, planning.members(plan, c.site)) for c in plan.controllers),

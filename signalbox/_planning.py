@@ -1,7 +1,7 @@
 """What the `signalbox plan` commands share: the plan file, progress, and the verdict."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,10 +9,12 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from netmodel import InputError, Network, Placed, Plan, Solved, load_plan, save_plan
-from netmodel.shared import check_writable, shape
+from netmodel import InputError, Network, Placed, Plan, Robustness, Solved, load_plan, save_plan
+from netmodel.shared import READERS, Options, check_writable, shape
+from signalbox._options import read_network
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
+from solvers.plan.shared import PLANNERS, with_sketch
 
 PlanPath = Annotated[
     Path | None, typer.Option("--plan", help="Build on this plan file, and add the result to it.")
@@ -23,9 +25,34 @@ Seed = Annotated[int, typer.Option(help="No method here is random, so this chang
 
 _Section = TypeVar("_Section", bound=Solved)
 
-_SKETCH_S = 4.0
 _QUIET_S = 1.0
 _HEARTBEAT_S = 10.0
+
+
+def run(name: str, flags: Mapping[str, Any], show: Callable[[Any, Network], None]) -> Any:
+    """Carry out `signalbox plan NAME`. `flags` are its parameters, as `locals()` gives them."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    spec, json = given.pop("spec"), given.pop("json")
+    path, encoding = given.pop("plan_path", None), given.pop("encoding", None)
+    network = read_network(
+        spec, given.get("capacity_mbps"), demands=given.get("demands"), encoding=encoding
+    )
+    plan = open_plan(path, network)
+    options = Options(given, plan.network, encoding=encoding)
+    arguments = READERS[name](options)
+    state(options.notes)
+    with solving(json) as listener:
+        section = PLANNERS[name](
+            plan.network,
+            **(with_sketch(name, arguments) if path else arguments),
+            plan=plan if path else None,
+            progress=listener,
+        )
+    in_force = not (isinstance(section, Robustness) and section.pick == "plan")
+    conclude(
+        name, section, lambda x: show(x, plan.network), plan.network, path, json, in_force=in_force
+    )
+    return section
 
 
 def open_plan(path: Path | None, network: Network) -> Plan:
@@ -136,13 +163,6 @@ def _stale(plan: Plan) -> Iterator[str]:
         yield "chains"
 
 
-def sdn_switches(plan: Plan, consequence: str) -> tuple[str, ...] | None:
-    """The switches that the plan upgrades, if it has decided that."""
-    if plan.switches is not None:
-        state([f"the plan upgrades {len(plan.switches)} switches; {consequence}"])
-    return plan.switches
-
-
 def say_backups(placed: Placed) -> None:
     if len(placed.controllers) == 1:
         say("A lone controller has no backup.")
@@ -158,11 +178,6 @@ def members(placed: Placed, site: str) -> str:
 def verdict(section: Solved, bounds: str) -> None:
     quality = "optimal" if section.status == "optimal" else f"feasible; {bounds}"
     say(f"{section.method} took {section.seconds:.{1 + (section.seconds < 1)}f} s ({quality}).")
-
-
-def sketch_limit_s(asked: bool, time_limit_s: float) -> float | None:
-    """A plan file always gets a curve for the report: unless one was asked for, a hasty one."""
-    return None if asked else min(_SKETCH_S, time_limit_s)
 
 
 def percent(part: float, whole: float) -> float:

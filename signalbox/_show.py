@@ -25,8 +25,8 @@ def _print_network(network: Network) -> None:
         ((n.id, degree[n.id], n.lat, n.lon, n.rule_ms) for n in network.nodes),
     )
     print_table(
-        ("source", "target", "Mbit/s", "delay ms"),
-        ((x.source, x.target, x.capacity_mbps, x.delay_ms) for x in network.links),
+        ("source", "target", "Mbit/s", "back", "delay ms"),
+        ((x.source, x.target, x.capacity_mbps, x.reverse_mbps, x.delay_ms) for x in network.links),
     )
     counts = f"{len(network.nodes)} nodes, {len(network.links)} links"
     matched = sum(bool(demand.match) for demand in network.demands)

@@ -24,7 +24,7 @@ class Arcs:
             a, b = network.position(link.source), network.position(link.target)
             if a != b:
                 mbps[a, b] += link.capacity_mbps
-                mbps[b, a] += link.capacity_mbps
+                mbps[b, a] += link.capacities_mbps[1]
         self.names = [node.id for node in network.nodes]
         self.size = len(self.names)
         self.number = {pair: n for n, pair in enumerate(sorted(mbps))}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from netmodel._errors import InputError, unknown
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
-from netmodel._network import Flow, Link, Network, Node, capacity_note, some
+from netmodel._network import DEFAULT_CAPACITY_MBPS, Flow, Link, Network, Node, capacity_note, some
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class _Edge:
     target: Hashable
     capacity_mbps: float | None
     delay_ms: float | None
+    reverse_mbps: float | None = None
 
 
 class Draft:
@@ -64,9 +65,14 @@ class Draft:
         names = self._names()
         edges = self._pair_arcs() if self.directed else self._edges
         links = tuple(
-            Link(names[edge.source], names[edge.target], delay_ms=delay_ms, capacity_assumed=True)
-            if edge.capacity_mbps is None
-            else Link(names[edge.source], names[edge.target], edge.capacity_mbps, delay_ms)
+            Link(
+                names[edge.source],
+                names[edge.target],
+                edge.capacity_mbps or DEFAULT_CAPACITY_MBPS,
+                delay_ms,
+                capacity_assumed=edge.capacity_mbps is None,
+                reverse_mbps=edge.reverse_mbps,
+            )
             for edge, delay_ms in zip(edges, self._delays(edges), strict=True)
         )
         if count := sum(link.capacity_assumed for link in links):
@@ -98,7 +104,7 @@ class Draft:
         return names
 
     def _pair_arcs(self) -> list[_Edge]:
-        """Two opposite arcs are one link, with the lower capacity and the higher delay."""
+        """Two opposite arcs are one link, with the capacity of each and the higher delay."""
         edges: list[_Edge] = []
         single: defaultdict[tuple[Hashable, Hashable], list[int]] = defaultdict(list)
         for arc in self._edges:
@@ -109,11 +115,18 @@ class Draft:
             twin = replace(arc, source=arc.target, target=arc.source)
             position = next((p for p in waiting[:100] if edges[p] == twin), waiting[0])
             waiting.remove(position)
-            if (pair := (edges[position], twin))[0] != twin:
-                self.note("where a link's directions differ, it takes the slower of each value")
-                capacity = min(filter(None, (e.capacity_mbps for e in pair)), default=None)
-                delay = max((e.delay_ms for e in pair if e.delay_ms is not None), default=None)
-                edges[position] = replace(twin, capacity_mbps=capacity, delay_ms=delay)
+            pair = edges[position], twin
+            delays = {edge.delay_ms for edge in pair if edge.delay_ms is not None}
+            if len(delays) > 1:
+                self.note("where a link's directions differ in delay, it takes the higher")
+            there, back = (edge.capacity_mbps for edge in pair)
+            back = back if there and back != there else None
+            edges[position] = replace(
+                twin,
+                capacity_mbps=there or twin.capacity_mbps,
+                delay_ms=max(delays, default=None),
+                reverse_mbps=back,
+            )
         if count := sum(map(len, single.values())):
             self.note(f"edges in one direction only ({count}) become full-duplex links")
         return edges

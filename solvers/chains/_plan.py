@@ -16,6 +16,7 @@ from netmodel import (
     Embedding,
     InputError,
     Network,
+    Plan,
     Services,
     Step,
 )
@@ -52,6 +53,7 @@ def plan_chains(
     curve_limit_s: float | None = None,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Embedding:
     """Give as many chains as possible a path through their functions, within capacity and latency.
 
@@ -81,6 +83,9 @@ def plan_chains(
     notes = list(arcs.notes)
     delays = adjacency(network, link_delays_ms(network, notes))
     delay_ms = np.array([delays[pair] for pair in arcs.ends], dtype=float)
+    if plan and (sdn := plan.switches) is not None:
+        kept = (replace(f, at=tuple(n for n in f.at if n in sdn)) for f in services.functions)
+        services = replace(services, functions=tuple(kept))
     demands = [_demand(network, services, chain) for chain in services.chains]
     whole = Problem(arcs, delay_ms, _sliced(network, services, arcs), demands, alpha)
     reasons = [_hopeless(whole, *pair) for pair in zip(services.chains, demands, strict=True)]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from netmodel import Controller, ControllerType, InputError, Network, Placement
+from netmodel import Controller, ControllerType, InputError, Network, Placement, Plan
 from netmodel.shared import Graph, as_network, unknown
 from solvers._attacks import Field
 from solvers._backups import Domains
@@ -56,6 +56,7 @@ def plan_controllers(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Placement:
     """Choose the fewest controllers, of every type, that serve `switches` from `sites`.
 
@@ -77,6 +78,7 @@ def plan_controllers(
     check_size(network)
     for name, number in (("the sync factor", sync_factor), ("probes", probes), ("the seed", seed)):
         check_at_least(name, number)
+    switches = plan.switches if plan and switches is None else switches
     names, matrix = [node.id for node in network.nodes], adjacency(network)
     needy, allowed = flags(network, switches), flags(network, sites)
     if not (needy.any() and allowed.any()):

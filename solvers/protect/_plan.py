@@ -11,7 +11,7 @@ from itertools import permutations
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from netmodel import CountPoint, InputError, Network, Protection
+from netmodel import CountPoint, InputError, Network, Plan, Protection
 from netmodel.shared import Graph, Status, as_network, unknown
 from solvers._geometry import adjacency, check_size, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
@@ -50,6 +50,7 @@ def plan_protection(
     curve_limit_s: float | None = None,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Protection:
     """Choose SDN switches, and a path through one of them for each of the network's demands.
 
@@ -78,6 +79,9 @@ def plan_protection(
         raise InputError(f"the number of switches should be 1 to {len(names)}, not {switches}")
 
     notes: list[str] = []
+    if plan and plan.upgrade and among is None:
+        among = plan.upgrade.switches
+        notes.append(f"chosen among the {len(among)} switches of the upgrade section")
     hops = Paths(adjacency(network))
     parts = connected_components(hops.matrix)[1].tolist()
     asked = _demands(network, parts, notes)

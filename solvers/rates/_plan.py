@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from netmodel import Allocation, Flow, InputError, Network
+from netmodel import Allocation, Flow, InputError, Network, Plan
 from netmodel.shared import Graph, as_network, some, unknown
 from solvers._arcs import Arcs
 from solvers._geometry import check_size
@@ -41,6 +41,7 @@ def plan_rates(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Allocation:
     """Choose a path and a rate for each flow, for the greatest sum of weight * 2 * sqrt(Mbit/s).
 

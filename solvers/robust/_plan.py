@@ -11,6 +11,7 @@ from netmodel import (
     MixedAttack,
     MixedPlacement,
     Network,
+    Plan,
     Robustness,
     WorstAttack,
 )
@@ -33,7 +34,7 @@ PICKS = ("draw", "pure")
 
 def plan_robust(
     network: Network | Graph,
-    controllers: int,
+    controllers: int | None,
     attack: int,
     *,
     method: str = "double-oracle",
@@ -47,6 +48,7 @@ def plan_robust(
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Robustness:
     """Solve the game of M `controllers` on `sites` against an `attack` that removes K nodes.
 
@@ -69,6 +71,15 @@ def plan_robust(
     check_size(network)
     check_at_least("the seed", seed)
     names = [node.id for node in network.nodes]
+    switches = plan.switches if plan and switches is None else switches
+    if plan and plan.upgrade and controller_capacity is None:
+        controller_capacity = plan.upgrade.controller_capacity
+    if is_own := controllers is None and placement is None:
+        if not (plan and plan.placement and plan.placement.controllers):
+            raise InputError("give --controllers, --placement, or a --plan that has controllers")
+        placement = [controller.site for controller in plan.placement.controllers]
+    placement = None if placement is None else list(placement)
+    controllers = len(placement or ()) if controllers is None else controllers
     allowed = tuple(np.flatnonzero(flags(network, sites)).tolist())
     given = None if placement is None else tuple(np.flatnonzero(flags(network, placement)).tolist())
     if not 1 <= controllers <= len(allowed):
@@ -127,7 +138,7 @@ def plan_robust(
             MixedPlacement(named(m), p) for m, p in zip(*mixed.placements, strict=True)
         ),
         attacks=tuple(MixedAttack(named(m), p) for m, p in zip(*mixed.attacks, strict=True)),
-        pick="given" if given else pick,
+        pick="plan" if is_own else "given" if given else pick,
         worst_attack=worst,
         notes=tuple(notes),
     )

@@ -101,7 +101,7 @@ def route(
 
     number, names = network.position, [node.id for node in network.nodes]
     graph = _graph(len(names), tuple((number(x.source), number(x.target)) for x in network.links))
-    free = [link.capacity_mbps for link in network.links for _ in range(2)]
+    free = [mbps for link in network.links for mbps in link.capacities_mbps]
     times = [rule_ms if node.rule_ms is None else node.rule_ms for node in network.nodes]
     problem = Problem(graph, (), times, free, [0] * graph.size, max_hops, shared_capacity)
     requests = [_request(network, problem, free, *pair) for pair in everything]

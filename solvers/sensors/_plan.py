@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from netmodel import InputError, Network, Sensing, SensorPoint
+from netmodel import InputError, Network, Plan, Sensing, SensorPoint
 from netmodel.shared import Graph, as_network, some, unknown
 from solvers._arcs import Arcs
 from solvers._geometry import Flags, Floats, check_size, flags, totals
@@ -37,6 +37,7 @@ def plan_sensors(
     curve_limit_s: float | None = None,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Sensing:
     """Leave the least flood unseen with `count` sensors, or reach `quality` with the fewest.
 
@@ -75,6 +76,7 @@ def plan_sensors(
         raise InputError(f"a node cannot be both a source and a target: {some(both)}")
     risks = _risks(network, risk, notes) * ~guarded if sources is None else np.zeros(arcs.size)
     allowed = flags(network, sites) & (at_endpoints | ~(guarded | hostile))
+    allowed &= flags(network, plan.switches if plan else None)
     problem = _problem(arcs, guarded, hostile, risks, allowed)
     floods = Floods(problem)
     unprotected = max(problem.uncontrolled(()))

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from netmodel import BudgetPoint, Controller, InputError, Network, Upgrade
+from netmodel import BudgetPoint, Controller, InputError, Network, Plan, Upgrade
 from netmodel.shared import Graph, as_network, quantity, some, unknown
 from solvers._backups import Domains
 from solvers._geometry import check_size, distances_km, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
-from solvers.upgrade._flows import flows_by_degree
+from solvers.upgrade._flows import flows_by_degree, flows_by_demand
 from solvers.upgrade._problem import SLACK, Answer, Problem
 from solvers.upgrade._published import exact, map_first, weight_first
 from solvers.upgrade._two_stage import two_stage
@@ -37,13 +37,14 @@ def plan_upgrade(
     method: str = "two-stage",
     switch_cost: float = 4.0,
     controller_capacity: float = 50.0,
-    flows: Mapping[str, float] | None = None,
+    flows: Mapping[str, float] | str | None = None,
     keep: Iterable[str] = (),
     sweep: Iterable[float | str] = (),
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     sweep_limit_s: float | None = None,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    plan: Plan | None = None,
 ) -> Upgrade:
     """Control the most flows that `budget` allows, then with the least distance to controllers.
 
@@ -71,8 +72,10 @@ def plan_upgrade(
     check_at_least("the controller capacity", controller_capacity, 1e-6)
     names, whole_cost = [node.id for node in network.nodes], switch_cost * len(network.nodes)
     budgets = sorted({_money(point, whole_cost) for point in sweep})
-    kept = flags(network, keep)
     distance_km, notes = distances_km(network)
+    if guards := plan.protect.switches if plan and plan.protect else ():
+        notes.append(f"the {len(guards)} switches of the protect section are upgraded in any case")
+    kept = flags(network, (*keep, *guards))
     counts = _counts(network, flows, notes)
     problem = Problem(
         counts, distance_km, _money(budget, whole_cost), switch_cost, controller_capacity, kept
@@ -85,15 +88,15 @@ def plan_upgrade(
     solve = partial(_solve, names=names, method=method, solver=solver)
     points = []
     with watch.stopping_on_ctrl_c():
-        plan = solve(problem, watch=watch)
+        best = solve(problem, watch=watch)
         for amount, part in watch.spread(budgets, time_limit_s, sweep_limit_s):
             with suppress(Infeasible):
                 is_done = math.isclose(amount, problem.budget)
-                found = plan if is_done else solve(replace(problem, budget=amount), watch=part)
+                found = best if is_done else solve(replace(problem, budget=amount), watch=part)
                 points.append(_point(found))
     if problem.budget < switch_cost + 1:
         notes.append(f"a switch and its controller cost {switch_cost + 1:g}, more than the budget")
-    return replace(plan, sweep=tuple(points), notes=tuple(notes))
+    return replace(best, sweep=tuple(points), notes=tuple(notes))
 
 
 def _point(plan: Upgrade) -> BudgetPoint:
@@ -112,8 +115,19 @@ def _money(budget: float | str, whole_cost: float) -> float:
     return round(amount * whole_cost / 100, 9) if text.endswith("%") else amount
 
 
-def _counts(network: Network, flows: Mapping[str, float] | None, notes: list[str]) -> np.ndarray:
-    given = flows_by_degree(network) if flows is None else flows
+def _counts(
+    network: Network, flows: Mapping[str, float] | str | None, notes: list[str]
+) -> np.ndarray:
+    given: Mapping[str, float]
+    if flows is None or flows == "degree":
+        given = flows_by_degree(network)
+    elif flows == "demands":
+        notes.append("a switch's flows are the demands whose shortest path passes it")
+        given = flows_by_demand(network)
+    elif isinstance(flows, str):
+        raise InputError(unknown("way to count flows", flows, ("degree", "demands")))
+    else:
+        given = flows
     counts = np.zeros(len(network.nodes))
     for name, count in given.items():
         check_at_least(f'the flows of "{name}"', count)
