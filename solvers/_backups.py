@@ -1,5 +1,6 @@
 """Backup controllers for any placement, and what becomes of the switches when controllers fail."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ _SLACK = 1e-6
 class Domains:
     """`masters` gives each switch's site, and `room` the most load that each site takes.
 
-    `load` and `distance` are by node.
+    `load` and `distance` are by node. A site at an infinite distance is out of a switch's reach.
     """
 
     masters: Mapping[int, int]
@@ -27,7 +28,7 @@ class Domains:
 
     @cached_property
     def backups(self) -> dict[int, list[int]]:
-        """All other controllers: those of another type first, and each group by distance.
+        """All other controllers in reach: those of another type first, each group by distance.
 
         The very first is the nearest of its group with room, should the switch's master fail alone.
         """
@@ -37,7 +38,9 @@ class Domains:
             kin = {site: self.types.get(site) == self.types.get(master) for site in self.room}
             others = [site for site in self.room if site != master]
             for switch in self._heaviest_first({master}):
-                order = sorted(others, key=lambda site: (kin[site], self.distance[switch, site]))
+                away = self.distance[switch].tolist()
+                in_reach = (site for site in others if away[site] < math.inf)
+                order = sorted(in_reach, key=lambda site: (kin[site], away[site]))
                 group = [site for site in order if kin[site] == kin[order[0]]]
                 if (first := self._take(switch, group, spare)) is not None:
                     order.insert(0, order.pop(order.index(first)))
