@@ -18,7 +18,7 @@ from netmodel._sections.protect import CountPoint, Protection
 from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import MixedAttack, MixedPlacement, Robustness, WorstAttack
 from netmodel._sections.sensors import Sensing, SensorPoint
-from netmodel._sections.upgrade import BudgetPoint, Upgrade
+from netmodel._sections.upgrade import BudgetPoint, Upgrade, UpgradeStage
 from netmodel._services import Chain, Function, Services
 from netmodel._services_file import load_services
 
@@ -54,6 +54,7 @@ __all__ = [
     "Solved",
     "Step",
     "Upgrade",
+    "UpgradeStage",
     "WorstAttack",
     "load_controller_types",
     "load_flow_weights",

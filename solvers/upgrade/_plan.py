@@ -167,4 +167,5 @@ def _solve(problem: Problem, names: list[str], method: str, watch: Watch, solver
         cost=problem.cost(sites),
         switch_cost=problem.switch_cost,
         controller_capacity=problem.capacity,
+        switch_flows=dict(zip(names, problem.flows.tolist(), strict=True)),
     )
