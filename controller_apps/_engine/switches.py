@@ -113,6 +113,8 @@ class Switches:
             controller.recovery.notice(flow.selector)
             if entry:
                 controller.recovery.notice(entry)
+        # A legacy host's flow that ends at its gateway has no link whose loss would break it.
+        flows.review(self._flows_from(switch))
         controller.writer.installer.meters.forget(switch)
         self._standing.forget(switch)
         for place in self._forget_tables(switch):

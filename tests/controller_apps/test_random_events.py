@@ -13,3 +13,7 @@ def test_every_connected_pair_is_served_and_no_rule_is_left():
         played += episode.played
     wanted = {"congestion", "bridge_cable_down", "bond_leg_down", "new_plan", "controller_restart"}
     assert wanted <= played.keys()
+
+
+def test_a_gateway_dies_with_a_flow_that_ends_at_it():
+    Episode(10).play(100)
