@@ -47,6 +47,7 @@ class Outcome:
     seconds: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
     faults: list[str] = field(default_factory=list)
     duplicates: int = 0
+    unattended_duplicates: int = 0  # from a bridge that came while a controller was paused
     megabytes: list[float] = field(default_factory=list)
     log: str = ""
 
@@ -199,8 +200,12 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
     traffic = Traffic([(bed.hosts[a], bed.hosts[b]) for a, b in pairs], 0.1)
     traces = dict(zip(pairs, traffic.traces, strict=True))
     seen = Counter[Pair]()  # the duplicates that have been told
+    is_unattended = False
 
     def play(kind: str, subject: str, action: Callable[[], object]) -> None:
+        nonlocal is_unattended
+        is_paused = any(process.paused for process in bed.controller.sites.values())
+        is_unattended = is_paused and (is_unattended or kind == "bridge")
         action()
         now, partitions = time.time(), nx.connected_components(bed.graph())
         # A bond that spans two partitions loses half of what it sends, and is reached from one.
@@ -215,7 +220,9 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
             outcome.faults += _rules_of(bed, silent()[:1])
         outcome.seconds[kind].append(time.time() - now)
         twice = [f"{a} > {b}" for (a, b), x in traces.items() if x.duplicates > seen[a, b]]
-        seen.update({pair: x.duplicates - seen[pair] for pair, x in traces.items()})
+        new = Counter({pair: x.duplicates - seen[pair] for pair, x in traces.items()})
+        seen.update(new)
+        outcome.unattended_duplicates += new.total() * is_unattended
         clock = time.strftime("%X", time.localtime(now))
         notify(f"{clock} {kind} {subject}" + f"; twice: {', '.join(twice)}" * bool(twice))
         if pid := next(iter(bed.controller.sites.values())).pid:
@@ -235,6 +242,7 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
         settle(_bad_rules)
     settle(_left_rules)  # now that they are idle, the flows must leave nothing behind
     outcome.duplicates = sum(trace.duplicates for trace in traffic.traces)
+    outcome.duplicates -= outcome.unattended_duplicates
     outcome.log = bed.controller.log
     outcome.faults += ["a controller logged a traceback"] * ("Traceback" in outcome.log)
     return outcome
@@ -278,6 +286,10 @@ def main() -> None:
             (kind, len(seconds), round(median(seconds), 1), round(max(seconds), 1))
             for kind, seconds in sorted(outcome.seconds.items())
         ),
+    )
+    print(
+        f"{outcome.unattended_duplicates} probes arrived twice through a bridge that took a "
+        "switch's place while a controller was paused, and so could not withdraw its rules"
     )
     memory = outcome.megabytes
     half_way = memory[len(memory) // 2]

@@ -58,6 +58,7 @@ class Controller:
         )
         self.differences = Differences(context, view, intents)
         view.hosts.on_port = self._admit
+        self.discovery.has_hosts = view.hosts.uses
         services.bonds.is_used, services.bonds.is_local = self.presence.sends_by, tables.is_local
         flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
         self.orders.listeners.append(self._ordered)

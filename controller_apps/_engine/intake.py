@@ -26,6 +26,7 @@ from controller_apps._view.discovery import Discovery, Role
 from controller_apps._view.view import View
 
 _MAX_EARLY_FRAMES = 256
+_FRESH_S = 1.0
 
 
 class Takers(NamedTuple):
@@ -47,13 +48,18 @@ class Intake:
         self._discovery, self._presence, services, self._flows, self._transit = takers
         self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
         self._bonds, self._undeliverable = services.bonds, services.undeliverable
-        self._early: dict[Port, deque[Frame]] = {}
+        self._early: dict[Port, deque[tuple[Frame, float]]] = {}
 
     def end_probation(self, port: Port, role: Role) -> None:
-        """The frames that waited there count only if the port turns out to serve hosts."""
+        """The frames that waited there count only if the port turns out to serve hosts.
+
+        An old one moves no host: it may have been the last to cross a link that is now dead.
+        """
         early = self._early.pop(port, ())
-        for frame in early if role is Role.EDGE else ():
-            self._from_host(port, frame)
+        for frame, heard_at in early if role is Role.EDGE else ():
+            is_elsewhere = port not in (self._hosts.ports(frame.source) or [port])
+            if not is_elsewhere or self._context.now < heard_at + _FRESH_S:
+                self._from_host(port, frame)
 
     def hand_over(self, switch: int) -> None:
         """Drop the frames that wait there: only its master may start their flows.
@@ -95,7 +101,7 @@ class Intake:
             case Role.PROBATION:
                 early = self._early.setdefault(port, deque())
                 if len(early) < _MAX_EARLY_FRAMES:
-                    early.append(frame)
+                    early.append((frame, self._context.now))
 
     def referred(self, port: Port, data: bytes) -> None:
         """A packet-in at another controller's switch. It is never passed on again."""

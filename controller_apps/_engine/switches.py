@@ -108,11 +108,8 @@ class Switches:
             x for x in self._flows_from(switch) if x.selector.source not in controller.hosts.legacy
         )
         for flow in dict.fromkeys((*own, *flows.stranded_by(switch))):
-            entry = controller.writer.installer.program(flow.selector).entry
             flows.release(flow)
-            controller.recovery.notice(flow.selector)
-            if entry:
-                controller.recovery.notice(entry)
+        controller.recovery.sweep()  # also for the old entries of flows that were changing
         # A legacy host's flow that ends at its gateway has no link whose loss would break it.
         flows.review(self._flows_from(switch))
         controller.writer.installer.meters.forget(switch)

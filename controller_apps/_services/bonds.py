@@ -105,8 +105,11 @@ class Bonds:
                 del self._bonds[mac]
                 continue
             self._polls.set(mac, self._context.now + _POLL_S)
+            left = tuple(filter(self._view.topology.is_edge, ports))
             if self.is_local(ports[0].switch):
                 self._poll(mac, self._bonds[mac], ports)
+            elif left and ports[0] not in left and self.is_local(left[0].switch):
+                self.follow(mac, left)  # the main port's switch is gone, so nobody polls
             else:
                 self._bonds[mac].silence.clear()
 

@@ -8,7 +8,7 @@ In a cluster a master probes its own ports and mirrors the rest. A probe for ano
 is sent back by a rule there, so a border link is watched even while that master is dead.
 """
 
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import count
@@ -131,6 +131,7 @@ class Discovery:
         self.port_macs: set[str] = set()
         self._reserved: Container[Port] = ()
         self.expects_legacy = False
+        self.has_hosts: Callable[[Port], bool] = lambda _: True
 
     def role(self, port: Port) -> Role:
         return self._ports[port].role if port in self._ports else Role.DOWN
@@ -361,6 +362,9 @@ class Discovery:
                 return
             if verdict is Verdict.MISSED or state.role is Role.PROBATION:
                 pulse.miss(now)
+        if state.serves_hosts and not self.has_hosts(port):
+            state.serves_hosts = False  # they may only have been frames on a link yet to be found
+            self.changed.add(port.switch)
         if state.role is Role.PROBATION and self._has_no_link(port, retry_s):
             self._assign(port, Role.EDGE)
         elif link and port in link.heard and pulse.misses >= self._context.settings.probe_misses:
@@ -372,7 +376,7 @@ class Discovery:
         if far := self._echoer(port):
             frame = readdressed(frame, CONTROLLER_MAC, echo_mac(far))
         self._context.commands.append(SendFrame(port.switch, (port.number,), frame, pulse.queue))
-        if state.role in _UNLINKED and not far:
+        if self._may_be_bridged(port) and not far:
             frame = self._bridges.probe(port, serial)
             self._context.commands.append(
                 SendFrame(port.switch, (port.number,), frame, pulse.queue)
@@ -392,6 +396,16 @@ class Discovery:
         else:
             wait_s = _EDGE_INTERVAL_S if state.role is Role.EDGE else self._interval_s
             self._probes.set(port, now + wait_s)
+
+    def _may_be_bridged(self, port: Port) -> bool:
+        """A link's port counts if it has carrier although its far end is gone.
+
+        It has then been recabled, and its master of that time may have missed the bounce.
+        """
+        if self.role(port) is not Role.LINK:
+            return self.role(port) in _UNLINKED
+        link = self._topology.cables.get(port)
+        return link is not None and self.role(link.far_end(port)) is Role.DOWN
 
     def _has_become_a_switch(self, port: Port, sender: Port) -> bool:
         """The bridge behind a port may have been a switch that had no controller yet."""
@@ -416,7 +430,7 @@ class Discovery:
                 if self._referrals.allow(port, self._context.now):
                     self._context.peers.refer(sender.switch, port, frame)
                 return
-        if self.role(sender) not in _UNLINKED or not self._ports[sender].pulse.awaits(serial):
+        if not self._may_be_bridged(sender) or not self._ports[sender].pulse.awaits(serial):
             return
         # As for a link: two hosts could pass each other our probes, and so attract others' traffic.
         settled = (self._ports.get(end) for end in (port, sender))

@@ -81,6 +81,9 @@ class Hosts:
     def also_on(self, port: Port) -> list[str]:
         return sorted(self._by_other_port.get(port, ()))
 
+    def uses(self, port: Port) -> bool:
+        return port in self._by_port or port in self._by_other_port
+
     def is_standby(self, port: Port) -> bool:
         """Whether all its hosts are sent to by other ports."""
         return port in self._by_other_port and port not in self._by_port

@@ -8,6 +8,7 @@ import pytest
 from controller_apps._core import messages as m
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_cluster import FakeCluster
+from tests.controller_apps.fake_legacy import Bridge
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.fake_packets import BROADCAST, frame, octets, rewritten
 from tests.controller_apps.fake_switch import Switch
@@ -180,3 +181,15 @@ def test_a_link_that_comes_back_is_not_taken_for_a_segment(trouble):
         net.mend(cable)
     net.run(2)
     assert (len(net.known_links()), net.controller.view.segments.legacy) == (3, set())
+
+
+@pytest.mark.parametrize("kind", [FakeNetwork, FakeCluster])
+def test_a_bridge_in_a_switchs_place_is_found_although_no_port_was_seen_to_bounce(kind):
+    net = kind(ring(3))
+    net.switch_down(2)
+    net.bridges[2] = net.nodes[2] = Bridge(2, net.switches.pop(2).ports, says_hello=False)
+    net.run(6)
+    for host in net.hosts.values():
+        host.announce()
+    net.run(1)
+    assert_all_pairs_talk(net)

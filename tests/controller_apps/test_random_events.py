@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import pytest
+
 from tests.controller_apps.chaos import Episode
 
 
@@ -15,5 +17,15 @@ def test_every_connected_pair_is_served_and_no_rule_is_left():
     assert wanted <= played.keys()
 
 
-def test_a_gateway_dies_with_a_flow_that_ends_at_it():
-    Episode(10).play(100)
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(10, id="a gateway dies with a flow that ends at it"),
+        pytest.param(257, id="the last frames over a dead link move no host"),
+        pytest.param(272, id="a switch dies while a flow sheds its labels"),
+        pytest.param(369, id="a link that was taken for two host ports is found"),
+        pytest.param(509, id="a bond loses its main switch in a cluster"),
+    ],
+)
+def test_a_hard_case(seed):
+    Episode(seed).play(100)
