@@ -94,7 +94,7 @@ def _above_bound(network: Network, batches: _Batches, results: _Results) -> tupl
 
 def _failures(network: Network, runs: int, arrivals: int) -> list[float]:
     """The saving at each share of failed links."""
-    totals: dict[tuple[str, int], list[float]] = {}
+    totals: dict[tuple[str, float], list[float]] = {}
     for s in simulate(
         network, methods=_QUICK, experiments=["failures"], runs=runs, arrivals=arrivals
     ):

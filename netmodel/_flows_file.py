@@ -1,6 +1,8 @@
 """Flows or demands from a file: a CSV list or matrix, SNDlib or REPETITA."""
 
 import os
+import re
+from difflib import get_close_matches
 from pathlib import Path
 
 from netmodel._errors import InputError
@@ -8,7 +10,7 @@ from netmodel._formats import detect, repetita, sndlib
 from netmodel._match_columns import match_columns, read_match
 from netmodel._names import Names
 from netmodel._network import DEFAULT_RATE_MBPS, Flow, Network, rate_note
-from netmodel._quantities import PLAIN, SPEED, looks_numeric
+from netmodel._quantities import PLAIN, SPEED, Kind, looks_numeric
 from netmodel._table import HEADER_WITHIN, SOURCE, TARGET, Column, Row, Table, read_table
 from netmodel._text import read_source
 
@@ -17,6 +19,9 @@ _RATE = Column(
 )
 _WEIGHT = Column("weight", "weight", PLAIN)
 _NO_DEMAND = ("", "-", "x", "\u2013", "\u2014")
+_NO_LIMIT = ("", "-", "*", "any", "none", "unlimited", "\u2013", "\u2014")
+_HOP_TITLES = "max(imum)?(numberof)?hop(s|count)?|hops?(limit|max)|maxpathlength"
+_HOPS = Kind("a whole number", {"hop": 1, "hops": 1})
 
 _Read = tuple[list[Flow], list[str]]
 
@@ -64,16 +69,42 @@ def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:
 def _list(table: Table, names: Names) -> _Read:
     flows, defaults = [], 0
     positions, notes = match_columns(table)
+    hops_at = _hop_column(table, notes)
     for row in table.rows:
         with table.source.at(row.line):
             table.check(row)
             source, target = (names.find(table.text(row, end)) for end in (SOURCE, TARGET))
             rate_mbps = table.number(row, _RATE, "rate")
-            match = read_match(row, positions)
+            match, max_hops = read_match(row, positions), _hop_limit(table, row, hops_at)
         defaults += rate_mbps is None
         rate_mbps = DEFAULT_RATE_MBPS if rate_mbps is None else rate_mbps
-        flows.append(Flow(source, target, rate_mbps, match))
+        flows.append(Flow(source, target, rate_mbps, match, max_hops))
     return flows, [*notes, rate_note(defaults)] if defaults else notes
+
+
+def _hop_column(table: Table, notes: list[str]) -> int | None:
+    """Only a heading names it. One that merely looks alike may be the user's own, and is noted."""
+    if not table.header:
+        return None
+    found = []
+    for position, heading in enumerate(table.header.cells):
+        title = re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", heading.casefold()))
+        if re.fullmatch(_HOP_TITLES, title):
+            found.append(position)
+        elif get_close_matches(title, ("maxhops", "hoplimit", "hops"), cutoff=0.8):
+            notes.append(f'the column "{heading}" is ignored; to limit hops, head it max_hops')
+    if len(found) > 1:
+        raise table.source.error(table.header.line, 'the column "max_hops" is given twice')
+    return found[0] if found else None
+
+
+def _hop_limit(table: Table, row: Row, position: int | None) -> int | None:
+    cell = row.cells[position] if position is not None and position < len(row.cells) else ""
+    if cell.casefold() in _NO_LIMIT:
+        return None
+    if not (hops := table.quantity(cell, "hop limit", _HOPS)).is_integer():
+        raise InputError(f'the hop limit should be a whole number, 0 or more, not "{cell}"')
+    return int(hops)
 
 
 def _matrix(table: Table, names: Names) -> _Read | None:

@@ -59,12 +59,16 @@ class Link:
 
 @dataclass(frozen=True)
 class Flow:
-    """One-way traffic between two nodes: all of it, or the packets that `match` names."""
+    """One-way traffic between two nodes: all of it, or the packets that `match` names.
+
+    `max_hops` is the most links on its path. Without one, the limit of its batch holds.
+    """
 
     source: str
     target: str
     rate_mbps: float = DEFAULT_RATE_MBPS
     match: Match | None = None
+    max_hops: int | None = None
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ class _Demand(Schema):
     target: Name
     rate_mbps: Rate = DEFAULT_RATE_MBPS
     match: MatchField = None
+    max_hops: Annotated[int, Field(ge=0)] | None = None
 
 
 class _NetworkFile(Schema):

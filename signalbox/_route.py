@@ -25,7 +25,9 @@ def route(
     ] = None,
     method: Annotated[str, typer.Option(help=", ".join(routing.METHODS))] = "balanced",
     rule_ms: options.RuleMs = 250,
-    max_hops: options.MaxHops = 15,
+    max_hops: Annotated[
+        int, typer.Option(help="The most links on a path, for flows without a max_hops.")
+    ] = 15,
     current: Annotated[
         Path | None, typer.Option(help="The routes now installed: an earlier run's --json.")
     ] = None,
@@ -33,7 +35,9 @@ def route(
     shared_capacity: options.Shared = False,
     capacity_mbps: options.Capacity = None,
     candidates: options.Candidates = 25,
-    time_limit: options.TimeLimit = 60,
+    time_limit: Annotated[
+        float, typer.Option(help="Seconds; then the best routing so far is returned.")
+    ] = 60,
     solver: options.Solver = "HiGHS",
     seed: options.Seed = 0,
     encoding: options.Encoding = None,
@@ -70,13 +74,14 @@ def route(
 
 def _print_routing(flows: Sequence[Flow], result: routing.Routing, method: str) -> None:
     print_table(
-        ("source", "target", "match", "Mbit/s", "path"),
+        ("source", "target", "match", "Mbit/s", "max hops", "path"),
         (
             (
                 flow.source,
                 flow.target,
                 flow.match,
                 flow.rate_mbps,
+                flow.max_hops,
                 " > ".join(path) if path else f"refused: {why}",
             )
             for flow, path, why in zip(flows, result.paths, result.refusals, strict=True)

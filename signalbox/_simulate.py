@@ -3,8 +3,8 @@
 import csv
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from statistics import fmean
 from typing import Annotated, Any
 
 import typer
@@ -12,11 +12,13 @@ import typer
 from netmodel import InputError
 from netmodel.shared import check_writable
 from signalbox import _options as options
-from signalbox._output import print_json, print_table, progress, remark
+from signalbox._output import print_json, progress, remark
+from signalbox._simulate_summary import by_step, print_shares, print_summary, summarise
 from solvers import routing
 from solvers.routing.shared import EXPERIMENTS, USUAL_METHODS
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_FINEST_STEP = Decimal("0.01")
 
 
 def simulate(
@@ -33,6 +35,14 @@ def simulate(
     arrivals: Annotated[int, typer.Option(help="New flows in each batch.")] = 40,
     departures: Annotated[int, typer.Option(help="Flows that leave before each round.")] = 10,
     standing: Annotated[int, typer.Option(help="Flows in place when links fail.")] = 200,
+    failed: Annotated[
+        str | None,
+        typer.Option(help="Shares of links to fail: 1%,5%, or FROM:TO:STEP. Default: 1%:10%:1%."),
+    ] = None,
+    keep_candidates: Annotated[
+        bool,
+        typer.Option("--keep-candidates", help="Compute no new candidate paths after a failure."),
+    ] = False,
     endpoints: Annotated[str, typer.Option(help="Pattern for the nodes that have hosts.")] = "*",
     rule_ms: options.RuleMs = 250,
     max_hops: options.MaxHops = 15,
@@ -48,7 +58,7 @@ def simulate(
     plot: Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf.")] = None,
     json: options.Json = False,
 ) -> None:
-    """Compare the methods as flows come and go, and as 1% to 10% of links fail."""
+    """Compare the methods as flows come and go, and as a share of the links fails."""
     network = options.read_network(spec, capacity_mbps, encoding=encoding)
     if plot and plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"{plot}: a plot's name should end in {', '.join(_PLOT_FORMATS)}")
@@ -64,6 +74,8 @@ def simulate(
             arrivals=arrivals,
             departures=departures,
             standing=standing,
+            failed_percents=_percents("1:10" if failed is None else failed),
+            keep_candidates=keep_candidates,
             endpoints=endpoints,
             seed=seed,
             rule_ms=rule_ms,
@@ -75,11 +87,13 @@ def simulate(
             solver=solver,
         )
     )
-    rows = [{**asdict(sample), "total_ms": sample.total_ms} for sample in samples]
+    rows = list(map(_row, samples))
     if json:
-        print_json({"summary": summarise(samples), "samples": rows})
+        print_json({"summary": summarise(samples), "steps": by_step(samples), "samples": rows})
     else:
         print_summary(samples)
+        if failed:
+            print_shares(samples)
     try:
         if csv_file and rows:
             _write_csv(csv_file, rows)
@@ -98,60 +112,45 @@ def _names(given: list[str] | None) -> list[str]:
     return list(dict.fromkeys(name.strip() for text in given or () for name in text.split(",")))
 
 
+def _percents(text: str) -> list[float]:
+    """Numbers and ranges, with commas between them. A range's step is 1 unless it is given."""
+    percents = []
+    for item in text.split(","):
+        try:
+            first, *rest = (Decimal(x.strip().removesuffix("%")) for x in item.split(":"))
+            last, step = [*rest, Decimal(1)][:2] if rest else (first, Decimal(1))
+            sound = len(rest) <= 2 and 0 <= first <= last <= 100 and _FINEST_STEP <= step <= 100
+        except InvalidOperation:
+            sound = False
+        if not sound:
+            raise InputError(
+                "--failed should list shares from 0% to 100%, such as 1%,5% or FROM:TO:STEP, "
+                f'not "{item.strip()}"'
+            )
+        percents += [first + n * step for n in range(int((last - first) / step) + 1)]
+    return [int(x) if x == int(x) else float(x) for x in dict.fromkeys(percents)]
+
+
+def _row(sample: routing.Sample) -> dict[str, Any]:
+    """Columns that came later stand last, so that each of the others keeps its place."""
+    row = asdict(sample)
+    del row["paths_by_hops"]
+    later = {key: row.pop(key) for key in ("standing", "broken")}
+    return {**row, "total_ms": sample.total_ms, **later, "loss": sample.loss}
+
+
 def _collect(source: Iterable[routing.Sample]) -> tuple[list[routing.Sample], bool]:
     """Gather the samples, and say whether that is all of them: Ctrl-C keeps those so far."""
-    samples, report = [], progress()
+    samples, report, shown = [], progress(), ""
     try:
         for sample in source:
             samples.append(sample)
-            if sample.step == 1:
-                report(f"{sample.experiment}, run {sample.run}: {sample.method}")
+            if (text := f"{sample.experiment}, run {sample.run}: {sample.method}") != shown:
+                report(shown := text)
     except KeyboardInterrupt:
         remark("interrupted; these are the results so far")
         return samples, False
     return samples, True
-
-
-def summarise(samples: Sequence[routing.Sample]) -> list[dict[str, Any]]:
-    """Means for each experiment and method. `saving` is the share of `shortest`'s total time."""
-    groups: dict[tuple[str, str], list[routing.Sample]] = {}
-    for sample in samples:
-        groups.setdefault((sample.experiment, sample.method), []).append(sample)
-    rows = []
-    for (experiment, method), group in groups.items():
-        figures = ("compute_ms", "update_ms", "total_ms", "mean_hops")
-        means = {name: fmean(getattr(sample, name) for sample in group) for name in figures}
-        baseline = groups.get((experiment, "shortest"), ())
-        baseline_ms = fmean(s.total_ms for s in baseline) if len(baseline) == len(group) else 0
-        rows.append(
-            {
-                "experiment": experiment,
-                "method": method,
-                **means,
-                "refused": sum(s.refused for s in group) / max(1, sum(s.flows for s in group)),
-                "saving": 1 - means["total_ms"] / baseline_ms if baseline_ms else None,
-            }
-        )
-    return rows
-
-
-def print_summary(samples: Sequence[routing.Sample]) -> None:
-    rows = summarise(samples)
-    for experiment in EXPERIMENTS:
-        print_table(
-            (experiment, "compute ms", "update ms", "total ms", "saved %", "hops", "refused %"),
-            (
-                (
-                    row["method"],
-                    *(round(row[name]) for name in ("compute_ms", "update_ms", "total_ms")),
-                    None if row["saving"] is None else round(100 * row["saving"]),
-                    round(row["mean_hops"], 1),
-                    round(100 * row["refused"], 1),
-                )
-                for row in rows
-                if row["experiment"] == experiment
-            ),
-        )
 
 
 def _write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:

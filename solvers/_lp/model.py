@@ -68,13 +68,14 @@ class Model:
         if self._warm:
             self._warm.fix(variable, value)
 
-    def full(self, watch: Watch) -> bool:
+    def full(self, watch: Watch, *, later: int = 0) -> bool:
         """Whether to stop building: the model is too large for the time left, or for 2 GB.
 
         It is cheap enough for a builder's loop. Once it has said yes, `solve` finds nothing, so a
-        model that was left half built is never taken for the whole.
+        model that was left half built is never taken for the whole. `later` counts the factors that
+        the builder has gathered but not yet added.
         """
-        self._abandoned = self._hopeless(watch)
+        self._abandoned = self._hopeless(watch, later)
         return self._abandoned
 
     def solve(
@@ -104,8 +105,8 @@ class Model:
         self._warm = None if program.integers else loaded
         return loaded.solve(watch, ones, on_progress)
 
-    def _hopeless(self, watch: Watch) -> bool:
-        size = self._program.size
+    def _hopeless(self, watch: Watch, later: int = 0) -> bool:
+        size = self._program.size + later
         needed_s = 0.0 if self._warm else size * _SECONDS_PER_UNIT
         return self._abandoned or size > MAX_SIZE or watch.seconds_left <= needed_s
 

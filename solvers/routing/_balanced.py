@@ -11,6 +11,7 @@ import random
 
 from solvers.routing._evaluate import forced_bound_ms, is_hopeless, rank
 from solvers.routing._graph import Path
+from solvers.routing._overtime import Overtime
 from solvers.routing._problem import TOLERANCE_MBPS, Answer, Options, Problem
 from solvers.routing._search import cheapest, fewest_hops
 from solvers.routing._sequential import shortest
@@ -38,20 +39,20 @@ def balanced(problem: Problem, options: Options) -> Answer:
     """Never refuses more flows than `shortest`. Moves a working flow only to admit another."""
     if max(problem.rule_ms, default=0) < _WORTH_IT_MS and not any(r.path for r in problem.requests):
         return shortest(problem, options)
-    batch = _Batch(problem)
+    batch = _Batch(problem, options)
     batch.place_all()
-    batch.improve(options)
+    batch.improve()
     refused = (r for r, path in zip(problem.requests, batch.paths, strict=True) if path is None)
-    if all(is_hopeless(problem, request) for request in refused):
+    if all(options.late or is_hopeless(problem, request) for request in refused):
         return Answer(batch.paths)
     # Detours use up capacity, so where flows are refused the baseline may admit more.
     baseline = shortest(problem, options).paths
     return Answer(min((batch.paths, baseline), key=lambda paths: rank(problem, paths)))
 
 
-def shorten(problem: Problem, paths: list[Path | None]) -> list[Path | None]:
+def shorten(problem: Problem, options: Options, paths: list[Path | None]) -> list[Path | None]:
     """Step 4 alone, for another method's paths."""
-    batch = _Batch(problem)
+    batch = _Batch(problem, options)
     for flow, path in enumerate(paths):
         if path is None:
             batch.refuse(flow)
@@ -61,10 +62,11 @@ def shorten(problem: Problem, paths: list[Path | None]) -> list[Path | None]:
 
 
 class _Batch:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, options: Options) -> None:
         size = problem.graph.size
         self.paths, self._free = problem.start()
         self._problem = problem
+        self._options = options
         self._load = list(problem.backlog)
         self._movable: list[set[int]] = [set() for _ in range(size)]
         self._contested = [0] * size
@@ -79,8 +81,14 @@ class _Batch:
 
     def place_all(self) -> None:
         working = [flow for flow, path in enumerate(self.paths) if path is not None]
+        overtime = Overtime(self._problem)
         for flow in [flow for flow, path in enumerate(self.paths) if path is None]:
-            if not self._place(flow) and not (working and self._make_room(flow, working)):
+            if self._options.late:
+                if (path := overtime.path(self._problem.requests[flow], self._free)) is None:
+                    self.refuse(flow)
+                else:
+                    self._book(flow, path)
+            elif not self._place(flow) and not (working and self._make_room(flow, working)):
                 self.refuse(flow)
 
     def refuse(self, flow: int) -> None:
@@ -96,8 +104,8 @@ class _Batch:
                 if path is not None:
                     self._book(flow, path)
 
-    def improve(self, options: Options) -> None:
-        rng = random.Random(options.seed)
+    def improve(self) -> None:
+        rng = random.Random(self._options.seed)
         bound = forced_bound_ms(self._problem, self.paths)
         limit = self._effort_ms + _MAX_EFFORT_MS
         while (reached := self._update_ms()) > bound + _EPSILON_MS:
@@ -105,7 +113,7 @@ class _Batch:
             busiest = self._above(reached - _EPSILON_MS)
             saving = min(self._problem.rule_ms[switch] for switch in busiest)
             self._aim(reached - 2 * _EPSILON_MS)
-            if not self._meet_goal(rng, options, min(limit, self._effort_ms + saving * _STAKE)):
+            if not self._meet_goal(rng, min(limit, self._effort_ms + saving * _STAKE)):
                 self.adopt(before)
                 break
         self.shorten()
@@ -114,6 +122,8 @@ class _Batch:
         self._contested = [0] * len(self._contested)
         self._aim(self._update_ms())
         for flow, request in enumerate(self._problem.requests):
+            if self._options.late:
+                return
             path, distance = self.paths[flow], self._problem.graph.hops_to(request.target)
             if path is None or path == request.path:
                 continue
@@ -163,13 +173,13 @@ class _Batch:
         self.adopt(before)
         return False
 
-    def _meet_goal(self, rng: random.Random, options: Options, effort_ms: float) -> bool:
+    def _meet_goal(self, rng: random.Random, effort_ms: float) -> bool:
         tries = [0] * len(self.paths)
         self._contested = [0] * len(self._contested)
         over = self._above(self._goal_ms)
         while over:
             switch = rng.choice(over)
-            spent = self._effort_ms > effort_ms or options.seconds_left <= 0
+            spent = self._effort_ms > effort_ms or self._options.seconds_left <= 0
             hopeless = self._contested[switch] > _PATIENCE * self._problem.rule_ms[switch] ** 0.5
             if spent or hopeless or not self._movable[switch]:
                 return False

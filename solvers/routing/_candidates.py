@@ -6,51 +6,83 @@ choice, so we fill the list up with other paths, each avoiding the switches used
 """
 
 import math
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy.sparse import block_array, eye_array
 from scipy.sparse.csgraph import maximum_flow
 
 from solvers.routing._graph import Graph, Path
-from solvers.routing._problem import Problem, Request
+from solvers.routing._problem import Options, Problem, Request
 from solvers.routing._search import cheapest, fewest_hops
 
+_TIME_SHARE = 0.6
 
-def candidates(problem: Problem, request: Request, count: int) -> list[Path]:
-    """At most `count` paths, a shortest one first. They depend on the topology alone."""
-    key = (request.source, request.target, count, problem.max_hops)
-    if key not in problem.graph.candidates:
-        bare = Request(request.source, request.target, 0.0)
-        problem.graph.candidates[key] = _compute(problem, bare, count)
+
+def candidates(problem: Problem, request: Request, options: Options) -> list[Path]:
+    """At most `options.candidates` paths, a shortest one first. They depend on the topology alone.
+
+    Once their share of a strict time limit is spent, a new pair gets only a shortest path.
+    """
+    if options.intact:
+        return _surviving(problem, request, options, options.intact)
+    count, most_hops = options.candidates, problem.most_hops(request)
+    key = (request.source, request.target, count, most_hops)
+    if key in problem.graph.candidates:
+        return problem.graph.candidates[key]
+    found: dict[Path, None] = {}
+    bare = Request(request.source, request.target, 0.0, max_hops=most_hops)
+    for path in _compute(problem, bare, count):
+        found[path] = None
+        if len(found) == count:
+            break
+        if out_of_time(options):
+            return list(found)
+    problem.graph.candidates[key] = list(found)
     return problem.graph.candidates[key]
 
 
-def _compute(problem: Problem, request: Request, count: int) -> list[Path]:
+def out_of_time(options: Options) -> bool:
+    """Whether candidates have had their share of a strict limit."""
+    return options.strict and options.seconds_left < options.time_limit_s * (1 - _TIME_SHARE)
+
+
+def _surviving(problem: Problem, request: Request, options: Options, intact: Graph) -> list[Path]:
+    """The candidates of the intact topology that no failure has cut."""
+    before = candidates(replace(problem, graph=intact), request, replace(options, intact=None))
+    ways = (_parallels(problem.graph, intact.switches(request.source, path)) for path in before)
+    return list(dict.fromkeys(chain.from_iterable(ways)))[: options.candidates]
+
+
+def _parallels(graph: Graph, switches: list[int]) -> Iterator[Path]:
+    """Paths along these switches, if they are joined. Each of parallel links gets its turn."""
+    choices = [graph.arcs(tail, head) for tail, head in pairwise(switches)]
+    for turn in range(max(map(len, choices), default=1) if all(choices) else 0):
+        yield tuple(arcs[turn % len(arcs)] for arcs in choices)
+
+
+def _compute(problem: Problem, request: Request, count: int) -> Iterator[Path]:
+    """A path may come more than once."""
     graph, unlimited = problem.graph, [math.inf] * len(problem.graph.head)
-    first = fewest_hops(problem, request, unlimited)
-    if not first:
-        return [] if first is None else [first]
-    found: dict[Path, None] = {}
     uses = [0.0] * graph.size
 
-    def add(switches: list[int]) -> None:
-        choices = [graph.arcs(tail, head) for tail, head in pairwise(switches)]
-        for turn in range(max(map(len, choices))):  # each of parallel links gets its turn
-            found[tuple(arcs[turn % len(arcs)] for arcs in choices)] = None
+    def use(switches: list[int]) -> Iterator[Path]:
         for switch in switches[1:-1]:
             uses[switch] += 1
+        return _parallels(graph, switches)
 
-    add(graph.switches(request.source, first))
+    if (first := fewest_hops(problem, request, unlimited)) is not None:
+        yield from use(graph.switches(request.source, first))
+    if not first:
+        return
     for switches in disjoint_paths(graph, request.source, request.target):
         if len(switches) - 1 <= problem.hop_limit(request):
-            add(switches)
+            yield from use(switches)
     for _ in range(2 * count):
-        if len(found) >= count:
-            break
         if path := cheapest(problem, request, unlimited, uses)[0]:
-            add(graph.switches(request.source, path))
-    return list(found)[:count]
+            yield from use(graph.switches(request.source, path))
 
 
 def disjoint_paths(graph: Graph, source: int, target: int) -> list[list[int]]:

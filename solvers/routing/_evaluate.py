@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from itertools import chain
 
 from solvers.routing._graph import UNREACHABLE, Path
-from solvers.routing._problem import Answer, Problem, Request
+from solvers.routing._overtime import Overtime
+from solvers.routing._problem import Answer, Options, Problem, Request
 from solvers.routing._search import fewest_hops
 
 _SLACK_MBPS = 1e-6
+_NO_HURRY = Options()
+_TOO_LATE = "no path was found within the time limit"
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Solution:
     admits_most: bool
 
 
-def evaluate(problem: Problem, answer: Answer) -> Solution:
+def evaluate(problem: Problem, answer: Answer, options: Options = _NO_HURRY) -> Solution:
     """Score an answer. One that breaks a constraint is a bug, and raises `RuntimeError`."""
     pairs = list(zip(problem.requests, answer.paths, strict=True))
     free = list(problem.free_mbps)
@@ -39,14 +42,21 @@ def evaluate(problem: Problem, answer: Answer) -> Solution:
     bound_ms = max(
         forced_bound_ms(problem, answer.paths), next_possible_ms(problem, answer.lower_bound_ms)
     )
-    refused = (request for request, path in pairs if path is None)
+    refusals: list[str | None] = [None] * len(pairs)
+    overtime, hopeless = Overtime(problem), True
+    for flow, (request, path) in enumerate(pairs):
+        if path is None and overtime.allows(options):
+            refusals[flow] = _refusal(problem, request, free, options)
+            hopeless = hopeless and is_hopeless(problem, request)
+        elif path is None:
+            refusals[flow], hopeless = _TOO_LATE, False
     return Solution(
         answer.paths,
-        [_refusal(problem, request, free) if path is None else None for request, path in pairs],
+        refusals,
         changes,
         update_ms,
         update_ms if answer.proven else bound_ms,
-        answer.proven or all(is_hopeless(problem, request) for request in refused),
+        answer.proven or hopeless,
     )
 
 
@@ -116,22 +126,25 @@ def _fault(problem: Problem, request: Request, path: Path | None, free: list[flo
         return "visits a switch twice"
     if not request.avoid.isdisjoint(switches):
         return "visits a switch that it must avoid"
-    if problem.max_hops is not None and len(path) > problem.max_hops:
+    if (most := problem.most_hops(request)) is not None and len(path) > most:
         return "exceeds the hop limit"
     if any(free[arc] < -_SLACK_MBPS for arc in path):
         return "overloads a link"
     return None
 
 
-def _refusal(problem: Problem, request: Request, free: list[float]) -> str:
+def _refusal(problem: Problem, request: Request, free: list[float], options: Options) -> str:
+    most = problem.most_hops(request)
     distance = problem.graph.hops_to(request.target)[request.source]
     if distance == UNREACHABLE:
         return "its ends are not connected"
-    if problem.max_hops is not None and distance > problem.max_hops:
-        return f"its shortest path has {distance} hops, and the limit is {problem.max_hops}"
+    if most is not None and distance > most:
+        return f"its shortest path has {distance} hops, and the limit is {most}"
     if request.avoid and fewest_hops(problem, request, [math.inf] * len(free)) is None:
         return "every path crosses a switch that refuses rules"
     if fewest_hops(problem, request, free) is not None:
+        if options.late:
+            return _TOO_LATE
         return "none of the paths that this method considers has room for it"
-    within = "" if problem.max_hops is None else f" within {problem.max_hops} hops"
+    within = "" if most is None else f" within {most} hops"
     return f"no path{within} has {request.rate_mbps:g} Mbit/s free"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from netmodel import InputError
 from netmodel.shared import unknown
 from solvers.routing._balanced import balanced
-from solvers.routing._candidates import candidates
+from solvers.routing._candidates import candidates, out_of_time
 from solvers.routing._evaluate import Solution, evaluate
 from solvers.routing._optimise import exact, rounding
 from solvers.routing._problem import Answer, Options, Problem
@@ -50,8 +50,10 @@ def solve(problem: Problem, name: str, options: Options) -> tuple[Solution, floa
     """
     method = method_called(name)
     for request in problem.requests if method.restricted else ():
-        candidates(problem, request, options.candidates)
+        if out_of_time(options):
+            break
+        candidates(problem, request, options)
     started = time.perf_counter()
     answer = method.run(problem, options)
     compute_ms = (time.perf_counter() - started) * 1000
-    return evaluate(problem, answer), compute_ms
+    return evaluate(problem, answer, options), compute_ms

@@ -13,6 +13,7 @@ from solvers.routing._search import fewest_hops
 from solvers.routing._sequential import minimax, one_by_one
 
 _HOP_COST = 1e-4
+_BOUND_SHARE = 0.3
 
 
 def rounding(problem: Problem, options: Options, *, restricted: bool = False) -> Answer:
@@ -36,29 +37,34 @@ def rounding(problem: Problem, options: Options, *, restricted: bool = False) ->
             return None
         if not restricted:
             return fewest_hops(problem, request, free, rng)
-        others = candidates(problem, request, options.candidates)
+        others = candidates(problem, request, options)
         return min((p for p in others if problem.allows(request, p, free)), key=len, default=None)
 
-    paths = one_by_one(problem, choose)
+    paths = one_by_one(problem, options, choose)
     return Answer(paths, shares.bound_ms(paths) if _covers(problem, paths, restricted) else 0.0)
 
 
 def exact(problem: Problem, options: Options, *, restricted: bool = False) -> Answer:
     """Admit the most flows, then take the least time. At the deadline, the best found so far."""
     start = minimax(problem, options, restricted=True) if restricted else balanced(problem, options)
-    solution = evaluate(problem, start)
-    if solution.admits_most and relaxed_bound_ms(problem, solution) >= solution.update_ms:
-        return Answer(start.paths, proven=True)
+    if options.late:
+        return start
+    solution, relaxed_ms = evaluate(problem, start, options), 0.0
+    if solution.admits_most:
+        relaxed_ms = relaxed_bound_ms(problem, solution, options.seconds_left * _BOUND_SHARE)
+        if relaxed_ms >= solution.update_ms:
+            return Answer(start.paths, proven=True)
     shares = solve_program(problem, options, restricted=restricted, integer=True)
     paths = start.paths
     if shares.by_flow is not None:
         found = [max(own, key=own.__getitem__, default=None) for own in shares.by_flow]
         if _fits(problem, found) and rank(problem, found) < rank(problem, paths):
-            paths = found if restricted else shorten(problem, found)
+            paths = found if restricted else shorten(problem, options, found)
     if not _covers(problem, paths, restricted):
-        return Answer(paths)
+        return Answer(paths, relaxed_ms)
     bound_ms = shares.bound_ms(paths)
-    return Answer(paths, bound_ms, shares.optimal and rank(problem, paths)[1] <= bound_ms * 1.0001)
+    proven = shares.optimal and rank(problem, paths)[1] <= bound_ms * 1.0001
+    return Answer(paths, max(bound_ms, relaxed_ms), proven)
 
 
 def _covers(problem: Problem, paths: list[Path | None], restricted: bool) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from solvers._lp import DEFAULT_SOLVER
+from solvers._watch import Watch
 from solvers.routing._graph import UNREACHABLE, Graph, Path
 
 # What an installed rule does, when it is not to send the flow along an arc.
@@ -23,7 +24,8 @@ TOLERANCE_MBPS = 1e-9
 class Request:
     """A flow to route. `rules` holds what it has installed: the arc it takes at each switch.
 
-    A flow with a `path` works now. It may be moved, and is never refused.
+    A flow with a `path` works now. It may be moved, and is never refused. `max_hops` is its own
+    hop limit, which takes the place of the problem's.
     """
 
     source: int
@@ -32,14 +34,15 @@ class Request:
     rules: Mapping[int, int] = field(default_factory=dict)
     avoid: frozenset[int] = frozenset()
     path: Path | None = None
+    max_hops: int | None = None
 
 
 @dataclass(frozen=True)
 class Problem:
     """`rule_ms` and `backlog` (changes already queued) are by switch, `free_mbps` by arc.
 
-    `free_mbps` is what the flows outside this batch leave. With `max_hops` None, methods aim for
-    15 hops at most but take more where they must.
+    `free_mbps` is what the flows outside this batch leave. `max_hops` is the limit of flows without
+    their own. Where neither is set, methods aim for 15 hops at most but take more where they must.
     """
 
     graph: Graph
@@ -63,15 +66,21 @@ class Problem:
             self.book(free, request.path or (), request.rate_mbps)
         return [request.path for request in self.requests], free
 
+    def most_hops(self, request: Request) -> int | None:
+        """The limit that binds a flow, if any: 7e of the paper."""
+        return self.max_hops if request.max_hops is None else request.max_hops
+
     def hop_limit(self, request: Request) -> int:
-        if self.max_hops is not None:
-            return min(self.max_hops, self.graph.size)
+        """The length that a search aims to stay within."""
+        if (most := self.most_hops(request)) is not None:
+            return min(most, self.graph.size)
         distance = self.graph.hops_to(request.target)[request.source]
         return min(max(USUAL_MAX_HOPS, distance, len(request.path or ())), self.graph.size)
 
     def allows(self, request: Request, path: Path, free: Sequence[float]) -> bool:
+        most = self.most_hops(request)
         return (
-            (self.max_hops is None or len(path) <= self.max_hops)
+            (most is None or len(path) <= most)
             and all(free[arc] >= request.rate_mbps - TOLERANCE_MBPS for arc in path)
             and request.avoid.isdisjoint(self.graph.switches(request.source, path))
         )
@@ -105,17 +114,31 @@ class Problem:
 
 @dataclass(frozen=True)
 class Options:
-    """The time limit runs from now. At it, methods stop improving and return what they have."""
+    """The time limit runs from now. At it, methods stop improving and return what they have.
+
+    If it is `strict`, it also cuts short the search for candidates and for each flow's first path.
+    `intact` is the topology before links failed, if candidates are to be those computed then.
+    """
 
     seed: int = 0
     candidates: int = 25
     solver: str = DEFAULT_SOLVER
     time_limit_s: float = math.inf
     started: float = field(default_factory=time.monotonic)
+    strict: bool = False
+    intact: Graph | None = None
 
     @property
     def seconds_left(self) -> float:
         return self.started + self.time_limit_s - time.monotonic()
+
+    @property
+    def late(self) -> bool:
+        return self.strict and self.seconds_left <= 0
+
+    def watch(self, share: float = 1.0) -> Watch:
+        """For a share of the time that is left."""
+        return Watch(max(0.0, self.seconds_left) * share)
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solvers._lp import Model
-from solvers._watch import Watch
 from solvers.routing._candidates import candidates
 from solvers.routing._graph import Path
 from solvers.routing._problem import DELIVER, Options, Problem, Request
 from solvers.routing._search import fewest_hops
 
 _NOISE = 1e-6
+# The rest of the time is for turning the solution into paths.
+_TIME_SHARE = 0.93
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,15 @@ def solve_program(
 ) -> Shares:
     """`hop_cost`, in rules of the fastest switch, makes the shorter of two equal solutions win."""
     program = _Program(problem, integer, hop_cost)
-    columns = [
-        program.add_paths(request, options.candidates) if restricted else program.add_links(request)
-        for request in problem.requests
-    ]
+    watch, columns = options.watch(_TIME_SHARE), []
+    for request in problem.requests:
+        columns.append(
+            program.add_paths(request, options) if restricted else program.add_links(request)
+        )
+        if program.model.full(watch, later=program.pending):
+            return Shares(None, False, 0.0, 0.0)
     program.finish()
-    outcome = program.model.solve(Watch(max(options.seconds_left, 0.001)), options.solver)
+    outcome = program.model.solve(watch, options.solver)
     by_flow = None
     if (values := outcome.values) is not None:
         by_flow = [
@@ -62,6 +66,7 @@ class _Program:
 
     def __init__(self, problem: Problem, integer: bool, hop_cost: float) -> None:
         self.model = Model()
+        self.pending = 0  # about as many factors as `finish` will add
         self.unit_ms = min(filter(None, problem.rule_ms), default=1.0)
         self._problem = problem
         self._integer = integer
@@ -73,10 +78,10 @@ class _Program:
         self._certain = [0] * problem.graph.size
         self._load: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
 
-    def add_paths(self, request: Request, count: int) -> dict[Path, int]:
+    def add_paths(self, request: Request, options: Options) -> dict[Path, int]:
         problem = self._problem
         paths = [
-            *candidates(problem, request, count),
+            *candidates(problem, request, options),
             *([] if request.path is None else [request.path]),
         ]
         columns = {
@@ -142,6 +147,7 @@ class _Program:
 
     def _choice(self, request: Request, path: Path) -> int:
         x = self.model.variable(cost=self._hop_cost * len(path), upper=1, integer=self._integer)
+        self.pending += 2 * len(path)
         for arc in path:
             self._load[arc & ~1 if self._problem.shared_capacity else arc].append(
                 (x, request.rate_mbps)
@@ -181,7 +187,7 @@ def _decompose(problem: Problem, request: Request, columns: dict[Path, float]) -
     for path, value in columns.items():
         for arc in path:
             left[arc] = value
-    trickle = Request(request.source, request.target, _NOISE)
+    trickle = Request(request.source, request.target, _NOISE, max_hops=request.max_hops)
     shares, remaining = {}, columns.get((), 0.0)
     while remaining > _NOISE and (found := fewest_hops(problem, trickle, left)) is not None:
         share = shares[found] = min([remaining, *(left[arc] for arc in found)])

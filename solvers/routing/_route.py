@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
+from numbers import Integral
 from typing import Literal
 
 from netmodel import Flow, InputError, Network, Route
@@ -25,6 +26,9 @@ from solvers.routing._problem import (
     Problem,
     Request,
 )
+
+# Kept back from the time limit for each flow, to check its path and put it in names.
+_CHECK_S = 1e-4
 
 
 @dataclass(frozen=True)
@@ -70,12 +74,18 @@ def route(
     time_limit_s: float = math.inf,
     solver: str = DEFAULT_SOLVER,
     seed: int = 0,
+    intact: Network | None = None,
 ) -> Routing:
-    """Give each flow one path, within link capacity and `max_hops`, for the least update time.
+    """Give each flow one path, within link capacity and its hop limit, for the least update time.
 
     The update time is the largest `rule_ms` times rule changes of any switch (w and |F| in
     equation 3 of the paper); a node's own `rule_ms` overrides the argument. A flow that cannot be
-    routed gets None and a reason, and the others are routed all the same.
+    routed gets None and a reason, and the others are routed all the same. `max_hops` is the
+    limit of the flows that have none of their own.
+
+    The time limit covers candidate paths, the method and the bound. Flows that the method has not
+    reached by then get shortest paths, or in a very large batch are refused. If `intact` gives the
+    network before links failed, restricted methods keep to what is left of its candidate paths.
 
     `current` lists the routes that are installed. Each belongs to the first free flow with the same
     ends, or else to a flow of its own that stays. A route whose links all exist is kept, unless
@@ -95,13 +105,17 @@ def route(
         if not least <= value < math.inf:
             raise InputError(f"{name} should be {least} or more, not {value}")
     network = as_network(network)
-    options = Options(seed, candidates, check_solver(solver), time_limit_s)
+    if intact and [node.id for node in intact.nodes] != [node.id for node in network.nodes]:
+        raise InputError("the intact network should have the same nodes, in the same order")
     asked = list(flows)
+    limit_s = max(time_limit_s / 2, time_limit_s - len(asked) * _CHECK_S)
+    options = Options(seed, candidates, check_solver(solver), limit_s, strict=True)
+    options = replace(options, intact=_graph_of(intact) if intact else None)
     everything = _pair_up(network, asked, current)
 
-    number, names = network.position, [node.id for node in network.nodes]
-    graph = _graph(len(names), tuple((number(x.source), number(x.target)) for x in network.links))
-    free = [mbps for link in network.links for mbps in link.capacities_mbps]
+    names, graph = [node.id for node in network.nodes], _graph_of(network)
+    both_ways = (link.capacities_mbps for link in network.links)
+    free = [min(pair) if shared_capacity else mbps for pair in both_ways for mbps in pair]
     times = [rule_ms if node.rule_ms is None else node.rule_ms for node in network.nodes]
     problem = Problem(graph, (), times, free, [0] * graph.size, max_hops, shared_capacity)
     requests = [_request(network, problem, free, *pair) for pair in everything]
@@ -131,8 +145,14 @@ def route(
         ordered_update_ms=ordered_update_ms(problem, solution.paths),
         compute_ms=compute_ms,
         _admits_most=solution.admits_most,
-        _bound=partial(relaxed_bound_ms, problem, solution),
+        _bound=partial(relaxed_bound_ms, problem, solution, options.seconds_left),
     )
+
+
+def _graph_of(network: Network) -> Graph:
+    number = network.position
+    links = tuple((number(link.source), number(link.target)) for link in network.links)
+    return _graph(len(network.nodes), links)
 
 
 @lru_cache(maxsize=4)
@@ -150,6 +170,12 @@ def _pair_up(
     for position, flow in enumerate(flows):
         if not 0 <= flow.rate_mbps < math.inf:
             raise InputError(f"flow {position + 1}: its rate should be 0 or more")
+        if not (
+            flow.max_hops is None or (isinstance(flow.max_hops, Integral) and flow.max_hops >= 0)
+        ):
+            raise InputError(
+                f"flow {position + 1}: its hop limit should be a whole number, 0 or more"
+            )
         unpaired[flow.source, flow.target].append(position)
     for installed in current:
         ends = installed.path[0], installed.path[-1]
@@ -167,7 +193,7 @@ def _request(
     """Number a flow, and book its installed path if that still exists."""
     source, target = network.position(flow.source), network.position(flow.target)
     if not installed:
-        return Request(source, target, flow.rate_mbps)
+        return Request(source, target, flow.rate_mbps, max_hops=flow.max_hops)
     switches = [network.position(name) if name in network else None for name in installed]
     rules = {target: DELIVER}
     for tail, head in pairwise(switches):
@@ -179,7 +205,7 @@ def _request(
     if USELESS not in rules.values():
         path = tuple(rules.values())[1:]
         problem.book(free, path, flow.rate_mbps)
-    return Request(source, target, flow.rate_mbps, rules, path=path)
+    return Request(source, target, flow.rate_mbps, rules, path=path, max_hops=flow.max_hops)
 
 
 def _within_limits(problem: Problem, request: Request) -> bool:

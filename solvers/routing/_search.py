@@ -27,7 +27,8 @@ def fewest_hops(
     need = request.rate_mbps - TOLERANCE_MBPS
     entered_by = dict.fromkeys((request.source, *request.avoid), -1)
     frontier = [request.source]
-    for _ in range(problem.graph.size if problem.max_hops is None else problem.max_hops):
+    most = problem.most_hops(request)
+    for _ in range(problem.graph.size if most is None else most):
         if not frontier or request.target in entered_by:
             break
         if rng:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from solvers.routing._candidates import candidates
 from solvers.routing._graph import Path
+from solvers.routing._overtime import Overtime
 from solvers.routing._problem import Answer, Options, Problem, Request
 from solvers.routing._search import fewest_hops
 
@@ -14,13 +15,20 @@ from solvers.routing._search import fewest_hops
 Chooser = Callable[[int, list[float]], Path | None]
 
 
-def one_by_one(problem: Problem, choose: Chooser) -> list[Path | None]:
-    """Working flows choose first, and stay where they are if they choose None."""
+def one_by_one(problem: Problem, options: Options, choose: Chooser) -> list[Path | None]:
+    """Working flows choose first, and stay where they are if they choose None.
+
+    Past a strict time limit nothing chooses: new flows get what overtime allows.
+    """
     paths, free = problem.start()
+    overtime = Overtime(problem)
     for flow in sorted(range(len(paths)), key=lambda flow: paths[flow] is None):
         rate_mbps = problem.requests[flow].rate_mbps
         problem.book(free, paths[flow] or (), -rate_mbps)
-        if (path := choose(flow, free)) is not None:
+        if options.late:
+            if paths[flow] is None:
+                paths[flow] = overtime.path(problem.requests[flow], free)
+        elif (path := choose(flow, free)) is not None:
             paths[flow] = path
         problem.book(free, paths[flow] or (), rate_mbps)
     return paths
@@ -44,7 +52,7 @@ def shortest(problem: Problem, options: Options, *, restricted: bool = False) ->
         )
         return None if no_shorter else path
 
-    return Answer(one_by_one(problem, choose))
+    return Answer(one_by_one(problem, options, choose))
 
 
 def minimax(problem: Problem, options: Options, *, restricted: bool = False) -> Answer:
@@ -75,7 +83,7 @@ def minimax(problem: Problem, options: Options, *, restricted: bool = False) -> 
             weights[switch] += problem.rule_ms[switch]
         return path
 
-    return Answer(one_by_one(problem, choose))
+    return Answer(one_by_one(problem, options, choose))
 
 
 def _best(
@@ -85,7 +93,7 @@ def _best(
     free: list[float],
     rank: Callable[[Path], tuple[float, ...]],
 ) -> Path | None:
-    paths: Iterable[Path] = candidates(problem, request, options.candidates)
+    paths: Iterable[Path] = candidates(problem, request, options)
     return min((p for p in paths if problem.allows(request, p, free)), key=rank, default=None)
 
 

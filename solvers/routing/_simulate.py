@@ -26,17 +26,27 @@ class Sample:
     """One batch. `step` is the round, or the percentage of links that failed.
 
     `flows` counts the flows that needed a path: those that arrived, and those that broke.
+    `standing` counts the flows that were in place before, and `broken` those of them that a failure
+    cut. `paths_by_hops[n]` is how many of the new paths have n hops.
     """
 
     experiment: str
     method: str
     run: int
-    step: int
+    step: float
     flows: int
     refused: int
     compute_ms: float
     update_ms: float
     mean_hops: float
+    standing: int = 0
+    broken: int = 0
+    paths_by_hops: tuple[int, ...] = ()
+
+    @property
+    def loss(self) -> float:
+        """The paper's packet loss: the share of all demand, old and new, that has no path."""
+        return self.refused / max(1, self.standing + self.flows - self.broken)
 
     @property
     def total_ms(self) -> float:
@@ -53,9 +63,10 @@ def simulate(
     arrivals: int = 40,
     departures: int = 10,
     standing: int = 200,
-    failed_percents: Sequence[int] = range(1, 11),
+    failed_percents: Sequence[float] = range(1, 11),
     endpoints: str = "*",
     seed: int = 0,
+    keep_candidates: bool = False,
     **options: Any,
 ) -> Iterator[Sample]:
     """Yield a sample for each batch as it is solved. All methods meet the same flows and failures.
@@ -63,6 +74,8 @@ def simulate(
     `arrivals`: in each of `rounds`, `departures` flows leave and `arrivals` come.
     `failures`: a method routes `standing` flows, 40 at a time. Then, for each percentage afresh,
     random links fail, and the flows that broke are routed together with `arrivals` new ones.
+    With `keep_candidates`, restricted methods have only the candidate paths that they had before
+    the failure, as in the paper.
 
     Flows have a rate of 1, and join random nodes whose names match the pattern `endpoints`.
     `options` go to `route`. Bad arguments raise `InputError` before the first sample.
@@ -82,7 +95,9 @@ def simulate(
 
     for experiment, run, method in product(experiments, range(1, runs + 1), methods):
         rng = random.Random(f"{seed} {experiment} {run}")
-        trial = _Trial(network, ends, rng, partial(route, method=method, seed=seed, **options))
+        intact = network if keep_candidates else None
+        router = partial(route, method=method, seed=seed, intact=intact, **options)
+        trial = _Trial(network, ends, rng, router)
         if experiment == "arrivals":
             batches = trial.arrivals(rounds, arrivals, departures)
         else:
@@ -91,11 +106,16 @@ def simulate(
             hops = [len(path) - 1 for n in needy if (path := routing.paths[n])]
             counts = len(needy), len(needy) - len(hops)
             times = routing.compute_ms, routing.update_ms
-            yield Sample(experiment, method, run, step, *counts, *times, fmean(hops or [0]))
+            yield Sample(
+                *(experiment, method, run, step, *counts, *times, fmean(hops or [0])),
+                standing=len(routing.paths) - arrivals,
+                broken=len(needy) - arrivals,
+                paths_by_hops=tuple(map(hops.count, range(max(hops, default=-1) + 1))),
+            )
 
 
 # A step, its routing, and the positions of the flows that needed a path.
-_Batches = Iterator[tuple[int, Routing, Sequence[int]]]
+_Batches = Iterator[tuple[float, Routing, Sequence[int]]]
 
 
 @dataclass(frozen=True)
@@ -117,13 +137,14 @@ class _Trial:
             places = [*(next(now) if place else None for place in places), *now]
             yield step, routing, range(len(routes), len(routing.paths))
 
-    def failures(self, standing: int, come: int, percents: Sequence[int]) -> _Batches:
+    def failures(self, standing: int, come: int, percents: Sequence[float]) -> _Batches:
         routes: Sequence[Route] = ()
         for done in range(0, standing, _BATCH):
             routes = self._add(self.network, routes, min(_BATCH, standing - done)).routes
         links = self.network.links
         for percent in percents:
-            failed = set(self.rng.sample(range(len(links)), math.ceil(len(links) * percent / 100)))
+            count = math.ceil(round(len(links) * percent / 100, 9))
+            failed = set(self.rng.sample(range(len(links)), count))
             left = tuple(link for n, link in enumerate(links) if n not in failed)
             joined = {frozenset((link.source, link.target)) for link in left}
             broken = [

@@ -10,8 +10,10 @@ from netmodel import (
     Node,
     Route,
     load_flows,
+    load_network,
     load_node_values,
     load_routes,
+    network_to_dict,
 )
 
 NETWORK = Network(tuple(map(Node, ["London", "Zürich", "007", "Washington, DC"])), ())
@@ -137,3 +139,50 @@ def test_node_values(write, content):
 def test_bad_node_values(write, content, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_node_values(write("v.csv", content), NETWORK)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "source,target,max_hops\nLondon,007,4\n007,London,\nLondon,Zürich,0",
+        "Hop limit;From;To\n4,0;London;007\n-;007;London\n0;London;Zürich",
+        "src,dst,rate,Max. hops (links)\nLondon,007,1,4 hops\n007,London\nLondon,Zürich,,0",
+    ],
+)
+def test_each_flows_own_hop_limit(write, content):
+    assert [flow.max_hops for flow in load_flows(write("f.csv", content), NETWORK)] == [4, None, 0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        *(
+            (
+                f"source,target,max_hops\nLondon,007,{cell}",
+                "line 2: the hop limit should be a whole",
+            )
+            for cell in ("2.5", "-1", "few", "3 ms")
+        ),
+        ("source,target,max_hops,hop limit\nLondon,007,1,2", '"max_hops" is given twice'),
+    ],
+)
+def test_a_bad_hop_limit(write, content, message):
+    with pytest.raises(InputError, match=message):
+        load_flows(write("f.csv", content), NETWORK)
+
+
+@pytest.mark.parametrize("heading", ["hops", "max_hosp"])
+def test_a_column_that_only_looks_like_the_hop_limit_is_noted(write, heading):
+    network = load_network("line:2", demands=write("f.csv", f"source,target,{heading}\ns1,s2,3"))
+    assert network.demands == (Flow("s1", "s2"),)
+    assert f'the column "{heading}" is ignored; to limit hops, head it max_hops' in network.notes
+
+
+def test_a_hop_limit_in_a_network_file(write):
+    ends = {"source": "a", "target": "b"}
+    file = {"links": [ends], "demands": [{**ends, "max_hops": 3}, ends]}
+    network = load_network(write("n.json", json.dumps(file)))
+    assert ["max_hops" in entry for entry in network_to_dict(network)["demands"]] == [True, False]
+    assert [flow.max_hops for flow in network.demands] == [3, None]
+    with pytest.raises(InputError, match=r"demands\[0\].max_hops: should be greater"):
+        load_network(write("n.json", json.dumps(file).replace("3", "-3")))

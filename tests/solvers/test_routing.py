@@ -13,7 +13,7 @@ from solvers.routing import METHODS, _optimise, route
 from solvers.routing._evaluate import evaluate
 from solvers.routing._graph import Graph
 from solvers.routing._problem import Answer, Problem, Request
-from solvers.routing._route import _graph
+from solvers.routing._route import _graph, _graph_of
 
 
 class Case:
@@ -42,7 +42,8 @@ class Case:
         )
 
     def choices(self, flow, old):
-        paths = nx.all_simple_paths(self.graph, flow.source, flow.target, self.max_hops)
+        limit = self.max_hops if flow.max_hops is None else flow.max_hops
+        paths = nx.all_simple_paths(self.graph, flow.source, flow.target, limit)
         if flow.source == flow.target:  # Before 3.3, NetworkX finds no such path.
             paths = [[flow.source]]
         if old and nx.is_path(self.graph, old):
@@ -63,7 +64,8 @@ class Case:
             load.update(dict.fromkeys(pairwise(path or ()), flow.rate_mbps))
         for link in self.network.links:
             ways = load[link.source, link.target], load[link.target, link.source]
-            if (sum if self.shared else max)(ways) > link.capacity_mbps:
+            there, back = link.capacity_mbps, link.reverse_mbps or link.capacity_mbps
+            if ways[0] > there or ways[1] > back or (self.shared and sum(ways) > min(there, back)):
                 return math.inf, math.inf
         changes = self.changes(paths)
         times = ((node.rule_ms or 250) * changes[node.id] for node in self.network.nodes)
@@ -87,8 +89,12 @@ def cases(draw):
     pairs = draw(
         st.sets(st.frozensets(name, min_size=2, max_size=2), min_size=len(names) - 1, max_size=9)
     )
-    links = tuple(Link(*ends, draw(st.integers(1, 3))) for ends in sorted(map(sorted, pairs)))
-    flows = st.lists(st.builds(Flow, name, name, st.integers(0, 2)), max_size=3)
+    links = tuple(
+        Link(*ends, draw(st.integers(1, 3)), reverse_mbps=draw(st.none() | st.integers(1, 3)))
+        for ends in sorted(map(sorted, pairs))
+    )
+    own_limit = st.none() | st.integers(0, 4)
+    flows = st.lists(st.builds(Flow, name, name, st.integers(0, 2), max_hops=own_limit), max_size=3)
     old, new = draw(flows)[:2], draw(flows)
     max_hops, shared = draw(st.integers(1, 5)), draw(st.booleans())
     earlier = Case(Network(nodes, links), old, None, max_hops, shared=shared).route("minimax").paths
@@ -140,7 +146,7 @@ def every_path(problem, request, _):
     graph.add_edges_from(
         (problem.graph.tail(a), head, a) for a, head in enumerate(problem.graph.head)
     )
-    paths = nx.all_simple_edge_paths(graph, request.source, request.target, problem.max_hops)
+    paths = nx.all_simple_edge_paths(graph, request.source, request.target, request.max_hops)
     return [tuple(arc for _, _, arc in path) for path in paths]
 
 
@@ -283,6 +289,63 @@ def test_out_of_time_there_is_still_an_answer(method):
     routing = route(network, random_flows(network, 200), method=method, time_limit_s=0, rule_ms=1)
     assert None not in routing.paths
     assert routing.status == "feasible"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_flows_own_hop_limit_may_be_below_or_above_the_batchs(method):
+    ring = load_network("ring:6")
+    ring = replace(ring, links=tuple(replace(link, capacity_mbps=1) for link in ring.links))
+    flows = [Flow("s1", "s2", max_hops=hops) for hops in (1, 5, 0)]
+    routing = route(ring, [*flows, Flow("s1", "s4")], method=method, max_hops=2)
+    assert [path and len(path) - 1 for path in routing.paths] == [1, 5, None, None]
+    assert [why[-14:] for why in routing.refusals[2:]] == ["the limit is 0", "the limit is 2"]
+
+
+@pytest.mark.parametrize("hops", [-1, 2.5, "3"])
+def test_a_hop_limit_that_is_no_count(hops):
+    with pytest.raises(InputError, match="flow 1: its hop limit should be a whole number"):
+        route(load_network("ring:3"), [Flow("s1", "s2", max_hops=hops)])
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("ends", ["ab", "ba"])
+def test_a_shared_link_has_the_lower_of_its_two_capacities(method, ends):
+    network = Network((Node("a"), Node("b")), (Link(*ends, 5, reverse_mbps=2),))
+    flows = [Flow("a", "b"), Flow("b", "a")] * 3
+    assert route(network, flows, method=method).paths.count(None) == 1
+    assert route(network, flows, method=method, shared_capacity=True).paths.count(None) == 4
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_out_of_time_a_method_spends_only_its_overtime_and_says_so(method, monkeypatch):
+    network = load_network("grid:3x3")
+    monkeypatch.setattr("solvers.routing._overtime._SPARE_ARCS", 5 * (100 + 24))
+    current = [Route(("r1c1", "r2c1", "r2c2", "r1c2"))]
+    flows = [Flow("r1c1", "r1c2"), *random_flows(network, 20)]
+    routing = route(network, flows, method=method, time_limit_s=0, current=current, disruptive=True)
+    assert routing.paths[0] == current[0].path
+    assert Counter(routing.refusals) == {None: 6, "no path was found within the time limit": 15}
+    assert routing.status == "feasible"
+    assert not _graph_of(network).candidates
+
+
+@pytest.mark.parametrize("method", [m for m in METHODS if m.endswith(("rounding", "exact"))])
+def test_a_program_too_large_to_solve_still_leaves_an_answer(method, monkeypatch):
+    monkeypatch.setattr("solvers._lp.model.MAX_SIZE", 50)
+    network = load_network("grid:4x4")
+    routing = route(network, random_flows(network, 20), method=method)
+    assert None not in routing.paths
+    assert 0 < routing.lower_bound_ms <= routing.update_ms
+
+
+@pytest.mark.parametrize("method", [m for m in METHODS if m.startswith("restricted")])
+def test_candidates_from_before_a_failure_are_not_replaced(method):
+    ring, flows = load_network("ring:5"), [Flow("s1", "s2")]
+    cut = replace(ring, links=ring.links[1:])
+    around = (("s1", "s5", "s4", "s3", "s2"),)
+    assert route(cut, flows, method=method, candidates=1).paths == around
+    assert route(cut, flows, method=method, candidates=1, intact=ring).paths == (None,)
+    assert route(cut, flows, method=method, candidates=2, intact=ring).paths == around
 
 
 def test_another_solver_through_pulp(other_solver):

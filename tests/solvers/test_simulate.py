@@ -1,9 +1,12 @@
+import json
 from dataclasses import replace
 from statistics import fmean
 
 import pytest
+from typer.testing import CliRunner
 
 from netmodel import InputError, load_network
+from signalbox._cli import app
 from solvers.routing import simulate
 
 
@@ -21,6 +24,50 @@ def test_all_methods_meet_the_same_flows_and_a_seed_repeats_them():
     assert samples[6:16] == samples[16:]
     assert all(sample.flows > 40 and sample.refused for sample in samples[6:])
     assert samples == run(1) != run(2)
+
+
+def test_the_shares_of_failed_links_and_what_they_break():
+    options = {"methods": ["shortest"], "experiments": ["failures"], "standing": 30, "arrivals": 10}
+    none, one, every = simulate(load_network("ring:8"), failed_percents=[0, 12.5, 100], **options)
+    assert (none.standing, none.broken, none.loss, sum(none.paths_by_hops)) == (30, 0, 0, 10)
+    assert (one.step, one.loss, one.flows) == (12.5, 0, 10 + one.broken)
+    assert 0 < one.broken < 30
+    assert (every.broken, every.loss, every.paths_by_hops) == (30, 1, ())
+
+
+def test_candidates_that_are_kept_lose_flows_after_a_failure():
+    def loss(keep):
+        [sample] = simulate(
+            load_network("ring:8"),
+            methods=["restricted-shortest"],
+            experiments=["failures"],
+            failed_percents=[10],
+            candidates=1,
+            keep_candidates=keep,
+        )
+        return sample.loss
+
+    assert loss(False) == 0 < loss(True)
+
+
+def test_the_command_takes_the_shares(run_simulate):
+    result = json.loads(run_simulate("--failed=0.5%, 10:30:10,2:3").stdout)
+    assert [row["step"] for row in result["steps"]] == [0.5, 10, 20, 30, 2, 3]
+    assert {"loss", "broken", "hop_quartiles"} <= result["summary"][0].keys()
+
+
+@pytest.mark.parametrize(
+    "text", ["", "x", "101", "-1", "5:1", "1:5:0", "1:2:3:4", "nan", "0:1:inf"]
+)
+def test_shares_that_make_no_sense(run_simulate, text):
+    with pytest.raises(InputError, match="--failed should list shares"):
+        run_simulate(f"--failed={text}")
+
+
+@pytest.fixture
+def run_simulate():
+    usual = ["simulate", "ring:6", "--experiment=failures", "--method=shortest", "--json"]
+    return lambda option: CliRunner().invoke(app, [*usual, option], catch_exceptions=False)
 
 
 def test_departures_free_capacity():
