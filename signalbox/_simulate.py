@@ -75,7 +75,7 @@ def simulate(
             departures=departures,
             standing=standing,
             failed_percents=_percents("1:10" if failed is None else failed),
-            keep_candidates=keep_candidates,
+            intact=network if keep_candidates else None,
             endpoints=endpoints,
             seed=seed,
             rule_ms=rule_ms,

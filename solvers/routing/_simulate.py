@@ -66,7 +66,6 @@ def simulate(
     failed_percents: Sequence[float] = range(1, 11),
     endpoints: str = "*",
     seed: int = 0,
-    keep_candidates: bool = False,
     **options: Any,
 ) -> Iterator[Sample]:
     """Yield a sample for each batch as it is solved. All methods meet the same flows and failures.
@@ -74,7 +73,7 @@ def simulate(
     `arrivals`: in each of `rounds`, `departures` flows leave and `arrivals` come.
     `failures`: a method routes `standing` flows, 40 at a time. Then, for each percentage afresh,
     random links fail, and the flows that broke are routed together with `arrivals` new ones.
-    With `keep_candidates`, restricted methods have only the candidate paths that they had before
+    With `intact=network`, restricted methods have only the candidate paths that they had before
     the failure, as in the paper.
 
     Flows have a rate of 1, and join random nodes whose names match the pattern `endpoints`.
@@ -95,9 +94,7 @@ def simulate(
 
     for experiment, run, method in product(experiments, range(1, runs + 1), methods):
         rng = random.Random(f"{seed} {experiment} {run}")
-        intact = network if keep_candidates else None
-        router = partial(route, method=method, seed=seed, intact=intact, **options)
-        trial = _Trial(network, ends, rng, router)
+        trial = _Trial(network, ends, rng, partial(route, method=method, seed=seed, **options))
         if experiment == "arrivals":
             batches = trial.arrivals(rounds, arrivals, departures)
         else:

@@ -38,12 +38,12 @@ def test_the_shares_of_failed_links_and_what_they_break():
 def test_candidates_that_are_kept_lose_flows_after_a_failure():
     def loss(keep):
         [sample] = simulate(
-            load_network("ring:8"),
+            ring := load_network("ring:8"),
             methods=["restricted-shortest"],
             experiments=["failures"],
             failed_percents=[10],
             candidates=1,
-            keep_candidates=keep,
+            intact=ring if keep else None,
         )
         return sample.loss
 
