@@ -1,6 +1,7 @@
 """Where nodes are, and how far apart, also where a file does not say."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,19 +77,25 @@ def fill_in(network: Network, points: Floats) -> Floats:
     return points
 
 
-def distances_km(network: Network) -> tuple[Floats, list[str]]:
-    """As the crow flies between all pairs, with notes on what had to be assumed."""
-    notes = _note_parts(network)
+def distances_km(network: Network) -> tuple[Floats, Literal["km", "hops"], list[str]]:
+    """As the crow flies between all pairs, and infinite where no path joins them.
+
+    Also the true unit, and notes on what had to be assumed.
+    """
+    notes: list[str] = []
     if (straight := _straight_km(network, notes)) is not None:
-        return straight, notes
+        parts = connected_components(adjacency(network))[1]
+        straight[parts[:, None] != parts] = np.inf
+        return straight, "km", notes
     lengths = [x.delay_ms * FIBRE_KM_PER_MS for x in network.links if x.delay_ms is not None]
-    how = f"at {FIBRE_KM_PER_MS:g} km per ms of delay"
     if not lengths or len(lengths) < len(network.links):
-        lengths, how = [1.0] * len(network.links), "at 1 km each"
-    notes.append(f"no node has coordinates, so distance follows the links, {how}")
-    distances: Floats = dijkstra(adjacency(network, lengths))
-    distances[np.isinf(distances)] = sum(lengths) + 1
-    return distances, notes
+        notes.append("no node has coordinates, so distance is counted in hops")
+        return dijkstra(adjacency(network)), "hops", notes
+    notes.append(
+        "no node has coordinates, so distance follows the links, "
+        f"at {FIBRE_KM_PER_MS:g} km per ms of delay"
+    )
+    return dijkstra(adjacency(network, lengths)), "km", notes
 
 
 def link_delays_ms(network: Network, notes: list[str]) -> list[float]:

@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from solvers._geometry import Ints
 from solvers._location.problem import SLACK, UNSERVED, Location
+from solvers._watch import Watch
 
 _GAIN = 1e-9
 
@@ -20,18 +21,21 @@ def pack(problem: Location, sites: Ints) -> Ints | None:
     room, solution = [problem.capacity + SLACK] * len(sites), np.full(len(cost), UNSERVED)
     for client in clients[np.lexsort((-regret, -problem.load[clients]))].tolist():
         site = next((site for site in ranked[client] if room[site] >= loads[client]), None)
-        if site is None:
+        if site is not None:
+            room[site] -= loads[client]
+            solution[client] = sites[site]
+        elif not (problem.forfeit and problem.optional[client]):
             return None
-        room[site] -= loads[client]
-        solution[client] = sites[site]
     return solution
 
 
-def polish(problem: Location, solution: Ints) -> Ints:
+def polish(problem: Location, solution: Ints, watch: Watch) -> Ints:
     """Improve a feasible solution until no move below helps."""
     reached = math.inf
     while (value := problem.value(solution := problem.recentre(solution))) < reached - _GAIN:
         reached = value
+        if watch.expired:
+            break
         _rearrange_equals(problem, solution)
         _shift_and_swap(problem, solution)
     return solution
@@ -51,7 +55,8 @@ def _rearrange_equals(problem: Location, solution: Ints) -> None:
 def _shift_and_swap(problem: Location, solution: Ints) -> None:
     """Move a client to a site that has room, or exchange two of different load."""
     clients = np.flatnonzero(solution != UNSERVED)
-    sites, at = np.unique(solution[clients], return_inverse=True)
+    sites = problem.open_sites(solution)
+    at = np.searchsorted(sites, solution[clients])
     # Each site also has a client without load or cost. To swap with that one is to shift.
     cost = np.vstack((problem.cost[np.ix_(clients, sites)], np.zeros((len(sites),) * 2)))
     load = np.append(problem.load[clients], np.zeros(len(sites)))

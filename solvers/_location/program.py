@@ -30,13 +30,17 @@ def solve_within(
     on_progress: Callable[[float, float], None] | None = None,
 ) -> Result:
     model = Model()
-    open_sites = np.flatnonzero(pairs.any(axis=0)).tolist()
+    open_sites = sorted({*np.flatnonzero(pairs.any(axis=0)).tolist(), *problem.fixed})
     opens = {j: model.variable(cost=problem.site_cost, upper=1, integer=True) for j in open_sites}
     model.constrain(((y, 1) for y in opens.values()), upper=problem.most_sites)
+    for site in problem.fixed:
+        model.fix(opens[site], 1)
     serves: dict[tuple[int, int], int] = {}
     chosen: dict[int, int] = {}
     loads = defaultdict(list)
     for client, row in enumerate(pairs):
+        if model.full(watch):
+            return Result(None, -math.inf)
         terms = []
         for site in np.flatnonzero(row).tolist():
             cost = problem.cost[client, site]
@@ -46,7 +50,8 @@ def solve_within(
             loads[site].append((z, problem.load[client]))
             model.constrain([(z, 1), (opens[site], -1)], upper=0)
         if problem.optional[client]:
-            chosen[client] = model.variable(upper=1, integer=True)
+            saved = problem.forfeit * problem.load[client]
+            chosen[client] = model.variable(cost=-saved, upper=1, integer=True)
             model.constrain([*terms, (chosen[client], -1)], 0, 0)
         elif terms:
             model.constrain(terms, 1, 1)
@@ -60,15 +65,21 @@ def solve_within(
             ((x, problem.load[i]) for i, x in chosen.items()), problem.least_load - SLACK / 2
         )
 
-    ones = set()
+    ones = set() if start is None else {opens[site] for site in problem.fixed}
     for client, site in enumerate([] if start is None else start.tolist()):
         if site != UNSERVED:
             ones |= {serves[client, site], opens[site], chosen.get(client, opens[site])}
-    outcome = model.solve(watch, solver, ones=ones, on_progress=on_progress)
+    at_stake = problem.forfeit * float(problem.load[problem.optional].sum())
+
+    def report(best: float, bound: float) -> None:
+        if on_progress:
+            on_progress(best + at_stake, bound + at_stake)
+
+    outcome = model.solve(watch, solver, ones=ones, on_progress=report)
     if outcome.values is None:
-        return Result(None, outcome.bound)
+        return Result(None, outcome.bound + at_stake)
     solution, best = np.full(len(pairs), UNSERVED), np.full(len(pairs), 1e-3)
     for (client, site), z in serves.items():
         if outcome.values[z] > best[client]:
             solution[client], best[client] = site, outcome.values[z]
-    return Result(solution, outcome.bound)
+    return Result(solution, outcome.bound + at_stake)

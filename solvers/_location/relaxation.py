@@ -39,17 +39,20 @@ def relax(problem: Location, prices: Floats) -> Relaxed:
         tolls[full] = _tolls(problem, net[:, full])
         tolled = np.minimum(net[:, full] + problem.load[:, None] * tolls[full], 0.0)
         worth[full] = tolled.sum(axis=0) - tolls[full] * problem.capacity + problem.site_cost
-    sites = np.argsort(worth)[: problem.most_sites]
-    sites = sites[worth[sites] < 0]
+    rank = worth.copy()
+    rank[list(problem.fixed)] = -np.inf
+    sites = np.argsort(rank)[: problem.most_sites]
+    sites = sites[rank[sites] < 0]
     last = worth[sites[-1]] if len(sites) == problem.most_sites else 0.0
     choice = problem.choose(prices)
+    forfeited = problem.forfeit * problem.load @ (1 - choice.shares)
     return Relaxed(
-        bound=float(worth[sites].sum() + prices @ choice.shares),
+        bound=float(worth[sites].sum() + prices @ choice.shares + forfeited),
         prices=prices,
         sites=sites,
         surplus=choice.shares - _served(problem, net[:, sites], tolls[sites]),
         _tolls=tolls,
-        _site_penalties=np.maximum(0.0, worth - last),
+        _site_penalties=np.maximum(0.0, rank - last),
         _client_penalties=choice.penalties,
     )
 

@@ -15,6 +15,7 @@ from solvers._watch import Watch
 
 _PAIRS_PER_CLIENT = 6
 _GROWTH = 3
+_ROUNDING = 1e-9
 _TRIED_EVERY = 5
 _PACKED_EVERY = 20
 _PLACES_PER_SITE = 8
@@ -88,14 +89,16 @@ class _Search:
     def _greedy_sites(self) -> Ints:
         problem = self.problem
         cost = problem.cost[problem.choose(np.zeros(len(problem.cost))).whole]
-        sites = [int(cost.sum(axis=0).argmin())]
-        least = cost[:, sites[0]]
-        while len(sites) < problem.most_sites:
-            gains = np.maximum(least[:, None] - cost, 0.0).sum(axis=0)
-            if gains.max() <= problem.site_cost:
-                break
-            sites.append(int(gains.argmax()))
-            least = np.minimum(least, cost[:, sites[-1]])
+        sites = list(problem.fixed) or [int(cost.sum(axis=0).argmin())]
+        least = cost[:, sites].min(axis=1)
+        gains = np.maximum(least[:, None] - cost, 0.0).sum(axis=0)
+        while len(sites) < problem.most_sites and gains.max() > problem.site_cost + _ROUNDING:
+            sites.append(site := int(gains.argmax()))
+            # Only the clients that the new site wins change the gains.
+            won = cost[:, site] < least
+            rows, before, after = cost[won], least[won, None], cost[won, site, None]
+            gains -= (before - np.clip(rows, after, before)).sum(axis=0)
+            gains[site], least[won] = 0.0, after[:, 0]
         return np.array(sites)
 
     def _try_sites(self, sites: Ints, *, packing: bool) -> None:
@@ -103,20 +106,25 @@ class _Search:
         problem, reached = self.problem, math.inf
         while True:
             solution = problem.recentre(problem.nearest(sites))
-            served = np.flatnonzero(solution != UNSERVED)
-            if (cost := float(problem.cost[served, solution[served]].sum())) >= reached:
+            if (cost := problem.serving_cost(solution)) >= reached:
                 break
             self.offer(solution)
-            reached, sites = cost, np.unique(solution[served])
+            reached, sites = cost, problem.open_sites(solution)
+            if not len(sites):
+                return
         if packing and reached < self.found.value and problem.is_capacitated:
             packed = pack(problem, sites)
             if (start := self.found.solution if packed is None else packed) is not None:
-                self.offer(polish(problem, start))
+                self.offer(polish(problem, start, self.watch))
 
     def _relax(self, sites: Ints) -> Relaxed:
         """The best relaxation. The sites that it favours on the way are tried."""
         problem, watch = self.problem, self.watch.share(0.4)
         prices: Floats = problem.cost[:, sites].min(axis=1)
+        if problem.forfeit:
+            prices = np.minimum(
+                prices, np.where(problem.optional, problem.forfeit * problem.load, np.inf)
+            )
         goal = [min(self.found.value, 2 * float(prices.sum()) + problem.site_cost * len(sites) + 1)]
         best, tried = None, set()
         for count, point in enumerate(ascend(problem, prices, goal)):
@@ -141,11 +149,13 @@ class _Search:
         while (solution := self.found.solution) is not None:
             if failures > patience or self.found.proven or watch.expired:
                 return
-            sites, before = np.unique(solution[solution != UNSERVED]), self.found.value
-            kept = rng.permutation(sites)[: problem.most_sites - 1]
+            sites, before = problem.open_sites(solution), self.found.value
+            sites = rng.permutation(sites)
+            kept = sites[np.argsort(~np.isin(sites, problem.fixed), kind="stable")]
+            kept = kept[: problem.most_sites - 1]
             packed = pack(problem, np.union1d(kept, rng.choice(places)))
             if packed is not None:
-                self.offer(polish(problem, packed))
+                self.offer(polish(problem, packed, watch))
             failures = 0 if self.found.value < before - 1e-6 else failures + 1
 
     def _close_gap(self, bound: float, penalties: Floats) -> None:
@@ -177,5 +187,5 @@ class _Search:
             self.problem, pairs, self.watch, self.solver, start=start, on_progress=report
         )
         if self.offer(result.solution) < math.inf and result.solution is not None:
-            self.offer(polish(self.problem, result.solution))
+            self.offer(polish(self.problem, result.solution, self.watch))
         self._prove(min(result.bound, outside))

@@ -5,6 +5,7 @@ Hybrid Software-Defined Networks", IEEE JSAC, 2019.
 """
 
 from solvers.upgrade._flows import flows_by_degree, flows_by_demand
-from solvers.upgrade._plan import METHODS, plan_upgrade
+from solvers.upgrade._methods import METHODS
+from solvers.upgrade._plan import plan_upgrade
 
 __all__ = ["METHODS", "flows_by_degree", "flows_by_demand", "plan_upgrade"]

@@ -1,45 +1,46 @@
 """Upgrades in terms of a `Network` and its node names."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from netmodel import BudgetPoint, Controller, InputError, Network, Plan, Upgrade
-from netmodel.shared import Graph, as_network, quantity, some, unknown
-from solvers._backups import Domains
+from netmodel import InputError, Network, Plan, Upgrade
+from netmodel.shared import Graph, as_network, some
 from solvers._geometry import check_size, distances_km, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
-from solvers.upgrade._flows import flows_by_degree, flows_by_demand
-from solvers.upgrade._problem import SLACK, Answer, Problem
-from solvers.upgrade._published import exact, map_first, weight_first
-from solvers.upgrade._two_stage import two_stage
+from solvers.upgrade import _inputs as inputs
+from solvers.upgrade._counting import most_flows
+from solvers.upgrade._inputs import DEFAULT_SWITCH_COST, Budget, named
+from solvers.upgrade._methods import DEFAULT_METHOD, find_method, note_size, solve
+from solvers.upgrade._problem import Problem
+from solvers.upgrade._reach import Reach
+from solvers.upgrade._section import budget_point, section, stage
+from solvers.upgrade._stages import solve_in_stages
 
-_TABLE: dict[str, Callable[[Problem, Watch, str], Answer]] = {
-    "two-stage": two_stage,
-    "p": partial(exact, form="P"),
-    "p-prime": partial(exact, form="P'"),
-    "map-first": map_first,
-    "weight-first": weight_first,
-    "flow-only": partial(exact, form="P1"),
-}
-METHODS = tuple(_TABLE)
+# With more, the flows sink below a solver's tolerance.
+_MAX_DISTANCE_WEIGHT = 1000
 
 
 def plan_upgrade(
     network: Network | Graph,
-    budget: float | str,
+    budget: Budget | None,
     *,
-    method: str = "two-stage",
-    switch_cost: float = 4.0,
+    method: str = DEFAULT_METHOD,
+    switch_cost: float | Mapping[str, float] = DEFAULT_SWITCH_COST,
     controller_capacity: float = 50.0,
     flows: Mapping[str, float] | str | None = None,
     keep: Iterable[str] = (),
-    sweep: Iterable[float | str] = (),
+    existing: Iterable[str] = (),
+    never: Iterable[str] = (),
+    max_delay_ms: float | None = None,
+    survive: int = 0,
+    distance_weight: float | None = None,
+    stages: int | Sequence[Budget] = (),
+    sweep: Iterable[Budget] = (),
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     sweep_limit_s: float | None = None,
     solver: str = DEFAULT_SOLVER,
@@ -48,14 +49,20 @@ def plan_upgrade(
 ) -> Upgrade:
     """Control the most flows that `budget` allows, then with the least distance to controllers.
 
-    A controller costs 1 and a switch `switch_cost`. The budget "50%" is that share of the cost
-    of all switches. `flows` gives each switch's flows, by default its degree; a controller serves
-    `controller_capacity` of them. The switches in `keep` are upgraded in any case, or `Infeasible`
-    is raised.
+    A controller costs 1 and a switch `switch_cost`, which may give each node's own. The budget
+    "50%" is that share of what all nodes would cost. `flows` gives each switch's flows, by default
+    its degree; a controller serves `controller_capacity` of them. With `distance_weight`, the
+    paper's lambda, the objective is the flows less that weight times the distance.
 
-    The budgets in `sweep` are solved too, each within the time limit or all in `sweep_limit_s`.
-    At a time limit, or on Ctrl-C, the result is the best plan so far. docs/planning.md has the
-    methods.
+    The switches in `keep` are bought in any case, and those in `existing` are there for nothing;
+    if they cannot all be controlled, `Infeasible` is raised. The nodes in `never` get neither a
+    switch nor a controller. A switch's controllers are within `max_delay_ms` along the links, and
+    whichever `survive` controllers fail, its first living backup has room for it.
+
+    `stages` splits the budget into that many equal years, or lists each year's budget, and then
+    `budget` may be None. The years share the time limit. The budgets in `sweep` are solved too,
+    each within the time limit or all in `sweep_limit_s`. At a time limit, or on Ctrl-C, the result
+    is the best plan so far. docs/upgrade.md has the methods.
 
     >>> from netmodel import load_network
     >>> plan = plan_upgrade(load_network("topozoo/Abilene"), "50%")
@@ -64,108 +71,88 @@ def plan_upgrade(
     """
     watch = Watch(time_limit_s, progress)
     network, solver = as_network(network), check_solver(solver)
-    method = method.casefold().replace("'", "-prime").replace("\N{PRIME}", "-prime")
-    if method not in _TABLE:
-        raise InputError(unknown("method", method, _TABLE))
     check_size(network)
-    check_at_least("the switch cost", switch_cost, 1e-6)
-    check_at_least("the controller capacity", controller_capacity, 1e-6)
-    names, whole_cost = [node.id for node in network.nodes], switch_cost * len(network.nodes)
-    budgets = sorted({_money(point, whole_cost) for point in sweep})
-    distance_km, notes = distances_km(network)
+    _check_ranges(controller_capacity, max_delay_ms, survive, distance_weight)
+    method = find_method(method, survive, distance_weight)
+    reach = Reach.of(network)
+    distance_km, unit, notes = distances_km(network)
+    prices = inputs.list_prices(network, switch_cost, notes)
+    whole_cost = math.fsum(prices)
+    years = inputs.yearly_budgets(budget, stages, whole_cost)
+    other_budgets = sorted({inputs.money(point, whole_cost) for point in sweep})
     if guards := plan.protect.switches if plan and plan.protect else ():
         notes.append(f"the {len(guards)} switches of the protect section are upgraded in any case")
-    kept = flags(network, (*keep, *guards))
-    counts = _counts(network, flows, notes)
+    owned, bought, guarding, ruled_out = (
+        flags(network, x) for x in (existing, keep, guards, never)
+    )
+    for chosen, what in (
+        (owned, "existing switches"),
+        (bought, "switches to keep"),
+        (guarding, "switches of the protect section"),
+    ):
+        if both := named(network, chosen & ruled_out):
+            raise InputError(f"{what} cannot also be ruled out: {some(both)}")
     problem = Problem(
-        counts, distance_km, _money(budget, whole_cost), switch_cost, controller_capacity, kept
-    )
-    if heavy := [names[i] for i in np.flatnonzero(counts > controller_capacity + SLACK)]:
-        notes.append(
-            f"switches with more flows than a controller's capacity of {controller_capacity:g} "
-            f"({len(heavy)}) cannot be upgraded: {some(heavy)}"
-        )
-    solve = partial(_solve, names=names, method=method, solver=solver)
-    points = []
-    with watch.stopping_on_ctrl_c():
-        best = solve(problem, watch=watch)
-        for amount, part in watch.spread(budgets, time_limit_s, sweep_limit_s):
-            with suppress(Infeasible):
-                is_done = math.isclose(amount, problem.budget)
-                found = best if is_done else solve(replace(problem, budget=amount), watch=part)
-                points.append(_point(found))
-    if problem.budget < switch_cost + 1:
-        notes.append(f"a switch and its controller cost {switch_cost + 1:g}, more than the budget")
-    return replace(best, sweep=tuple(points), notes=tuple(notes))
-
-
-def _point(plan: Upgrade) -> BudgetPoint:
-    counts = len(plan.switches), len(plan.controllers)
-    return BudgetPoint(plan.budget, *counts, plan.flows, plan.distance_km, plan.status)
-
-
-def _money(budget: float | str, whole_cost: float) -> float:
-    text = str(budget).strip()
-    try:
-        amount = quantity(budget if isinstance(budget, float) else text.removesuffix("%"), "budget")
-    except InputError:
-        raise InputError(
-            f'a budget should be a share such as 50%, or a number such as 200, not "{text}"'
-        ) from None
-    return round(amount * whole_cost / 100, 9) if text.endswith("%") else amount
-
-
-def _counts(
-    network: Network, flows: Mapping[str, float] | str | None, notes: list[str]
-) -> np.ndarray:
-    given: Mapping[str, float]
-    if flows is None or flows == "degree":
-        given = flows_by_degree(network)
-    elif flows == "demands":
-        notes.append("a switch's flows are the demands whose shortest path passes it")
-        given = flows_by_demand(network)
-    elif isinstance(flows, str):
-        raise InputError(unknown("way to count flows", flows, ("degree", "demands")))
-    else:
-        given = flows
-    counts = np.zeros(len(network.nodes))
-    for name, count in given.items():
-        check_at_least(f'the flows of "{name}"', count)
-        counts[network.position(str(name))] = count
-    if len(given) < len(counts):
-        notes.append(f"switches whose flows were not given ({len(counts) - len(given)}) have none")
-    return counts
-
-
-def _solve(problem: Problem, names: list[str], method: str, watch: Watch, solver: str) -> Upgrade:
-    sites, flows_bound, distance_bound_km = _TABLE[method](problem, watch, solver)
-    if not problem.allows(sites):
-        raise Infeasible(
-            f"{method} found no plan that upgrades the {problem.kept.sum()} switches to keep, with "
-            f"a budget of {problem.budget:g} and controllers for {problem.capacity:g} flows"
-        )
-    flows, distance_km = problem.score(sites)
-    counted = max((purchase.most_flows for purchase in problem.purchases), default=0.0)
-    bound = min(flows_bound, counted)
-    bound = flows if bound <= flows + SLACK else bound
-    proven = bound == flows and distance_bound_km >= distance_km - SLACK * (1 + distance_km)
-    room = dict.fromkeys(sorted(sites.values()), problem.capacity)
-    return Upgrade(
-        method=method,
-        status="optimal" if proven else "feasible",
-        objective=flows,
-        bound=bound,
-        seconds=round(watch.seconds, 3),
-        switches=tuple(names[switch] for switch in sorted(sites)),
-        controllers=tuple(Controller(names[s], load) for s, load in problem.loads(sites).items()),
-        **Domains(sites, room, problem.flows, problem.distance_km, {}).named(names),
-        flows=flows,
-        total_flows=float(problem.flows.sum()),
+        flows=inputs.count_flows(network, flows, notes),
         distance_km=distance_km,
-        distance_bound_km=distance_km if proven else min(distance_bound_km, distance_km),
-        budget=problem.budget,
-        cost=problem.cost(sites),
-        switch_cost=problem.switch_cost,
-        controller_capacity=problem.capacity,
-        switch_flows=dict(zip(names, problem.flows.tolist(), strict=True)),
+        budget=years[-1],
+        costs=np.where(owned, 0.0, prices),
+        capacity=controller_capacity,
+        kept=owned | bought | guarding,
+        allowed=reach.allowed(ruled_out, max_delay_ms, notes),
+        survive=int(survive),
+        distance_weight=distance_weight or 0.0,
     )
+    inputs.check_servable(problem, network, ruled_out, notes)
+    inputs.note_small_budget(problem, notes)
+    note_size(problem, method, notes)
+
+    points, in_stages = [], len(years) > 1
+    with watch.stopping_on_ctrl_c():
+        if in_stages:
+            solutions = solve_in_stages(problem, years, method, watch, solver)
+        else:
+            solutions = [solve(problem, method, watch, solver)]
+        best, seconds = solutions[-1], watch.seconds
+        for amount, part in watch.spread(other_budgets, time_limit_s, sweep_limit_s):
+            if math.isclose(amount, problem.budget) and not in_stages:
+                points.append(budget_point(best, seconds))
+                continue
+            with suppress(Infeasible):
+                found = solve(replace(problem, budget=amount), method, part, solver)
+                points.append(budget_point(found, part.seconds))
+    if in_stages:
+        notes.append(
+            "the bounds hold for the last year, given the years before; spent at once, the budget "
+            f"would control at most {most_flows(problem):g} flows"
+        )
+    own_prices = switch_cost if isinstance(switch_cost, Mapping) else {}
+    return section(
+        replace(best, proven=all(solution.proven for solution in solutions)),
+        network,
+        reach,
+        method=method,
+        seconds=round(seconds, 3),
+        notes=tuple(notes),
+        switch_cost=DEFAULT_SWITCH_COST if isinstance(switch_cost, Mapping) else switch_cost,
+        switch_costs={str(name): float(price) for name, price in own_prices.items()},
+        existing=named(network, owned),
+        never=named(network, ruled_out),
+        max_delay_ms=max_delay_ms,
+        distance_weight=distance_weight,
+        distance_unit=unit,
+        sweep=tuple(points),
+        stages=tuple(stage(solution, network) for solution in solutions if in_stages),
+    )
+
+
+def _check_ranges(
+    capacity: float, max_delay_ms: float | None, survive: int, distance_weight: float | None
+) -> None:
+    check_at_least("the controller capacity", capacity, 1e-6)
+    check_at_least("the delay limit", max_delay_ms or 0.0)
+    check_at_least("the number of failures to survive", survive)
+    if survive % 1:
+        raise InputError(f"the number of failures to survive should be whole, not {survive:g}")
+    if not 0 <= (distance_weight or 0.0) <= _MAX_DISTANCE_WEIGHT:
+        raise InputError(f"lambda should be 0 to {_MAX_DISTANCE_WEIGHT}, not {distance_weight:g}")

@@ -1,49 +1,52 @@
 """The paper's methods: models P, P' and P1, MapFirst and WeightFirst."""
 
+import heapq
 import math
 from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 
-from solvers._geometry import Floats
 from solvers._lp import Model, Outcome
 from solvers._watch import Watch
-from solvers.upgrade._problem import SLACK, Answer, Problem, Sites
+from solvers.upgrade._problem import Answer, Problem
+from solvers.upgrade._room import SLACK, Lineup
 
 Form = Literal["P", "P'", "P1"]
 
-# Proposition 1 needs whole numbers of flows. Other totals are told apart down to this.
-_FINEST_FLOWS = 1e-3
+# The models have a variable and a constraint for each pair of switch and site.
+MOST_PAIRS = 250_000
+
+
+def pairs(problem: Problem) -> int:
+    return int(np.count_nonzero(problem.allowed[problem.candidates]))
 
 
 def exact(problem: Problem, watch: Watch, solver: str, form: Form) -> Answer:
     """Stopped before the solver has a plan, it gives WeightFirst's."""
-    worth_km = 1.0 if form == "P1" else _flow_worth_km(problem)
+    worth_km = 1.0 if form == "P1" else problem.flow_worth_km
 
     def report(best: float, bound: float) -> None:
         watch.report("flows less weighted distance", -best / worth_km, -bound / worth_km)
 
-    model = _model(problem, form, watch, integer=True)
-    outcome = model.solve(watch, solver, on_progress=report)
-    sites = weight_first(problem, watch, solver).sites
+    lineup = problem.best_of(weight_first(problem, watch, solver).lineup)
+    model, mappings = _model(problem, form, watch, integer=True)
+    outcome = model.solve(watch, solver, on_progress=report) if mappings else _UNSOLVED
     if outcome.values is not None:
-        rows, columns = np.nonzero(_shares(problem, outcome) > 0.5)
-        found = dict(zip(rows.tolist(), columns.tolist(), strict=True))
-        if problem.allows(found) and (
-            outcome.optimal or problem.score(found)[0] >= problem.score(sites)[0]
-        ):
-            sites = found
-    if not math.isfinite(outcome.bound):
-        return Answer(sites)
+        found = {i: (j,) for (i, j), z in mappings.items() if outcome.values[z] > 0.5}
+        lineup = problem.best_of(found, None if outcome.optimal else lineup)
+    if lineup is None or not math.isfinite(outcome.bound):
+        return Answer(lineup, -outcome.bound if lineup is None else math.inf)
     if form == "P1":
-        return Answer(sites, problem.round_down(-outcome.bound))
-    most_km = float(problem.distance_km.max(axis=1).sum())
-    flows, distance_km = problem.score(sites)
-    shortest_km = max(0.0, outcome.bound + worth_km * flows)
+        return Answer(lineup, problem.round_down(-outcome.bound))
+    flows, distance_km = problem.score(lineup)
+    shortest_km = outcome.bound + worth_km * flows
     if outcome.optimal and shortest_km >= distance_km - 1e-3:
-        return Answer(sites, flows, distance_km)
-    return Answer(sites, problem.round_down((most_km - outcome.bound) / worth_km), shortest_km)
+        return Answer(lineup, problem.objective(lineup), distance_km)
+    if problem.distance_weight:
+        return Answer(lineup, -outcome.bound / worth_km)
+    most_flows = problem.round_down((problem.longest_km - outcome.bound) / worth_km)
+    return Answer(lineup, most_flows, max(0.0, shortest_km))
 
 
 def map_first(problem: Problem, watch: Watch, solver: str) -> Answer:
@@ -51,80 +54,131 @@ def map_first(problem: Problem, watch: Watch, solver: str) -> Answer:
 
     Equal shares go by weight. Without the relaxation's answer, that is WeightFirst.
     """
-    shares = np.zeros(problem.distance_km.shape)
-    outcome = _model(problem, "P'", watch, integer=False).solve(watch, solver)
-    if outcome.optimal:
-        shares = _shares(problem, outcome).round(6)
-    return Answer(_take_in_order(problem, _ranked(problem, shares)))
+    model, mappings = _model(problem, "P'", watch, integer=False)
+    outcome = model.solve(watch, solver) if mappings else _UNSOLVED
+    values = outcome.values if outcome.optimal else None
+    shares = {pair: round(values[z], 6) for pair, z in mappings.items()} if values else {}
+    favoured = [pair for pair, share in shares.items() if share > 0]
+    favoured.sort(key=lambda pair: (-shares[pair], -_weight(problem, *pair), pair))
+    return Answer(_take_in_order(problem, favoured))
 
 
 def weight_first(problem: Problem, watch: Watch, solver: str) -> Answer:
     """Take mappings in the order of their weights (equation 20)."""
-    return Answer(_take_in_order(problem, _ranked(problem, np.zeros(problem.distance_km.shape))))
+    return Answer(_take_in_order(problem, []))
 
 
-def _flow_worth_km(problem: Problem) -> float:
-    """1 / lambda, just within inequality 9. Scaled by this, a km stays above any tolerance."""
-    return (float(problem.distance_km.max(axis=1).sum()) + 1) / (problem.grain or _FINEST_FLOWS)
+def _weight(problem: Problem, switch: int, site: int) -> float:
+    return float(problem.flow_worth_km * problem.flows[switch] - problem.distance_km[switch, site])
 
 
-def _ranked(problem: Problem, shares: Floats) -> Iterable[tuple[int, int]]:
-    size = len(problem.flows)
-    weights = _flow_worth_km(problem) * problem.flows[:, None] - problem.distance_km
-    order = np.lexsort((-weights.ravel(), -shares.ravel(), np.repeat(~problem.kept, size)))
-    order = order[(problem.kept | problem.worthwhile)[order // size]]
-    return (divmod(pair, size) for pair in order.tolist())
+class _Rounding:
+    """Lines 5 to 18 of Algorithm 1. The kept switches are paid for from the start."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.lineup = problem, dict(problem.start)
+        self._prices = np.where(problem.kept, 0.0, problem.costs)
+        self._is_open = np.zeros(len(problem.flows), dtype=bool)
+        self._is_open[problem.controllers(problem.start)] = True
+        self._money = (
+            problem.budget + SLACK - problem.costs[problem.kept].sum() - self._is_open.sum()
+        )
+        self._room = np.full(len(problem.flows), problem.capacity + SLACK)
+        for switch, (site,) in problem.start.items():
+            self._room[site] -= problem.flows[switch]
+
+    def take(self, switch: int, site: int) -> None:
+        if switch not in self.lineup and self._fits(switch, site):
+            self.lineup[switch] = (site,)
+            self._money -= self._prices[switch] + (not self._is_open[site])
+            self._room[site] -= self.problem.flows[switch]
+            self._is_open[site] = True
+
+    def take_by_weight(self, switches: Iterable[int]) -> None:
+        """A mapping that does not fit never will, so each switch waits with its best that does."""
+        queue = sorted(entry for switch in switches for entry in self._best(switch))
+        while queue:
+            _, switch, site = heapq.heappop(queue)
+            self.take(switch, site)
+            for entry in self._best(switch):
+                heapq.heappush(queue, entry)
+
+    def _best(self, switch: int) -> list[tuple[float, int, int]]:
+        if switch in self.lineup or self._prices[switch] > self._money:
+            return []
+        fits = self._fits(switch, slice(None))
+        site = int(np.where(fits, self.problem.distance_km[switch], np.inf).argmin())
+        return [(-_weight(self.problem, switch, site), switch, site)] if fits[site] else []
+
+    def _fits(self, switch: int, sites: int | slice) -> np.ndarray:
+        problem, flows = self.problem, self.problem.flows[switch]
+        pays = problem.distance_km[switch, sites] < problem.flow_worth_km * flows
+        return np.asarray(
+            problem.allowed[switch, sites]
+            & (pays | problem.kept[switch])
+            & (self._room[sites] >= flows)
+            & (self._prices[switch] + ~self._is_open[sites] <= self._money)
+        )
 
 
-def _take_in_order(problem: Problem, mappings: Iterable[tuple[int, int]]) -> Sites:
-    sites: dict[int, int] = {}
-    loads: dict[int, float] = {}
-    flows, left = problem.flows.tolist(), problem.budget + SLACK
-    for switch, site in mappings:
-        if left < problem.switch_cost:
-            break
-        price, load = problem.switch_cost + (site not in loads), loads.get(site, 0) + flows[switch]
-        if switch not in sites and price <= left and load <= problem.capacity + SLACK:
-            sites[switch], loads[site], left = site, load, left - price
-    return sites
+def _take_in_order(problem: Problem, favoured: list[tuple[int, int]]) -> Lineup:
+    """The kept switches, then the others: each by the favoured mappings, and then by weight."""
+    rounding = _Rounding(problem)
+    for group in (problem.kept, problem.worthwhile):
+        for switch, site in favoured:
+            if group[switch]:
+                rounding.take(switch, site)
+        rounding.take_by_weight(np.flatnonzero(group).tolist())
+    return rounding.lineup
 
 
-def _shares(problem: Problem, outcome: Outcome) -> Floats:
-    size = len(problem.flows)
-    return np.array((outcome.values or ())[2 * size :]).reshape(size, size)
+_UNSOLVED = Outcome(None, -math.inf, False)
 
 
-def _model(problem: Problem, form: Form, watch: Watch, *, integer: bool) -> Model:
-    """The variables are x, then y, then z row by row. The comments number the constraints."""
-    model, nodes, flows = Model(), range(len(problem.flows)), problem.flows.tolist()
-    costs = -problem.flows[:, None] * np.ones(len(nodes))
-    if form != "P1":
-        costs = costs * _flow_worth_km(problem) + problem.distance_km
-    useful = (problem.kept | problem.worthwhile).tolist()
-    x = [model.variable(upper=float(useful[i]), integer=integer) for i in nodes]
-    y = [model.variable(upper=1, integer=integer) for _ in nodes]
-    z = [[model.variable(cost=c, upper=1, integer=integer) for c in row] for row in costs.tolist()]
-    for i in nodes:
-        if watch.expired:
-            return model  # which is then not solved
-        for j in nodes:
-            model.constrain([(z[i][j], 1), (y[j], -1)], upper=0)  # 2
-        model.constrain([(x[i], -1), *((z[i][j], 1) for j in nodes)], 0, 0)  # 3
+def _model(
+    problem: Problem, form: Form, watch: Watch, *, integer: bool
+) -> tuple[Model, dict[tuple[int, int], int]]:
+    """The model and its variables z, of which it has none if it was not built in time.
+
+    The comments number the constraints.
+    """
+    model, flows, costs = Model(), problem.flows.tolist(), problem.costs.tolist()
+    if pairs(problem) > MOST_PAIRS:
+        return model, {}
+    switches = sorted(problem.candidates.tolist())
+    x = {i: model.variable(upper=1, integer=integer) for i in switches}
+    y = {j: model.variable(upper=1, integer=integer) for j in problem.sites.tolist()}
+    z: dict[tuple[int, int], int] = {}
+    members: dict[int, list[int]] = {j: [] for j in y}
+    for i in switches:
+        if model.full(watch):
+            return model, {}
+        sites = np.flatnonzero(problem.allowed[i]).tolist()
+        for j in sites:
+            weight = flows[i] if form == "P1" else _weight(problem, i, j)
+            z[i, j] = model.variable(cost=-weight, upper=1, integer=integer)
+            members[j].append(i)
+            model.constrain([(z[i, j], 1), (y[j], -1)], upper=0)  # 2
+        model.constrain([(x[i], -1), *((z[i, j], 1) for j in sites)], 0, 0)  # 3
         if problem.kept[i]:
             model.constrain([(x[i], 1)], lower=1)
-    for j in nodes:
-        model.constrain([(y[j], 1), *((z[i][j], -1) for i in nodes)], upper=0)  # 4
-        load = [(z[i][j], flows[i]) for i in nodes]
+    for j in y:
+        if model.full(watch):
+            return model, {}
+        if j in problem.placed:  # it stays, even if it serves no switch
+            model.constrain([(y[j], 1)], lower=1)
+        else:
+            model.constrain([(y[j], 1), *((z[i, j], -1) for i in members[j])], upper=0)  # 4
+        load = [(z[i, j], flows[i]) for i in members[j]]
         if form == "P'":
             model.constrain([*load, (y[j], -problem.capacity)], upper=0)  # 14
         else:
             model.constrain(load, upper=problem.capacity)  # 5
-    bought = [*((v, problem.switch_cost) for v in x), *((v, 1.0) for v in y)]
+    bought = [*((x[i], costs[i]) for i in x), *((v, 1.0) for v in y.values())]
     model.constrain(bought, upper=problem.budget)  # 6
     if form == "P'":
-        room = [(v, -problem.capacity) for v in y]
-        model.constrain([*zip(x, flows, strict=True), *room], upper=0)  # 18
-        each = problem.switch_cost * problem.capacity
-        terms = ((x[i], flows[i] + each) for i in nodes)
+        room = [(v, -problem.capacity) for v in y.values()]
+        model.constrain([*((x[i], flows[i]) for i in x), *room], upper=0)  # 18
+        terms = ((x[i], flows[i] + costs[i] * problem.capacity) for i in x)
         model.constrain(terms, upper=problem.capacity * problem.budget)  # 19
-    return model
+    return model, z

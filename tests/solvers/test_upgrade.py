@@ -1,7 +1,7 @@
 import math
 import os
 import signal
-from itertools import product
+from itertools import pairwise, product
 
 import networkx as nx
 import pytest
@@ -38,7 +38,12 @@ def cases(draw, most=5):
         "controller_capacity": draw(st.sampled_from([3, 5, 6, 7.5, 9, 50])),
         "keep": [node.id for node in nodes if draw(st.integers(0, 9)) == 9],
     }
-    return Network(nodes, ()), draw(st.integers(0, int(size * options["switch_cost"]) + 3)), options
+    links = tuple(Link(a.id, b.id) for a, b in pairwise(nodes))
+    return (
+        Network(nodes, links),
+        draw(st.integers(0, int(size * options["switch_cost"]) + 3)),
+        options,
+    )
 
 
 def score(network, budget, mapping, flows, switch_cost, controller_capacity, keep):
