@@ -27,7 +27,8 @@ class Appliances:
                 self.functions[function.name, node] = host
                 net.addLink(host, switches[node])
                 net.addLink(host, switches[node])
-        for node in plan.sensors.sensors if plan and plan.sensors else ():
+        sensors = plan.sensors.sensors if plan and plan.sensors else ()
+        for node in (node for node in sensors if not switches[node].legacy):
             self.monitors[node] = net.addHost(f"m{len(self.monitors) + 1}", cls=FunctionHost)
             net.addLink(self.monitors[node], switches[node])
 

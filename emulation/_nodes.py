@@ -172,13 +172,16 @@ class FunctionHost(_Reachable, node.Host):  # type: ignore[misc]
 class Switch(_Reachable, node.Switch):  # type: ignore[misc]
     """One shared daemon would update switches in turn, and could not lose just one of them.
 
-    A `legacy` one has no controller. It learns addresses, and runs rapid spanning tree.
+    A `legacy` one has no controller. It learns addresses, and runs rapid spanning tree, with
+    any `priority` and `port_costs` that are set before it is prepared.
     """
 
     def __init__(self, name: str, number: int, legacy: bool = False, **params: Any) -> None:
         super().__init__(name, dpid=f"{number:x}", **{**params, "inNamespace": True})
         self.number = number
         self.legacy = legacy
+        self.priority: int | None = None
+        self.port_costs: dict[Any, int] = {}
         self.identity: Sequence[str] = ()  # for TLS: its key, its certificate, the authority
         self.controlIntf = None
         self._folder = SCRATCH / name
@@ -236,6 +239,8 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
             settings += (
                 f"fail_mode=standalone rstp_enable=true other_config:rstp-address={bridge_id}"
             )
+            if self.priority is not None:
+                settings += f" other_config:rstp-priority={self.priority}"
         else:
             settings += f"fail_mode=secure {self._controllers(controller_ports)}"
         ports = (word for interface in self.intfList() for word in self._add_port(interface))
@@ -315,6 +320,8 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         return f"controller={','.join(f'@{port}' for port in ports)} {' '.join(records)}"
 
     def _add_port(self, interface: Any) -> list[str]:
+        cost = self.port_costs.get(interface)
+        option = f"other_config:rstp-path-cost={cost}" if cost else ""
         return f"""-- add-port {self.name} {interface}
             -- set Interface {interface} ofport_request={self.ports[interface]}
-            -- set Port {interface} other_config:rstp-admin-p2p-mac=1""".split()
+            -- set Port {interface} other_config:rstp-admin-p2p-mac=1 {option}""".split()

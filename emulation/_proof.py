@@ -11,6 +11,7 @@ from emulation._sandbox import Notify
 from emulation._scenario import Expectations, Scenario
 from emulation._testbed import Testbed
 from netmodel import EmbeddedChain, Plan
+from solvers.shared import Forwarding
 
 _ARRIVING = ("ok", "recovered")
 
@@ -54,7 +55,7 @@ def _follow(
     captured = ways(bed, [packet for packet, f in packets.items() if f.status in _ARRIVING])
     promises = promises_of(plan)
     protected = {(p[0], p[-1]): p for p in (plan.protect.paths if plan.protect else ()) if p}
-    followed, problems = [], []
+    followed, problems, forwarding = [], [], Forwarding(plan)
     for flow, probe in zip(flows, probes, strict=True):
         pair = flow.source, flow.target
         promised = promises.get(pair) or Promises(plan, *pair)
@@ -69,6 +70,9 @@ def _follow(
         followed.append(seen)
         if flow.status in _ARRIVING and (problem := _astray(seen, chain, plan, expect)):
             problems.append(f"{flow.name} {problem}")
+        elif flow.status in _ARRIVING and expect.planned_paths:
+            problem = _off_path(seen, forwarding, is_booked=bool(chain or rate))
+            problems += [f"{flow.name} {problem}"] * bool(problem)
     return followed, problems
 
 
@@ -115,6 +119,15 @@ def _astray(
             f"was not seen to pass {', '.join(wanted)} in order" if wanted else "was not captured"
         )
     return None
+
+
+def _off_path(flow: FlowReport, forwarding: Forwarding, *, is_booked: bool) -> str | None:
+    """A chain or a rate has its path. Any other flow may take any that the plan leaves open."""
+    if not flow.path:
+        return "was not captured"
+    if is_booked and flow.planned_path and flow.path != flow.planned_path:
+        return f"took {' > '.join(flow.path)}, not the planned {' > '.join(flow.planned_path)}"
+    return forwarding.fault(flow.path)
 
 
 def _functions(chain: EmbeddedChain) -> tuple[str, ...]:

@@ -84,6 +84,7 @@ class Expectations(Schema):
     rate_tolerance: NotNegative | None = None
     through_sdn: bool = False
     controlled: Annotated[int, Field(ge=0)] | None = None
+    planned_paths: bool = False
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from emulation._nodes import CONTROLLER_IP, Host, Switch
 from emulation._sandbox import SCRATCH, run
 from emulation._scenario import FlowSpec, flow_keys
 from netmodel import Link, Network, Node, Plan, save_plan
+from solvers.shared import Forwarding
 
 # The userspace datapath carries less than this, so faster links need no shaping.
 _UNSHAPED_MBPS = 1000
@@ -83,6 +84,8 @@ class Testbed:
                 pair = self.net.addLink(self.switches[link.source], self.switches[link.target])
                 self.cables.append(Cable(link, (pair.intf1, pair.intf2)))
         self.appliances = Appliances(self.net, self.switches, plan, blocked_ports or {})
+        if plan and plan.spanning_tree:
+            self._set_up_bridges(plan)
 
     @property
     def hybrid(self) -> bool:
@@ -315,6 +318,17 @@ class Testbed:
         new.set_up(port, new.running)
         self.homes[host] = to
 
+    def _set_up_bridges(self, plan: Plan) -> None:
+        assert plan.spanning_tree
+        for name, priority in plan.spanning_tree.priorities.items():
+            self.switches[name].priority = priority
+        forwarding = Forwarding(plan)
+        costs = {forwarding.positions.get(x): cost for x, cost in forwarding.port_costs.items()}
+        cabled = (n for n, link in enumerate(plan.network.links) if link.source != link.target)
+        for position, cable in zip(cabled, self.cables, strict=True):
+            for end in cable.interfaces if position in costs else ():
+                end.node.port_costs[end] = costs[position]
+
     def _host_port(self, host: str) -> Any:
         return self.hosts[host].defaultIntf().link.intf2
 
@@ -331,10 +345,10 @@ class Testbed:
 
     def _shape(self, cable: Cable) -> None:
         """Call this once the switches run: Open vSwitch resets the queues of ports it opens."""
-        if (mbps := cable.link.capacity_mbps) < _UNSHAPED_MBPS:
-            burst = max(3000, round(mbps * 1250))  # 10 ms of traffic, and at least two frames
-            queue = f"root tbf rate {max(8, round(mbps * 1e6))}bit burst {burst} latency 50ms"
-            for end in cable.interfaces:
+        for end, mbps in zip(cable.interfaces, cable.link.capacities_mbps, strict=True):
+            if mbps < _UNSHAPED_MBPS:
+                burst = max(3000, round(mbps * 1250))  # 10 ms of traffic, and at least two frames
+                queue = f"root tbf rate {max(8, round(mbps * 1e6))}bit burst {burst} latency 50ms"
                 end.node.run("tc", "qdisc", "replace", "dev", end.name, *queue.split())
 
     def _known_facts(self, flows: Sequence[FlowSpec], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -349,7 +363,9 @@ class Testbed:
                 entry["rate_mbps"] = entry.get("rate_mbps", 0.0) + flow.rate_mbps
             if flow.failover is not None:
                 entry["failover"] = entry.get("failover") or flow.failover
-        ends = ((cable.interfaces[0], cable.link.capacity_mbps) for cable in self.cables)
+        ends = (
+            x for c in self.cables for x in zip(c.interfaces, c.link.capacities_mbps, strict=True)
+        )
         legacy = [name for name, switch in self.switches.items() if switch.legacy]
         return {
             "plan": str(_PLAN_FILE) if self.plan else None,

@@ -3,6 +3,7 @@
 from netmodel._controller_types import ControllerType, load_controller_types
 from netmodel._errors import InputError
 from netmodel._flows_file import load_flow_weights, load_flows
+from netmodel._goals.file import Goals, load_goals
 from netmodel._load import load_network
 from netmodel._match import Match
 from netmodel._network import Flow, Link, Network, Node, Route, random_flows
@@ -18,6 +19,7 @@ from netmodel._sections.protect import CountPoint, Protection
 from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import MixedAttack, MixedPlacement, Robustness, WorstAttack
 from netmodel._sections.sensors import Sensing, SensorPoint
+from netmodel._sections.spanning_tree import Gateway, PortCost, SpanningTree
 from netmodel._sections.upgrade import BudgetPoint, Upgrade, UpgradeStage
 from netmodel._services import Chain, Function, Services
 from netmodel._services_file import load_services
@@ -35,6 +37,8 @@ __all__ = [
     "Failure",
     "Flow",
     "Function",
+    "Gateway",
+    "Goals",
     "InputError",
     "Link",
     "Match",
@@ -45,6 +49,7 @@ __all__ = [
     "Placed",
     "Placement",
     "Plan",
+    "PortCost",
     "Protection",
     "Robustness",
     "Route",
@@ -52,6 +57,7 @@ __all__ = [
     "SensorPoint",
     "Services",
     "Solved",
+    "SpanningTree",
     "Step",
     "Upgrade",
     "UpgradeStage",
@@ -59,6 +65,7 @@ __all__ = [
     "load_controller_types",
     "load_flow_weights",
     "load_flows",
+    "load_goals",
     "load_network",
     "load_node_values",
     "load_plan",

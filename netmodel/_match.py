@@ -1,7 +1,7 @@
 """Which packets of the traffic between two hosts or nodes are meant."""
 
 from dataclasses import dataclass, fields
-from ipaddress import ip_interface
+from ipaddress import ip_interface, ip_network
 from typing import Any
 
 from netmodel._errors import InputError
@@ -61,6 +61,14 @@ class Match:
         ports = sum(port is not None for port in (self.source_port, self.target_port))
         return len(self.as_dict()), bits, ports
 
+    def covers(self, other: "Match") -> bool:
+        """Whether every packet of the other match fits this one."""
+        theirs = other.as_dict()
+        return all(
+            key in theirs and (_within(theirs[key], own) if "_ip" in key else theirs[key] == own)
+            for key, own in self.as_dict().items()
+        )
+
     def as_dict(self) -> dict[str, Any]:
         """The keys that have a value, as a file gives them."""
         return {key: value for key in MATCH_KEYS if (value := getattr(self, key)) is not None}
@@ -97,3 +105,8 @@ def _prefix(text: str) -> str:
             f'should be {address.ip} for one host or {address.network} for all, not "{text}"'
         )
     return str(address.network)
+
+
+def _within(inner: str, outer: str) -> bool:
+    first, second = ip_network(inner), ip_network(outer)
+    return first.prefixlen >= second.prefixlen and first.network_address in second

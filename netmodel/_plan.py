@@ -11,14 +11,20 @@ from netmodel._sections.protect import Protection
 from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import Robustness
 from netmodel._sections.sensors import Sensing
+from netmodel._sections.spanning_tree import SpanningTree
 from netmodel._sections.upgrade import Upgrade
 
 PlacingSection = Literal["upgrade", "controllers", "robust"]
+Section = Literal["upgrade", "protect", "controllers", "robust", "sensors", "chains", "rates"]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`placed_by` names the section whose controllers are in force, if several have some."""
+    """`placed_by` names the section whose controllers are in force, if several have some.
+
+    The `stale` sections were planned on something that has changed since. `capacity_mbps` is the
+    capacity that every link was given, which later planners keep.
+    """
 
     network: Network
     upgrade: Upgrade | None = None
@@ -29,6 +35,9 @@ class Plan:
     chains: Embedding | None = None
     rates: Allocation | None = None
     placed_by: PlacingSection | None = None
+    spanning_tree: SpanningTree | None = None
+    stale: tuple[Section, ...] = ()
+    capacity_mbps: float | None = None
 
     @property
     def placement(self) -> Placed | None:

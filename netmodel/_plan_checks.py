@@ -14,6 +14,7 @@ from netmodel._sections.protect import Protection
 from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import Robustness
 from netmodel._sections.sensors import Sensing
+from netmodel._sections.spanning_tree import SpanningTree
 from netmodel._sections.upgrade import Upgrade
 from netmodel._yaml import Place
 
@@ -32,7 +33,10 @@ def check_plan(document: Document, plan: Plan) -> None:
     if plan.chains:
         _check_embedding(document, network, plan.chains)
     if plan.rates:
-        _check_allocation(document, network, plan.rates)
+        has_detours = plan.switches is not None or bool(plan.sensors or plan.chains or plan.stale)
+        _check_allocation(document, network, plan.rates, has_detours)
+    if plan.spanning_tree:
+        _check_tree(document, network, plan.spanning_tree)
 
 
 def _check_nodes(document: Document, network: Network, place: Place, names: Iterable[str]) -> None:
@@ -107,7 +111,10 @@ def _check_embedding(document: Document, network: Network, embedding: Embedding)
     ):
         _check_nodes(document, network, ("chains", key), (n for group in groups for n in group))
     _check_paths(document, network, ("chains", "chains"), (c.path for c in embedding.chains))
+    loaded = ((load.source, load.target) for load in embedding.in_use)
+    _check_paths(document, network, ("chains", "in_use"), loaded)
     for position, chain in enumerate(embedding.chains):
+        _check_lanes(document, ("chains", "chains", position), chain.path, chain.lanes)
         _check_nodes(
             document, network, place := ("chains", "chains", position), (chain.source, chain.target)
         )
@@ -131,14 +138,45 @@ def _check_embedding(document: Document, network: Network, embedding: Embedding)
                 reached = at
 
 
-def _check_allocation(document: Document, network: Network, rates: Allocation) -> None:
+def _check_allocation(
+    document: Document, network: Network, rates: Allocation, has_detours: bool
+) -> None:
     _check_paths(document, network, ("rates", "paths"), rates.paths)
     _check_paths(document, network, ("rates", "full_links"), rates.full_links)
     if not len(rates.paths) == len(rates.rates_mbps) == len(rates.weights):
         raise document.error(("rates",), "each path should have one rate and one weight")
     if len(rates.flow_matches) != len(rates.paths):
         raise document.error(("rates", "matches"), "each path should have one match, or null")
+    if rates.lanes and len(rates.lanes) != len(rates.paths):
+        raise document.error(("rates", "lanes"), "each path should have its list of lanes")
+    for position, (path, lanes) in enumerate(zip(rates.paths, rates.lanes, strict=False)):
+        _check_lanes(document, ("rates", "lanes", position), path, lanes)
     for position, (path, rate) in enumerate(zip(rates.paths, rates.rates_mbps, strict=True)):
-        if rate < 0 or (path and len(set(path)) < len(path)):
+        if rate < 0 or (path and len(set(path)) < len(path) and not has_detours):
             problem = "a path should pass no node twice, at a rate of 0 or more"
             raise document.error(("rates", "paths", position), problem)
+
+
+def _check_lanes(
+    document: Document, place: Place, path: Sequence[str] | None, lanes: Sequence[int]
+) -> None:
+    if lanes and len(lanes) != len(path or ()) - 1:
+        raise document.error(place, "there should be a lane for each link of the path, or none")
+
+
+def _check_tree(document: Document, network: Network, tree: SpanningTree) -> None:
+    for key in ("priorities", "gateways"):
+        _check_nodes(document, network, ("spanning_tree", key), getattr(tree, key))
+    for key, links in (
+        ("port_costs", ((x.source, x.target) for x in tree.port_costs)),
+        ("gateways", ((x.switch, x.via) for x in tree.gateways.values())),
+    ):
+        _check_paths(document, network, ("spanning_tree", key), links)
+    for node, priority in tree.priorities.items():
+        if priority not in range(0, 65536, 4096):
+            problem = f"should be a multiple of 4096 from 0 to 61440, not {priority}"
+            raise document.error(("spanning_tree", "priorities", node), problem)
+    for position, port in enumerate(tree.port_costs):
+        if not 1 <= port.cost <= 200_000_000:
+            problem = f"a cost should be from 1 to 200,000,000, not {port.cost}"
+            raise document.error(("spanning_tree", "port_costs", position), problem)

@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from netmodel._document import Document, Format, Schema, parse_document, parse_json
+from netmodel._document import Document, Format, Positive, Schema, parse_document, parse_json
 from netmodel._errors import InputError
 from netmodel._network_file import network_to_dict, read_network_file
-from netmodel._plan import PlacingSection, Plan
+from netmodel._plan import PlacingSection, Plan, Section
 from netmodel._plan_checks import check_plan
 from netmodel._sections.chains import Embedding
 from netmodel._sections.common import OMIT_EMPTY
@@ -21,6 +21,7 @@ from netmodel._sections.protect import Protection
 from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import Robustness
 from netmodel._sections.sensors import Sensing
+from netmodel._sections.spanning_tree import SpanningTree
 from netmodel._sections.upgrade import Upgrade
 from netmodel._text import read_source, write_text
 
@@ -41,6 +42,9 @@ class _PlanFile(Schema):
     chains: Embedding | None = None
     rates: Allocation | None = None
     placed_by: PlacingSection | None = None
+    spanning_tree: SpanningTree | None = None
+    stale: tuple[Section, ...] = ()
+    capacity_mbps: Positive | None = None
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
@@ -66,7 +70,7 @@ def _read(document: Document) -> Plan:
 
 
 def plan_text(plan: Plan) -> str:
-    sections = {name: value for name, value in vars(plan).items() if value is not None}
+    sections = {name: value for name, value in vars(plan).items() if value}
     content = {"format": 1, **sections, "network": network_to_dict(plan.network)}
     return "".join(json_lines(content)) + "\n"
 

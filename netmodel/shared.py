@@ -20,6 +20,7 @@ from netmodel._match import MATCH_KEYS
 from netmodel._match_schema import MatchField, MatchKeys
 from netmodel._names import Names
 from netmodel._network import DEFAULT_CAPACITY_MBPS, NO_RATE, shape, some, with_capacity
+from netmodel._plan import Section
 from netmodel._plan_file import MAX_PLAN_MB, json_lines, parse_plan, plan_text
 from netmodel._quantities import looks_numeric, quantity
 from netmodel._sections.common import Status
@@ -65,6 +66,7 @@ __all__ = [
     "Options",
     "PortNumber",
     "Schema",
+    "Section",
     "Settings",
     "Status",
     "Tuning",

@@ -9,14 +9,16 @@ import typer
 
 from emulation import EmulationError, load_scenario
 from emulation.shared import SCENARIO_KEYS, check_machine, needs
-from netmodel import InputError, load_network, load_plan
-from netmodel.shared import MAX_PLAN_MB, Settings, parse_document, read_source
+from netmodel import InputError, load_goals, load_network, load_plan
+from netmodel.shared import MAX_PLAN_MB, READERS, Settings, parse_document, read_source
 from signalbox._options import Json
 from signalbox._output import print_json, remark, say
+from solvers.plan import evaluate
 
 _DOCUMENTS = (".json", ".yaml", ".yml")
 _READERS: dict[str, Callable[[Path], object]] = {
     "plan": load_plan,
+    "goals": load_goals,
     "scenario": load_scenario,
     "network": load_network,
 }
@@ -25,8 +27,8 @@ _READERS: dict[str, Callable[[Path], object]] = {
 def check_file(path: str | os.PathLike[str]) -> str:
     """Read a file, and those that it names, as the program that takes it would.
 
-    Returns "settings", "plan", "scenario" or "network", whichever its keys suggest. Raises
-    `InputError` for the first thing that is wrong.
+    Returns "settings", "plan", "goals", "scenario" or "network", whichever its keys suggest.
+    Raises `InputError` for the first thing that is wrong.
     """
     kind = _kind(path := Path(path))
     if kind == "settings":
@@ -41,12 +43,12 @@ def check_file(path: str | os.PathLike[str]) -> str:
 def check(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="Settings, plans, scenarios or networks."),
+        typer.Argument(metavar="[FILE]...", help="Settings, plans, goals, scenarios or networks."),
     ] = None,
     json: Json = False,
 ) -> None:
-    """Check files, and whether this machine can emulate."""
-    results, programs = [], set[str]()
+    """Check files, whether a plan holds together, and whether this machine can emulate."""
+    results, programs = list[dict[str, object]](), set[str]()
     for path in files or ():
         try:
             results.append({"path": str(path), "kind": (kind := check_file(path)), "error": None})
@@ -55,8 +57,12 @@ def check(
             remark(f"signalbox: {error}")
             continue
         programs.update(needs(load_scenario(path)) if kind == "scenario" else ())
+        findings = evaluate(load_plan(path)).findings if kind == "plan" else ()
+        results[-1]["findings"] = findings
         if not json:
             say(f"{path}: valid {kind}", "green")
+            for finding in findings:
+                say(f"{path}: {finding}", "red")
     obstacle = None
     try:
         check_machine(also=programs)
@@ -67,7 +73,8 @@ def check(
     else:
         say(f"This machine cannot emulate: {obstacle}" if obstacle else "This machine can emulate.")
     bad = any(result["error"] for result in results)
-    raise typer.Exit(2 if bad else int(bool(obstacle) and not files))
+    is_broken = any(result.get("findings") for result in results)
+    raise typer.Exit(2 if bad else int(is_broken or (bool(obstacle) and not files)))
 
 
 def _kind(path: Path) -> str:
@@ -77,6 +84,8 @@ def _kind(path: Path) -> str:
     given = {str(k).casefold(): v for k, v in data.items()} if isinstance(data, dict) else {}
     if isinstance(given.get("network"), dict):
         return "plan"
+    if "network" in given and given.keys() & READERS.keys():
+        return "goals"
     links = given.get("links")
     first = links[0] if isinstance(links, list) and links else {"dpid": None}
     by_port = isinstance(first, dict) and "dpid" in map(str.casefold, first)

@@ -13,6 +13,7 @@ from signalbox._check import check
 from signalbox._emulate import demo, emulate
 from signalbox._live import status, trace
 from signalbox._output import remark
+from signalbox._plan_all import plan_everything
 from signalbox._plan_chains import chains
 from signalbox._plan_controllers import controllers
 from signalbox._plan_protect import protect
@@ -24,6 +25,7 @@ from signalbox._report_command import report
 from signalbox._route import route
 from signalbox._show import show
 from signalbox._simulate import simulate
+from signalbox._whatif import TwoEnds, whatif
 from solvers import Infeasible
 
 app = typer.Typer(
@@ -35,7 +37,9 @@ app = typer.Typer(
 )
 for command in (demo, emulate, show, route, simulate, report, status, trace, check):
     app.command()(command)
+app.command(cls=TwoEnds)(whatif)
 plan = typer.Typer(help="Decide what to upgrade, and where things go.", no_args_is_help=True)
+plan.command("all")(plan_everything)
 for planner in (upgrade, protect, controllers, robust, sensors, chains, rates):
     plan.command()(planner)
 app.add_typer(plan, name="plan")

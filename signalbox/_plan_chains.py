@@ -25,6 +25,9 @@ def chains(
         float | None, typer.Option(help="Go on until the bound is within this share; 0 is a proof.")
     ] = None,
     batch: Annotated[int, typer.Option(help="Chains at a time, in greedy.")] = 3,
+    in_use: Annotated[
+        Path | None, typer.Option(help="CSV of source,target,rate: what links carry already.")
+    ] = None,
     capacity_mbps: options.Capacity = None,
     shared_capacity: options.Shared = False,
     method: Annotated[str, typer.Option(help=", ".join(METHODS))] = METHODS[0],

@@ -24,6 +24,9 @@ def rates(
     up_to_demand: Annotated[
         bool, typer.Option("--up-to-demand", help="Give no flow more than the rate in its file.")
     ] = False,
+    alpha: Annotated[
+        float, typer.Option(help="More is fairer: 1 is proportional fairness, and 10 near max-min.")
+    ] = 0.5,
     piecewise: Annotated[
         bool, typer.Option("--piecewise", help="Maximise the utility in three straight pieces.")
     ] = False,
@@ -57,9 +60,10 @@ def _print(plan: Allocation, _: Network) -> None:
             )
         ),
     )
+    pieces = f"{plan.piecewise_utility:.6g} piecewise"
     say(
         f"{len(plan.paths)} flows get {sum(plan.rates_mbps):.6g} Mbit/s, for a utility of "
-        f"{plan.utility:.6g} ({plan.piecewise_utility:.6g} piecewise).",
+        f"{plan.utility:.6g} ({f'alpha {plan.alpha:g}' if plan.alpha else pieces}).",
         "bold",
     )
     say(f"{len(plan.full_links)} links are full. Jain's index of the rates is {plan.fairness:.3f}.")

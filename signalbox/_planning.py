@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
-from netmodel import InputError, Network, Placed, Plan, Robustness, Solved, load_plan, save_plan
-from netmodel.shared import READERS, Options, check_writable, shape
+from netmodel import InputError, Network, Placed, Plan, Solved, load_plan, save_plan
+from netmodel.shared import READERS, Options, check_writable, shape, some, with_capacity
 from signalbox._options import read_network
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
-from solvers.plan.shared import PLANNERS, with_sketch
+from solvers.plan import Evaluation, add_section, evaluate
+from solvers.plan.shared import PLANNERS, with_network, with_sketch
 
 PlanPath = Annotated[
     Path | None, typer.Option("--plan", help="Build on this plan file, and add the result to it.")
@@ -23,24 +24,24 @@ TimeLimit = Annotated[float, typer.Option(help="Seconds; then the best plan so f
 Sites = Annotated[str | None, typer.Option(help="The nodes that may hold a controller: a,b,c.")]
 Seed = Annotated[int, typer.Option(help="No method here is random, so this changes nothing.")]
 
-_Section = TypeVar("_Section", bound=Solved)
-
 _QUIET_S = 1.0
 _HEARTBEAT_S = 10.0
 
 
 def run(name: str, flags: Mapping[str, Any], show: Callable[[Any, Network], None]) -> Any:
     """Carry out `signalbox plan NAME`. `flags` are its parameters, as `locals()` gives them."""
+    started = time.monotonic()
     given = {key: value for key, value in flags.items() if value is not None}
     spec, json = given.pop("spec"), given.pop("json")
     path, encoding = given.pop("plan_path", None), given.pop("encoding", None)
-    network = read_network(
-        spec, given.get("capacity_mbps"), demands=given.get("demands"), encoding=encoding
-    )
-    plan = open_plan(path, network)
+    mbps = given.get("capacity_mbps")
+    network = read_network(spec, mbps, demands=given.get("demands"), encoding=encoding)
+    plan = open_plan(path, network, mbps)
     options = Options(given, plan.network, encoding=encoding)
     arguments = READERS[name](options)
     state(options.notes)
+    if arguments["time_limit_s"] > 0:
+        arguments["time_limit_s"] = max(0.0, arguments["time_limit_s"] - time.monotonic() + started)
     with solving(json) as listener:
         section = PLANNERS[name](
             plan.network,
@@ -48,14 +49,27 @@ def run(name: str, flags: Mapping[str, Any], show: Callable[[Any, Network], None
             plan=plan if path else None,
             progress=listener,
         )
-    in_force = not (isinstance(section, Robustness) and section.pick == "plan")
-    conclude(
-        name, section, lambda x: show(x, plan.network), plan.network, path, json, in_force=in_force
-    )
+    state(section.notes)
+    try:
+        if path:
+            # Read again: another command may have added its section during the solve.
+            stored = with_network(_stored(path, plan.network), plan.network)
+            plan = add_section(replace(stored, capacity_mbps=plan.capacity_mbps), name, section)
+            section = getattr(plan, name)
+            save_plan(plan, path)
+            remark(f"wrote {path}")
+            state_findings(plan, evaluate(plan))
+    finally:  # the result is printed even if it cannot be saved
+        if json:
+            print_json(section)
+        else:
+            show(section, plan.network)
+            if name in ("upgrade", "protect"):
+                print_tree(plan)
     return section
 
 
-def open_plan(path: Path | None, network: Network) -> Plan:
+def open_plan(path: Path | None, network: Network, capacity_mbps: float | None) -> Plan:
     """What earlier commands decided, on the network as it is given now."""
     if path:
         check_writable(path)
@@ -68,11 +82,18 @@ def open_plan(path: Path | None, network: Network) -> Plan:
     if plan.network.demands and not network.demands:
         state([f"the demands are those in {path}"])
         network = replace(network, demands=plan.network.demands)
-    if _values(plan.network) != _values(network):
-        state(
-            [f"the network's values differ from those in {path}, whose other sections may be stale"]
-        )
-    return replace(plan, network=network)
+    if capacity_mbps is None and (capacity_mbps := _given_capacity(plan, network)):
+        state([f"every link has {capacity_mbps:g} Mbit/s, as in {path}"])
+        network = with_capacity(network, capacity_mbps)
+    return replace(with_network(plan, network), capacity_mbps=capacity_mbps)
+
+
+def _given_capacity(plan: Plan, network: Network) -> float | None:
+    """What `--capacity-mbps` gave an earlier command. Older plans show it only in their links."""
+    stored = {(link.known_mbps, link.reverse_mbps) for link in plan.network.links}
+    mbps, back_mbps = stored.pop() if len(stored) == 1 else (None, None)
+    was_given = mbps == plan.capacity_mbps or all(x.known_mbps is None for x in network.links)
+    return mbps if was_given and back_mbps is None else None
 
 
 def _stored(path: Path | None, network: Network) -> Plan:
@@ -80,8 +101,22 @@ def _stored(path: Path | None, network: Network) -> Plan:
     return load_plan(path) if path and path.is_file() and path.stat().st_size else Plan(network)
 
 
-def _values(network: Network) -> object:
-    return network.nodes, network.links, network.demands
+def state_findings(plan: Plan, evaluation: Evaluation) -> None:
+    """A stale section gets one line, whatever is wrong with it."""
+    state(f"the {name} section is stale; run `plan {name}` again" for name in plan.stale)
+    state(str(x) for x in evaluation.findings if x.section not in plan.stale)
+
+
+def print_tree(plan: Plan) -> None:
+    if not (tree := plan.spanning_tree):
+        return
+    least = min((port.cost for port in tree.port_costs), default=0)
+    roots = [name for name, x in tree.priorities.items() if x == min(tree.priorities.values())]
+    blocked = sum(port.cost > least for port in tree.port_costs)
+    say(
+        f"Spanning tree is to block {blocked} links, with its roots at {some(roots)}. The plan "
+        "and its report give the bridge priorities and port costs."
+    )
 
 
 @contextmanager
@@ -106,61 +141,6 @@ def solving(json: bool) -> Iterator[Callable[[Progress], None]]:
 
 def _figure(value: float | None) -> str:
     return "none yet" if value is None else f"{value:.6g}"
-
-
-def conclude(
-    name: str,
-    section: _Section,
-    show: Callable[[_Section], None],
-    network: Network,
-    path: Path | None,
-    json: bool,
-    *,
-    in_force: bool = True,
-) -> None:
-    """Save a result in the plan, and print it even if that fails.
-
-    With `in_force`, the controllers that it has become those of the plan.
-    """
-    state(section.notes)
-    try:
-        if path:
-            # Read again: another command may have added its section during the solve.
-            changes: dict[str, Any] = {"network": network, name: section}
-            stored = _stored(path, network)
-            if isinstance(section, Placed):
-                changes["placed_by"] = name if in_force else _placer(stored)
-            save_plan(plan := replace(stored, **changes), path)
-            remark(f"wrote {path}")
-            state(
-                f"the {s} section is for other switches; run `plan {s}` again" for s in _stale(plan)
-            )
-    finally:
-        if json:
-            print_json(section)
-        else:
-            show(section)
-
-
-def _placer(plan: Plan) -> str | None:
-    return next(
-        (name for name, part in vars(plan).items() if part and part is plan.placement), None
-    )
-
-
-def _stale(plan: Plan) -> Iterator[str]:
-    switches = set(
-        (node.id for node in plan.network.nodes) if plan.switches is None else plan.switches
-    )
-    for name, section in (("controllers", plan.controllers), ("robust", plan.robust)):
-        if section and set(section.mapping) != switches:
-            yield name
-    if plan.sensors and not switches.issuperset(plan.sensors.sensors):
-        yield "sensors"
-    if plan.chains and any(
-        step.node and step.node not in switches for c in plan.chains.chains for step in c.functions
-    ):
-        yield "chains"
 
 
 def say_backups(placed: Placed) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from controller_apps._core import messages as m
-from controller_apps._core.context import Context, Peers
+from controller_apps._core.context import Context, Peers, log
 from controller_apps._core.selector import Selector
 from controller_apps._engine.differences import Differences
 from controller_apps._engine.flows import Flows
@@ -60,6 +60,7 @@ class Controller:
         view.hosts.on_port = self._admit
         self.discovery.has_hosts = view.hosts.uses
         services.bonds.is_used, services.bonds.is_local = self.presence.sends_by, tables.is_local
+        services.aliases.rank = flows.router.gateway_rank
         flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
         self.orders.listeners.append(self._ordered)
         self._segments_version = view.segments.version
@@ -89,6 +90,8 @@ class Controller:
     def apply(self, plan: Plan) -> None:
         """Run another plan. Raises `InputError`, and changes nothing, if it cannot be run."""
         self.intents.plan = running = RunningPlan(plan, self.context.settings)
+        for finding in running.findings:
+            log.warning("the plan does not hold together: %s", finding)
         self.discovery.reserve(self.view.reserved_ports)
         # Once a plan has had legacy switches, they may be there whatever later plans say.
         self.discovery.expects_legacy |= running.hybrid

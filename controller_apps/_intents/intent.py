@@ -11,7 +11,8 @@ class Demands(NamedTuple):
     """What a flow's route must be like. A flow with a `refusal` is to be dropped.
 
     It passes `functions` in order, and one of `sensors` if it can. `planned` has the plan's nodes
-    for each leg: before the first function, between each two, and after the last.
+    for each leg: before the first function, between each two, and after the last. `lanes`
+    may say, for each of those links in turn, which of parallel ones it takes.
     """
 
     functions: tuple[Function, ...] = ()
@@ -19,6 +20,7 @@ class Demands(NamedTuple):
     planned: tuple[tuple[str, ...], ...] = ()
     max_latency_ms: float | None = None
     refusal: str | None = None
+    lanes: tuple[int, ...] = ()
 
 
 class Reservation(NamedTuple):

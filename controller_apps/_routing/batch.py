@@ -227,7 +227,7 @@ class Batch:
         )
 
     def _has_legs(self, flow: Flow) -> bool:
-        functions, sensors, _, max_latency_ms, _ = flow.intent.demands
+        functions, sensors, _, max_latency_ms, *_ = flow.intent.demands
         return bool(functions or (sensors and self._terms.sensors) or max_latency_ms is not None)
 
     def _try(self, problem: Problem, entry: _Entry, paths: Sequence[Path]) -> bool:

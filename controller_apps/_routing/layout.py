@@ -15,6 +15,7 @@ from controller_apps._routing.route import Route
 from controller_apps._view.view import Hop, View
 from netmodel.shared import DEFAULT_CAPACITY_MBPS
 from solvers.routing.shared import Graph, Path
+from solvers.shared import Channel as PlannedLink
 
 
 class Inward(NamedTuple):
@@ -48,6 +49,7 @@ class Layout:
         self._pairs = [(self.number[a.switch], self.number[b.switch]) for a, b in links]
         self._nodes: dict[Port, dict[str | None, int]] = {}  # of its segment; None is the root
         self._upward: dict[int, int] = {}  # the arc from each legacy node towards its root
+        self._borders: dict[Port, PlannedLink] = {}
         insides.pair(view.segments.legacy)
         for ports in view.segments.borders():
             hosts = (mac for port in ports for mac in view.hosts.on(port))
@@ -134,13 +136,15 @@ class Layout:
         return arc, *self._across(head[arc], head[back]), back ^ 1
 
     def links(self, first: int, second: int) -> list[Hop]:
-        arcs = self.graph.arcs(self.number[first], self.number[second])
-        return [self._hops[arc] for arc in arcs]
+        """In the order of a plan's lanes: the widest first."""
+        arcs, mbps = self.graph.arcs(self.number[first], self.number[second]), self.capacities
+        return [self._hops[x] for x in sorted(arcs, key=lambda x: -min(mbps[x], mbps[x ^ 1]))]
 
-    def borders(self, switch: int, node: str) -> list[Port]:
+    def borders(self, switch: int, node: str, lane: int = 0) -> list[Port]:
         """A switch's ports on the segment with this legacy node, those that lead to it first."""
         ports = (x for x, nodes in self._nodes.items() if x.switch == switch and node in nodes)
-        return sorted(ports, key=lambda port: self._names[self.graph.head[self.arc[port]]] != node)
+        links = self._borders
+        return sorted(ports, key=lambda x: (links[x].head != node, links[x].lane != lane))
 
     def switches_of(self, nodes: Iterable[int]) -> Iterator[int]:
         return (self.switches[node] for node in nodes if node < len(self.switches))
@@ -170,18 +174,29 @@ class Layout:
         self._names += names
         for node, parent in inside.parents.items():
             channels = (node, parent), (parent, node)
-            self._upward[nodes[node]] = self._add_link(nodes[node], nodes[parent], channels)
-        for port, node in inside.borders.items():
-            ends = self.number[port.switch], nodes[node]
-            self.arc[port] = self._add_link(*ends, (port, Inward(port)), given.get(port))
-            self._nodes[port] = nodes
+            capacities = self._planned_mbps(PlannedLink(node, parent), inner=True)
+            self._upward[nodes[node]] = self._add_link(
+                nodes[node], nodes[parent], channels, capacities
+            )
+        for port, link in inside.borders.items():
+            out_mbps, in_mbps = self._planned_mbps(link)
+            if port in given:
+                out_mbps, in_mbps = given[port], given[port] if in_mbps == out_mbps else in_mbps
+            ends = self.number[port.switch], nodes[link.head]
+            self.arc[port] = self._add_link(*ends, (port, Inward(port)), (out_mbps, in_mbps))
+            self._nodes[port], self._borders[port] = nodes, link
+
+    def _planned_mbps(self, link: PlannedLink, *, inner: bool = False) -> tuple[float, float]:
+        """There and back. Of parallel links inside a segment, only one forwards."""
+        if self.plan is None or link not in (forwarding := self.plan.forwarding).positions:
+            return DEFAULT_CAPACITY_MBPS, DEFAULT_CAPACITY_MBPS
+        link = forwarding.lanes[link[:2]][0] if inner else link
+        return forwarding.capacity_mbps(link), forwarding.capacity_mbps(link.back)
 
     def _add_link(
-        self, first: int, second: int, channels: Iterable[Channel], mbps: float | None = None
+        self, first: int, second: int, channels: Iterable[Channel], mbps: Iterable[float]
     ) -> int:
-        names = self._names[first] or "", self._names[second] or ""
-        planned_mbps = self.plan.capacity_mbps(*names) if self.plan else None
         self._pairs.append((first, second))
         self.channels += channels
-        self.capacities += [mbps or planned_mbps or DEFAULT_CAPACITY_MBPS] * 2
+        self.capacities += mbps
         return len(self.channels) - 2

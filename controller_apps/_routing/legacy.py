@@ -1,34 +1,33 @@
 """The inside of legacy segments, which the controller cannot see and takes from the plan.
 
-Spanning tree chooses the way through a segment. We take it to be the tree that switches with equal
-port costs form when the plan's first node is their root. A wrong guess misplaces bookings and hop
-counts inside the segment, but never a packet.
+Spanning tree chooses the way through a segment. We take it to be the tree that the plan's bridge
+priorities and port costs give. If the bridges form another, that misplaces bookings and hop counts
+inside the segment, but never a packet.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-import networkx as nx
-
 from controller_apps._core.messages import Port
 from controller_apps._intents.plan import RunningPlan
+from solvers.shared import Channel
 
 _UNKNOWN = ""  # the one node of a segment that the plan does not have
 
 
 class Inside(NamedTuple):
-    """`parents` has each node but the root. `borders` has the node that each port leads to."""
+    """`parents` has each node but the root. `borders` has the plan's link from each port."""
 
     root: str
     parents: Mapping[str, str]
-    borders: Mapping[Port, str]
+    borders: Mapping[Port, Channel]
 
 
 class _PlannedSegment(NamedTuple):
     root: str
     parents: dict[str, str]
-    neighbours: dict[int, list[str]]  # of each SDN switch, in the order of the plan's links
+    links: dict[int, list[Channel]]  # from each SDN switch, in the order of the plan's links
 
 
 class Insides:
@@ -37,8 +36,8 @@ class Insides:
     def __init__(self, plan: RunningPlan | None) -> None:
         self.plan = plan
         self._segments: list[_PlannedSegment] = []
-        self._links: dict[int, list[str]] = defaultdict(list)
-        self._paired: dict[Port, str] = {}  # kept, since a port that fails must not shift the rest
+        self._links: dict[int, list[Channel]] = defaultdict(list)
+        self.paired: dict[Port, Channel] = {}  # kept: a port that fails must not shift the rest
         if plan and plan.hybrid:
             self._read(plan)
 
@@ -46,7 +45,15 @@ class Insides:
         for switch, count in Counter(port.switch for port in ports).items():
             if count == len(self._links[switch]):
                 own = sorted(port for port in ports if port.switch == switch)
-                self._paired.update(zip(own, self._links[switch], strict=True))
+                self.paired.update(zip(own, self._links[switch], strict=True))
+
+    def rank(self, mac: str, port: Port) -> tuple[int, int]:
+        """How ill a port suits a legacy host as its gateway."""
+        if self.plan is None:
+            return 0, 0
+        link = self.paired.get(port) if self.plan.plan.spanning_tree else None
+        rank = self.plan.gateway_rank(mac, port.switch, link.head if link else None)
+        return rank, link.lane if link else 0
 
     def inside(self, ports: Sequence[Port], homes: Collection[str]) -> Inside:
         """For the segment behind these ports. `homes` are the nodes of the hosts seen there."""
@@ -55,36 +62,30 @@ class Insides:
             nodes = {segment.root, *segment.parents}
             return (
                 len(nodes.intersection(homes)),
-                sum(port.switch in segment.neighbours for port in ports),
-                sum(self._paired.get(port) in nodes for port in ports),
+                sum(port.switch in segment.links for port in ports),
+                sum(self.paired[port].head in nodes for port in ports if port in self.paired),
             )
 
         best = max(self._segments, key=likeness, default=None)
         if best is None or not any(likeness(best)):
-            return Inside(_UNKNOWN, {}, dict.fromkeys(ports, _UNKNOWN))
+            return Inside(_UNKNOWN, {}, dict.fromkeys(ports, Channel(_UNKNOWN, _UNKNOWN)))
         borders, turns = {}, Counter[int]()
         for port in ports:
-            nodes = best.neighbours.get(port.switch, [best.root])
-            paired = self._paired.get(port, _UNKNOWN)
-            borders[port] = paired if paired in nodes else nodes[turns[port.switch] % len(nodes)]
+            links = best.links.get(port.switch, [Channel(_UNKNOWN, best.root)])
+            paired = self.paired.get(port)
+            in_turn = links[turns[port.switch] % len(links)]
+            borders[port] = paired if paired and paired in links else in_turn
             turns[port.switch] += 1
         return Inside(best.root, best.parents, borders)
 
     def _read(self, plan: RunningPlan) -> None:
-        network, legacy = plan.plan.network, plan.graph.subgraph(set(plan.graph) - plan.sdn)
-        segment_of = {}
-        for nodes in sorted(nx.connected_components(legacy), key=min):
-            root = min(nodes, key=network.position)
-            depth = nx.single_source_shortest_path_length(legacy, root)
-            parents = {
-                node: min(legacy[node], key=lambda other: (depth[other], network.position(other)))
-                for node in depth
-                if node != root
-            }
-            self._segments.append(_PlannedSegment(root, parents, {}))
-            segment_of.update(dict.fromkeys(nodes, self._segments[-1]))
-        for link in network.links:
-            for near, far in ((link.source, link.target), (link.target, link.source)):
-                if near in plan.sdn and far in segment_of:
-                    segment_of[far].neighbours.setdefault(plan.dpids[near], []).append(far)
-                    self._links[plan.dpids[near]].append(far)
+        forwarding, roots = plan.forwarding, plan.forwarding.roots
+        segments = {root: _PlannedSegment(root, {}, {}) for root in sorted(set(roots.values()))}
+        for node, parent in forwarding.parents.items():
+            segments[roots[node]].parents[node] = parent
+        for link in sorted(forwarding.working, key=forwarding.positions.__getitem__):
+            if link.tail in plan.sdn and link.head in roots:
+                switch = plan.dpids[link.tail]
+                segments[roots[link.head]].links.setdefault(switch, []).append(link)
+                self._links[switch].append(link)
+        self._segments = list(segments.values())

@@ -71,6 +71,10 @@ class Router:
         self._layout = Layout(self._view, self._insides, self._given)
         return self._layout
 
+    def gateway_rank(self, mac: str, port: Port) -> tuple[int, int]:
+        """How ill a port suits a legacy host. Laying the network out pairs ports with the plan."""
+        return self._insides.rank(mac, port) if self._intents.plan and self.layout else (0, 0)
+
     @property
     def slice_flows(self) -> int:
         return slice_flows(len(self._view.topology.links))

@@ -31,16 +31,15 @@ class Aliases:
         self,
         context: Context,
         view: View,
-        rank: Callable[[str, Port], int],
         moved: Callable[[str], None],
     ) -> None:
+        self.rank: Callable[[str, Port], tuple[int, int]] = lambda *_: (0, 0)
         self._silence: dict[str, dict[Port, int]] = {}  # polls since each port heard each host
         self._aliases = view.hosts.aliases
         self._context = context
         self._view = view
         self._segments = view.segments
         self._hosts = view.hosts
-        self._rank = rank
         self._moved = moved
         self._inherited: dict[str, dict[str, Port]] = {}  # each host's aliases in rules we found
         self._polls: Timers[str] = Timers()
@@ -205,7 +204,7 @@ class Aliases:
         old = self._hosts.port(mac)
         last = min(heard, key=lambda port: (heard[port], port != old))
         ports = (last, *self._segments.peers(last))
-        new = min(ports, key=lambda port: (self._rank(mac, port), port != old, port))
+        new = min(ports, key=lambda port: (self.rank(mac, port), port != old, port))
         if new != old:
             self._silence[mac][new] = heard[last]
             self._hosts.place(mac, new, legacy=True)

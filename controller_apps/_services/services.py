@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 from controller_apps._core.context import Context
-from controller_apps._core.messages import Port
 from controller_apps._install.standing import StandingRules
 from controller_apps._intents.intents import Intents
 from controller_apps._services.aliases import Aliases
@@ -27,10 +26,7 @@ class Services:
         standing: StandingRules,
         review: Callable[[str], None],
     ) -> None:
-        def rank(mac: str, port: Port) -> int:
-            return intents.plan.gateway_rank(mac, port.switch) if intents.plan else 0
-
-        self.aliases = Aliases(context, view, rank, review)
+        self.aliases = Aliases(context, view, review)
         self.relay = Relay(context, view, self.aliases)
         self.bonds = Bonds(context, view, review)
         self.undeliverable = Undeliverable(

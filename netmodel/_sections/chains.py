@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from netmodel._match_schema import MatchField
-from netmodel._sections.common import Solved, Status
+from netmodel._network import Flow
+from netmodel._sections.common import OMIT_EMPTY, Solved, Status
 from netmodel._services import Function
 
 
@@ -19,7 +20,10 @@ class Step:
 
 @dataclass(frozen=True, kw_only=True)
 class EmbeddedChain:
-    """`path` may pass a node twice. It is None if the chain was refused, for `reason`."""
+    """`path` may pass a node twice. It is None if the chain was refused, for `reason`.
+
+    Where the path has parallel links, `lanes` says for each hop which it takes: 0 is the widest.
+    """
 
     name: str
     source: str
@@ -32,6 +36,7 @@ class EmbeddedChain:
     domains: tuple[str, ...] = ()
     reason: str | None = None
     match: MatchField = None
+    lanes: tuple[int, ...] = field(default=(), metadata={OMIT_EMPTY: True})
 
     @property
     def itinerary(self) -> str:
@@ -56,6 +61,7 @@ class Embedding(Solved):
     """The objective is `alpha` * `utilization` + (1 - `alpha`) * `slice_share`.
 
     `bound` holds for plans that embed as many chains. `slices` are those in use, of `slice_count`.
+    `in_use` has the traffic that links carried before, which counts towards `utilization`.
     """
 
     chains: tuple[EmbeddedChain, ...]
@@ -68,3 +74,4 @@ class Embedding(Solved):
     functions: tuple[Function, ...]
     domains: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     curve: tuple[AlphaPoint, ...] = ()
+    in_use: tuple[Flow, ...] = field(default=(), metadata={OMIT_EMPTY: True})

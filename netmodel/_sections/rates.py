@@ -13,7 +13,8 @@ class Allocation(Solved):
 
     The objective is `utility` or, if `piecewise` is set, `piecewise_utility`. `fairness` is Jain's
     index of the rates. `full_links` have no capacity left in that direction. `matches` is empty
-    if no flow has one.
+    if no flow has one. `lanes` are as a chain's, and empty if no path has parallel links. `alpha`
+    is that of the utility, unless it is the usual 0.5.
     """
 
     paths: tuple[tuple[str, ...] | None, ...]
@@ -25,6 +26,8 @@ class Allocation(Solved):
     fairness: float
     full_links: tuple[tuple[str, str], ...]
     matches: tuple[MatchField, ...] = field(default=(), metadata={OMIT_EMPTY: True})
+    lanes: tuple[tuple[int, ...], ...] = field(default=(), metadata={OMIT_EMPTY: True})
+    alpha: float | None = None
 
     @property
     def flow_matches(self) -> tuple[Match | None, ...]:

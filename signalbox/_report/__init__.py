@@ -12,10 +12,11 @@ __all__ = ["render_report"]
 
 
 def render_report(plan: Plan) -> str:
-    """Return a page that needs no other file and no network: a map, figures and curves."""
+    """Return a page that needs no other file and no network: a map, figures and failures."""
     # These need SciPy, which `import signalbox` should not wait for.
     from signalbox._report.drawing import draw
     from signalbox._report.layers import layers
+    from signalbox._report.whole import whole
 
     templates = Environment(
         loader=PackageLoader(__name__, "."),
@@ -34,6 +35,7 @@ def render_report(plan: Plan) -> str:
         hybrid=plan.switches is not None,
         drawing=drawing,
         layers=layers(plan, drawing),
+        whole=whole(plan, drawing),
         style=style,
         script=script,
         script_hash=b64encode(sha256(script.encode()).digest()).decode(),

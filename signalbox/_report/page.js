@@ -107,3 +107,29 @@ document.addEventListener("pointerover", (event) => {
 });
 addEventListener("resize", show);
 show();
+
+// A click on a node, a link or a row of the table shows that failure. Another one clears it.
+const failures = JSON.parse(document.getElementById("failure-data").textContent);
+const panel = document.getElementById("failure");
+let shownFailure;
+function showFailure(failure) {
+  shownFailure = failure;
+  panel.hidden = !failure;
+  for (const path of document.querySelectorAll("#impact path")) {
+    path.setAttribute("d", failure?.marks[path.getAttribute("class")] ?? "");
+  }
+  panel.querySelector("strong").textContent = failure?.title ?? "";
+  const item = (textContent) => Object.assign(document.createElement("li"), { textContent });
+  panel.querySelector("ul").replaceChildren(...(failure?.lines ?? []).map(item));
+}
+document.addEventListener("click", (event) => {
+  const target = event.target.closest("[data-failure]");
+  if (target) {
+    const failure = failures[target.dataset.failure];
+    showFailure(failure === shownFailure ? undefined : failure);
+    if (target.closest("table")) {
+      map.scrollIntoView({ block: "nearest" });
+    }
+  }
+});
+addEventListener("keydown", (event) => event.key === "Escape" && showFailure());

@@ -20,6 +20,7 @@ _HEAT = 0.02
 _NORM = 30
 _HOP = 1e-7
 _REFUSAL = 3.0
+_GRACE_S = 0.3
 
 
 class _Placed(NamedTuple):
@@ -37,7 +38,7 @@ class Layout:
         self.problem = problem
         self.walks = [Walks(problem, demand) for demand in problem.demands]
         self.placed: list[_Placed | None] = [None] * len(self.walks)
-        self.shares = np.zeros(len(problem.sliced))
+        self.shares = problem.taken
         self.users = np.zeros(len(problem.sliced), dtype=int)
 
     @property
@@ -69,7 +70,7 @@ class Layout:
         shares, passes = np.zeros_like(self.shares), np.zeros_like(self.users)
         for row, leg in zip(self.walks[n].shares, legs, strict=True):
             channels = self.problem.arcs.along(leg)
-            shares[channels] += row[channels]
+            np.add.at(shares, channels, row[channels])
             passes[channels] = 1
         return _Placed(legs, shares, passes)
 
@@ -178,13 +179,15 @@ def _rebuild(
         layout.insert(n, prices, max(level, SLACK), steepness)
 
 
-def tidy(problem: Problem, routes: Routes) -> Routes:
+def tidy(problem: Problem, routes: Routes, watch: Watch) -> Routes:
     """Shorten each way, and embed what was left out, where the objective loses nothing by it."""
     layout = Layout(problem)
     for n, legs in enumerate(routes):
         layout.put(n, layout.place(n, legs) if legs else None)
-    prices = problem.prices
+    prices, grace = problem.prices, watch.anew(watch.seconds_left + _GRACE_S)
     for n, old in enumerate(layout.placed):
+        if old and grace.expired:
+            continue
         value, top = layout.values()[0], layout.utilization
         layout.put(n, None)
         if old:

@@ -1,19 +1,19 @@
 """Chain embedding in terms of a `Network` and its node names."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, groupby
-from operator import mul
 
 import numpy as np
 
 from netmodel import (
     AlphaPoint,
-    Chain,
     EmbeddedChain,
     Embedding,
+    Flow,
+    Function,
     InputError,
     Network,
     Plan,
@@ -22,14 +22,16 @@ from netmodel import (
 )
 from netmodel.shared import Graph, as_network, unknown
 from solvers._arcs import Arcs
-from solvers._geometry import Flags, adjacency, check_size, link_delays_ms
+from solvers._forwarding import Forwarding, on_network
+from solvers._geometry import Flags, check_size, link_delays_ms
+from solvers._ledger import Ledger, in_use_bookings
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Listener, Watch, check_at_least
 from solvers.chains._anneal import tidy
-from solvers.chains._problem import SLACK, Answer, Demand, Legs, Problem
+from solvers.chains._demands import demand_of, group, hopeless
+from solvers.chains._problem import Answer, Legs, Problem
 from solvers.chains._program import exact, greedy
 from solvers.chains._search import search
-from solvers.chains._walks import Walks
 
 _ALPHAS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
 
@@ -53,6 +55,7 @@ def plan_chains(
     curve_limit_s: float | None = None,
     solver: str = DEFAULT_SOLVER,
     progress: Listener | None = None,
+    in_use: Iterable[Flow] = (),
     plan: Plan | None = None,
 ) -> Embedding:
     """Give as many chains as possible a path through their functions, within capacity and latency.
@@ -62,6 +65,10 @@ def plan_chains(
     goes on until its bound is within that share. `curve` solves for other values of alpha too, each
     within the time limit or all in `curve_limit_s`. At a time limit, or on Ctrl-C, the result is
     the best plan so far. docs/chains.md has the methods.
+
+    `in_use` gives the traffic that links carry already, each from one end to the other. On a `plan`
+    the chains keep to its SDN switches, spanning tree and sensors, and a controller can run them:
+    chains that switches cannot tell apart share a path.
 
     >>> from netmodel import Chain, Function, Services, load_network
     >>> services = Services((Function("firewall", ("s3",)),), (Chain("s1", "s2", ("firewall",)),))
@@ -79,19 +86,20 @@ def plan_chains(
     check_size(network)
     check_at_least("the batch", batch, 1)
     check_at_least("the seed", seed)
-    arcs = Arcs(network, shared_capacity)
-    notes = list(arcs.notes)
-    delays = adjacency(network, link_delays_ms(network, notes))
-    delay_ms = np.array([delays[pair] for pair in arcs.ends], dtype=float)
-    if plan and (sdn := plan.switches) is not None:
-        kept = (replace(f, at=tuple(n for n in f.at if n in sdn)) for f in services.functions)
-        services = replace(services, functions=tuple(kept))
-    demands = [_demand(network, services, chain) for chain in services.chains]
+    in_use, notes = tuple(replace(load, match=None) for load in in_use), list[str]()
+    forwarding = Forwarding(on_network(plan, network))
+    if forwarding.roots:
+        notes.append(f"only the {len(forwarding.sdn)} SDN switches can steer traffic to a function")
+    services = replace(services, functions=_on_sdn_switches(services, forwarding))
+    ends = [(chain.source, chain.target) for chain in services.chains]
+    arcs = Arcs(_ledger(forwarding, in_use), ends, shared=shared_capacity)
+    delays = link_delays_ms(network, notes)
+    delay_ms = np.array([delays[forwarding.positions[x]] for x in arcs.links]) * arcs.real
+    demands = [demand_of(arcs, services, n) for n in range(len(ends))]
     whole = Problem(arcs, delay_ms, _sliced(network, services, arcs), demands, alpha)
-    reasons = [_hopeless(whole, *pair) for pair in zip(services.chains, demands, strict=True)]
-    problem = replace(
-        whole, demands=[d for d, why in zip(demands, reasons, strict=True) if not why]
-    )
+    reasons = [hopeless(whole, *pair) for pair in zip(services.chains, demands, strict=True)]
+    groups = group(whole, services, reasons, notes, as_run=plan is not None)
+    problem = replace(whole, demands=[demand for demand, _ in groups])
     own_options: dict[str, dict[str, float | None]] = {
         "greedy": {"batch": batch},
         "anneal": {"gap": gap},
@@ -103,7 +111,7 @@ def plan_chains(
             return Answer([], complete=True), True
         answer = run(problem, np.random.default_rng(seed), watch, solver)
         refused = problem.score(answer.routes).refused
-        score = problem.score(routes := tidy(problem, answer.routes))
+        score = problem.score(routes := tidy(problem, answer.routes, watch))
         assert score.objective < math.inf, f"{method} broke a constraint"
         bound = answer.bound if score.refused == refused else 0.0
         bound = min(bound if score.refused else max(bound, problem.plain_bound()), score.objective)
@@ -126,9 +134,10 @@ def plan_chains(
         if answer.complete
         else "no room was found beside the other chains"
     )
-    routes = iter(answer.routes)
+    pairs = zip(groups, answer.routes, strict=True)
+    routes = {n: legs for (_, members), legs in pairs for n in members}
     chains = [
-        _embedded(whole, services, n, None if why else next(routes), why or crowded)
+        _embedded(whole, services, n, routes.get(n), why or crowded)
         for n, why in enumerate(reasons)
     ]
     return Embedding(
@@ -148,49 +157,46 @@ def plan_chains(
         functions=tuple(services.functions),
         domains=dict(services.domains),
         curve=tuple(points),
+        in_use=in_use,
     )
 
 
-def _demand(network: Network, services: Services, chain: Chain) -> Demand:
-    known = {function.name: function for function in services.functions}
-    functions = [known[name] for name in chain.functions]
-    limit_ms = math.inf if chain.max_latency_ms is None else chain.max_latency_ms
-    return Demand(
-        source=network.position(chain.source),
-        target=network.position(chain.target),
-        hosts=tuple(tuple(sorted(set(map(network.position, f.at)))) for f in functions),
-        rates=tuple(accumulate((f.compression for f in functions), mul, initial=chain.rate_mbps)),
-        most_ms=limit_ms - sum(function.delay_ms for function in functions),
-    )
+def _on_sdn_switches(services: Services, forwarding: Forwarding) -> tuple[Function, ...]:
+    for node in (node for function in services.functions for node in function.at):
+        forwarding.network.position(node)
+    sdn = forwarding.sdn
+    return tuple(replace(f, at=tuple(n for n in f.at if n in sdn)) for f in services.functions)
+
+
+def _ledger(forwarding: Forwarding, in_use: Iterable[Flow]) -> Ledger:
+    for load in in_use:
+        check_at_least("the traffic in use", load.rate_mbps)
+        if (load.source, load.target) not in forwarding.lanes:
+            raise InputError(
+                f"traffic in use from {load.source} to {load.target}: no link joins them, or "
+                "spanning tree blocks it"
+            )
+    ledger = Ledger(forwarding).book_all(in_use_bookings(in_use))
+    for x in ledger.overbooked():
+        raise InputError(
+            f"the traffic in use from {x.tail} to {x.head} is more than its link takes"
+        )
+    return ledger
 
 
 def _sliced(network: Network, services: Services, arcs: Arcs) -> Flags:
-    home = {network.position(n): name for name, nodes in services.domains.items() for n in nodes}
+    home = {node: name for name, nodes in services.domains.items() for node in nodes}
+    for node in home:
+        network.position(node)
     if services.slices is None:
-        inside = [not home or (a in home and home[a] == home.get(b)) for a, b in arcs.ends]
-        return np.array(inside, dtype=bool)
-    pairs = [(network.position(a), network.position(b)) for a, b in services.slices]
-    for pair in (pair for pair in pairs if pair not in arcs.number):
-        raise InputError(f"the slice {' - '.join(arcs.named(pair))} is not a link")
-    chosen = set(map(frozenset, pairs))
-    return np.array([frozenset(ends) in chosen for ends in arcs.ends], dtype=bool)
-
-
-def _hopeless(problem: Problem, chain: Chain, demand: Demand) -> str | None:
-    """Why a chain cannot be embedded even in an empty network."""
-    for name, hosts in zip(chain.functions, demand.hosts, strict=True):
-        if not hosts:
-            return f'no node hosts "{name}"'
-    walks = Walks(problem, demand)
-    wide = np.where(walks.shares > 1 + SLACK, math.inf, 0.0)
-    if walks.quickest(np.zeros_like(wide)) is None:
-        return "no path joins its ends and its functions"
-    if (legs := walks.quickest(wide)) is None:
-        return f"no path through its functions has the capacity for {chain.rate_mbps:g} Mbit/s"
-    if (late_ms := problem.latency_ms(legs) - demand.most_ms) > SLACK:
-        limit_ms = chain.max_latency_ms or 0.0
-        return f"its quickest path takes {limit_ms + late_ms:.4g} ms, and the limit is {limit_ms:g}"
-    return None
+        inside = [not home or (a in home and home[a] == home.get(b)) for a, b, _ in arcs.links]
+        return np.array(np.logical_and(inside, arcs.real), dtype=bool)
+    links = {frozenset((x.source, x.target)) for x in network.links if x.source != x.target}
+    for pair in (pair for pair in services.slices if frozenset(pair) not in links):
+        raise InputError(f"the slice {' - '.join(pair)} is not a link")
+    chosen = set(map(frozenset, services.slices))
+    named = [frozenset(x[:2]) in chosen for x in arcs.links]
+    return np.array(np.logical_and(named, arcs.real), dtype=bool)
 
 
 def _embedded(
@@ -210,8 +216,9 @@ def _embedded(
     )
     if legs is None:
         return refused
-    path = problem.arcs.named([legs[0][0], *(node for leg in legs for node in leg[1:])])
-    positions = accumulate(len(leg) - 1 for leg in legs)
+    states = [legs[0][0], *(state for leg in legs for state in leg[1:])]
+    path = problem.arcs.named(states)
+    positions = accumulate(len(problem.arcs.named(leg)) - 1 for leg in legs)
     home = {node: name for name, nodes in services.domains.items() for node in nodes}
     delay_ms = {function.name: function.delay_ms for function in services.functions}
     return replace(
@@ -223,4 +230,5 @@ def _embedded(
         latency_ms=problem.latency_ms(legs) + sum(delay_ms[name] for name in chain.functions),
         domains=tuple(name for name, _ in groupby(home[node] for node in path if node in home)),
         reason=None,
+        lanes=problem.arcs.lanes(states),
     )

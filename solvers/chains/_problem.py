@@ -64,26 +64,34 @@ class Problem:
         return (1 - self.alpha) / max(1, int(self.sliced.sum()))
 
     @property
+    def taken(self) -> Floats:
+        """The share of each channel that was in use before."""
+        return self.arcs.used / self.arcs.capacity
+
+    @property
     def prices(self) -> Floats:
         """What the use of each channel adds to the objective."""
         return np.where(self.sliced, self.slice_price, 0.0)
 
     def plain_bound(self) -> float:
         """With all chains embedded: what starts or ends at a node must fit on that node's links."""
-        leaving, entering = np.zeros((2, self.arcs.size))
+        arcs, (leaving, entering) = self.arcs, np.zeros((2, self.arcs.size))
         for demand in self.demands:
             if demand.source != demand.target:
                 leaving[demand.source] += min(demand.rates)
                 entering[demand.target] += min(demand.rates)
-        room = np.bincount(self.arcs.tails, self.arcs.capacity[self.arcs.channels], self.arcs.size)
-        return self.alpha * float((np.maximum(leaving, entering) / np.maximum(room, SLACK)).max())
+        shares = [self.taken.max(initial=0)]
+        for mbps, ends in ((leaving, arcs.tails), (entering, arcs.heads)):
+            room = np.bincount(ends, arcs.capacity[arcs.channels], arcs.size)
+            shares.append((mbps / np.maximum(room, SLACK)).max())
+        return self.alpha * float(max(shares))
 
     def latency_ms(self, legs: Legs) -> float:
         return sum(float(self.delay_ms[self.arcs.along(leg)].sum()) for leg in legs)
 
     def usage(self, routes: Routes) -> tuple[Floats, Flags]:
         """The load of each channel, and whether any chain uses it."""
-        load, used = np.zeros(len(self.sliced)), np.zeros(len(self.sliced), dtype=bool)
+        load, used = self.arcs.used.copy(), np.zeros(len(self.sliced), dtype=bool)
         for demand, legs in zip(self.demands, routes, strict=True):
             for rate, leg in zip(demand.rates, legs or (), strict=False):
                 np.add.at(load, channels := self.arcs.along(leg), rate)

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import networkx as nx
 import numpy as np
@@ -20,7 +20,13 @@ class Program:
     """Embeds the demands in `free`. The others keep their `routes`, whose slices are paid."""
 
     def __init__(
-        self, problem: Problem, routes: Routes, free: Sequence[int], *, relaxed: bool = False
+        self,
+        problem: Problem,
+        routes: Routes,
+        free: Sequence[int],
+        watch: Watch,
+        *,
+        relaxed: bool = False,
     ) -> None:
         self._problem, self._routes, self._free = problem, routes, free
         self._integer = not relaxed
@@ -35,7 +41,8 @@ class Program:
         }
         self._loads: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._refusals = {n: self._choice(_REFUSAL) for n in free}
-        self._choices = {n: self._add(problem.demands[n], self._refusals[n]) for n in free}
+        timely = takewhile(lambda _: not watch.expired, free)
+        self._choices = {n: self._add(problem.demands[n], self._refusals[n]) for n in timely}
         for channel, share in enumerate((load / problem.arcs.capacity).tolist()):
             model.constrain([*self._loads[channel], (self._utilization, -1)], upper=-min(1, share))
 
@@ -45,6 +52,8 @@ class Program:
         def report(best: float, bound: float) -> None:
             watch.report("objective", best % _REFUSAL, max(0, bound - best // _REFUSAL * _REFUSAL))
 
+        if len(self._choices) < len(self._free):
+            return Answer(self._routes)
         start = self._start()
         outcome = self.model.solve(watch, solver, ones=start, on_progress=report)
         routes = list(self._routes)
@@ -59,6 +68,8 @@ class Program:
         self, ceiling: float, watch: Watch, solver: str
     ) -> tuple[Routes | None, float]:
         """With every demand, and no utilisation above `ceiling`; and a bound on their price."""
+        if len(self._choices) < len(self._free):
+            return None, 0.0
         model = self.model
         model.fix(self._utilization, ceiling)
         for refusal in self._refusals.values():
@@ -135,7 +146,7 @@ class Program:
 
 def exact(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
     count = len(problem.demands)
-    return Program(problem, [None] * count, range(count)).solve(watch, solver)
+    return Program(problem, [None] * count, range(count), watch).solve(watch, solver)
 
 
 def greedy(
@@ -147,7 +158,7 @@ def greedy(
     for first in range(0, len(order), batch):
         if watch.expired:
             break
-        program = Program(problem, routes, order[first : first + batch])
+        program = Program(problem, routes, order[first : first + batch], watch)
         answer = program.solve(
             watch.share(min(1, 3 * batch / (len(order) - first)), quiet=True), solver
         )

@@ -27,13 +27,13 @@ def search(
         return Answer(routes)
     everyone = range(len(routes))
     hasty = watch.anew(min(watch.seconds_left, _BOUND_S), quiet=True)
-    answer = Program(problem, routes, everyone, relaxed=True).solve(hasty, solver)
+    answer = Program(problem, routes, everyone, hasty, relaxed=True).solve(hasty, solver)
     if gap is None:
         if size > _MAX_TO_PROVE:
             return answer
         watch = watch.anew(min(watch.seconds_left, _PROVE_S))
     if None in routes:
-        return Program(problem, routes, everyone).solve(watch, solver)
+        return Program(problem, routes, everyone, watch).solve(watch, solver)
     return _squeeze(problem, routes, answer.bound, gap or 0.0, watch, solver)
 
 
@@ -49,7 +49,7 @@ def _squeeze(
     while (goal := problem.score(routes).objective * (1 - gap)) > max(bound, paid) + _STEP / 10:
         watch.report("objective", problem.score(routes).objective, max(bound, paid))
         ceiling = min(1.0, (goal - paid) / problem.alpha - _STEP) if problem.alpha else 1.0
-        program = Program(problem, [None] * count, range(count))
+        program = Program(problem, [None] * count, range(count), watch)
         found, least = program.fewest_slices(max(0.0, ceiling), watch, solver)
         if least == math.inf:
             break

@@ -26,7 +26,7 @@ def settle(problem: Problem, watch: Watch) -> Prices:
     """All flows buy their cheapest path; a channel's price follows its recent load, by a factor."""
     capacity = problem.capacity
     fill = np.ones(len(capacity))
-    prices = fill * problem.weights.mean() / np.sqrt(capacity * len(capacity)) * 2
+    prices = fill * problem.weights.mean() / (capacity * len(capacity)) ** problem.alpha * 2
     best, recent = Prices(prices, math.inf, []), list[list[Walk]]()
     for done in range(_ROUNDS):
         lengths, paths = problem.shortest(prices)
@@ -37,6 +37,6 @@ def settle(problem: Problem, watch: Watch) -> Prices:
             break
         load = problem.wanted(lengths, problem.most) @ problem.incidence(paths)
         fill = (fill + load / capacity) / 2
-        step = 0.3 * 0.03 ** (done / _ROUNDS)
+        step = 0.6 * problem.alpha * 0.03 ** (done / _ROUNDS)
         prices = np.maximum(prices * np.exp(step * np.clip(fill - 1, -1, 3)), 1e-9)
     return best._replace(recent=recent)

@@ -15,7 +15,7 @@ from solvers._geometry import Floats
 from solvers._paths import trace
 from solvers._watch import Watch
 from solvers.rates._ascent import settle
-from solvers.rates._problem import KINKS, Answer, Problem, utility
+from solvers.rates._problem import KINKS, USUAL_ALPHA, Answer, Problem, is_close
 from solvers.rates._relaxation import Relaxation
 from solvers.rates._share import share
 from solvers.rates._shorten import shorten
@@ -24,6 +24,7 @@ from solvers.rates._shorten import shorten
 _TURNS = 42_000
 _TURNS_PER_FLOW = 720
 _MAX_TO_RELAX = 20_000  # flows times channels
+_MAX_ALPHA_TO_RELAX = 2.0  # beyond it, the slopes span more than a solver can tell apart
 _ROUNDS = 60
 _STIFFNESS = (0.08, 0.8)
 _PRICE_STEP = 0.5
@@ -40,18 +41,18 @@ class _Market:
         matrix = problem.incidence(self.paths)
         self._load = self.rates @ matrix
         # A channel's price if it were the only limit on the flows of a usual channel.
-        crowd = problem.weights**2 @ matrix
-        self._usual = np.sqrt(crowd[crowd > 0].mean() / problem.capacity)
+        crowd = problem.weights ** (1 / problem.alpha) @ matrix
+        self._usual = (crowd[crowd > 0].mean() / problem.capacity) ** problem.alpha
 
     def round(self, stiffness: float, rng: np.random.Generator, watch: Watch) -> None:
         problem = self._problem
-        slope = stiffness * self._usual / problem.capacity
+        slope = 2 * problem.alpha * stiffness * self._usual / problem.capacity
         for flow in rng.permutation(len(self.paths)).tolist():
             if watch.expired:
                 break
-            self._load[self._channels[flow]] -= self.rates[flow]
+            np.subtract.at(self._load, self._channels[flow], self.rates[flow])
             self._turn(flow, self.prices + slope * (self._load - problem.capacity), slope, rng)
-            self._load[self._channels[flow]] += self.rates[flow]
+            np.add.at(self._load, self._channels[flow], self.rates[flow])
         self.prices = np.maximum(
             0, self.prices + _PRICE_STEP * slope * (self._load - problem.capacity)
         )
@@ -73,11 +74,7 @@ class _Market:
         for path, channels in offers:
             tried = np.minimum(rates, min(most, problem.capacity[channels].min()))
             paid = _cost(first[channels], slope[channels], tried[:, None]).sum(axis=1)
-            gains = (
-                problem.weights[flow] * utility(tried, problem.piecewise)
-                - paid
-                - hop[channels].sum()
-            )
+            gains = problem.weights[flow] * problem.utility(tried) - paid - hop[channels].sum()
             if gains.max() > best:
                 best, self.rates[flow] = gains.max(), tried[gains.argmax()]
                 self.paths[flow], self._channels[flow] = path, channels
@@ -92,18 +89,18 @@ def _cost(first: Floats, slope: Floats, rate: Floats | float) -> Floats:
 def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
     count, settled = len(problem.sources), settle(problem, watch.share(0.2))
     prices, bound, paths = settled.prices, settled.bound, settled.recent[-1]
-    if count * len(problem.capacity) <= _MAX_TO_RELAX:
-        relaxation = Relaxation(problem, problem.most, settled)
+    if count * len(problem.capacity) <= _MAX_TO_RELAX and problem.alpha <= _MAX_ALPHA_TO_RELAX:
+        relaxation = Relaxation(problem, problem.most, settled, watch)
         relaxation.solve(watch.share(0.1))
         bound = relaxation.bound
-    rates = share(problem, paths, 200).rates
+    rates = share(problem, paths, watch, 200)
     best, value = Answer(paths, rates), problem.value(rates)
     rounds = max(_ROUNDS, min(_TURNS // count, _TURNS_PER_FLOW, 12 * len(problem.capacity)))
     # Straight pieces push flows apart harder, which often helps the true utility too.
-    straight = replace(problem, piecewise=True)
-    seen = {hash(tuple(paths))}
+    straight = replace(problem, piecewise=problem.alpha == USUAL_ALPHA)
+    seen, whole, watch = {hash(tuple(paths))}, watch, watch.share(0.9)
     for done in range(rounds // _ROUNDS * _ROUNDS):
-        if watch.expired or value >= bound * (1 - 1e-7):
+        if watch.expired or is_close(value, bound, 1e-7):
             break
         if not (step := done % _ROUNDS):
             tastes = straight if done // _ROUNDS % 2 else problem
@@ -111,9 +108,12 @@ def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
         market.round(low * (_STIFFNESS[1] / low) ** (step / (_ROUNDS - 1)), rng, watch)
         if (key := hash(tuple(market.paths))) not in seen and (step > _ROUNDS // 3 or done == step):
             seen.add(key)
-            rates, _ = share(problem, market.paths, 60)
+            rates = share(problem, market.paths, watch, 60)
             if (reached := problem.value(rates)) > value:
                 best, value, prices = Answer(market.paths[:], rates), reached, market.prices
         watch.report("utility", value, bound)
-    paths = shorten(problem, best.paths, share(problem, best.paths).rates, watch)
-    return Answer(paths, share(problem, paths).rates, bound)
+    rates = share(problem, best.paths, whole.share(0.5))
+    paths = shorten(problem, best.paths, rates, whole.share(0.7))
+    if paths != list(best.paths):
+        rates = max(share(problem, paths, whole), rates, key=problem.value)
+    return Answer(paths, rates, bound)

@@ -20,11 +20,18 @@ KINKS = np.array([0, 1 / 36, 1 / 4])
 SLOPES = np.array([12, 3, 4 / 3])
 _OFFSETS = np.array([0, 1 / 4, 2 / 3])
 
+USUAL_ALPHA = 0.5
+_TINY = 1e-30
 
-def utility(rates: Floats, piecewise: bool) -> Floats:
+
+def utility(rates: Floats, piecewise: bool, alpha: float = USUAL_ALPHA) -> Floats:
+    """Equation 4.22. The pieces are those for the usual alpha."""
     if piecewise:
         return np.asarray((rates[..., None] * SLOPES + _OFFSETS).min(axis=-1))
-    return np.asarray(2 * np.sqrt(rates))
+    if alpha == USUAL_ALPHA:
+        return np.asarray(2 * np.sqrt(rates))
+    rates = np.maximum(rates, _TINY)
+    return np.asarray(np.log(rates) if alpha == 1 else rates ** (1 - alpha) / (1 - alpha))
 
 
 class Answer(NamedTuple):
@@ -43,6 +50,7 @@ class Problem:
     weights: Floats
     ceilings: Floats
     piecewise: bool
+    alpha: float = USUAL_ALPHA
 
     @cached_property
     def capacity(self) -> Floats:
@@ -71,13 +79,23 @@ class Problem:
 
     def incidence(self, paths: Sequence[Walk]) -> csr_array:
         """A row for each path, and a column for each channel."""
-        number = self.arcs.number
-        flat = self.arcs.channels[[number[pair] for path in paths for pair in pairwise(path)]]
+        arcs = self.arcs
+        flat = [arcs.number[pair] for path in paths for pair in pairwise(path)]
         starts = np.cumsum([0, *(len(path) - 1 for path in paths)])
-        return csr_array((np.ones(len(flat)), flat, starts), (len(paths), len(self.capacity)))
+        shape = len(paths), len(self.capacity)
+        matrix = csr_array((arcs.volumes[flat], arcs.channels[flat], starts), shape)
+        matrix.sum_duplicates()
+        return matrix
+
+    def utility(self, rates: Floats) -> Floats:
+        return utility(rates, self.piecewise, self.alpha)
+
+    def usual_prices(self, users: csr_array) -> Floats:
+        """Of each channel, if it were the only limit on its flows. `users` is as `incidence`."""
+        return np.asarray((self.weights ** (1 / self.alpha) @ users / self.capacity) ** self.alpha)
 
     def value(self, rates: Floats) -> float:
-        return float(self.weights @ utility(rates, self.piecewise))
+        return float(self.weights @ self.utility(rates))
 
     def allows(self, answer: Answer) -> bool:
         """Equations 4.13 and 4.14."""
@@ -94,9 +112,16 @@ class Problem:
         if self.piecewise:
             pieces = (self.weights[:, None] * SLOPES > prices[:, None]).sum(axis=1)
             return np.asarray(np.minimum(np.append(KINKS, math.inf)[pieces], most))
-        return np.asarray(np.minimum((self.weights / np.maximum(prices, 1e-100)) ** 2, most))
+        return np.asarray(
+            np.minimum((self.weights / np.maximum(prices, _TINY)) ** (1 / self.alpha), most)
+        )
 
     def bound(self, prices: Floats, lengths: Floats) -> float:
         """The Lagrangian bound for any `prices` of channels, given each flow's cheapest path."""
         rates = self.wanted(lengths, self.most)
         return self.value(rates) - float(rates @ lengths) + float(prices @ self.capacity)
+
+
+def is_close(value: float, bound: float, share: float) -> bool:
+    """A utility may be below zero."""
+    return value >= bound - share * abs(bound)

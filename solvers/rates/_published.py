@@ -19,30 +19,35 @@ from solvers.rates._share import add_utility, share
 def best_path(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
     """Algorithm 5: each flow takes the path that it fills most in the relaxation."""
     relaxation = _relax(problem, watch)
-    relaxation.solve(watch)
+    relaxation.solve(watch.share(0.9))
     paths = [_widest(problem, relaxation, flow)[0] for flow in range(len(problem.sources))]
-    return Answer(paths, share(problem, paths).rates, relaxation.bound)
+    return Answer(paths, share(problem, paths, watch), relaxation.bound)
 
 
 def iterative(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str) -> Answer:
     """Algorithm 6: fix the best of those paths, and solve the relaxation again."""
     relaxation, count = _relax(problem, watch), len(problem.sources)
     paths: dict[int, Walk] = {}
+    fixing = watch.share(0.9)
     while len(paths) < count:
-        relaxation.solve(watch)
+        relaxation.solve(fixing)
         offers = {n: _widest(problem, relaxation, n) for n in range(count) if n not in paths}
-        most = -1.0 if watch.expired else max(merit for _, merit in offers.values())
+        is_late = fixing.expired
+        most = -1.0 if is_late else max(merit for _, merit in offers.values())
         best = [flow for flow, (_, merit) in offers.items() if merit >= most - 1e-9]
-        for flow in best if watch.expired else [int(rng.choice(best))]:
+        for flow in best if is_late else [int(rng.choice(best))]:
             paths[flow] = offers[flow][0]
-            relaxation.fix(flow, paths[flow])
+            if not is_late:
+                relaxation.fix(flow, paths[flow])
         watch.report("paths fixed", len(paths), count)
     ordered = [paths[flow] for flow in range(count)]
-    return Answer(ordered, share(problem, ordered).rates, relaxation.bound)
+    return Answer(ordered, share(problem, ordered, watch), relaxation.bound)
 
 
 def _relax(problem: Problem, watch: Watch) -> Relaxation:
-    return Relaxation(problem, problem.ceilings, settle(problem, watch.share(0.2)))
+    return Relaxation(
+        problem, problem.ceilings, settle(problem, watch.share(0.2)), watch.share(0.3)
+    )
 
 
 def _widest(problem: Problem, relaxation: Relaxation, flow: int) -> tuple[Walk, float]:
@@ -56,7 +61,9 @@ def _widest(problem: Problem, relaxation: Relaxation, flow: int) -> tuple[Walk, 
             pairwise(path), problem.capacity[arcs.along(path)].tolist(), strict=True
         ):
             shares[pair] += rate / capacity
-    path, width = _widest_over(shares, path[0], path[-1])
+    width = min(shares.values())
+    if len(used) > 1:
+        path, width = _widest_over(shares, path[0], path[-1])
     return path, width * sum(used.values())
 
 
@@ -79,10 +86,13 @@ def exact(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str)
 
     A flow that the solver has given no path in time takes its shortest.
     """
-    arcs, model = problem.arcs, Model()
+    arcs, model, solving = problem.arcs, Model(), watch.share(0.9)
+    paths = problem.shortest(1 / problem.capacity)[1]
     loads: list[list[tuple[int, float]]] = [[] for _ in problem.capacity]
     flows = []
     for n, (source, target) in enumerate(zip(problem.sources, problem.targets, strict=True)):
+        if model.full(solving):
+            return Answer(paths, share(problem, paths, watch))
         balance: list[list[tuple[int, float]]] = [[] for _ in range(arcs.size)]
         exits: list[list[tuple[int, float]]] = [[] for _ in range(arcs.size)]
         for piece in add_utility(model, problem.weights[n], problem.most[n], KINKS, SLOPES):
@@ -102,11 +112,10 @@ def exact(problem: Problem, rng: np.random.Generator, watch: Watch, solver: str)
     for terms, capacity in zip(loads, problem.capacity.tolist(), strict=True):
         model.constrain(terms, upper=capacity)
     outcome = model.solve(
-        watch, solver, on_progress=lambda best, bound: watch.report("utility", -best, -bound)
+        solving, solver, on_progress=lambda best, bound: watch.report("utility", -best, -bound)
     )
-    paths = problem.shortest(1 / problem.capacity)[1]
     if (values := outcome.values) is not None:
         for n, rates in enumerate(flows):
             used = {pair: values[rate] for pair, rate in rates.items() if values[rate] > 1e-7}
             paths[n] = _widest_over(used, paths[n][0], paths[n][-1])[0] or paths[n]
-    return Answer(paths, share(problem, paths).rates, -outcome.bound)
+    return Answer(paths, share(problem, paths, watch), -outcome.bound)

@@ -1,6 +1,7 @@
 """The relaxation in which a flow may split. Paths join it as their prices call for them."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,7 @@ _HOP = 1e-9
 class Relaxation:
     """`most` limits each flow's rate. The thesis sets no such limit, though one path implies it."""
 
-    def __init__(self, problem: Problem, most: Floats, start: Prices) -> None:
+    def __init__(self, problem: Problem, most: Floats, start: Prices, watch: Watch) -> None:
         self.bound = start.bound
         self.columns: list[dict[Walk, int]] = [{} for _ in most]
         self.fixed: set[int] = set()
@@ -35,7 +36,9 @@ class Relaxation:
             kinks = np.append(
                 0, np.geomspace(least, 1, min(40, 2 + round(3 * math.log(1 / least))))
             )
-            slopes = 2 / (np.sqrt(kinks) + np.sqrt(np.append(kinks[1:], 1)))
+            slopes = ((np.sqrt(kinks) + np.sqrt(np.append(kinks[1:], 1))) / 2) ** (
+                -2 * problem.alpha
+            )
         self._rows = [
             model.constrain(
                 ((t, 1) for t in add_utility(model, weight, limit, kinks, slopes)), upper=0
@@ -46,10 +49,12 @@ class Relaxation:
         self._centre = start.prices
         for paths in reversed(start.recent):
             self._add_all(paths)
+            if model.full(watch):
+                break
 
     def add(self, flow: int, path: Walk) -> bool:
         if is_new := path not in self.columns[flow]:
-            factors = dict.fromkeys(self._problem.arcs.along(path).tolist(), 1.0)
+            factors = Counter(self._problem.arcs.along(path).tolist())
             self.columns[flow][path] = self._model.column({**factors, self._rows[flow]: -1.0})
         return is_new
 
@@ -66,8 +71,8 @@ class Relaxation:
         rates = ((path, self._values[n]) for path, n in self.columns[flow].items() if n < known)
         return {path: rate for path, rate in rates if rate > 1e-9}
 
-    def solve(self, watch: Watch, gap: float = 0.0) -> None:
-        """Until no path pays, or the bound is within this share of the program's value."""
+    def solve(self, watch: Watch) -> None:
+        """Until no path pays."""
         problem, count = self._problem, len(self._problem.capacity)
         while (outcome := self._model.solve(watch)).optimal and outcome.values is not None:
             self._values, duals = outcome.values, np.abs(outcome.duals)
@@ -84,8 +89,6 @@ class Relaxation:
                 ):
                     break
             else:
-                return
-            if gap and self.bound <= -outcome.bound * (1 + gap):
                 return
 
     def _add_all(self, paths: Sequence[Walk]) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,21 +10,20 @@ from scipy.sparse import csr_array
 from solvers._geometry import Floats
 from solvers._lp import Model
 from solvers._paths import Walk
+from solvers._watch import Watch
 from solvers.rates._problem import KINKS, SLOPES, Problem
 
-
-class Shares(NamedTuple):
-    rates: Floats
-    prices: Floats
+_GRACE_S = 0.2
+_LEAST_ROUNDS = 40
 
 
-def share(problem: Problem, paths: Sequence[Walk], rounds: int = 20_000) -> Shares:
-    """Feasible whatever the `rounds`, which only the true utility needs."""
-    matrix = problem.incidence(paths)
-    rates, prices = (
-        _by_program(problem, matrix) if problem.piecewise else _by_prices(problem, matrix, rounds)
-    )
-    return Shares(_fitted(problem, matrix, rates), prices)
+def share(problem: Problem, paths: Sequence[Walk], watch: Watch, rounds: int = 20_000) -> Floats:
+    """Feasible whatever the `rounds`, which only the true utility needs, and the time."""
+    matrix, grace = problem.incidence(paths), watch.anew(watch.seconds_left + _GRACE_S, quiet=True)
+    rates = _by_program(problem, matrix, grace) if problem.piecewise else None
+    if rates is None:
+        rates = _by_prices(replace(problem, piecewise=False), matrix, rounds, grace)
+    return _fitted(problem, matrix, rates)
 
 
 def add_utility(
@@ -36,33 +35,38 @@ def add_utility(
     return [model.variable(cost=-weight * slope, upper=width) for slope, width in pieces if width]
 
 
-def _by_program(problem: Problem, matrix: csr_array) -> Shares:
-    model, users = Model(), matrix.T.tocsr()
-    flows = zip(problem.weights.tolist(), problem.most.tolist(), strict=True)
-    pieces = [add_utility(model, weight, most, KINKS, SLOPES) for weight, most in flows]
-    used = np.flatnonzero(np.diff(users.indptr))
-    for channel in used.tolist():
-        own = users.indices[users.indptr[channel] : users.indptr[channel + 1]].tolist()
-        model.constrain(((t, 1) for n in own for t in pieces[n]), upper=problem.capacity[channel])
-    outcome, prices = model.solve(), np.zeros(len(problem.capacity))
+def _by_program(problem: Problem, matrix: csr_array, watch: Watch) -> Floats | None:
+    model, users, pieces = Model(), matrix.T.tocsr(), []
+    for weight, most in zip(problem.weights.tolist(), problem.most.tolist(), strict=True):
+        pieces.append(add_utility(model, weight, most, KINKS, SLOPES))
+    for channel in np.flatnonzero(np.diff(users.indptr)).tolist():
+        if model.full(watch):
+            return None
+        row = slice(users.indptr[channel], users.indptr[channel + 1])
+        own = zip(users.indices[row].tolist(), users.data[row].tolist(), strict=True)
+        terms = ((piece, volume) for n, volume in own for piece in pieces[n])
+        model.constrain(terms, upper=problem.capacity[channel])
+    if not (outcome := model.solve(watch)).optimal:
+        return None
     values = np.array(outcome.values)
-    prices[used] = np.abs(outcome.duals)
-    return Shares(np.array([values[own].sum() for own in pieces]), prices)
+    return np.array([values[own].sum() for own in pieces])
 
 
-def _by_prices(problem: Problem, matrix: csr_array, rounds: int) -> Shares:
+def _by_prices(problem: Problem, matrix: csr_array, rounds: int, watch: Watch) -> Floats:
     """A channel's price rises while it is overfull, and falls while it is not full."""
-    users, capacity = matrix.T.tocsr(), problem.capacity
-    prices = np.sqrt(users @ problem.weights**2 / capacity)
+    users, capacity, prices = matrix.T.tocsr(), problem.capacity, problem.usual_prices(matrix)
     for done in range(rounds):
         rates = problem.wanted(matrix @ prices, problem.ceilings)
         fill = users @ rates / capacity
         if done % 20 == 0:
             error = prices @ (np.abs(fill - 1) * capacity)
-            if error <= 1e-11 * (problem.weights @ np.sqrt(rates)) and fill.max() < 1 + 1e-9:
+            worth = problem.weights @ rates ** (1 - problem.alpha)
+            if error <= 1e-11 * worth and fill.max() < 1 + 1e-9:
                 break
-        prices = np.maximum(prices * np.maximum(fill, 0.01) ** 0.8, 1e-30)
-    return Shares(rates, prices)
+            if done >= _LEAST_ROUNDS and watch.expired:
+                break
+        prices = np.maximum(prices * np.maximum(fill, 0.01) ** (1.6 * problem.alpha), 1e-30)
+    return rates
 
 
 def _fitted(problem: Problem, matrix: csr_array, rates: Floats) -> Floats:

@@ -21,11 +21,13 @@ def shorten(problem: Problem, given: Sequence[Walk], rates: Floats, watch: Watch
     fewest = problem.shortest(np.ones(len(spare)), paths=False)[0]
     sizes = [size for size in (1, 2, 3) if size == 1 or len(paths) ** size <= _MAX_GROUPS]
     for group in (group for size in sizes for group in permutations(flows, size)):
-        if watch.expired or len(paths[group[0]]) - 1 == fewest[group[0]]:
+        if watch.expired:
+            break
+        if len(paths[group[0]]) - 1 == fewest[group[0]]:
             continue
         left, found = spare.copy(), []
         for n in group:
-            left[arcs.along(paths[n])] += rates[n]
+            np.add.at(left, arcs.along(paths[n]), rates[n])
         for n in group:
             matrix = arcs.weighted(np.where(left >= rates[n], 1.0, np.inf))
             # Without a finite limit, SciPy 1.14 follows arcs of infinite length too.
@@ -33,8 +35,9 @@ def shorten(problem: Problem, given: Sequence[Walk], rates: Floats, watch: Watch
                 matrix, indices=paths[n][0], return_predecessors=True, limit=arcs.size
             )
             found.append(trace(tree.tolist(), paths[n][0], paths[n][-1]))
-            left[arcs.along(found[-1])] -= rates[n]
-        if all(found) and sum(map(len, found)) < sum(len(paths[n]) for n in group):
+            np.subtract.at(left, arcs.along(found[-1]), rates[n])
+        is_shorter = sum(map(len, found)) < sum(len(paths[n]) for n in group)
+        if all(found) and is_shorter and left.min() >= 0:
             spare = left
             for n, path in zip(group, found, strict=True):
                 paths[n] = path

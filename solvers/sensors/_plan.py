@@ -7,11 +7,12 @@ import numpy as np
 
 from netmodel import InputError, Network, Plan, Sensing, SensorPoint
 from netmodel.shared import Graph, as_network, some, unknown
-from solvers._arcs import Arcs
+from solvers._forwarding import Forwarding, on_network
 from solvers._geometry import Flags, Floats, check_size, flags, totals
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
 from solvers.sensors._floods import Floods
+from solvers.sensors._links import Links
 from solvers.sensors._methods import everywhere, exact, iterative, local_cuts
 from solvers.sensors._problem import Answer, Goal, Problem
 
@@ -44,7 +45,8 @@ def plan_sensors(
     A flood is a maximum flow to one of `targets`. It comes from `sources`, or from each node at its
     `risk` times the capacity of its links; by default every node has a risk of 1. Sensors go on
     `sites`, by default all nodes, but on `sources` and `targets` only with `at_endpoints`. Raises
-    `Infeasible` if the quality cannot be reached.
+    `Infeasible` if the quality cannot be reached. On a `plan` with legacy switches, sensors go only
+    on its SDN switches.
 
     `curve` solves for other counts too, each within the time limit or all in `curve_limit_s`. At a
     time limit, or on Ctrl-C, the result is the best plan so far. docs/sensors.md has the methods.
@@ -67,8 +69,13 @@ def plan_sensors(
     check_size(network)
     check_at_least("the count", count or 0)
     check_at_least("the seed", seed)
-    arcs = Arcs(network)
-    notes, guarded = list(arcs.notes), flags(network, targets)
+    forwarding = Forwarding(on_network(plan, network))
+    arcs, guarded, notes = Links(forwarding), flags(network, targets), list[str]()
+    if forwarding.roots:
+        notes.append(
+            f"only the {len(forwarding.sdn)} SDN switches may hold a sensor, and floods keep to "
+            "the spanning tree"
+        )
     hostile = flags(network, () if sources is None else sources)
     if not guarded.any():
         raise InputError("name at least one target")
@@ -76,7 +83,7 @@ def plan_sensors(
         raise InputError(f"a node cannot be both a source and a target: {some(both)}")
     risks = _risks(network, risk, notes) * ~guarded if sources is None else np.zeros(arcs.size)
     allowed = flags(network, sites) & (at_endpoints | ~(guarded | hostile))
-    allowed &= flags(network, plan.switches if plan else None)
+    allowed &= flags(network, forwarding.sdn)
     problem = _problem(arcs, guarded, hostile, risks, allowed)
     floods = Floods(problem)
     unprotected = max(problem.uncontrolled(()))
@@ -134,7 +141,7 @@ def _risks(network: Network, risk: Mapping[str, float] | None, notes: list[str])
     return risks
 
 
-def _problem(arcs: Arcs, guarded: Flags, hostile: Flags, risks: Floats, allowed: Flags) -> Problem:
+def _problem(arcs: Links, guarded: Flags, hostile: Flags, risks: Floats, allowed: Flags) -> Problem:
     outward = totals(arcs.tails, arcs.capacity, arcs.size)
     supply = np.where(hostile, 4 * outward.max(), risks * outward)
     senders = np.flatnonzero(supply)
@@ -148,7 +155,7 @@ def _problem(arcs: Arcs, guarded: Flags, hostile: Flags, risks: Floats, allowed:
 
 
 def _check_reachable(
-    floods: Floods, arcs: Arcs, goal: Goal, unprotected: float, at_endpoints: bool
+    floods: Floods, arcs: Links, goal: Goal, unprotected: float, at_endpoints: bool
 ) -> None:
     problem = floods.problem
     pairs = zip(floods.past(everywhere(floods)), problem.targets, strict=True)

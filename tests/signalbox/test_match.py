@@ -53,8 +53,9 @@ def test_matches_reach_the_tables_the_plan_and_the_report(run):
 
 def test_a_plan_without_a_match_has_no_key_for_one(run):
     chains, rates = plan(run, {}, "source,target,protocol\ns1,s2,")
-    assert "match" not in Path("p.json").read_text() + chains[1] + rates[1]
-    assert 'chains "telnet" and "rest" send the same packets through other functions' in chains[2]
+    assert '"match' not in Path("p.json").read_text()
+    assert "match" not in chains[1].splitlines()[0] + rates[1]
+    assert '"telnet" sends the same packets through other functions' in chains[1]
 
 
 @pytest.mark.parametrize(

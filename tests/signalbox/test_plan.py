@@ -77,7 +77,8 @@ def test_the_latest_placement_is_in_force_and_controls_only_upgraded_switches(pl
         c.site for c in stored.placement.controllers
     }
     errors = run("plan", "upgrade", "p.json", "--budget=90%", "--plan=p.json", "--time-limit=1")[2]
-    assert "the controllers section is for other switches" in errors
+    assert "the controllers section is stale" in errors
+    assert load_plan("p.json").stale == ("controllers", "robust")
 
 
 def test_sensors_go_on_sdn_switches_only(plan, run):
