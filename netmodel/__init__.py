@@ -1,6 +1,6 @@
 """Networks, flows and plans, and the files that hold them."""
 
-from netmodel._controller_types import ControllerType, load_controller_types
+from netmodel._controller_types import ControllerType, load_controller_types, with_prior_knowledge
 from netmodel._errors import InputError
 from netmodel._flows_file import load_flow_weights, load_flows
 from netmodel._goals.file import Goals, load_goals
@@ -17,7 +17,14 @@ from netmodel._sections.common import Controller, Placed, Solved
 from netmodel._sections.controllers import Failure, Placement
 from netmodel._sections.protect import CountPoint, Protection
 from netmodel._sections.rates import Allocation
-from netmodel._sections.robust import MixedAttack, MixedPlacement, Robustness, WorstAttack
+from netmodel._sections.robust import (
+    GamePoint,
+    GameRound,
+    MixedAttack,
+    MixedPlacement,
+    Robustness,
+    WorstAttack,
+)
 from netmodel._sections.sensors import Sensing, SensorPoint
 from netmodel._sections.spanning_tree import Gateway, PortCost, SpanningTree
 from netmodel._sections.upgrade import BudgetPoint, Upgrade, UpgradeStage
@@ -37,6 +44,8 @@ __all__ = [
     "Failure",
     "Flow",
     "Function",
+    "GamePoint",
+    "GameRound",
     "Gateway",
     "Goals",
     "InputError",
@@ -74,4 +83,5 @@ __all__ = [
     "network_to_dict",
     "random_flows",
     "save_plan",
+    "with_prior_knowledge",
 ]

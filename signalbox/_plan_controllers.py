@@ -5,21 +5,29 @@ from typing import Annotated
 
 import typer
 
-from netmodel import Failure, Network, Placement
+from netmodel import Failure, Network, Placement, Robustness
+from netmodel.shared import some
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
 from solvers.controllers import METHODS
-from solvers.controllers.shared import DEFAULT_RATE, DEFAULT_WEIGHTS
+from solvers.controllers.shared import (
+    DEFAULT_GENERATIONS,
+    DEFAULT_RATE,
+    DEFAULT_SYNC_FACTOR,
+    DEFAULT_WEIGHTS,
+)
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 _USUAL_WEIGHTS = ",".join(map(str, DEFAULT_WEIGHTS))
 
 
 def controllers(
+    context: typer.Context,
     spec: options.NetworkSpec,
     types: Annotated[
-        Path | None, typer.Option(help="A file of controller types. Default: the paper's four.")
+        Path | None,
+        typer.Option(help="A file of controller types. Default: the plan's, or the paper's four."),
     ] = None,
     rates: Annotated[
         str, typer.Option(help="Thousands of requests a second: for all, or a CSV of node,rate.")
@@ -33,8 +41,17 @@ def controllers(
     ] = _USUAL_WEIGHTS,
     sync_factor: Annotated[
         float, typer.Option(help="The load on a controller from each other one.")
-    ] = 0.1,
+    ] = DEFAULT_SYNC_FACTOR,
     probes: Annotated[float, typer.Option(help="How often an attacker probes a controller.")] = 1,
+    compromised: Annotated[
+        str | None,
+        typer.Option(
+            help="The types that an attacker has broken: a,b. Default: for each, all others."
+        ),
+    ] = None,
+    generations: Annotated[
+        int, typer.Option(help="A genetic search ends after so many without a gain.")
+    ] = DEFAULT_GENERATIONS,
     method: Annotated[str, typer.Option(help=", ".join(METHODS))] = METHODS[0],
     time_limit: planning.TimeLimit = DEFAULT_TIME_LIMIT_S,
     solver: options.Solver = "HiGHS",
@@ -44,7 +61,24 @@ def controllers(
     json: options.Json = False,
 ) -> None:
     """Place few controllers, of mixed types, close to their switches."""
-    planning.run("controllers", locals(), _print)
+    flags = dict(locals())
+    del flags["context"]
+    for name in ("rates", "sync_factor"):  # unless they are typed, those in the plan hold
+        if (source := context.get_parameter_source(name)) and source.name == "DEFAULT":
+            del flags[name]
+    planning.run("controllers", flags, _print)
+
+
+def say_terms(placed: Placement | Robustness) -> None:
+    """What a placement leaves out, and what it costs."""
+    if placed.unmapped:
+        say(f"{len(placed.unmapped)} switches reach no controller: {some(placed.unmapped)}.")
+    if placed.cost is not None and placed.budget is not None:
+        costs = f"With these {len(placed.controllers)} controllers the plan costs {placed.cost:g}"
+        if (excess := placed.cost - placed.budget) > 1e-6:
+            say(f"{costs}, which is {excess:g} over its budget of {placed.budget:g}.", "bold")
+        else:
+            say(f"{costs} of a budget of {placed.budget:g}.")
 
 
 def _print(plan: Placement, _: Network) -> None:
@@ -80,6 +114,7 @@ def _print(plan: Placement, _: Network) -> None:
         f"{plan.utilization_variance:.2g}). The fault rate is {plan.fault_rate:.3g}."
     )
     planning.say_backups(plan)
+    say_terms(plan)
     planning.verdict(plan, f"objective {plan.objective:.4g}, bound {plan.bound:.4g}")
 
 

@@ -71,14 +71,25 @@ def every_attack(size: int, count: int) -> NDArray[np.int16]:
     return rows
 
 
+def as_rows(attacks: Sequence[Sequence[int]]) -> NDArray[np.int16]:
+    width = max(map(len, attacks))
+    return np.array([(*a, *[a[-1]] * (width - len(a))) for a in attacks], dtype=np.int16)
+
+
 class Attacks:
-    """If `watch` expires while they are prepared, `nodes` keeps only the first of them."""
+    """A row of `nodes` is in rising order. One of fewer nodes than the others repeats its last.
+
+    If `watch` would expire before all are prepared, `nodes` keeps only the first of them.
+    """
 
     def __init__(self, field: Field, nodes: NDArray[np.int16], watch: Watch | None = None) -> None:
         step = max(64, _CHUNK_CELLS // field.size // 64 * 64)
         outside, worths, owners, keys = [], [], [], []
+        clock = Watch()
         for start in range(0, len(nodes), step):
-            if start and watch and watch.expired:
+            # Merging the small components at the end takes up to half as long again.
+            needed_s = clock.seconds * (1.5 * len(nodes) / max(1, start) - 1)
+            if start and watch and needed_s > watch.seconds_left * (1 + (start == step)):
                 nodes = nodes[:start]
                 break
             giants, small = _split(field, nodes[start : start + step])
@@ -102,6 +113,15 @@ class Attacks:
         rows = np.concatenate([np.zeros(0, dtype=np.int32), *owners])
         shape = len(nodes), len(distinct)
         self._small = csr_array((worth[which], (rows, which.astype(np.int32))), shape=shape)
+
+    def move(self, row: int) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self.nodes[row].tolist()))
+
+    def connected_pairs(self) -> Floats:
+        """Under each attack, the pairs of counted nodes that still reach each other."""
+        small, giant = self._small.copy(), self._giant_worth.astype(float)
+        small.data *= small.data - 1
+        return np.asarray((small.sum(axis=1) + giant * (giant - 1)) / 2)
 
     def survivors(self, placements: Sequence[Sequence[int]], odds: Sequence[float]) -> Floats:
         """Under each attack, the expected worth of the nodes that reach a controller."""
@@ -149,11 +169,12 @@ def _split(
     left = np.ones((field.size, len(nodes)), dtype=bool)
     left[nodes.T, rows] = False
     giants, small = np.zeros_like(left), []
+    half = (field.size - 1 - np.count_nonzero(np.diff(nodes), axis=1)) // 2
     while len(rows):
         part = np.unpackbits(
             _flood(field, _pack(left)).view(np.uint8), axis=1, count=len(rows)
         ).view(bool)
-        is_giant = part.sum(axis=0, dtype=np.int16) > (field.size - nodes.shape[1]) // 2
+        is_giant = part.sum(axis=0, dtype=np.int16) > half[rows]
         if len(rows) == len(nodes):
             giants |= part & is_giant
         else:

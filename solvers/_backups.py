@@ -25,11 +25,13 @@ class Domains:
     load: Floats
     distance: Floats
     types: Mapping[int, str]
+    max_distance: float = math.inf
 
     @cached_property
     def backups(self) -> dict[int, list[int]]:
         """All other controllers in reach: those of another type first, each group by distance.
 
+        Those beyond `max_distance` come last.
         The very first is the nearest of its group with room, should the switch's master fail alone.
         """
         found = {}
@@ -40,8 +42,9 @@ class Domains:
             for switch in self._heaviest_first({master}):
                 away = self.distance[switch].tolist()
                 in_reach = (site for site in others if away[site] < math.inf)
-                order = sorted(in_reach, key=lambda site: (kin[site], away[site]))
-                group = [site for site in order if kin[site] == kin[order[0]]]
+                rank = {s: (away[s] > self.max_distance + _SLACK, kin[s]) for s in in_reach}
+                order = sorted(rank, key=lambda site: (rank[site], away[site]))
+                group = [site for site in order if rank[site] == rank[order[0]]]
                 if (first := self._take(switch, group, spare)) is not None:
                     order.insert(0, order.pop(order.index(first)))
                 found[switch] = order
@@ -63,6 +66,11 @@ class Domains:
         orphans = self._heaviest_first(failed)
         return sum(self._take(switch, self.backups[switch], spare) is None for switch in orphans)
 
+    def cut_off(self, failed: Collection[int]) -> int:
+        """How many switches reach no living controller."""
+        orphans = self._heaviest_first(failed)
+        return sum(all(site in failed for site in self.backups[switch]) for switch in orphans)
+
     def named(self, names: Sequence[str]) -> dict[str, Any]:
         """The fields that every placement in a plan has, but for its controllers."""
         switches = sorted(self.masters)
@@ -75,7 +83,9 @@ class Domains:
     @cached_property
     def loads(self) -> dict[int, float]:
         totals = np.bincount(
-            list(self.masters.values()), self.load[list(self.masters)], len(self.load)
+            np.array(list(self.masters.values()), dtype=int),
+            self.load[list(self.masters)],
+            len(self.load),
         )
         return {site: float(totals[site]) for site in sorted(self.room)}
 
@@ -84,8 +94,16 @@ class Domains:
         return {site: self.room[site] - load for site, load in self.loads.items()}
 
     def _heaviest_first(self, sites: Collection[int]) -> list[int]:
-        switches = (switch for switch, site in self.masters.items() if site in sites)
-        return sorted(switches, key=lambda switch: -self.load[switch])
+        ranked = sorted(entry for site in sites for entry in self._members.get(site, ()))
+        return [switch for _, switch in ranked]
+
+    @cached_property
+    def _members(self) -> dict[int, list[tuple[int, int]]]:
+        """Each site's switches, with their rank among all by load."""
+        members: dict[int, list[tuple[int, int]]] = {}
+        for rank, switch in enumerate(sorted(self.masters, key=lambda switch: -self.load[switch])):
+            members.setdefault(self.masters[switch], []).append((rank, switch))
+        return members
 
     def _take(self, switch: int, sites: Sequence[int], spare: dict[int, float]) -> int | None:
         for site in sites:

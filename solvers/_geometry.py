@@ -116,23 +116,19 @@ def link_delays_ms(network: Network, notes: list[str]) -> list[float]:
 
 
 def delays_ms(network: Network) -> tuple[Floats, list[str]]:
-    """Along the links between all pairs, with notes on what had to be assumed."""
+    """Along the links between all pairs, with notes on what had to be assumed.
+
+    The delay between separate parts is infinite.
+    """
     notes = _note_parts(network)
     delays: Floats = dijkstra(adjacency(network, link_delays_ms(network, notes)))
-    if (apart := np.isinf(delays)).any():
-        straight = _straight_km(network, [])
-        across = delays[~apart].max() + 1 if straight is None else straight[apart] / FIBRE_KM_PER_MS
-        delays[apart] = across
     return delays, notes
 
 
 def _note_parts(network: Network) -> list[str]:
     if (parts := connected_components(adjacency(network))[0]) == 1:
         return []
-    return [
-        f"the network has {parts} separate parts; a controller may serve another part's switches, "
-        "which needs a control network of its own"
-    ]
+    return [f"the network has {parts} separate parts; a controller serves only the part it is in"]
 
 
 def _straight_km(network: Network, notes: list[str]) -> Floats | None:

@@ -44,6 +44,13 @@ class MatrixGame:
         value, *odds = solution.col_value
         return value, np.array(odds), np.abs(solution.row_dual[1:])
 
+    def solve_within(self, seconds: float) -> tuple[Floats, Floats] | None:
+        """The odds, unless time runs out first."""
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(seconds, 0.001))
+        _, *odds = self.solve()
+        is_solved = self._highs.getModelStatus().name == "kOptimal"
+        return (odds[0], odds[1]) if is_solved else None
+
 
 def _sparse(dense: Floats) -> tuple[object, ...]:
     matrix = csr_array(dense)

@@ -1,5 +1,5 @@
 # The worst attack on a planned placement. The solver's payoff is checked on the switches.
-#   signalbox plan robust sndlib/cost266 --controllers 4 --attack 3 --pick pure --plan attack.json
+#   signalbox plan robust sndlib/cost266 --controllers 4 --attack 3 --plan attack.json
 #   signalbox emulate attack.yaml
 plan: attack.json
 flows: {random: 10, seed: 1}

@@ -31,6 +31,8 @@ TABLE: Table = {
     "weights": ("weights", _weights),
     "sync_factor": ("sync_factor", kinds.number),
     "probes": ("probes", kinds.number),
+    "compromised": ("compromised", kinds.items),
+    "generations": ("generations", kinds.whole),
 }
 
 

@@ -41,3 +41,20 @@ class Placed(Solved):
     mapping: Mapping[str, str]
     backups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     backups_have_capacity: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlacedLater(Placed):
+    """Controllers for switches that were chosen before. Those in `unmapped` reach none.
+
+    In a plan with a `budget`, `cost` is that of its switches, and 1 for each of these controllers.
+    """
+
+    unmapped: tuple[str, ...] = field(default=(), metadata={OMIT_EMPTY: True})
+    cost: float | None = None
+    budget: float | None = None
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        """All that it was planned for."""
+        return (*self.mapping, *self.unmapped)

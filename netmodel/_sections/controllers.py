@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from netmodel._controller_types import ControllerType
-from netmodel._sections.common import Placed
+from netmodel._sections.common import PlacedLater
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,11 @@ class Failure:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Placement(Placed):
+class Placement(PlacedLater):
     """A switch's delay is the round trip to its controller, and the wait there.
 
     Delays between controllers are one way. `load_imbalance` is the range of their utilisation.
+    `sync_factor` is None if it is the usual one.
     """
 
     delay_ms: float
@@ -38,3 +39,4 @@ class Placement(Placed):
     failures: tuple[Failure, ...]
     types: tuple[ControllerType, ...]
     rates: Mapping[str, float]
+    sync_factor: float | None = None

@@ -1,14 +1,15 @@
 """The fewest controllers that can carry the requests."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from solvers._geometry import Floats, Ints
+from solvers._geometry import Floats, Ints, totals
 from solvers._lp import Model
 from solvers._watch import Watch
+from solvers.controllers._near import within_delay
 from solvers.controllers._problem import Layout, Problem
 
 
@@ -24,58 +25,114 @@ def fewest(problem: Problem, counts: range, watch: Watch, solver: str) -> Fewest
 
     All controllers cost the same, so the best answer to its knapsack is the roomiest mix.
     """
-    proven = True
-    for count in counts:
+    proven, before = True, counts.start - 1
+    for count in _hurried(counts, watch):
+        proven, before = proven and count == before + 1, count
         types = problem.roomiest(count)
-        room = problem.room(count)[types]
-        if room.min() < 0 or room.sum() < problem.rates.sum() or room.max() < problem.rates.max():
+        room = np.column_stack((problem.room(count)[types], np.full(count, problem.flow_capacity)))
+        if (
+            room.min() < 0
+            or count < len(problem.sites_in_part)
+            or (room.sum(axis=0) < problem.needs.sum(axis=0) - 1e-9).any()
+            or (room.max(axis=0) < problem.needs.max(axis=0)).any()
+        ):
             continue
-        masters, settled = _pack_greedily(problem.rates, room), True
+        masters, settled = _pack_greedily(problem, room), True
         if masters is None:
-            masters, settled = _pack_exactly(problem.rates, room, watch.share(0.3), solver)
-        if masters is not None and problem.allows(layout := centred(problem, types, masters)):
+            masters, settled = _pack_exactly(problem, room, watch.share(0.3), solver)
+        layout = None if masters is None else problem.centred(types, masters)
+        is_open = not problem.allows(layout) if layout else not settled
+        if is_open and (problem.max_delay_ms < math.inf or problem.spares):
+            layout, settled = within_delay(problem, types, layout, watch.share(0.3), solver)
+        if layout and problem.allows(layout):
             return Fewest(layout, proven)
-        proven &= settled and masters is None
+        proven &= settled and layout is None
     return None
 
 
-def centred(problem: Problem, types: Ints, masters: Ints) -> Layout:
-    """Give each group of switches the site nearest to it, no two the same."""
-    totals = (masters == np.arange(len(types))[:, None]) @ problem.round_trips_ms
-    return Layout(linear_sum_assignment(totals)[1], types, masters)
+def _hurried(counts: range, watch: Watch) -> Iterator[int]:
+    """Once time is up, in growing steps."""
+    count, step = counts.start, 1.0
+    while count < counts.stop - 1:
+        yield count
+        step *= 1.2 if watch.expired else 1
+        count += int(step)
+    yield from counts[-1:]
 
 
-def _pack_greedily(rates: Floats, room: Floats) -> Ints | None:
+def _pack_greedily(problem: Problem, room: Floats) -> Ints | None:
     """The heaviest first, each to the emptiest controller or, failing that, to the fullest."""
+    needs, homes = problem.needs, _share_out(problem, room)
+    scale = 1 / np.maximum(room.sum(axis=0), 1e-9)
     for sign in (-1, 1):
-        left, masters = room.copy(), np.zeros(len(rates), dtype=int)
-        for switch in np.argsort(-rates, kind="stable"):
-            masters[switch] = np.where(left >= rates[switch], sign * left, np.inf).argmin()
-            left[masters[switch]] -= rates[switch]
-        if left.min() >= 0:
+        left, masters = room.copy(), np.zeros(len(needs), dtype=int)
+        for switch in np.argsort(-needs @ scale, kind="stable"):
+            fits = (left >= needs[switch]).all(axis=1) & (homes == problem.parts[switch])
+            if not fits.any():
+                break
+            masters[switch] = np.where(fits, sign * left @ scale, np.inf).argmin()
+            left[masters[switch]] -= needs[switch]
+        else:
             return masters
     return None
 
 
+def _share_out(problem: Problem, room: Floats) -> Ints:
+    """The part of each controller. The largest first, each goes where most is still needed."""
+    left = np.column_stack([totals(problem.parts, need) for need in problem.needs.T])
+    taken, homes = np.zeros(len(left), dtype=int), np.full(len(room), -1)
+    for controller in range(len(room)):
+        must_spread = (taken == 0).sum() >= len(room) - controller
+        wanting = taken == 0 if must_spread else taken < problem.sites_in_part
+        if wanting.any():
+            urgency = (left / np.maximum(room[controller], 1e-9)).max(axis=1)
+            homes[controller] = part = np.where(wanting, urgency, -np.inf).argmax()
+            left[part] -= room[controller]
+            taken[part] += 1
+    return homes
+
+
 def _pack_exactly(
-    rates: Floats, room: Floats, watch: Watch, solver: str
+    problem: Problem, room: Floats, watch: Watch, solver: str
 ) -> tuple[Ints | None, bool]:
     """Also says whether the question is settled."""
-    if (rates % 1 == 0).all() and (grain := np.gcd.reduce(rates.astype(np.int64))):
-        room = room // grain * grain
-        if room.sum() < rates.sum():
-            return None, True
-    values, which, sizes = np.unique(rates, return_inverse=True, return_counts=True)
-    model = Model()
-    counts = [[model.variable(upper=size, integer=True) for _ in room] for size in sizes.tolist()]
-    for row, size in zip(counts, sizes.tolist(), strict=True):
-        model.constrain(((count, 1) for count in row), size, size)
-    for column, most in zip(zip(*counts, strict=True), room.tolist(), strict=True):
-        model.constrain(zip(column, values.tolist(), strict=True), upper=most)
+    room = room.copy()
+    for need, most in zip(problem.needs.T, room.T, strict=True):
+        if (need % 1 == 0).all() and (grain := np.gcd.reduce(need.astype(np.int64))):
+            most[:] = most // grain * grain
+            if most.sum() < need.sum():
+                return None, True
+    alike, which, sizes = np.unique(
+        np.column_stack((problem.needs, problem.parts)),
+        axis=0,
+        return_inverse=True,
+        return_counts=True,
+    )
+    model, counts = Model(), []
+    for size in sizes.tolist():
+        if watch.expired:
+            return None, False
+        counts.append([model.variable(upper=size, integer=True) for _ in room])
+        model.constrain(((count, 1) for count in counts[-1]), size, size)
+    for column, limits in zip(zip(*counts, strict=True), room.tolist(), strict=True):
+        for values, limit in zip(alike.T.tolist(), limits, strict=False):
+            if any(values):
+                model.constrain(zip(column, values, strict=True), upper=limit)
+    if len(problem.sites_in_part) > 1:
+        homes = [
+            [model.variable(upper=1, integer=True) for _ in room] for _ in problem.sites_in_part
+        ]
+        for row, sites in zip(homes, problem.sites_in_part.tolist(), strict=True):
+            model.constrain(((home, 1) for home in row), upper=sites)
+        for column in zip(*homes, strict=True):
+            model.constrain(((home, 1) for home in column), upper=1)
+        for row, size, part in zip(counts, sizes.tolist(), alike[:, -1], strict=True):
+            for count, home in zip(row, homes[int(part)], strict=True):
+                model.constrain([(count, 1), (home, -size)], upper=0)
     outcome = model.solve(watch, solver)
     if outcome.values is None:
         return None, outcome.bound == math.inf
-    masters = np.zeros(len(rates), dtype=int)
-    for kind, taken in enumerate(np.rint(outcome.values).astype(int).reshape(len(values), -1)):
-        masters[which == kind] = np.repeat(np.arange(len(room)), taken)
+    masters = np.zeros(len(problem.rates), dtype=int)
+    for kind, taken in enumerate(np.rint(outcome.values).astype(int)[np.array(counts)]):
+        masters[which.ravel() == kind] = np.repeat(np.arange(len(room)), taken)
     return masters, True

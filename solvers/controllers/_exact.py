@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, islice, product
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -14,23 +14,24 @@ from solvers.controllers._problem import Answer, Layout, Problem
 _CELLS = 2**21
 _MAX_MIXES = 10**6
 _FRONTIER = 20_000
+_STACK_BYTES = 2**28
 
 
 def exact(problem: Problem, start: Layout, rng: np.random.Generator, watch: Watch) -> Answer:
     """For networks of some 20 nodes. Beyond that it returns the default's answer, or a better."""
     best = joint(problem, start, rng, watch.share(0.5)).layout
     count, kinds = len(start.sites), len(problem.capacity)
-    if kinds**count > _MAX_MIXES:
+    if kinds**count > _MAX_MIXES or watch.expired:
         return Answer(best)
     room = problem.room(count)
-    every = (
-        mix for mix in product(range(kinds), repeat=count) if len(set(mix)) == min(count, kinds)
-    )
-    mixes = np.array([mix for mix in every if room[list(mix)].sum() >= problem.rates.sum() - 1e-9])
+    mixes = np.arange(kinds**count)[:, None] // kinds ** np.arange(count)[::-1] % kinds
+    distinct = sum((mixes == kind).any(axis=1).astype(int) for kind in range(kinds))
+    mixes = mixes[distinct >= min(count, problem.diversity)]
+    mixes = mixes[room[mixes].sum(axis=1) >= problem.rates.sum() - 1e-9]
     mixes = mixes[room[mixes].min(axis=1) >= 0]
     value, (per_ms, _, per_fault) = problem.objective(best), problem.prices
     for sites in _site_sets(problem, count, len(mixes)):
-        trips = problem.round_trips_ms[:, sites].min(axis=2).sum(axis=0)
+        trips = problem.steered_ms[:, sites].min(axis=2).sum(axis=0)
         faults = problem.fault_rates[sites[:, None], mixes].prod(axis=2)
         bounds = per_ms * trips[:, None] + per_fault * faults
         rows, columns = np.nonzero(bounds < value)
@@ -49,7 +50,7 @@ def exact(problem: Problem, start: Layout, rng: np.random.Generator, watch: Watc
 def _site_sets(problem: Problem, count: int, mixes: int) -> Iterator[Ints]:
     sets = combinations(range(len(problem.sites)), count)
     while chunk := list(islice(sets, 1 + _CELLS // (count * (mixes + len(problem.rates))))):
-        yield np.array(chunk)
+        yield (sites := np.array(chunk))[problem.backed(sites)]
 
 
 def _better(
@@ -60,14 +61,20 @@ def _better(
     capacity, room, sync = problem.capacity[types], problem.room(count)[types], problem.sync(count)
     fault = per_fault * problem.fault_rates[sites, types].prod()
     # With any tolls on capacity, the cheapest controller of each switch still gives a bound.
-    tolls = _tolls(problem.round_trips_ms[:, sites], problem.rates, room)
-    tolled = problem.round_trips_ms[:, sites] + problem.rates[:, None] * tolls
+    tolls = _tolls(problem.steered_ms[:, sites], problem.rates, room)
+    tolled = problem.steered_ms[:, sites] + problem.rates[:, None] * tolls
     order = np.argsort(-np.ptp(np.sort(tolled, axis=1)[:, :2], axis=1))
-    trips, rates = problem.round_trips_ms[np.ix_(order, sites)], problem.rates[order]
+    trips, rates = problem.steered_ms[np.ix_(order, sites)], problem.rates[order]
     to_come, tolled_to_come = (
         np.append(np.cumsum(costs.min(axis=1)[::-1])[::-1], 0.0) for costs in (trips, tolled[order])
     )
-    one = np.eye(count)
+    one, flows, barred = (
+        np.eye(count),
+        problem.needs[order, 1],
+        problem.barred[np.ix_(order, sites)],
+    )
+    row_bytes = 2 * len(rates) + 16 * count + 8
+    frontier = min(_FRONTIER, 1 + _STACK_BYTES // (row_bytes * count * len(rates)))
     stack = [
         (np.zeros((1, 0), dtype=np.int16), np.zeros((1, count)), np.zeros((1, count)), np.zeros(1))
     ]
@@ -83,9 +90,13 @@ def _better(
                 value = float(bounds.min())
                 yield Layout(sites, types, masters[bounds.argmin()][np.argsort(order)].astype(int))
             continue
-        rows, to = np.nonzero((bounds < value)[:, None] & (loads + rates[done] <= room + 1e-9))
-        for first in range(0, len(rows), _FRONTIER):
-            r, c = rows[first : first + _FRONTIER], to[first : first + _FRONTIER]
+        fits = (bounds < value)[:, None] & (loads + rates[done] <= room + 1e-9) & ~barred[done]
+        for controller in range(count) if flows[done] else ():
+            held = (masters == controller) @ flows[:done]
+            fits[:, controller] &= held + flows[done] <= problem.flow_capacity + 1e-9
+        rows, to = np.nonzero(fits)
+        for first in range(0, len(rows), frontier):
+            r, c = rows[first : first + frontier], to[first : first + frontier]
             longer = np.column_stack((masters[r], c.astype(np.int16)))
             stack.append(
                 (

@@ -5,20 +5,29 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from netmodel import Controller, ControllerType, InputError, Network, Placement, Plan
-from netmodel.shared import Graph, as_network, unknown
-from solvers._attacks import Field
+from netmodel import (
+    Controller,
+    ControllerType,
+    InputError,
+    Network,
+    Placement,
+    Plan,
+    with_prior_knowledge,
+)
+from netmodel.shared import Graph, as_network, some, unknown
 from solvers._backups import Domains
 from solvers._geometry import Flags, Floats, adjacency, check_size, delays_ms, flags
 from solvers._location import Location, locate
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
-from solvers.controllers._count import fewest
 from solvers.controllers._exact import exact
 from solvers.controllers._failures import failures
+from solvers.controllers._genetic import genetic, plain_genetic
 from solvers.controllers._joint import joint
-from solvers.controllers._problem import Answer, Layout, Problem
+from solvers.controllers._problem import DEFAULT_GENERATIONS, Answer, Layout, Problem
 from solvers.controllers._published import density, k_center, sqhcp
+from solvers.controllers._start import first_layout
+from solvers.controllers._terms import kept_rates, terms_of
 
 _TABLE: dict[str, Callable[[Problem, Layout, np.random.Generator, Watch], Answer]] = {
     "joint": joint,
@@ -26,6 +35,8 @@ _TABLE: dict[str, Callable[[Problem, Layout, np.random.Generator, Watch], Answer
     "sqhcp": sqhcp,
     "k-center": k_center,
     "density": density,
+    "genetic": genetic,
+    "plain-genetic": plain_genetic,
 }
 METHODS = tuple(_TABLE)
 
@@ -38,6 +49,13 @@ DEFAULT_TYPES = (
 )
 DEFAULT_RATE = 20.0
 DEFAULT_WEIGHTS = (0.9, 0.05, 0.05)
+DEFAULT_SYNC_FACTOR = 0.1
+
+# The table of failures takes about this long for each pair of nodes, and is given at least so long.
+_FAILURES_S = 2e-6
+_GRACE_S = 0.3
+# The bound begins with greedy sites, which take about this for each switch, site and controller.
+_GREEDY_S = 4e-9
 
 
 def plan_controllers(
@@ -50,8 +68,10 @@ def plan_controllers(
     sites: Iterable[str] | None = None,
     switches: Iterable[str] | None = None,
     weights: Sequence[float] = DEFAULT_WEIGHTS,
-    sync_factor: float = 0.1,
+    sync_factor: float = DEFAULT_SYNC_FACTOR,
     probes: float = 1.0,
+    compromised: Iterable[str] | None = None,
+    generations: int = DEFAULT_GENERATIONS,
     seed: int = 0,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     solver: str = DEFAULT_SOLVER,
@@ -64,7 +84,11 @@ def plan_controllers(
     requests, in the unit of the types' capacity: thousands a second. The objective is the mean
     delay, the variance of utilisation and the fault rate (equation 15), normalised and summed by
     `weights`. Raises `Infeasible` if the requests cannot be served. At the time limit, or on
-    Ctrl-C, the result is the best plan so far. docs/planning.md has the methods.
+    Ctrl-C, the result is the best plan so far. docs/placement.md has the methods.
+
+    A `plan` gives the switches, the budget and the rules of its upgrade. It also gives the types,
+    rates and sync factor of its earlier placement, unless others are passed. Notes say what could
+    not be kept.
 
     >>> from netmodel import load_network
     >>> plan = plan_controllers(load_network("ring:6"))
@@ -78,15 +102,35 @@ def plan_controllers(
     check_size(network)
     for name, number in (("the sync factor", sync_factor), ("probes", probes), ("the seed", seed)):
         check_at_least(name, number)
+    check_at_least("generations", generations, 1)
     switches = plan.switches if plan and switches is None else switches
     names, matrix = [node.id for node in network.nodes], adjacency(network)
-    needy, allowed = flags(network, switches), flags(network, sites)
-    if not (needy.any() and allowed.any()):
-        raise Infeasible("controllers need at least one switch to control, and one site")
+    between_ms, notes = delays_ms(network)
+    terms = terms_of(network, plan, notes)
+    needy, allowed = flags(network, switches), terms.sites(sites, notes)
+    if not np.isfinite(between_ms[np.ix_(needy, allowed)]).any():
+        raise Infeasible(
+            "controllers need at least one switch to control, and one site that it reaches"
+        )
     if controllers is not None and not 1 <= controllers <= allowed.sum():
         raise InputError(f"controllers should be 1 to the {allowed.sum()} sites, not {controllers}")
-    between_ms, notes = delays_ms(network)
+    # The defaults are told from equal values that a caller passes by their identity.
+    if earlier := plan.controllers if plan else None:
+        if types is DEFAULT_TYPES and earlier.types != DEFAULT_TYPES:
+            types = earlier.types
+            notes.append("the controller types are those in the plan; --types gives others")
+        if rates is DEFAULT_RATE and set(earlier.rates.values()) != {DEFAULT_RATE}:
+            rates = kept_rates(earlier.rates, np.array(names)[needy].tolist(), notes)
+            notes.append("the request rates are those in the plan; --rates gives others")
+        if sync_factor is DEFAULT_SYNC_FACTOR and earlier.sync_factor is not None:
+            sync_factor = earlier.sync_factor
+    if compromised is not None or not (earlier and types is earlier.types):
+        types = with_prior_knowledge(
+            _checked(types), None if compromised is None else list(compromised)
+        )
     requests = _rates(network, rates, needy, notes)
+    known = upgrade.mapping if (upgrade := plan.upgrade if plan else None) else {}
+    known_masters = np.array([network.position(known[n]) if n in known else -1 for n in names])
     exposure = matrix.sum(axis=1)[allowed, None] / max(1, len(names) - 1)  # equation 11
     problem = Problem(
         switches=np.flatnonzero(needy),
@@ -94,28 +138,46 @@ def plan_controllers(
         between_ms=between_ms,
         linked=matrix.astype(bool).toarray(),
         rates=requests[needy],
-        capacity=np.array([kind.capacity for kind in _checked(types)], dtype=float),
+        capacity=np.array([kind.capacity for kind in types], dtype=float),
         slack=np.array([kind.slack for kind in types], dtype=float),
         fault_rates=-np.expm1(-exposure * [_fragility(kind, probes) for kind in types]),
         sync_factor=sync_factor,
         weights=_weights(weights),
-        count_is_fixed=controllers is not None,
+        flows=terms.flows[needy],
+        known_masters=known_masters[needy],
+        diversity=len(types),
+        most_controllers=controllers or terms.affordable,
+        max_flows=terms.capacity,
+        max_delay_ms=terms.max_delay_ms,
+        spares=terms.survive,
+        known_nodes=[network.position(x.site) for x in upgrade.controllers] if upgrade else (),
+        generations=generations,
     )
-    least = controllers or min(len(types), len(problem.sites))
+    left_s = watch.seconds_left
+    searching = watch.anew(max(0.6 * left_s, left_s - _FAILURES_S * len(names) ** 2))
     with watch.stopping_on_ctrl_c():
-        start = fewest(
-            problem, range(least, (controllers or len(problem.sites)) + 1), watch, solver
-        )
-        if start is None:
+        if not (found := first_layout(problem, controllers, terms, searching.share(0.7), solver)):
             raise Infeasible(_why_not(problem, names, controllers))
-        layout, proven = _TABLE[method](problem, start.layout, np.random.default_rng(seed), watch)
+        problem, start = found
+        answer = _TABLE[method](problem, start.layout, np.random.default_rng(seed), searching)
+        layout, proven = answer.layout, answer.proven
         objective = problem.objective(layout)
         assert objective < math.inf, f"{method} broke a constraint"
-        bound = objective if proven else _bound(problem, len(layout.sites), watch, solver)
-    if len(layout.sites) < len(types):
-        notes.append(f"{len(layout.sites)} controllers cannot be of all {len(types)} types")
+        bound = objective if proven else _bound(problem, len(layout.sites), searching, solver)
+    if (placed := len(set(layout.types.tolist()))) < len(types):
+        if controllers is None and len(layout.sites) == terms.affordable and terms.budget:
+            notes.append(
+                f"the budget of {terms.budget:g} buys {len(layout.sites)} controllers beside the "
+                f"switches, so {placed} of the {len(types)} types are placed"
+            )
+        elif placed < len(layout.sites):
+            notes.append(f"to keep the cost down, {placed} of the {len(types)} types are placed")
+        else:
+            notes.append(f"{len(layout.sites)} controllers cannot be of all {len(types)} types")
     if not start.proven:
         notes.append("fewer controllers might do; that was not settled in time")
+    if answer.fell_back:
+        notes.append(f"{method} found no subnets that fit, so the switches are grouped by load")
 
     nodes, score = problem.sites[layout.sites].tolist(), problem.score(layout)
     domains = Domains(
@@ -126,8 +188,16 @@ def plan_controllers(
         load=requests,
         distance=between_ms,
         types={node: types[kind].name for node, kind in zip(nodes, layout.types, strict=True)},
+        max_distance=terms.max_delay_ms,
     )
-    apart_ms = between_ms[np.ix_(nodes, nodes)]
+    notes += terms.breaches(domains, needy)
+    if controllers is None and problem.parts.any():
+        notes += _note_lone(domains, names)
+    apart_ms = between_ms[np.ix_(nodes, nodes)][~np.eye(len(nodes), dtype=bool)]
+    apart_ms = apart_ms[np.isfinite(apart_ms)]
+    closing = Watch(max(watch.seconds_left, _GRACE_S))
+    with closing.stopping_on_ctrl_c():
+        failed = failures(domains, matrix, names, closing, notes)
     return Placement(
         method=method,
         status="optimal" if proven and start.proven else "feasible",
@@ -138,19 +208,28 @@ def plan_controllers(
             Controller(names[site], load, domains.types[site])
             for site, load in domains.loads.items()
         ),
-        **domains.named(names),
+        **terms.fields(domains, needy),
         delay_ms=float(score.delays_ms.mean()),
         worst_delay_ms=float(score.delays_ms.max()),
-        controller_delay_ms=float(apart_ms.sum() / max(1, len(nodes) * (len(nodes) - 1))),
-        worst_controller_delay_ms=float(apart_ms.max()),
+        controller_delay_ms=float(apart_ms.sum() / max(1, len(apart_ms))),
+        worst_controller_delay_ms=float(apart_ms.max(initial=0)),
         utilization_variance=float(score.utilization.var()),
         load_imbalance=float(np.ptp(score.utilization)),
         fault_rate=float(score.fault_rates.prod()),
-        failures=tuple(failures(domains, Field(matrix, needy), names)),
+        failures=tuple(failed),
         types=tuple(types),
-        rates={names[node]: float(requests[node]) for node in problem.switches},
+        rates={names[node]: float(requests[node]) for node in np.flatnonzero(needy)},
+        sync_factor=None if sync_factor == DEFAULT_SYNC_FACTOR else sync_factor,
         notes=tuple(notes),
     )
+
+
+def _note_lone(domains: Domains, names: Sequence[str]) -> list[str]:
+    lone = [names[s] for s in sorted(domains.room) if np.isfinite(domains.distance[s]).sum() == 1]
+    note = (
+        f"nodes without links ({len(lone)}) each take a controller, unless --sites leaves them out"
+    )
+    return [f"{note}: {some(lone)}"] if lone else []
 
 
 def _fragility(kind: ControllerType, probes: float) -> float:
@@ -189,6 +268,9 @@ def _rates(
 
 
 def _why_not(problem: Problem, names: list[str], controllers: int | None) -> str:
+    if controllers:  # they were not even enough for the largest part
+        sizes = np.bincount(problem.parts) * (problem.sites_in_part > 0)
+        problem = problem.within([int(sizes.argmax())], controllers)
     busiest, most = problem.rates.argmax(), problem.room(controllers or 1).max()
     if problem.rates[busiest] > most:
         return (
@@ -204,9 +286,11 @@ def _why_not(problem: Problem, names: list[str], controllers: int | None) -> str
 
 def _bound(problem: Problem, count: int, watch: Watch, solver: str) -> float:
     """The least round trips without capacity, the safest sites, and queues of one switch each."""
-    nothing = np.zeros(len(problem.rates))
-    location = Location(problem.round_trips_ms, count, nothing, nothing > 0)
-    trips_ms = locate(location, watch.anew(min(0.5, watch.seconds_left)), solver).bound
+    nothing, trips_ms = np.zeros(len(problem.rates)), problem.round_trips_ms.min(axis=1).sum()
+    if watch.seconds_left > _GREEDY_S * problem.barred.size * count:
+        location = Location(problem.steered_ms, count, nothing, nothing > 0)
+        brief = watch.anew(min(0.5, watch.seconds_left))
+        trips_ms = max(trips_ms, locate(location, brief, solver).bound)
     waits_ms = 1 / (problem.capacity.max() - problem.sync(count) - problem.rates)
     faults = np.sort(problem.fault_rates.min(axis=1))[:count].prod()
     return float(np.dot(problem.prices, (trips_ms + waits_ms.sum(), 0.0, faults)))

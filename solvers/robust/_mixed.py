@@ -4,24 +4,27 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from netmodel import GameRound
 from solvers._geometry import Floats
 from solvers._matrix_game import MatrixGame
 from solvers._watch import Watch
-from solvers.robust._game import TOLERANCE, Bounds, Game, Mix, Move
+from solvers.robust._game import TOLERANCE, Bounds, Game, Mix, Move, Settings, mix_of
 from solvers.robust._programs import best_attack, best_placement
 from solvers.robust._replies import Attacker, good_placements
 
 _NEW_MOVES = 30
 _IDLE_ROUNDS = 4
 _PROVE_EVERY = 25
+_TOPOLOGICAL = 100
 
 
 class _Table:
     """The game among the moves that are known."""
 
-    def __init__(self, game: Game, rng: np.random.Generator) -> None:
-        self.placements = [_draw(game.sites, game.controllers, rng)]
-        self.attacks = [_draw(range(game.field.size), game.attack_size, rng)]
+    def __init__(self, game: Game, attacks: list[Move], rng: np.random.Generator) -> None:
+        self.placements = [_draw(game.candidates, game.sites, game.controllers, rng)]
+        nodes = range(game.field.size)
+        self.attacks = attacks or [_draw(game.attacks, nodes, game.attack_size, rng)]
         self._game = game
         self._most = float(game.field.counted.sum())
         self._usual = max(0.0, self._most - game.attack_size)
@@ -30,11 +33,18 @@ class _Table:
         self._round = 0
 
     def first_bounds(self) -> Bounds:
-        return Bounds(Mix(self.placements[:], [1.0]), Mix(self.attacks[:], [1.0]), 0.0, self._most)
+        return Bounds(Mix([self._game.hubs], [1.0]), Mix(self.attacks[:1], [1.0]), 0.0, self._most)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.placements), len(self.attacks)
 
     def solve(self) -> tuple[float, Mix, Mix]:
         value, *odds = self._matrix.solve()
-        mixes = _mix(self.placements, odds[0]), _mix(self.attacks, odds[1])
+        mixes = (
+            mix_of(self.placements.__getitem__, odds[0]),
+            mix_of(self.attacks.__getitem__, odds[1]),
+        )
         self._round += 1
         for player, mix in enumerate(mixes):
             self._last_played.update(((player, move), self._round) for move in mix.moves)
@@ -74,49 +84,75 @@ class _Table:
         return self._game.payoffs(placements, attacks) - self._usual
 
 
-def _draw(nodes: Sequence[int], count: int, rng: np.random.Generator) -> Move:
+def _draw(
+    listed: Sequence[Move], nodes: Sequence[int], count: int, rng: np.random.Generator
+) -> Move:
+    if listed:
+        return listed[int(rng.integers(len(listed)))]
     return tuple(sorted(rng.choice(nodes, count, replace=False).tolist()))
 
 
-def _mix(moves: list[Move], odds: Floats) -> Mix:
-    played = [n for n in np.argsort(-odds, kind="stable").tolist() if odds[n] > 1e-10]
-    return Mix([moves[n] for n in played], (odds[played] / odds[played].sum()).tolist())
+def _first_attacks(attacker: Attacker, settings: Settings, watch: Watch) -> list[Move]:
+    """Case 1 of section 2.5.1, or for its case 2 none."""
+    is_topological = settings.start == "topological"
+    return attacker.topological(_TOPOLOGICAL, watch.share(0.3)) if is_topological else []
 
 
-def column_generation(
-    game: Game, attacker: Attacker, rng: np.random.Generator, watch: Watch, solver: str
-) -> Bounds:
-    """Algorithm 1, from one random move each: a round adds the best reply of each player."""
-    table = _Table(game, rng)
+def _close_round(bounds: Bounds, value: float, shape: tuple[int, int], watch: Watch) -> None:
+    figures = round(bounds.lower, 6), round(value, 6), round(bounds.upper, 6)
+    bounds.rounds.append(GameRound(*figures, *shape))
+    watch.report("value", bounds.lower, bounds.upper)
+
+
+def column_generation(game: Game, attacker: Attacker, settings: Settings, watch: Watch) -> Bounds:
+    """Algorithm 1: a round adds the best reply of each player.
+
+    A player that repeats its turn goes on until it has no better move (section 2.4.1).
+    """
+    rng, solver = np.random.default_rng(settings.seed), settings.solver
+    table = _Table(game, _first_attacks(attacker, settings, watch), rng)
     bounds, going = table.first_bounds(), True
-    while going and not (bounds.closed or watch.expired):
-        _, _, attacks = table.solve()
+
+    def place() -> bool:
+        value, _, attacks = table.solve()
         reply = best_placement(game, attacks, watch, solver)
         bounds.cut_upper(reply.bound, attacks)
-        going = table.add(placements=reply.moves)
-        _, placements, _ = table.solve()
-        reply = best_attack(game, placements, watch, solver)
+        return reply.bound > value + TOLERANCE and table.add(placements=reply.moves)
+
+    def strike() -> bool:
+        value, placements, _ = table.solve()
+        if game.attacks:
+            reply = attacker.reply(placements, value, 1, (), watch)
+        else:
+            reply = best_attack(game, placements, watch, solver)
         bounds.raise_lower(reply.bound, placements)
-        going |= table.add(attacks=reply.moves)
-        watch.report("value", bounds.lower, bounds.upper)
+        return reply.bound < value - TOLERANCE and table.add(attacks=reply.moves)
+
+    while going and not (bounds.closed or watch.expired):
+        value, shape, going = table.solve()[0], table.shape, False
+        for player, turn in (("placements", place), ("attacks", strike)):
+            while turn():
+                going = True
+                if settings.repeat not in (player, "both") or watch.expired:
+                    break
+        _close_round(bounds, value, shape, watch)
     return bounds
 
 
-def double_oracle(
-    game: Game, attacker: Attacker, rng: np.random.Generator, watch: Watch, solver: str
-) -> Bounds:
+def double_oracle(game: Game, attacker: Attacker, settings: Settings, watch: Watch) -> Bounds:
     """A round adds many good moves of each player, and forgets those long unplayed.
 
     Placements come from local search. The program only confirms that there is no better one.
     """
-    table = _Table(game, rng)
+    rng, solver = np.random.default_rng(settings.seed), settings.solver
+    table = _Table(game, _first_attacks(attacker, settings, watch), rng)
     bounds, searching, rounds = table.first_bounds(), watch.share(0.9), 0
     while not bounds.closed:
         rounds += 1
         value, placements, attacks = table.solve()
         strikes = attacker.reply(placements, value, _NEW_MOVES, attacks.moves, searching)
         bounds.raise_lower(strikes.bound, placements)
-        found = good_placements(game, attacks, placements.moves, rng)
+        found = good_placements(game, attacks, placements.moves, rng, searching)
         better = [move for payoff, move in found[:_NEW_MOVES] if payoff > value + TOLERANCE]
         is_last = searching.expired
         settled = strikes.bound >= value - TOLERANCE
@@ -126,7 +162,7 @@ def double_oracle(
             better += reply.moves
         if is_last and not attacker.everything:
             bounds.raise_lower(best_attack(game, placements, watch, solver).bound, placements)
-        watch.report("value", bounds.lower, bounds.upper)
+        _close_round(bounds, value, table.shape, watch)
         # Forgetting could lead in circles, so it grows rarer.
         table.forget(_IDLE_ROUNDS + rounds // 20)
         if is_last or not table.add(better, strikes.moves):

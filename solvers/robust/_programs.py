@@ -3,6 +3,7 @@
 Only the choice of nodes has to be whole; the other variables then come out whole by themselves.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,11 @@ from solvers.robust._game import Game, Mix, Move, Reply
 
 
 def best_placement(game: Game, attacks: Mix, watch: Watch, solver: str) -> Reply:
+    if game.candidates:
+        payoffs = game.payoffs(game.candidates, attacks.moves) @ np.array(attacks.odds)
+        return Reply([game.candidates[payoffs.argmax()]], float(payoffs.max()))
+    if watch.expired:
+        return Reply([], math.inf)
     model = Model()
     chosen = choose(model, len(game.sites), game.controllers)
     parts, worth = game.stakes(attacks)
@@ -27,6 +33,8 @@ def best_attack(game: Game, placements: Mix, watch: Watch, solver: str) -> Reply
     model = Model()
     attacked = choose(model, game.field.size, game.attack_size)
     for placement, chance in zip(*placements, strict=True):
+        if watch.expired:
+            return Reply([], 0.0)
         _survivors(model, game, attacked, placement, chance)
     outcome = model.solve(watch, solver)
     return Reply(moves_in(outcome, range(game.field.size)), max(0.0, outcome.bound))
@@ -38,6 +46,8 @@ def attack_on_all(game: Game, placements: Sequence[Move], watch: Watch, solver: 
     attacked = choose(model, game.field.size, game.attack_size)
     most = model.variable(cost=1, integer=True)
     for placement in placements:
+        if watch.expired:
+            return Reply([], 0.0)
         saved = _survivors(model, game, attacked, placement, 0.0)
         model.constrain([(most, -1), *((z, 1) for z in saved)], upper=0)
     outcome = model.solve(watch, solver)

@@ -1,12 +1,12 @@
 """Many good replies at once, without a solver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from solvers._attacks import Attacks, every_attack
+from solvers._attacks import Attacks, as_rows, every_attack
 from solvers._geometry import Floats
 from solvers._watch import Watch
 from solvers.robust._game import TOLERANCE, Game, Mix, Move, Reply
@@ -15,6 +15,8 @@ from solvers.robust._programs import best_attack
 _STARTS = 60
 _SHORTLIST = 2000
 _NEIGHBOURHOODS = 20
+# One step of the local search looks at attacks that have this many nodes of the network in all.
+_STEP_CELLS = 2**23
 
 
 class Attacker:
@@ -24,14 +26,28 @@ class Attacker:
         self._game = game
         self._watch = watch
         self._solver = solver
+        self._rng = np.random.default_rng(0)
 
     @cached_property
     def everything(self) -> Attacks | None:
         field, size = self._game.field, self._game.attack_size
+        if self._game.attacks:
+            return Attacks(field, as_rows(self._game.attacks))
         if not field.can_list(size):
             return None
         listed = Attacks(field, every_attack(field.size, size), self._watch)
         return listed if len(listed.nodes) == math.comb(field.size, size) else None
+
+    def prepare(self) -> bool:
+        """Make the list now, and say whether there is one."""
+        return self.everything is not None
+
+    def topological(self, count: int, watch: Watch) -> list[Move]:
+        """The attacks that leave the fewest pairs of nodes connected, whatever the placement."""
+        attacks = self.everything or self._search([], Attacks.connected_pairs, watch)[0]
+        pairs = attacks.connected_pairs()
+        worst = np.argpartition(pairs, min(count, len(pairs)) - 1)[:count]
+        return [attacks.move(row) for row in worst[np.argsort(pairs[worst], kind="stable")]]
 
     def reply(
         self, placements: Mix, below: float, count: int, near: Sequence[Move], watch: Watch
@@ -40,30 +56,44 @@ class Attacker:
         if self.everything:
             left = self.everything.survivors(*placements)
             return Reply(_best(self.everything, left, below, count), float(left.min()))
-        moves, reached = list(near), math.inf
-        while True:
-            around = Attacks(self._game.field, self._neighbours(moves[:_NEIGHBOURHOODS]))
-            left = around.survivors(*placements)
-            moves = _best(around, left, math.inf, max(count, _NEIGHBOURHOODS))
-            if left.min() >= reached - TOLERANCE or watch.expired:
-                break
-            reached = left.min()
+        # The plainest attack is on the controllers themselves.
+        size = self._game.attack_size
+        plain = [*dict.fromkeys((*placements.moves[0], *range(size)))][:size]
+        starts = [*near[: _NEIGHBOURHOODS - 1], tuple(sorted(plain))]
+        around, left = self._search(starts, lambda some: some.survivors(*placements), watch)
         moves = _best(around, left, below, count)
-        if left.min() < below - TOLERANCE:
+        if left.min() < below - TOLERANCE or not left.min():
             return Reply(moves, 0.0)
         exact = best_attack(self._game, placements, watch, self._solver)
-        return Reply(exact.moves + moves if exact.bound else moves, exact.bound)
+        # A program that was cut short may hold a milder attack than the search found.
+        found = [*exact.moves, *moves]
+        payoffs = np.array(placements.odds) @ self._game.payoffs(placements.moves, found)
+        return Reply([found[n] for n in np.argsort(payoffs.round(9), kind="stable")], exact.bound)
 
-    def _neighbours(self, attacks: Sequence[Move]) -> np.ndarray:
-        """These, and each with one node changed."""
-        rows = {
-            tuple(sorted((*attack[:n], node, *attack[n + 1 :])))
-            for attack in attacks
-            for n in range(len(attack))
-            for node in range(self._game.field.size)
-            if node == attack[n] or node not in attack
-        }
-        return np.array(sorted(rows), dtype=np.int16)
+    def _search(
+        self, starts: Sequence[Move], score: Callable[[Attacks], Floats], watch: Watch
+    ) -> tuple[Attacks, Floats]:
+        """Change one node at a time, while the least score falls. Gives the last attacks tried."""
+        field, reached = self._game.field, math.inf
+        hubs = np.argsort(-np.diff(field.matrix.indptr))[: self._game.attack_size]
+        moves = list(starts) or [tuple(sorted(hubs.tolist()))]
+        while True:
+            rows = as_rows(moves)
+            around = Attacks(field, rows if watch.expired else self._neighbours(rows))
+            if (scores := score(around)).min() >= reached - TOLERANCE or watch.expired:
+                return around, scores
+            moves, reached = _best(around, scores, math.inf, _NEIGHBOURHOODS), scores.min()
+
+    def _neighbours(self, attacks: np.ndarray) -> np.ndarray:
+        """These, and each with one node changed; or some of those, if they are many."""
+        size, width = self._game.field.size, attacks.shape[1]
+        total, most = attacks.size * size, _STEP_CELLS // size
+        changes = np.arange(total) if total <= most else self._rng.integers(total, size=most)
+        which, place, node = np.unravel_index(changes, (len(attacks), width, size))
+        rows = attacks[which]
+        rows[np.arange(len(rows)), place] = node
+        rows.sort(axis=1)
+        return np.unique(np.vstack((attacks, rows[np.diff(rows).all(axis=1)])), axis=0)
 
 
 def _best(attacks: Attacks, left: Floats, below: float, count: int) -> list[Move]:
@@ -76,22 +106,24 @@ def _best(attacks: Attacks, left: Floats, below: float, count: int) -> list[Move
     good = good[np.random.default_rng(0).permutation(len(good))]
     good = good[np.argsort(left[good], kind="stable")]
     repeats = np.diff(left[good], prepend=-1.0) < TOLERANCE
-    return list(
-        map(tuple, attacks.nodes[good[np.argsort(repeats, kind="stable")[:count]]].tolist())
-    )
+    return [attacks.move(row) for row in good[np.argsort(repeats, kind="stable")[:count]]]
 
 
 def good_placements(
-    game: Game, attacks: Mix, near: Sequence[Move], rng: np.random.Generator
+    game: Game, attacks: Mix, near: Sequence[Move], rng: np.random.Generator, watch: Watch
 ) -> list[tuple[float, Move]]:
     """Local optima with their payoffs, the best first. Each step moves one controller."""
+    if game.candidates:
+        expected = game.payoffs(game.candidates, attacks.moves) @ np.array(attacks.odds)
+        return sorted(zip(expected.tolist(), game.candidates, strict=True), reverse=True)
     flags, worth = game.stakes(attacks)
+    starts = max(1, min(_STARTS, _STEP_CELLS // (game.controllers * sum(flags.shape))) // 2)
     parts, sites = flags.astype(float), np.array(game.sites)
-    known = np.searchsorted(sites, rng.permutation(np.array(near))[: _STARTS // 2])
-    fresh = rng.random((_STARTS // 2, len(sites))).argsort(axis=1)[:, : game.controllers]
+    known = np.searchsorted(sites, rng.permutation(np.array(near))[:starts])
+    fresh = rng.random((starts, len(sites))).argsort(axis=1)[:, : game.controllers]
     chosen = np.vstack((known, fresh))
     active = np.arange(len(chosen))
-    while len(active):
+    while len(active) and not watch.expired:
         inside = parts.T[chosen[active]]  # start, controller, component
         holders = inside.sum(axis=1, keepdims=True)
         alone = inside * ((holders == 1) * worth)

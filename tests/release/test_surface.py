@@ -9,13 +9,25 @@ from signalbox import check_file
 from tests.release.fixtures import FILES, READERS, opened, recorded
 from tests.release.surface import SURFACES
 
+# The one exception, a corrected result: `plan robust` puts the max-min placement in force. A draw,
+# which the release put in force, may keep 1 switch under an attack where the max-min keeps 27.
+MAX_MIN_BY_DEFAULT = {
+    "solvers.robust.plan_robust": {"pick='draw'": "pick=None"},
+    "signalbox plan robust": {"--pick=draw": "--pick="},
+}
+
+
+def promised(surface):
+    for thing, facts in recorded(surface).items():
+        yield thing, [MAX_MIN_BY_DEFAULT.get(thing, {}).get(fact, fact) for fact in facts]
+
 
 @pytest.mark.parametrize("surface", SURFACES)
 def test_all_that_the_release_offered_is_still_there(surface):
     present = SURFACES[surface]()
     lost = {
         thing: missing
-        for thing, facts in recorded(surface).items()
+        for thing, facts in promised(surface)
         if (missing := [x for x in facts if x not in present[thing]] if thing in present else "all")
     }
     assert lost == {}

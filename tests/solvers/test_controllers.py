@@ -78,7 +78,8 @@ def test_every_method_is_sound_and_exact_equals_brute_force(case):
         with pytest.raises(Infeasible):
             plan_controllers(network, types=TYPES, **options)
         return
-    plans = {m: plan_controllers(network, method=m, types=TYPES, **options) for m in METHODS}
+    options = {**options, "types": TYPES, "generations": 5}
+    plans = {m: plan_controllers(network, method=m, **options) for m in METHODS}
     for plan in plans.values():
         types = {c.site: next(t for t in TYPES if t.name == c.type) for c in plan.controllers}
         assert (set(types.values()), set(plan.mapping)) == (set(TYPES), set(options["switches"]))
@@ -168,3 +169,32 @@ def test_separate_parts_and_no_time(method):
 def test_what_cannot_be_planned(options, error, message):
     with pytest.raises(error, match=message):
         plan_controllers(load_network("ring:5"), **options)
+
+
+def test_the_genetic_search_finds_what_listing_finds():
+    network = load_network("sndlib/polska")
+    listed = plan_controllers(network, method="sqhcp")
+    evolved = plan_controllers(network, method="genetic", generations=20)
+    assert evolved.objective == pytest.approx(listed.objective)
+
+
+def test_the_plain_genetic_search_gains_by_its_generations():
+    network = load_network("grid:4x5")
+    short, long = (
+        plan_controllers(network, method="plain-genetic", generations=n) for n in (1, 15)
+    )
+    assert long.objective < short.objective
+
+
+def test_shared_vulnerabilities_raise_the_fault_rate():
+    types = ControllerType("a", 99, 4, shared={"b": 1}), ControllerType("b", 99, 2)
+    for compromised, knowledge in ((None, (0.5, 0.25)), (["a"], (1, 0.25))):
+        plan = plan_controllers(
+            load_network("ring:4"), method="sqhcp", types=types, compromised=compromised
+        )
+        exposed = (
+            math.exp(k) * n * (1 - 1 / math.e) for k, n in zip(knowledge, (4, 2), strict=True)
+        )
+        assert plan.fault_rate == pytest.approx(
+            math.prod(1 - math.exp(-x * 2 / 3) for x in exposed)
+        )

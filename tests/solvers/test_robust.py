@@ -58,7 +58,10 @@ def check_guarantees(game, network, controllers, attack, sites, switches):
     assert saved(own, game.worst_attack.nodes) == game.worst_attack.survivors
     if "worst_attack" not in game.unproven:
         assert game.worst_attack.survivors == min(saved(own, a) for a in attacks)
-    assert set(game.mapping) == set(switches)
+    assert set(game.mapping) == controlled(graph, own, (), switches)
+    assert sorted(game.switches) == sorted(switches)
+    for switch, master in game.mapping.items():
+        assert {master, *game.backups[switch]} == set(own) & controlled(graph, [switch], ())
 
 
 @pytest.mark.parametrize("method", [*METHODS, "too many attacks to list"])
@@ -132,12 +135,15 @@ def test_what_goes_into_the_plan():
         game = plan_robust(network, 3, 2, **options)
         return tuple(controller.site for controller in game.controllers), game
 
-    own, game = sites(seed=3)
+    own, game = sites(seed=3, pick="draw")
     assert own in [placement.sites for placement in game.placements]
-    assert sites(seed=3)[0] == own
-    assert len({sites(seed=seed, pure=False)[0] for seed in range(6)}) > 1
-    own, game = sites(pick="pure")
-    assert (own, game.worst_attack.survivors) == (game.max_min_sites, game.max_min)
+    assert sites(seed=3, pick="draw")[0] == own
+    assert len({sites(seed=seed, pick="draw", pure=False)[0] for seed in range(6)}) > 1
+    for options in ({}, {"pick": "pure"}, {"pick": "pure", "pure": False}):
+        own, game = sites(**options)
+        assert (own, game.worst_attack.survivors) == (game.max_min_sites, game.max_min)
+    _, quick = sites(pure=False)
+    assert (quick.max_min, quick.worst_attack.survivors) == (None, game.max_min)
     own, game = sites(placement=["s1", "s2", "s3"])
     assert (own, game.worst_attack.nodes) == (("s1", "s2", "s3"), ("s1", "s3"))
     assert (game.worst_attack.survivors, len(game.worst_attack.cut_off)) == (1, 6)

@@ -11,7 +11,10 @@ from signalbox._report.layers.domains import domains_of
 
 
 def layer(game: Robustness, drawing: Drawing) -> Layer:
-    domains, marks = domains_of("robust", game, drawing, lambda _: None)
+    capacity = {kind.name: kind.capacity for kind in game.types}
+    domains, marks = domains_of(
+        "robust", game, drawing, lambda c: capacity.get(str(c.type), game.controller_capacity)
+    )
     held = _odds((p.sites, p.probability) for p in game.placements)
     struck = _odds((a.nodes, a.probability) for a in game.attacks)
     remarks = [
