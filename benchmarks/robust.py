@@ -1,4 +1,7 @@
-"""`plan robust` against the thesis's 105 games: `python -m benchmarks.robust`."""
+"""`plan robust` against the thesis's 105 games: `python -m benchmarks.robust`.
+
+`--variants 3` compares the variants of its Algorithm 1 instead, for 3 controllers on cost266.
+"""
 
 import csv
 
@@ -14,6 +17,7 @@ _ERRATA = {
     ("cost266", "15", "6", "value"),
     ("coronet", "1", "4", "value"),
 }
+_REPEATS = ("none", "placements", "attacks", "both")
 _MOST_S = {"cost266": 300, "coronet": 900}
 
 
@@ -45,13 +49,42 @@ def _games(targets: Targets, networks: dict[str, Network]) -> None:
     targets.at_most("values that differ, besides three errata", len(unexplained), 0)
 
 
+def _variants(network: Network, controllers: int, attack: int, limit_s: float) -> None:
+    """Sections 2.4.1 and 2.5.1: where Algorithm 1 starts, and whose turn it repeats."""
+    rows: list[tuple[Cell, ...]] = []
+    for start, repeat in (("topological", "none"), *(("random", x) for x in _REPEATS)):
+        game = plan_robust(
+            network,
+            controllers,
+            attack,
+            method="column-generation",
+            start=start,
+            repeat=repeat,
+            pure=False,
+            pick="draw",
+            convergence=True,
+            time_limit_s=limit_s,
+        )
+        last = game.convergence[-1]
+        sizes = (
+            f"{last.placements} x {last.attacks}",
+            f"{len(game.placements)} x {len(game.attacks)}",
+        )
+        rows.append((start, repeat, game.value, len(game.convergence), *sizes, game.seconds))
+    title = f"M = {controllers}, K = {attack}: start"
+    print_table((title, "repeat", "value", "rounds", "matrix", "played", "seconds"), rows)
+
+
 def main() -> None:
-    limit_s, targets = options(__doc__, limit=300).limit, Targets()
-    cost266 = load_network("sndlib/cost266")
+    given, targets = options(__doc__, limit=300, variants=0), Targets()
+    limit_s, cost266 = given.limit, load_network("sndlib/cost266")
+    if given.variants:
+        _variants(cost266, given.variants, 2, limit_s)
+        return
     _games(targets, {"cost266": cost266, "coronet": load_network(data("coronet/links.csv"))})
     targets.at_most("MB", megabytes(), 2000)
     ours, theirs = (
-        plan_robust(cost266, 3, 4, method=method, pure=False, time_limit_s=limit_s)
+        plan_robust(cost266, 3, 4, method=method, pure=False, pick="draw", time_limit_s=limit_s)
         for method in ("double-oracle", "column-generation")
     )
     print_table(
