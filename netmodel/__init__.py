@@ -15,7 +15,7 @@ from netmodel._routes_file import load_routes
 from netmodel._sections.chains import AlphaPoint, EmbeddedChain, Embedding, Step
 from netmodel._sections.common import Controller, Placed, Solved
 from netmodel._sections.controllers import Failure, Placement
-from netmodel._sections.protect import CountPoint, Protection
+from netmodel._sections.protect import CountPoint, Protection, SeriesPoint
 from netmodel._sections.rates import Allocation
 from netmodel._sections.robust import (
     GamePoint,
@@ -28,6 +28,7 @@ from netmodel._sections.robust import (
 from netmodel._sections.sensors import Sensing, SensorPoint
 from netmodel._sections.spanning_tree import Gateway, PortCost, SpanningTree
 from netmodel._sections.upgrade import BudgetPoint, Upgrade, UpgradeStage
+from netmodel._series_file import load_flow_series
 from netmodel._services import Chain, Function, Services
 from netmodel._services_file import load_services
 
@@ -64,6 +65,7 @@ __all__ = [
     "Route",
     "Sensing",
     "SensorPoint",
+    "SeriesPoint",
     "Services",
     "Solved",
     "SpanningTree",
@@ -72,6 +74,7 @@ __all__ = [
     "UpgradeStage",
     "WorstAttack",
     "load_controller_types",
+    "load_flow_series",
     "load_flow_weights",
     "load_flows",
     "load_goals",

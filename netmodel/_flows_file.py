@@ -17,6 +17,7 @@ from netmodel._text import read_source
 _RATE = Column(
     "rate_mbps", "(flow|bit|data)?rate|demand(value)?|traffic|volume|load|bandwidth|bw|", SPEED
 )
+LIST_COLUMNS = (SOURCE, TARGET, _RATE)
 _WEIGHT = Column("weight", "weight", PLAIN)
 _NO_DEMAND = ("", "-", "x", "\u2013", "\u2014")
 _NO_LIMIT = ("", "-", "*", "any", "none", "unlimited", "\u2013", "\u2014")
@@ -61,12 +62,12 @@ def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:
     elif kind in ("sndlib", "xml"):
         flows, notes = sndlib.read_demands(source, names), []
     else:
-        table = read_table(source, (SOURCE, TARGET, _RATE), names)
-        flows, notes = _matrix(table, names) or _list(table, names)
+        table = read_table(source, LIST_COLUMNS, names)
+        flows, notes = _matrix(table, names) or read_list(table, names)
     return flows, [*source.notes, *notes]
 
 
-def _list(table: Table, names: Names) -> _Read:
+def read_list(table: Table, names: Names) -> _Read:
     flows, defaults = [], 0
     positions, notes = match_columns(table)
     hops_at = _hop_column(table, notes)

@@ -6,7 +6,7 @@ It bounds the problem with capacities, and solves that too wherever its paths fi
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from solvers._geometry import Floats
 from solvers._location import Location, locate
 from solvers._paths import Walk
 from solvers._watch import Watch
-from solvers.protect._problem import SLACK, Answer, Demand, Problem, Resource
+from solvers.protect._problem import SLACK, Answer, Demand, Overtime, Problem, Resource
 from solvers.protect._program import solve_program
 from solvers.protect._published import anterior, significance
 
@@ -40,19 +40,21 @@ def earliest(problem: Problem, watch: Watch, solver: str) -> Answer | None:
         return value <= bound * (1 + SLACK)
 
     small = len(problem.demands) * len(problem.sites) <= _MAX_PROGRAM
-    proven = offer(ways.route_within_capacity(switches))
-    if not proven and len(problem.demands) * len(switches) <= _MAX_PROGRAM:
+    proven = offer(ways.route_within_capacity(switches, watch.share(0.5)))
+    if not (proven or watch.expired) and len(problem.demands) * len(switches) <= _MAX_PROGRAM:
         fixed = replace(problem, sites=sorted(switches), count=len(switches))
         proven = offer(
             solve_program(fixed, watch.share(0.4, quiet=True), solver, capacitated=True)[0]
         )
     part = watch.share(0.3 if small else 1, quiet=True)
     for method in (anterior, significance):
-        if not proven and (other := method(problem, part.share(0.4), solver)):
-            proven = offer(other) or offer(ways.route_within_capacity(other.switches))
+        if proven or (watch.expired and not small):
+            break
+        if other := method(problem, part.share(0.4), solver):
+            proven = offer(other) or offer(ways.route_within_capacity(other.switches, part))
     while not (proven or part.expired) and len(switches) < min(problem.most_switches, value - 1):
         switches = ways.with_more(switches, len(switches) + 1)
-        proven = offer(ways.route_within_capacity(switches))
+        proven = offer(ways.route_within_capacity(switches, part))
     if small and not proven:
         other, tighter = solve_program(problem, watch, solver, capacitated=True)
         offer(other)
@@ -96,12 +98,17 @@ class _Ways:
         return self.with_more(switches, count), found.bound + count
 
     def with_more(self, switches: frozenset[int], count: int) -> frozenset[int]:
-        while len(switches) < count:
-            taken = np.isin(self._sites, list(switches))
-            least = self._cost[:, taken].min(axis=1, keepdims=True)
-            gains = np.maximum(least - self._cost, 0.0).sum(axis=0)
-            switches |= {int(self._sites[np.where(taken, -1, gains).argmax()])}
-        return switches
+        """Add the switch that gains most, time after time."""
+        cost, taken = self._cost, np.isin(self._sites, list(switches))
+        least = cost[:, taken].min(axis=1, keepdims=True)
+        gains = np.maximum(least - cost, 0.0).sum(axis=0)
+        for _ in range(count - len(switches)):
+            taken[site := np.where(taken, -1, gains).argmax()] = True
+            nearer = np.flatnonzero(cost[:, site] < least[:, 0])
+            gains -= np.maximum(least[nearer] - cost[nearer], 0.0).sum(axis=0)
+            least[nearer, 0] = cost[nearer, site]
+            gains += np.maximum(least[nearer] - cost[nearer], 0.0).sum(axis=0)
+        return frozenset(self._sites[taken].tolist())
 
     def route(self, switches: frozenset[int]) -> list[Walk]:
         """Of the switches that expose least, each flow takes the one with the shortest walk."""
@@ -109,31 +116,54 @@ class _Ways:
         for source in {demand.source for demand in problem.demands}:
             exposure = self._exposure[source, chosen]
             first[source] = chosen[exposure <= exposure.min() * (1 + 1e-9)].tolist()
+        detour, safest = problem.detour, problem.safest
         return [
-            min((problem.detour(d, switch, problem.safest) for switch in first[d.source]), key=len)
+            min((detour(d, switch, safest) for switch in first[d.source]), key=len)
+            if len(first[d.source]) > 1
+            else detour(d, first[d.source][0], safest)
             for d in problem.demands
         ]
 
-    def route_within_capacity(self, switches: frozenset[int]) -> Answer | None:
+    def route_within_capacity(self, switches: frozenset[int], watch: Watch) -> Answer | None:
         """The largest flows first, each on the candidate that exposes least and still has room."""
-        problem, walks = self._problem, self.route(switches)
-        loads: defaultdict[Resource, float] = defaultdict(float)
-
-        def fits(demand: Demand, walk: Walk) -> bool:
-            return all(
-                loads[r] + uses * demand.rate_mbps <= problem.limits_mbps[r] * (1 + SLACK / 2)
-                for r, uses in Counter(problem.resources(walk)).items()
-            )
-
+        problem, overtime = self._problem, Overtime(watch)
+        if not overtime.allows(len(problem.demands)):
+            return None
+        walks, rooms = self.route(switches), _Rooms(problem)
         for flow in sorted(range(len(walks)), key=lambda flow: -problem.demands[flow].rate_mbps):
             demand = problem.demands[flow]
-            if not fits(demand, walks[flow]):
-                others = problem.candidates(demand, switches)
-                others = [walk for walk in others if not switches.isdisjoint(walk)]
-                others.sort(key=lambda walk: problem.exposure(switches, walk))
-                walks[flow] = next((walk for walk in others if fits(demand, walk)), ())
-                if not walks[flow]:
-                    return None
-            for resource in problem.resources(walks[flow]):
-                loads[resource] += demand.rate_mbps
+            if not overtime.allows(1):
+                return None
+            if rooms.book(demand, walks[flow]):
+                continue
+            if not overtime.allows(len(problem.significance)):
+                return None
+            others = problem.candidates(demand, switches)
+            others = [walk for walk in others if not switches.isdisjoint(walk)]
+            others.sort(key=lambda walk: problem.exposure(switches, walk))
+            walks[flow] = next((walk for walk in others if rooms.book(demand, walk)), ())
+            if not walks[flow]:
+                return None
         return Answer(switches, walks)
+
+
+class _Rooms:
+    """What is left of each node, and of each of the links between two."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._mbps = {
+            resource: [mbps * (1 + SLACK / 2) for mbps in problem.lanes_mbps.get(resource, [limit])]
+            for resource, limit in problem.limits_mbps.items()
+        }
+
+    def book(self, demand: Demand, walk: Walk) -> bool:
+        """Book all of a walk or none of it. Of parallel links it takes the one with most room."""
+        after: dict[Resource, list[float]] = {}
+        for resource in self._problem.resources(walk):
+            rooms = after[resource] = sorted(after.get(resource) or self._mbps[resource])
+            rooms[-1] -= demand.rate_mbps
+            if rooms[-1] < 0:
+                return False
+        self._mbps.update(after)
+        return True

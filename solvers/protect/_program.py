@@ -1,14 +1,20 @@
 """Problem P as an integer program: for each flow a candidate path, and its first switch."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from functools import partial
 from itertools import accumulate
 
 from solvers._lp import Model
 from solvers._paths import Walk
 from solvers._watch import Watch
-from solvers.protect._problem import Answer, Demand, Problem
+from solvers.protect._problem import SLACK, Answer, Demand, Problem, Resource
 from solvers.protect._published import significance
+
+# The rest of the time is for turning the solution into paths.
+_TIME_SHARE = 0.96
+# The least that a flow adds to the model for each site: a variable, a constraint and three factors.
+_SIZE_PER_PAIR = 5
 
 # For each candidate, the exposure if it is intercepted at each of its nodes.
 _Options = dict[Walk, dict[int, float]]
@@ -16,37 +22,38 @@ _Options = dict[Walk, dict[int, float]]
 
 def exact(problem: Problem, watch: Watch, solver: str) -> Answer | None:
     """Capacity rarely binds, and the program is far smaller without it, so that is tried first."""
-    fallback = significance(problem, watch.share(0, quiet=True), solver)
     answer, bound = solve_program(problem, watch, solver, capacitated=False)
     if answer and problem.overloads(answer.walks):
         answer, tighter = solve_program(problem, watch, solver, capacitated=True)
         bound = max(bound, tighter)
-    best = min(answer, fallback, key=problem.objective)
-    return best and best._replace(bound=bound)
+    if bound < math.inf and problem.objective(answer) > bound * (1 + SLACK):
+        fallback = significance(problem, watch, solver)
+        answer = min(answer, fallback, key=problem.objective) if answer else fallback
+    return answer and answer._replace(bound=bound)
 
 
 def solve_program(
     problem: Problem, watch: Watch, solver: str, *, capacitated: bool
 ) -> tuple[Answer | None, float]:
     """An answer if one was found, and a bound on all that use the candidates."""
-    model, options = Model(), []
+    model, watch = Model(), watch.share(_TIME_SHARE)
     opens = {node: model.variable(cost=1, upper=1, integer=True) for node in problem.sites}
     model.constrain(((x, 1) for x in opens.values()), problem.count or 1, problem.most_switches)
-    loads, takes = defaultdict(list), []
+    loads, takes = _Loads(model, problem), []
+    sites = Counter(problem.parts[site] for site in problem.sites)
+    pairs_left = sum(sites[problem.parts[demand.source]] for demand in problem.demands)
     for demand in problem.demands:
-        if watch.expired:
+        if model.full(watch, later=loads.pending + _SIZE_PER_PAIR * pairs_left):
             return None, 0.0
-        options.append(own := _options(problem, demand))
+        pairs_left -= sites[problem.parts[demand.source]]
+        own = _options(problem, demand)
         if not capacitated:
             _intercept(model, problem, opens, [(None, _least(own))])
             continue
         takes.append({walk: model.variable(upper=1, integer=True) for walk in own})
         _intercept(model, problem, opens, [(takes[-1][walk], own[walk]) for walk in own])
-        for walk, y in takes[-1].items():
-            for resource in problem.resources(walk):
-                loads[resource].append((y, demand.rate_mbps / problem.limits_mbps[resource]))
-    for terms in loads.values():
-        model.constrain(terms, upper=1)
+        loads.add(demand, takes[-1])
+    loads.finish()
 
     outcome = model.solve(
         watch, solver, on_progress=lambda best, bound: watch.report("objective", best, bound)
@@ -57,8 +64,39 @@ def solve_program(
     if capacitated:
         walks = [max(own, key=lambda walk: values[own[walk]]) for own in takes]
     else:
-        walks = [min(own, key=lambda w: problem.exposure(switches, w)) for own in options]
+        exposure = partial(problem.exposure, switches)
+        walks = [min(problem.candidates(d, switches), key=exposure) for d in problem.demands]
     return Answer(switches, walks), outcome.bound
+
+
+class _Loads:
+    """Constraints 8 and 11. `pending` counts the factors that `finish` will add."""
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        self._model, self._problem = model, problem
+        self._terms: defaultdict[tuple[Resource, int], list[tuple[int, float]]] = defaultdict(list)
+        self.pending = 0
+
+    def add(self, demand: Demand, takes: dict[Walk, int]) -> None:
+        problem, uses = self._problem, defaultdict(list)
+        for walk, y in takes.items():
+            for resource in problem.resources(walk):
+                uses[resource].append(y)
+                self.pending += 1
+        for resource, choices in uses.items():
+            if lanes := problem.lanes_mbps.get(resource):
+                # Each time that the flow passes, it takes one of the parallel links.
+                picks = [self._model.variable(integer=True) for _ in lanes]
+                self._model.constrain([*((y, 1) for y in choices), *((x, -1) for x in picks)], 0, 0)
+                for lane, (x, mbps) in enumerate(zip(picks, lanes, strict=True)):
+                    self._terms[resource, lane].append((x, demand.rate_mbps / mbps))
+            else:
+                share = demand.rate_mbps / problem.limits_mbps[resource]
+                self._terms[resource, 0] += ((y, share) for y in choices)
+
+    def finish(self) -> None:
+        for terms in self._terms.values():
+            self._model.constrain(terms, upper=1)
 
 
 def _options(problem: Problem, demand: Demand) -> _Options:

@@ -32,5 +32,17 @@ def layer(protect: Protection, drawing: Drawing) -> Layer:
     charts = (
         [chart("Compromised significance (%)", "SDN switches", [*samples, own])] if samples else []
     )
-    data = {"intercepted": intercepted, "exposed": drawing.segments(sorted(exposed))}
+    kept = [
+        Sample(number, 100 * point.kept_ratio, False)
+        for number, point in enumerate(protect.series, start=1)
+        if point.kept_ratio is not None
+    ]
+    if len(kept) > 1:
+        charts.append(chart("Compromised significance (%)", "Matrix of the series", kept))
+    ratios = [point.kept_ratio for point in protect.series]
+    data = {
+        "intercepted": intercepted,
+        "exposed": drawing.segments(sorted(exposed)),
+        "worst": None if None in ratios else max(filter(None, ratios), default=0.0),
+    }
     return Layer("protect", "Protection", protect, marks, charts, data)
