@@ -28,6 +28,8 @@ _MAX_EFFORT_MS = 15.0
 # A switch that stays overfull try after try nearly always must. The tries that it gets, this times
 # the root of its time per rule, were fitted on three backbones at 15, 50 and 250 ms.
 _PATIENCE = 1.3
+# How many times that effort the exact method spends, before it turns to its program.
+_PERSISTENCE = 200.0
 
 # Prices, in hops: of a switch that a flow would fill to the goal, and of one it would overfill.
 _FULL = 0.9
@@ -50,15 +52,27 @@ def balanced(problem: Problem, options: Options) -> Answer:
     return Answer(min((batch.paths, baseline), key=lambda paths: rank(problem, paths)))
 
 
+def persist(problem: Problem, options: Options, paths: list[Path | None]) -> list[Path | None]:
+    """Steps 3 and 4 for paths that exist, with far more effort than `balanced` may spend."""
+    batch = _batch_with(problem, options, paths)
+    batch.improve(_PERSISTENCE)
+    return batch.paths
+
+
 def shorten(problem: Problem, options: Options, paths: list[Path | None]) -> list[Path | None]:
     """Step 4 alone, for another method's paths."""
+    batch = _batch_with(problem, options, paths)
+    batch.shorten()
+    return batch.paths
+
+
+def _batch_with(problem: Problem, options: Options, paths: list[Path | None]) -> "_Batch":
     batch = _Batch(problem, options)
     for flow, path in enumerate(paths):
         if path is None:
             batch.refuse(flow)
     batch.adopt(paths)
-    batch.shorten()
-    return batch.paths
+    return batch
 
 
 class _Batch:
@@ -104,16 +118,16 @@ class _Batch:
                 if path is not None:
                     self._book(flow, path)
 
-    def improve(self) -> None:
+    def improve(self, zeal: float = 1.0) -> None:
         rng = random.Random(self._options.seed)
         bound = forced_bound_ms(self._problem, self.paths)
-        limit = self._effort_ms + _MAX_EFFORT_MS
+        limit = self._effort_ms + _MAX_EFFORT_MS * zeal
         while (reached := self._update_ms()) > bound + _EPSILON_MS:
             before = list(self.paths)
             busiest = self._above(reached - _EPSILON_MS)
             saving = min(self._problem.rule_ms[switch] for switch in busiest)
             self._aim(reached - 2 * _EPSILON_MS)
-            if not self._meet_goal(rng, min(limit, self._effort_ms + saving * _STAKE)):
+            if not self._meet_goal(rng, min(limit, self._effort_ms + saving * _STAKE * zeal)):
                 self.adopt(before)
                 break
         self.shorten()

@@ -1,8 +1,9 @@
 """The methods that solve a program: randomised rounding, and the exact models."""
 
 import random
+from dataclasses import replace
 
-from solvers.routing._balanced import balanced, shorten
+from solvers.routing._balanced import balanced, persist, shorten
 from solvers.routing._bound import relaxed_bound_ms
 from solvers.routing._candidates import candidates
 from solvers.routing._evaluate import evaluate, rank
@@ -13,7 +14,9 @@ from solvers.routing._search import fewest_hops
 from solvers.routing._sequential import minimax, one_by_one
 
 _HOP_COST = 1e-4
+# Of the time limit: the bound's share, and the point at which the program takes over.
 _BOUND_SHARE = 0.3
+_PERSIST_UNTIL = 0.6
 
 
 def rounding(problem: Problem, options: Options, *, restricted: bool = False) -> Answer:
@@ -54,8 +57,13 @@ def exact(problem: Problem, options: Options, *, restricted: bool = False) -> An
         relaxed_ms = relaxed_bound_ms(problem, solution, options.seconds_left * _BOUND_SHARE)
         if relaxed_ms >= solution.update_ms:
             return Answer(start.paths, proven=True)
-    shares = solve_program(problem, options, restricted=restricted, integer=True)
     paths = start.paths
+    if not restricted:
+        brief = replace(options, time_limit_s=options.time_limit_s * _PERSIST_UNTIL)
+        paths = min(paths, persist(problem, brief, paths), key=lambda x: rank(problem, x))
+        if solution.admits_most and rank(problem, paths)[1] <= relaxed_ms:
+            return Answer(paths, proven=True)
+    shares = solve_program(problem, options, restricted=restricted, integer=True)
     if shares.by_flow is not None:
         found = [max(own, key=own.__getitem__, default=None) for own in shares.by_flow]
         if _fits(problem, found) and rank(problem, found) < rank(problem, paths):

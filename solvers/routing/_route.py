@@ -145,7 +145,7 @@ def route(
         ordered_update_ms=ordered_update_ms(problem, solution.paths),
         compute_ms=compute_ms,
         _admits_most=solution.admits_most,
-        _bound=partial(relaxed_bound_ms, problem, solution, options.seconds_left),
+        _bound=partial(relaxed_bound_ms, problem, solution, options.seconds_left / 2),
     )
 
 

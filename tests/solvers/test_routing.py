@@ -130,6 +130,7 @@ def test_exact_equals_brute_force(method, case):
         _graph.cache_clear()
         patch.setattr(_optimise, "balanced", poor_start)
         patch.setattr(_optimise, "minimax", poor_start)
+        patch.setattr(_optimise, "persist", lambda problem, options, paths: paths)
         patch.setattr("solvers.routing._candidates._compute", every_path)
         unaided = case.route(method)
     assert case.score(unaided.paths) == case.brute_force()
