@@ -4,7 +4,7 @@ import json
 import re
 import subprocess
 from collections.abc import Mapping, Sequence
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from emulation._probes import Probe, Promises, describe_flow
 from emulation._report import RateReport
 from emulation._testbed import Testbed
 from netmodel import Match
+from solvers.shared import Forwarding, Ledger, rate_bookings
 
 _FIRST_PORT = 5201
 _SECONDS = 3
@@ -76,13 +77,18 @@ def _run(bed: Testbed, tests: Sequence[_Test]) -> list[float]:
         sockets = Path(f"/proc/{bed.hosts[test.target].pid}/net/tcp{'6' * test.probe.ipv6}")
         listening = re.compile(rf":{test.probe.port:04X} 0+:0000 0A ")
         bed.require(lambda: listening.search(sockets.read_text()), "iperf3 to listen")  # noqa: B023
+    assert bed.plan
+    ledger = Ledger(Forwarding(bed.plan)).book_all(x for x, _ in rate_bookings(bed.plan))
     clients = [
         _iperf(
             bed,
             source,
             probe,
             *(f"--client={bed.hosts[target].address(probe.ipv6)}", "--udp", f"--time={_SECONDS}"),
-            *(f"--bitrate={_EXCESS * mbps:f}M", f"--length={_payload_bytes(probe)}"),
+            *(
+                f"--bitrate={_excess(ledger, source) * mbps:f}M",
+                f"--length={_payload_bytes(probe)}",
+            ),
             *[f"--cport={probe.source_port}"] * bool(probe.source_port),
             *[f"--tos={probe.dscp << 2}"] * bool(probe.dscp),
         )
@@ -97,6 +103,14 @@ def _run(bed: Testbed, tests: Sequence[_Test]) -> list[float]:
         _received_mbps(server.communicate()[0], test.probe)
         for test, server in zip(tests, servers, strict=True)
     ]
+
+
+def _excess(ledger: Ledger, source: str) -> float:
+    """No meter stands before a legacy node's gateway, so the links to it must have the room."""
+    forwarding = ledger.forwarding
+    links = (forwarding.lanes[pair][0] for pair in pairwise(forwarding.approach(source)))
+    rooms = (forwarding.capacity_mbps(x) / (ledger.booked_mbps.get(x) or 1e-9) for x in links)
+    return max(1.0, min([_EXCESS, *rooms]))
 
 
 def _payload_bytes(probe: Probe) -> int:

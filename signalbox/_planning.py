@@ -114,8 +114,8 @@ def print_tree(plan: Plan) -> None:
     roots = [name for name, x in tree.priorities.items() if x == min(tree.priorities.values())]
     blocked = sum(port.cost > least for port in tree.port_costs)
     say(
-        f"Spanning tree is to block {blocked} links, with its roots at {some(roots)}. The plan "
-        "and its report give the bridge priorities and port costs."
+        f"Spanning tree has its roots at {some(roots)}, and blocks {blocked} of "
+        f"{len(tree.port_costs)} links. The plan and its report give the bridges' settings."
     )
 
 

@@ -58,6 +58,7 @@ class Flows:
         self._retry_wanted = False
         self._retried_at = 0.0
         self._wait_until = 0.0
+        self.router.on_unbooked = self._unbooked
         self._idle: Timers[Flow] = Timers()
 
     def owns(self, selector: Selector) -> bool:
@@ -393,6 +394,11 @@ class Flows:
         if kind != before:
             lead = "" if flow.route else "is dropped: " if flow.intent.planned else "has no path: "
             log.warning("flow %s %s%s", flow.selector, lead, trouble)
+
+    def _unbooked(self, flow: Flow) -> None:
+        if self.all.get(flow.selector) is flow and flow not in self._broken:
+            self._astray[flow], self._retry_wanted = None, True
+            self._report(flow)
 
     def _expire_later(self, flow: Flow) -> None:
         self._idle.set(flow, self._context.now + self._context.settings.idle_timeout_s)

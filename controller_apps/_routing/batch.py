@@ -217,6 +217,10 @@ class Batch:
         flow.refusal = flow.refusal or self._explain(flow)
         return None
 
+    def lacks_only_room(self, flow: Flow) -> bool:
+        bare = Batch(self._ground, Terms(False, False, False, False))
+        return bare._itinerary(flow, within=("hops", "latency")) is not None
+
     def is_simple(self, flow: Flow) -> bool:
         """Whether one request says all that there is to say about a flow."""
         reservation = flow.intent.reservation

@@ -92,6 +92,11 @@ class Ledger:
         """The flows with a booking that this one can share."""
         return self._pools.get(flow.intent.reservation and flow.intent.reservation.pool, ())
 
+    def elastic_flows(self) -> list[Flow]:
+        """Those that have booked a fair share."""
+        flows = (flow for pool in self._pools.values() for flow in pool)
+        return [flow for flow in flows if flow.reservation and flow.reservation.elastic]
+
     def flows_on(self, channel: Channel) -> int:
         return len(self._account(channel).users)
 

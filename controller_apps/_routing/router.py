@@ -1,7 +1,8 @@
 """Give flows their routes and book them, on the best terms that the network allows."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, count, product
 
@@ -48,6 +49,7 @@ class Question:
 class Router:
     def __init__(self, context: Context, view: View, intents: Intents, switches: Switches) -> None:
         self.ledger = Ledger()
+        self.on_unbooked: Callable[[Flow], None] = lambda _: None
         self._context = context
         self._view = view
         self._intents = intents
@@ -130,6 +132,14 @@ class Router:
 
     def improve(self, flow: Flow) -> bool:
         """Move a working flow to its planned route, its home, or one without a compromise."""
+        if self._improve(flow):
+            return True
+        if not (_is_chain(flow) and self._batch(_FULL).planned(flow, flow.route)):
+            return False
+        with self._shares_giving_way(True):  # one may have taken its place while it was away
+            return self._improve(flow)
+
+    def _improve(self, flow: Flow) -> bool:
         batch, now = self._batch(_FULL), flow.route
         found = batch.prescribed(flow) if flow.intent.demands.planned else None
         if not found and flow.home and (shares := batch.check(flow, flow.home)) is not None:
@@ -247,6 +257,29 @@ class Router:
             flow.refusal = "every routing method fails; see the controller's log"
 
     def _ease(self, flows: Sequence[Flow], changes: Counter[int]) -> Counter[int]:
+        self._place_on_easier_terms(flows, changes)
+        chains = [flow for flow in flows if flow.route is None and _is_chain(flow)]
+        if chains and self.ledger.elastic_flows():
+            chains = list(filter(self._batch(_FULL).lacks_only_room, chains))
+            with self._shares_giving_way(bool(chains)):
+                self._place_on_easier_terms(chains, changes)
+        return changes
+
+    @contextmanager
+    def _shares_giving_way(self, wanted: bool) -> Iterator[None]:
+        """Fair shares fill links to the brim, so a chain's need comes before them."""
+        routes = {x: x.route for x in (self.ledger.elastic_flows() if wanted else ()) if x.route}
+        for flow, route in routes.items():
+            self.ledger.move(flow, route._replace(booked=False), flow.shares)
+        yield
+        booking = self._batch(Terms(False, False, True, False))
+        for flow, route in routes.items():
+            if booking.check(flow, route, timed=False) is None:
+                self.on_unbooked(flow)
+            else:
+                self.ledger.move(flow, route, flow.shares)
+
+    def _place_on_easier_terms(self, flows: Sequence[Flow], changes: Counter[int]) -> None:
         refused = [flow for flow in flows if flow.route is None]
         for terms in self._easier_terms(refused):
             flows = [flow for flow in refused if flow.route is None and _eases(terms, flow)]
@@ -256,7 +289,6 @@ class Router:
                 log.warning("%d flows have no way but through what is drained", placed)
             elif placed and terms == _EASIER[0]:
                 log.warning("%d flows take links that measured traffic already fills", placed)
-        return changes
 
     def _easier_terms(self, flows: Sequence[Flow]) -> Iterator[Terms]:
         for terms in _EASIER if flows else ():
@@ -276,6 +308,11 @@ class Router:
 
 def _wants(flow: Flow) -> object:
     return flow.source, flow.target, flow.intent
+
+
+def _is_chain(flow: Flow) -> bool:
+    reservation = flow.intent.reservation
+    return reservation is not None and reservation.estimated and not reservation.elastic
 
 
 def _eases(terms: Terms, flow: Flow) -> bool:

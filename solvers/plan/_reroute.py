@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from operator import mul
 
 from solvers._forwarding import Channel, Forwarding
 from solvers.plan._traffic import Carried
 from solvers.routing._graph import Graph, Path
 from solvers.routing._methods import solve
-from solvers.routing._problem import DELIVER, USELESS, Options, Problem, Request
+from solvers.routing._problem import DELIVER, TOLERANCE_MBPS, USELESS, Options, Problem, Request
 from solvers.routing._tour import Stop, Tour, cheapest_tour
 
 # In hops, as in the controller: a function may keep state, so a chain stays with its instance.
@@ -18,21 +18,23 @@ _OTHER_INSTANCE = 2.0
 
 
 class Rerouting:
-    """`load_mbps` starts as what the other flows take. `changes` counts each switch's rules.
+    """`load_mbps` starts as what the other flows take, of which `yielding_mbps` is no chain's.
 
-    `rule_ms` is by node, and `delays_ms` by link.
+    `changes` counts each switch's rules. `rule_ms` is by node, and `delays_ms` by link.
     """
 
     def __init__(
         self,
         forwarding: Forwarding,
         load_mbps: dict[Channel, float],
+        yielding_mbps: Mapping[Channel, float],
         rule_ms: Sequence[float],
         delays_ms: Sequence[float],
     ) -> None:
         self.load_mbps = load_mbps
         self.changes: Counter[int] = Counter()
         self.broken: list[str] = []
+        self._yielding_mbps = yielding_mbps
         self._forwarding, self._rule_ms = forwarding, rule_ms
         self._position = position = forwarding.network.position
         links = [x for x in forwarding.open if x.tail < x.head]
@@ -85,12 +87,16 @@ class Rerouting:
         ]
         sensors = set(map(position, forwarding.sensors_for(flow.source, flow.target)))
         most_ms = flow.most_ms - sum(self._delays_ms[arc] for arc in approach)
-        # A chain would rather go unwatched than be dropped; any other flow, go unbooked.
-        terms = [(sensors, free)] * all(free[arc] >= -1e-9 for arc in approach)
-        terms += (
-            [(set(), free)] * len(terms) if flow.chains else [(sensors, [math.inf] * len(free))]
-        )
-        for watchers, room in terms:
+        # A chain would rather go unwatched, and then crowd out others, than be dropped.
+        crowded = [
+            x + self._yielding_mbps.get(way, 0.0)
+            for x, way in zip(free, self._channels, strict=True)
+        ]
+        rooms = (free, crowded) if flow.chains else (free, [math.inf] * len(free))
+        choices = [sensors, *[set[int]()] * bool(flow.chains and sensors)]
+        for room, watchers in product(rooms, choices):
+            if any(room[arc] < -TOLERANCE_MBPS for arc in approach):
+                continue
             rates = [flow.mbps * volume for volume in volumes]
             ends = gateway, position(flow.target)
             tour = Tour(*ends, stops, rates, watchers, most_ms=most_ms, delay_ms=self._delays_ms)

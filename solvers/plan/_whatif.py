@@ -132,10 +132,12 @@ class _Study:
         ]
         self._delays_ms = link_delays_ms(network, [])
         self._load_mbps = defaultdict(float, self.traffic.fixed.booked_mbps)
+        self._yielding_mbps: dict[Channel, float] = defaultdict(float)
         self._users: dict[Channel, list[int]] = defaultdict(list)
         for n, flow in enumerate(self.traffic.flows):
             for channel, volume in zip(flow.channels, flow.volumes, strict=True):
                 self._load_mbps[channel] += flow.mbps * volume
+                self._yielding_mbps[channel] += flow.mbps * volume * (not flow.chains)
                 self._users[channel].append(n)
 
     def impact(self, dead: Sequence[str], cut: Sequence[Channel]) -> Impact:
@@ -146,11 +148,12 @@ class _Study:
         controlled, watched = ({parts.get(x) for x in nodes} for nodes in (sites, after.sensors))
         targets = plan.sensors.targets if plan.sensors else ()
         hit = self._hit(after, dead)
-        load_mbps = dict(self._load_mbps)
+        load_mbps, yielding_mbps = dict(self._load_mbps), dict(self._yielding_mbps)
         for flow in hit:
             for channel, volume in zip(flow.channels, flow.volumes, strict=True):
                 load_mbps[channel] -= flow.mbps * volume
-        rerouting = Rerouting(after, load_mbps, self._rule_ms, self._delays_ms)
+                yielding_mbps[channel] -= flow.mbps * volume * (not flow.chains)
+        rerouting = Rerouting(after, load_mbps, yielding_mbps, self._rule_ms, self._delays_ms)
         rerouting.route(hit)
         times = (self._rule_ms[switch] * count for switch, count in rerouting.changes.items())
         return Impact(

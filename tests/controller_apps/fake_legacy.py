@@ -22,6 +22,8 @@ class Bridge:
     says_hello: bool = True
     is_hub: bool = False  # it passes link-local frames too
     learnt: dict = field(default_factory=dict)  # each address's port, and when it was heard
+    priority: int = 32768
+    costs: dict = field(default_factory=dict)  # by port
     blocked: set = field(default_factory=set)
     tree: frozenset = frozenset()
 
@@ -40,14 +42,22 @@ class Bridge:
 
 
 def span(bridges, peer, dark):
-    """Root each segment's tree at its lowest number. One that changes forgets what it learnt."""
+    """Root each segment's tree at its lowest number, unless priorities and costs say otherwise.
+
+    One that changes forgets what it learnt.
+    """
     graph = nx.MultiGraph()
     graph.add_nodes_from(number for number, bridge in bridges.items() if bridge.alive)
     for a, b in sorted(peer.items()):
         if a < b and a.switch in graph and b.switch in graph and dark.isdisjoint((a, b)):
-            graph.add_edge(a.switch, b.switch, key=(a, b))
+            graph.add_edge(
+                a.switch, b.switch, key=(a, b), weight=bridges[a.switch].costs.get(a.number, 4)
+            )
     for segment in nx.connected_components(graph):
-        tree = frozenset(min(graph[a][b]) for a, b in nx.bfs_edges(graph, min(segment)))
+        root = min(segment, key=lambda number: (bridges[number].priority, number))
+        ways = nx.single_source_dijkstra_path(graph, root).values()
+        cables = (graph[way[-2]][way[-1]] for way in ways if way[1:])
+        tree = frozenset(min(own, key=lambda x: (own[x]["weight"], x)) for own in cables)
         forwarding = {port for cable in tree for port in cable}
         for bridge in map(bridges.get, segment):
             ports = (Port(bridge.number, number) for number in bridge.ports)

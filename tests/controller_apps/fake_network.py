@@ -16,7 +16,9 @@ from controller_apps._engine.controller import Controller
 from netmodel._settings import Settings
 from solvers.routing._methods import solve
 from solvers.routing._problem import Options
+from solvers.shared import Forwarding
 from tests.controller_apps.fake_journeys import assert_no_loop
+from tests.controller_apps.fake_legacy import span
 from tests.controller_apps.fake_packets import PROBE
 from tests.controller_apps.fake_table import is_flow_rule
 from tests.controller_apps.fake_wiring import Wiring
@@ -46,6 +48,8 @@ class FakeNetwork(Wiring):
     ):
         super().__init__(wiring, rule_s, legacy, functions, mirrors)
         self.plan = plan
+        if plan and plan.spanning_tree:
+            self._set_up_bridges(plan)
         self._options = self._with_equipment(settings)
         self.settings = Settings(**self._options)
         self.controller = Controller(self.settings, b"secret", plan)
@@ -56,6 +60,16 @@ class FakeNetwork(Wiring):
         self._tick()
         if start:
             self.boot(announce)
+
+    def _set_up_bridges(self, plan):
+        """For a wiring in the order of the plan's nodes and links."""
+        for name, priority in plan.spanning_tree.priorities.items():
+            self.bridges[plan.network.position(name) + 1].priority = priority
+        forwarding = Forwarding(plan)
+        for link, cost in forwarding.port_costs.items():
+            for port in self.cables[forwarding.positions[link]]:
+                self.bridges[port.switch].costs[port.number] = cost
+        span(self.bridges, self.peer, self.dark)
 
     def _with_equipment(self, settings):
         if not (self.plan or self.bridges or self.functions or self.mirrors):

@@ -332,6 +332,25 @@ def test_a_planned_rate_is_booked_and_goes_on_without_a_booking_where_it_must(ca
     assert "goes without a booking" in caplog.text
 
 
+@pytest.mark.parametrize("has_spare", [False, True])
+def test_a_fair_share_gives_way_to_a_chain_that_has_no_other_room(has_spare, caplog):
+    wiring = [*ring(4), *[(4, 5), (5, 6), (6, 3)] * has_spare]
+    chains = [chain([1, 2], functions=(), rate_mbps=400, max_latency_ms=3)]
+    plan = plan_of(wiring, chains=chains, rates=[([4, 3], 1000), ([3, 4], 1000)])
+    net = FakeNetwork(wiring, plan=plan)
+    net.start_flows((1, 2), (4, 3), (3, 4))
+    net.cut(net.cable(1, 2))
+    net.run(2)
+    assert (net.path(1, 2), net.path(3, 4)) == ([1, 4, 3, 2], [3, 4])
+    assert net.path(4, 3) == ([4, 5, 6, 3] if has_spare else [4, 3])
+    assert caplog.text.count("goes without a booking") == 1
+    links = Api(net.controller)("topology")["links"]
+    assert max(mbps for link in links for mbps in link["booked_mbps"]) == 1000
+    net.mend(net.cable(1, 2))
+    net.run(3)
+    assert (net.path(1, 2), net.path(4, 3)) == ([1, 2], [4, 3])
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_routes_through_functions_sensors_and_segments(method, caplog):
     wiring, legacy = [*MESH, (3, 6)], {7, 8}

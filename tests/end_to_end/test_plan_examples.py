@@ -7,13 +7,15 @@ import shutil
 
 import pytest
 
+from netmodel import load_plan
+from solvers.plan import evaluate
 from tests.end_to_end.test_commands import ROOT, result, start
 
 pytestmark = pytest.mark.emulation
 
 
-def run_example(name, folder):
-    shutil.copytree(ROOT / "examples/running", folder, dirs_exist_ok=True)
+def run_example(name, folder, examples="running"):
+    shutil.copytree(ROOT / "examples" / examples, folder, dirs_exist_ok=True)
     commands = re.findall(
         r"^#   signalbox (.*)", (folder / f"{name}.yaml").read_text(), re.MULTILINE
     )
@@ -42,6 +44,17 @@ def test_iperf3_measures_the_planned_rates_on_the_planned_paths(tmp_path):
     report = run_example("rates", tmp_path)
     assert [rate["measured_mbps"] for rate in report["rates"]] == pytest.approx([3, 3, 6], rel=0.15)
     assert all(flow["path"] == flow["planned_path"] for flow in report["flows"])
+
+
+def test_packets_keep_the_promises_of_a_plan_with_every_section(tmp_path):
+    report = run_example("scenario", tmp_path, "whole")
+    plan = load_plan(tmp_path / "plan.json")
+    assert (evaluate(plan).utilization, len(evaluate(plan).blocked_links)) == (pytest.approx(1), 1)
+    chained, watched, *_ = report["flows"]
+    assert (chained["functions"], chained["path"]) == (["firewall", "ids"], chained["planned_path"])
+    assert set(plan.sensors.sensors) & set(watched["path"])
+    measured = [rate["measured_mbps"] for rate in report["rates"]]
+    assert measured == pytest.approx(plan.rates.rates_mbps, rel=0.15)
 
 
 def test_losing_a_member_of_etcd_and_a_type_of_controller_leaves_all_controlled(tmp_path):

@@ -1,7 +1,7 @@
 """The report, as Chromium shows it."""
 
 import json
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import pytest
@@ -10,6 +10,7 @@ from netmodel import (
     Chain,
     Flow,
     Function,
+    Goals,
     Link,
     Network,
     Node,
@@ -21,6 +22,7 @@ from netmodel import (
 from signalbox import render_report
 from solvers.chains import plan_chains
 from solvers.controllers import plan_controllers
+from solvers.plan import plan_all
 from solvers.protect import plan_protection
 from solvers.rates import plan_rates
 from solvers.robust import plan_robust
@@ -199,3 +201,31 @@ def test_the_report_never_replaces_its_plan(run):
     status, _, errors = run("report", "p.html")
     assert (status, "that is the plan itself" in errors) == (2, True)
     assert load_plan("p.html").upgrade
+
+
+def test_clicking_a_node_a_link_or_a_row_shows_that_failure(show):
+    names = [*MARKUP[:2], "c", "d", "e"]
+    pairs = [*pairwise(names), ("c", "e")]
+    network = Network(tuple(map(Node, names)), tuple(Link(a, b) for a, b in pairs))
+    goals = {
+        "upgrade": {"budget": 5, "flows": {names[1]: 1}},
+        "robust": {"controllers": 1, "attack": 1},
+    }
+    page = show(plan_all(Goals(network, goals)))
+    panel = page.locator("#failure")
+    assert page.locator("#whole .status").inner_text() == "holds together"
+    assert (
+        page.locator("#robust .in-force").count() == page.locator(".status.in-force").count() == 1
+    )
+    assert "not in force" in page.locator("#upgrade h2").inner_text()
+    assert page.locator("#spanning-tree tbody tr").count() == 4
+    assert not panel.is_visible()
+    page.locator("#failures tbody button").first.click()
+    assert f"If {names[1]} - c fails" in panel.inner_text() or "If c fails" in panel.inner_text()
+    page.locator(".node", has_text=names[1]).first.locator("circle, rect").last.click()
+    assert page.locator("#impact .lost").get_attribute("d").count("M") == 1
+    page.locator(".handle", has_text="d - e").dispatch_event("click")
+    assert "If d - e fails" in panel.inner_text()
+    assert page.locator("#impact .lost").get_attribute("d") == ""
+    page.keyboard.press("Escape")
+    assert not panel.is_visible()

@@ -142,3 +142,46 @@ def test_a_detour_is_not_shortened_onto_a_full_link():
     network = Network(tuple(map(Node, "abc")), links)
     plan = plan_rates(network, [Flow("a", "b")] * 2, method="negotiate")
     assert sorted(plan.rates_mbps) == pytest.approx([2, 5], abs=1e-3)
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.5, 1, 2, 10])
+def test_alpha_fair_rates_on_the_classic_line(alpha):
+    """One flow over two links, and one on each: the long one gets 1 / (1 + 2 ** (1 / alpha))."""
+    flows = [Flow("s1", "s3"), Flow("s1", "s2"), Flow("s2", "s3")]
+    plan = plan_rates(load_network("line:3"), flows, alpha=alpha)
+    long = 1000 / (1 + 2 ** (1 / alpha))
+    assert plan.rates_mbps == pytest.approx([long, 1000 - long, 1000 - long], rel=1e-4)
+    rates = np.array(plan.rates_mbps)
+    worth = np.log(rates) if alpha == 1 else rates ** (1 - alpha) / (1 - alpha)
+    assert plan.utility == plan.objective == pytest.approx(worth.sum())
+    assert plan.objective <= plan.bound
+
+
+@settings(max_examples=6)
+@given(cases(), st.sampled_from([1, 3]))
+def test_other_alphas_against_brute_force(case, alpha):
+    network, flows, weights, shared = case
+    graph = graph_of(network)
+
+    def best(uses, capacity):
+        """In the logarithms of the rates."""
+        room = {"type": "ineq", "fun": lambda x: np.log(capacity / (uses @ np.exp(x)))}
+
+        def loss(x):
+            return -np.dot(weights, x if alpha == 1 else np.exp((1 - alpha) * x) / (1 - alpha))
+
+        return -minimize(loss, np.full(len(weights), -1.2), constraints=room, tol=1e-9).fun
+
+    choices = product(*(nx.all_simple_paths(graph, flow.source, flow.target) for flow in flows))
+    most = max(best(*constraints(graph, paths, shared)) for paths in choices)
+    plan = plan_rates(network, flows, weights=weights, shared_capacity=shared, alpha=alpha)
+    assert plan.objective == pytest.approx(most, rel=0.01, abs=0.01)
+    assert most <= plan.bound + 1e-3
+
+
+def test_an_alpha_that_cannot_be_served():
+    line, flows = load_network("line:2"), [Flow("s1", "s2")]
+    with pytest.raises(InputError, match="alpha should be from"):
+        plan_rates(line, flows, alpha=0)
+    with pytest.raises(InputError, match="use negotiate"):
+        plan_rates(line, flows, alpha=1, method="exact")
