@@ -13,6 +13,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from netmodel import Gateway, Link, Network, Plan
 
@@ -115,8 +118,11 @@ class Forwarding:
     @cached_property
     def parts(self) -> dict[str, int]:
         """A number for each living node, which it shares with those that it can reach."""
-        parts = nx.connected_components(self._graph)
-        return {node: number for number, part in enumerate(parts) for node in part}
+        position, size = self.network.position, len(self.network.nodes)
+        ends = np.array([position(node) for x in self.working for node in x[:2]], dtype=np.int32)
+        matrix = csr_array((np.ones(len(self.working)), (ends[::2], ends[1::2])), (size, size))
+        labels = connected_components(matrix)[1].tolist()
+        return {node: labels[position(node)] for node in self.nodes}
 
     def approach(self, node: str) -> tuple[str, ...]:
         """The nodes up to the first SDN switch. Empty if a legacy node has no gateway."""

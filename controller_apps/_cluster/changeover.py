@@ -2,7 +2,7 @@
 
 from controller_apps._core import messages as m
 from controller_apps._engine.controller import Controller
-from controller_apps._view.discovery import Role
+from controller_apps._view.ports import Role
 
 _PATIENCE_S = 1.0
 _MAX_FRAMES = 4096
@@ -20,7 +20,10 @@ class Changeover:
         self._deadline = old.context.now + _PATIENCE_S
 
     def holds(self, packet: m.PacketIn) -> bool:
-        if len(self.waiting) >= _MAX_FRAMES or self._old.discovery.role(packet.port) != Role.EDGE:
+        if (
+            len(self.waiting) >= _MAX_FRAMES
+            or self._old.discovery.ports.role(packet.port) != Role.EDGE
+        ):
             return False
         self.waiting.append(packet)
         return True

@@ -9,7 +9,8 @@ from controller_apps._core.headers import Headers
 from controller_apps._core.messages import Counters, Match, Place, Port, Rule, Send, Slot
 from controller_apps._core.selector import Selector
 from controller_apps._intents.orders import FlowName
-from controller_apps._view.discovery import PortReport, Role
+from controller_apps._view.mirroring import PortReport
+from controller_apps._view.ports import Role
 from netmodel import InputError
 from netmodel import Match as UserMatch
 

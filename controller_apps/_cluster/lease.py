@@ -114,7 +114,7 @@ class Lease:
             log.warning("etcd %s", "does not answer" if store.cut_off else "answers again")
         if context.now >= self._sweep_at:
             self._sweep_at, self._stale = context.now + _SWEEP_S, True
-            controller.discovery.changed.update(self.mastership.connections)
+            controller.discovery.ports.changed.update(self.mastership.connections)
             self._traffic.sweep()
         if self._stale:
             self._stale = False
@@ -129,8 +129,8 @@ class Lease:
             if isinstance(command, m.Disconnect):
                 self.handle(m.SwitchDown(command.switch))
         commands = list(self._delegation.pass_on(commands))
-        while controller.discovery.changed:
-            self._switches.publish(controller.discovery.changed.pop())
+        while controller.discovery.ports.changed:
+            self._switches.publish(controller.discovery.ports.changed.pop())
         if store.ready:
             self._traffic.publish()
             self._delegation.answer()

@@ -89,7 +89,7 @@ class SharedSwitches:
             return
         record = r.SwitchRecord(
             self.terms[switch],
-            tuple(map(codec.write_port, self._controller.discovery.describe(switch))),
+            tuple(map(codec.write_port, self._controller.discovery.mirroring.describe(switch))),
             self._controller.speeds.rule_ms(switch),
             dict(self._tables.meters(switch)),
         )
@@ -130,7 +130,7 @@ class SharedSwitches:
         elif self._mastership.leader != self._store.name:  # who alone makes meters
             self._tables.meters(switch).clear()
             self._tables.meters(switch).update(record.meters)
-        controller.discovery.mirror(switch, map(codec.read_port, record.ports))
+        controller.discovery.mirroring.mirror(switch, map(codec.read_port, record.ports))
 
     def _remember(self, place: Place, rule: Rule | None) -> None:
         if rule:

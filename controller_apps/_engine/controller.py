@@ -54,7 +54,7 @@ class Controller:
         takers = Takers(self.discovery, self.presence, services, flows, self._transit)
         self.intake = Intake(context, view, intents, takers)
         self.recovery = Recovery(
-            context, view, self.discovery, services.aliases, intents, writer, flows
+            context, view, self.discovery.ports, services.aliases, intents, writer, flows
         )
         self.differences = Differences(context, view, intents)
         view.hosts.on_port = self._admit
@@ -92,7 +92,7 @@ class Controller:
         self.intents.plan = running = RunningPlan(plan, self.context.settings)
         for finding in running.findings:
             log.warning("the plan does not hold together: %s", finding)
-        self.discovery.reserve(self.view.reserved_ports)
+        self.discovery.ports.reserve(self.view.reserved_ports)
         # Once a plan has had legacy switches, they may be there whatever later plans say.
         self.discovery.expects_legacy |= running.hybrid
         for switch in self.topology.switches:

@@ -22,7 +22,8 @@ from controller_apps._engine.transit import Transit
 from controller_apps._intents.intents import Intents
 from controller_apps._rules.compiler import is_plain
 from controller_apps._services.services import Services
-from controller_apps._view.discovery import Discovery, Role
+from controller_apps._view.discovery import Discovery
+from controller_apps._view.ports import Role
 from controller_apps._view.view import View
 
 _MAX_EARLY_FRAMES = 256
@@ -71,7 +72,7 @@ class Intake:
     def packet_in(self, packet: PacketIn) -> None:
         port, frame = packet.port, parse_frame(packet.frame)
         self._context.counts["packet_ins"] += 1
-        role = self._discovery.role(port)
+        role = self._discovery.ports.role(port)
         is_free = frame is not None and self._is_free(port, role, frame)
         if not (is_free or self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)):
             return
@@ -107,7 +108,7 @@ class Intake:
         """A packet-in at another controller's switch. It is never passed on again."""
         if (frame := parse_frame(data)) is None:
             return
-        role, leads = self._discovery.role(port), self._context.leads
+        role, leads = self._discovery.ports.role(port), self._context.leads
         if frame.ethertype == PROBE_ETHERTYPE and not frame.source.startswith(PORT):
             self._discovery.on_probe(port, data)
         elif role is Role.EDGE and frame.target.startswith(ECHO):
@@ -158,11 +159,13 @@ class Intake:
 
         One that has an address, on its LOCAL port or an internal one, is a host on that port.
         """
-        if frame.source not in self._discovery.port_macs or port in self._hosts.ports(frame.source):
+        if frame.source not in self._discovery.ports.port_macs or port in self._hosts.ports(
+            frame.source
+        ):
             return False
         address = ip_addresses(frame)[0]
         has_address = any(address) and not (len(address) == 16 and address.startswith(b"\xfe\x80"))
-        return not (has_address and frame.source == self._discovery.own_mac(port))
+        return not (has_address and frame.source == self._discovery.ports.own_mac(port))
 
     def _selector(self, port: Port, frame: Frame) -> Selector:
         selector = self._intents.classify(frame.source, frame.target, frame.data)
@@ -203,7 +206,7 @@ class Intake:
         self._bonds.hear(port, frame)
         if frame.claims and any(frame.claims):
             self._hosts.claim(frame.source, frame.claims)
-            self._discovery.serves_hosts(port)
+            self._discovery.ports.serves_hosts(port)
         is_for_us = frame.target.startswith((CONTROLLER_MAC, ECHO))
         if frame.target.startswith(ALIAS):
             self._relay.unalias(port, frame)
@@ -256,6 +259,6 @@ class Intake:
             if not self._gate.admits_flow(port, flows.by_host, len(flows.all)):
                 return
             flows.start(selector, port, target)
-            self._discovery.serves_hosts(port)
-            self._discovery.serves_hosts(target)
+            self._discovery.ports.serves_hosts(port)
+            self._discovery.ports.serves_hosts(target)
         flows.carry(selector, port.switch, frame.data)

@@ -23,7 +23,7 @@ from controller_apps._intents.intents import Intents
 from controller_apps._rules.reader import Trail
 from controller_apps._rules.slots import in_port, plain_place
 from controller_apps._services.aliases import Aliases
-from controller_apps._view.discovery import Discovery, Role
+from controller_apps._view.ports import Ports, Role
 from controller_apps._view.view import View
 
 _ROUND_S = 0.02
@@ -38,7 +38,7 @@ class Recovery:
         self,
         context: Context,
         view: View,
-        discovery: Discovery,
+        ports: Ports,
         aliases: Aliases,
         intents: Intents,
         writer: Writer,
@@ -46,7 +46,7 @@ class Recovery:
     ) -> None:
         self._context = context
         self._view = view
-        self._discovery = discovery
+        self._ports = ports
         self._aliases = aliases
         self._intents = intents
         self._writer = writer
@@ -128,7 +128,7 @@ class Recovery:
         return self._adopt(flow, source, target, trail, plain=True)
 
     def _settle_labelled(self, entry: Place, patient: bool) -> bool:
-        if patient and self._discovery.on_probation:
+        if patient and self._ports.on_probation:
             return False
         flow, trail = self._flow_of(entry), self._reader.trail(entry, live=False)
         if (last := trail.exit) and not last.rule.sends[-1].source.startswith(LABEL):
@@ -151,17 +151,18 @@ class Recovery:
 
     def _is_unclear(self, trail: Trail, target: str, has_backups: bool) -> bool:
         """Whether the rules may be doing more than we can see yet."""
-        discovery = self._discovery
         if self._reader.arrives(trail, target):
-            return has_backups and bool(discovery.awaited)  # detours may cross switches yet to come
-        if discovery.on_probation:
+            return has_backups and bool(
+                self._ports.awaited
+            )  # detours may cross switches yet to come
+        if self._ports.on_probation:
             return True
         for step in trail.steps:
             if step.hop is None or not self._view.works(step.hop):
                 far = step.hop.enters if step.hop else None
-                if far and far.switch in self._tables and discovery.role(far) is Role.DOWN:
+                if far and far.switch in self._tables and self._ports.role(far) is Role.DOWN:
                     return False
-                return discovery.may_revive(step.leaves) or step.leaves in self._view.segments
+                return self._ports.may_revive(step.leaves) or step.leaves in self._view.segments
         return False
 
     def _adopt(self, flow: Selector, source: Port, target: Port, trail: Trail, plain: bool) -> bool:

@@ -21,7 +21,7 @@ from controller_apps._rules.pipeline import (
     link_rule,
 )
 from controller_apps._rules.slots import is_of_flow
-from controller_apps._view.discovery import Role
+from controller_apps._view.ports import Role
 from controller_apps._view.topology import Link
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ class Switches:
         self._arrivals.cancel(switch)
         if tables.is_local(switch):
             rules = [rule for rule in tables.rules(switch) if is_of_flow(rule.slot)]
-            controller.discovery.hand_over(switch)
+            controller.discovery.mirroring.hand_over(switch)
             controller.intake.hand_over(switch)
             self.mirror(switch, rules, tables.meters(switch))
 
@@ -101,7 +101,7 @@ class Switches:
         if switch not in self._tables:
             return
         log.info("switch %s is down", self._context.name(switch), extra=NOTABLE)
-        controller.discovery.remove_switch(switch)
+        controller.discovery.ports.remove_switch(switch)
         controller.follow_segments()
         self._presence.lose_switch(switch)
         own = (
@@ -118,14 +118,14 @@ class Switches:
             controller.rule_changed(place)
 
     def port_status(self, status: m.PortStatus) -> None:
-        self._controller.discovery.on_port(status)
+        self._controller.discovery.ports.on_port(status)
         if not status.up:
             self._presence.leave(status.port)
 
     def announce(self) -> None:
         controller = self._controller
         topology, hosts = controller.topology, len(controller.hosts)
-        is_unsettled = controller.discovery.on_probation or self._standing.unanswered
+        is_unsettled = controller.discovery.ports.on_probation or self._standing.unanswered
         if (topology.version, hosts) == self._announced or is_unsettled:
             return
         if self._announcements.allow(None, self._context.now):
@@ -171,7 +171,7 @@ class Switches:
                 self._presence.recall(mac, port)
                 self._flows.reconsider()
                 if self._flows.of_host(mac):
-                    controller.discovery.serves_hosts(port)
+                    controller.discovery.ports.serves_hosts(port)
         controller.intake.end_probation(port, role)
 
     def _arrive(self, arrival: Arrival) -> None:
@@ -206,7 +206,7 @@ class Switches:
 
     def _recall_host(self, mac: str, port: Port) -> None:
         controller = self._controller
-        may_serve = controller.discovery.role(port) in (Role.PROBATION, Role.EDGE)
+        may_serve = controller.discovery.ports.role(port) in (Role.PROBATION, Role.EDGE)
         if may_serve and controller.services.gate.may_be_at(mac, port):
             self._presence.recall(mac, port)
 

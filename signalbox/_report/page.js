@@ -109,8 +109,8 @@ addEventListener("resize", show);
 show();
 
 // A click on a node, a link or a row of the table shows that failure. Another one clears it.
-const failures = JSON.parse(document.getElementById("failure-data").textContent);
 const panel = document.getElementById("failure");
+const failures = JSON.parse(panel.dataset.failures);
 let shownFailure;
 function showFailure(failure) {
   shownFailure = failure;

@@ -80,7 +80,7 @@ class Rerouting:
             [
                 Stop(position(x), instances.setdefault((f.name, x), len(instances)), cost)
                 for x in f.at
-                if x in forwarding.sdn and x in forwarding.parts
+                if x in forwarding.sdn and forwarding.parts.get(x) == forwarding.parts[flow.source]
                 for cost in [_OTHER_INSTANCE * (x != host)]
             ]
             for f, host in zip(flow.functions, flow.hosts, strict=True)
@@ -94,7 +94,7 @@ class Rerouting:
         ]
         rooms = (free, crowded) if flow.chains else (free, [math.inf] * len(free))
         choices = [sensors, *[set[int]()] * bool(flow.chains and sensors)]
-        for room, watchers in product(rooms, choices):
+        for room, watchers in product(rooms, choices) if all(stops) else ():
             if any(room[arc] < -TOLERANCE_MBPS for arc in approach):
                 continue
             rates = [flow.mbps * volume for volume in volumes]

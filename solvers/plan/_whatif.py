@@ -153,9 +153,12 @@ class _Study:
             for channel, volume in zip(flow.channels, flow.volumes, strict=True):
                 load_mbps[channel] -= flow.mbps * volume
                 yielding_mbps[channel] -= flow.mbps * volume * (not flow.chains)
-        rerouting = Rerouting(after, load_mbps, yielding_mbps, self._rule_ms, self._delays_ms)
-        rerouting.route(hit)
-        times = (self._rule_ms[switch] * count for switch, count in rerouting.changes.items())
+        broken, update_ms = list[str](), 0.0
+        if hit:
+            repair = Rerouting(after, load_mbps, yielding_mbps, self._rule_ms, self._delays_ms)
+            repair.route(hit)
+            times = (self._rule_ms[switch] * count for switch, count in repair.changes.items())
+            broken, update_ms = repair.broken, float(max(times, default=0.0))
         return Impact(
             nodes=tuple(dead),
             links=tuple(x[:2] for x in cut),
@@ -166,9 +169,9 @@ class _Study:
             unwatched=tuple(
                 x for x in targets if x in parts and sizes[parts[x]] > 1 and parts[x] not in watched
             ),
-            broken_chains=tuple(rerouting.broken),
+            broken_chains=tuple(broken),
             overloaded_links=tuple(x[:2] for x in after.open if self._overloads(x, load_mbps)),
-            update_ms=float(max(times, default=0.0)),
+            update_ms=update_ms,
             flows_hit=len(hit),
         )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controller_apps._core import messages as m
-from controller_apps._view.discovery import Role
+from controller_apps._view.ports import Role
 from netmodel import InputError, Plan
 from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import ring
@@ -90,7 +90,7 @@ def test_a_port_is_reserved_and_set_free():
         for name in net.processes:
             net.reconfigure(name, switches=switches)
         net.run(2)
-        assert {net.logic(name).discovery.role(port) for name in net.processes} == {role}
+        assert {net.logic(name).discovery.ports.role(port) for name in net.processes} == {role}
 
 
 def test_what_was_ordered_over_http_stays():

@@ -222,7 +222,7 @@ def test_clicking_a_node_a_link_or_a_row_shows_that_failure(show):
     assert not panel.is_visible()
     page.locator("#failures tbody button").first.click()
     assert f"If {names[1]} - c fails" in panel.inner_text() or "If c fails" in panel.inner_text()
-    page.locator(".node", has_text=names[1]).first.locator("circle, rect").last.click()
+    page.locator(".node", has_text=names[1]).locator(".symbol").click()
     assert page.locator("#impact .lost").get_attribute("d").count("M") == 1
     page.locator(".handle", has_text="d - e").dispatch_event("click")
     assert "If d - e fails" in panel.inner_text()
