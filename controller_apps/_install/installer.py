@@ -184,7 +184,7 @@ class Installer:
         if not job.claims and not tables.places(job.flow):  # nothing to clash with
             job.first_writes = list(path)
             for place in reversed(job.first_writes):
-                tables.write(place, path[place])
+                self._write(place, path[place])
             return not path
         while job.first_writes:
             if tables.pending(job.first_writes[-1]):
