@@ -10,7 +10,7 @@ from solvers._geometry import Flags, Floats, Ints
 from solvers._location.packing import pack, polish
 from solvers._location.problem import UNSERVED, Location
 from solvers._location.program import solve_within
-from solvers._location.relaxation import Relaxed, ascend
+from solvers._location.relaxation import Relaxed, ascend, relax
 from solvers._watch import Watch
 
 _PAIRS_PER_CLIENT = 6
@@ -24,11 +24,15 @@ _TRIES_PER_SITE = 10
 
 @dataclass
 class Found:
-    """`solution` is None if none was found that costs less than the cutoff."""
+    """`solution` is None if none was found that costs less than the cutoff.
+
+    `prices` are the relaxation's, for each client. A similar problem can start from them.
+    """
 
     solution: Ints | None
     value: float
     bound: float = 0.0
+    prices: Floats | None = None
 
     @property
     def proven(self) -> bool:
@@ -42,13 +46,18 @@ def locate(
     *,
     start: Ints | None = None,
     cutoff: float = math.inf,
+    prices: Floats | None = None,
+    prove: bool = True,
     on_progress: Callable[[float, float], None] = lambda best, bound: None,
 ) -> Found:
-    """`start` groups the clients feasibly, by any labels. With no time, a greedy answer."""
-    search = _Search(problem, watch, solver, Found(None, cutoff), on_progress)
+    """`start` groups the clients feasibly, by any labels. With no time, a greedy answer.
+
+    Without `prove`, the search ends with the relaxation.
+    """
+    search = _Search(problem, watch, solver, Found(None, cutoff, prices=prices), on_progress)
     if start is not None:
         search.offer(problem.recentre(start))
-    search.run()
+    search.run(prove)
     found = search.found
     found.bound = found.value if found.proven else found.bound
     return found
@@ -62,12 +71,19 @@ class _Search:
     found: Found
     on_progress: Callable[[float, float], None]
 
-    def run(self) -> None:
+    def run(self, prove: bool) -> None:
+        if self.found.prices is not None:
+            self._prove(relax(self.problem, self.found.prices).bound)
+            if self.found.proven:
+                return
         sites = self._greedy_sites()
         self._try_sites(sites, packing=True)
         if self.watch.expired or self.found.proven:
             return
-        relaxed = self._relax(sites)
+        relaxed = self._relax(sites, self.watch.share(0.4 if prove else 1))
+        self.found.prices = relaxed.prices
+        if not prove or self.watch.expired or self.found.proven:
+            return
         penalties = relaxed.penalties(self.problem)
         if self.problem.is_capacitated:
             self._relocate(penalties)
@@ -117,15 +133,16 @@ class _Search:
             if (start := self.found.solution if packed is None else packed) is not None:
                 self.offer(polish(problem, start, self.watch))
 
-    def _relax(self, sites: Ints) -> Relaxed:
+    def _relax(self, sites: Ints, watch: Watch) -> Relaxed:
         """The best relaxation. The sites that it favours on the way are tried."""
-        problem, watch = self.problem, self.watch.share(0.4)
+        problem = self.problem
         prices: Floats = problem.cost[:, sites].min(axis=1)
         if problem.forfeit:
             prices = np.minimum(
                 prices, np.where(problem.optional, problem.forfeit * problem.load, np.inf)
             )
         goal = [min(self.found.value, 2 * float(prices.sum()) + problem.site_cost * len(sites) + 1)]
+        prices = prices if self.found.prices is None else self.found.prices
         best, tried = None, set()
         for count, point in enumerate(ascend(problem, prices, goal)):
             best = point if best is None or point.bound > best.bound else best
