@@ -47,9 +47,13 @@ def _rearrange_equals(problem: Location, solution: Ints) -> None:
         clients = np.flatnonzero(problem.load == load)
         places = solution[clients]
         if len(np.unique(places)) > 1:
+            places = places[places != UNSERVED]
             cost = problem.cost[np.ix_(clients, places)]
-            cost[:, places == UNSERVED] = np.where(problem.optional[clients], 0.0, np.inf)[:, None]
-            solution[clients] = places[linear_sum_assignment(cost)[1]]
+            if len(places) < len(clients):  # the required ones get a place first
+                cost[~problem.optional[clients]] -= cost.max(axis=0).sum() + 1
+            rows, columns = linear_sum_assignment(cost)
+            solution[clients] = UNSERVED
+            solution[clients[rows]] = places[columns]
 
 
 def _shift_and_swap(problem: Location, solution: Ints) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers._geometry import Floats, Ints
+from solvers._geometry import Floats, Ints, totals
 from solvers._location.problem import Location
 
 _PATIENCE = 20
@@ -21,60 +21,60 @@ class Relaxed:
     sites: Ints
     surplus: Floats  # how much more each client is chosen than it is served
     _tolls: Floats  # each site's price of capacity
-    _site_penalties: Floats
+    site_penalties: Floats
     _client_penalties: Floats
 
     def penalties(self, problem: Location) -> Floats:
         """A solution that serves this client from this site costs at least `bound` plus this."""
         net = problem.cost - self.prices[:, None] + problem.load[:, None] * self._tolls
-        return np.maximum(net, 0.0) + self._site_penalties + self._client_penalties[:, None]
+        return np.maximum(net, 0.0) + self.site_penalties + self._client_penalties[:, None]
 
 
 def relax(problem: Location, prices: Floats) -> Relaxed:
-    net = np.minimum(problem.cost - prices[:, None], 0.0)
-    tolls = np.zeros(net.shape[1])
-    worth = net.sum(axis=0) + problem.site_cost
+    """Only the few pairs in which the client's price is above the cost take part."""
+    count = problem.cost.shape[1]
+    client, site = np.divmod(np.flatnonzero(problem.cost < prices[:, None]), count)
+    net, load = problem.cost[client, site] - prices[client], problem.load[client]
+    tolls, taken = np.zeros(count), np.ones(len(net))
     if problem.is_capacitated:
-        full = np.flatnonzero(problem.load @ (net < 0) > problem.capacity)
-        tolls[full] = _tolls(problem, net[:, full])
-        tolled = np.minimum(net[:, full] + problem.load[:, None] * tolls[full], 0.0)
-        worth[full] = tolled.sum(axis=0) - tolls[full] * problem.capacity + problem.site_cost
+        full = np.flatnonzero((totals(site, load, count) > problem.capacity)[site])
+        gains = -net[full] / np.maximum(load[full], 1e-12)
+        order = np.argsort(-gains)
+        order = order[
+            np.argsort(site[full[order]].astype(np.min_scalar_type(count)), kind="stable")
+        ]
+        full, gains = full[order], gains[order]
+        taken[full] = _fill(site[full], load[full], problem.capacity)
+        # A site's toll is the gain per unit of load of the first client that no longer fits.
+        left_out = taken[full] < 1
+        np.maximum.at(tolls, site[full[left_out]], gains[left_out])
+    worth = totals(site, net * taken, count) + problem.site_cost
     rank = worth.copy()
     rank[list(problem.fixed)] = -np.inf
     sites = np.argsort(rank)[: problem.most_sites]
     sites = sites[rank[sites] < 0]
     last = worth[sites[-1]] if len(sites) == problem.most_sites else 0.0
+    is_open = np.zeros(count)
+    is_open[sites] = 1.0
     choice = problem.choose(prices)
     forfeited = problem.forfeit * problem.load @ (1 - choice.shares)
     return Relaxed(
         bound=float(worth[sites].sum() + prices @ choice.shares + forfeited),
         prices=prices,
         sites=sites,
-        surplus=choice.shares - _served(problem, net[:, sites], tolls[sites]),
+        surplus=choice.shares - totals(client, taken * is_open[site], len(prices)),
         _tolls=tolls,
-        _site_penalties=np.maximum(0.0, rank - last),
+        site_penalties=np.maximum(0.0, rank - last),
         _client_penalties=choice.penalties,
     )
 
 
-def _tolls(problem: Location, net: Floats) -> Floats:
-    """For each site, the gain per unit of load of the first client that no longer fits."""
-    gains = net.T / np.maximum(problem.load, 1e-12)
-    order = np.argsort(gains, axis=1)
-    first = (np.cumsum(problem.load[order], axis=1) > problem.capacity).argmax(axis=1)
-    rows = np.arange(len(gains))
-    return np.asarray(-gains[rows, order[rows, first]])
-
-
-def _served(problem: Location, net: Floats, tolls: Floats) -> Floats:
-    """How many of these sites take each client. Clients on the margin share what room is left."""
-    tolled = net + problem.load[:, None] * tolls
-    inside = tolled < -1e-9
-    if not tolls.any():
-        return np.asarray(inside.sum(axis=1), dtype=float)
-    margin = ~inside & (tolled <= 1e-9) & (net < 0)
-    room = (problem.capacity - problem.load @ inside) / np.maximum(problem.load @ margin, 1e-12)
-    return np.asarray(inside.sum(axis=1) + margin @ np.minimum(room, 1.0))
+def _fill(site: Ints, load: Floats, capacity: float) -> Floats:
+    """The share of each client that fits, where each site's clients follow each other."""
+    before = np.cumsum(load) - load
+    is_first = np.diff(site, prepend=-1) != 0
+    before -= before[is_first][np.cumsum(is_first) - 1]
+    return np.where(load > 0, np.clip((capacity - before) / np.maximum(load, 1e-12), 0, 1), 1.0)
 
 
 def ascend(problem: Location, prices: Floats, goal: "list[float]") -> Iterator[Relaxed]:

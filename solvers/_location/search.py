@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers._geometry import Flags, Floats, Ints
+from solvers._location.dive import dive
 from solvers._location.packing import pack, polish
 from solvers._location.problem import UNSERVED, Location
 from solvers._location.program import solve_within
@@ -17,9 +18,11 @@ _PAIRS_PER_CLIENT = 6
 _GROWTH = 3
 _ROUNDING = 1e-9
 _TRIED_EVERY = 5
-_PACKED_EVERY = 20
-_PLACES_PER_SITE = 8
-_TRIES_PER_SITE = 10
+# Where capacity binds, trying sites is dear and seldom finds the best.
+_PACKED_EVERY = 40
+_DIVE_STEPS = (40, 90, 200)
+# The program solves this many pairs sooner than a dive could rule some out.
+_FEW_PAIRS = 1000
 
 
 @dataclass
@@ -77,7 +80,7 @@ class _Search:
             if self.found.proven:
                 return
         sites = self._greedy_sites()
-        self._try_sites(sites, packing=True)
+        self._try_sites(sites)
         if self.watch.expired or self.found.proven:
             return
         relaxed = self._relax(sites, self.watch.share(0.4 if prove else 1))
@@ -85,8 +88,8 @@ class _Search:
         if not prove or self.watch.expired or self.found.proven:
             return
         penalties = relaxed.penalties(self.problem)
-        if self.problem.is_capacitated:
-            self._relocate(penalties)
+        if self.problem.is_capacitated and len(self.problem.fixed) < self.problem.most_sites:
+            self._dive(relaxed, penalties)
         self._close_gap(relaxed.bound, penalties)
 
     def offer(self, solution: Ints | None) -> float:
@@ -117,8 +120,8 @@ class _Search:
             gains[site], least[won] = 0.0, after[:, 0]
         return np.array(sites)
 
-    def _try_sites(self, sites: Ints, *, packing: bool) -> None:
-        """Serve and recentre in turn, ignoring capacity. With `packing`, then mend what is full."""
+    def _try_sites(self, sites: Ints) -> None:
+        """Serve and recentre in turn, ignoring capacity. Then mend what is full."""
         problem, reached = self.problem, math.inf
         while True:
             solution = problem.recentre(problem.nearest(sites))
@@ -128,7 +131,7 @@ class _Search:
             reached, sites = cost, problem.open_sites(solution)
             if not len(sites):
                 return
-        if packing and reached < self.found.value and problem.is_capacitated:
+        if reached < self.found.value and problem.is_capacitated:
             packed = pack(problem, sites)
             if (start := self.found.solution if packed is None else packed) is not None:
                 self.offer(polish(problem, start, self.watch))
@@ -146,10 +149,10 @@ class _Search:
         best, tried = None, set()
         for count, point in enumerate(ascend(problem, prices, goal)):
             best = point if best is None or point.bound > best.bound else best
-            if count % _TRIED_EVERY == 0:
+            if count % (_PACKED_EVERY if problem.is_capacitated else _TRIED_EVERY) == 0:
                 if len(point.sites) and (key := frozenset(point.sites.tolist())) not in tried:
                     tried.add(key)
-                    self._try_sites(point.sites, packing=count % _PACKED_EVERY == 0)
+                    self._try_sites(point.sites)
                 self._prove(best.bound)
             goal[0] = min(self.found.value, max(goal[0], 1.1 * best.bound))
             if self.found.proven or best.bound >= self.found.value or watch.expired:
@@ -158,22 +161,24 @@ class _Search:
         self._prove(best.bound)
         return best
 
-    def _relocate(self, penalties: Floats) -> None:
-        """Move one site at a time to a place of low penalty, until that stops helping."""
-        problem, watch, rng = self.problem, self.watch.share(0.6), np.random.default_rng(0)
-        places = np.argsort(penalties.min(axis=0))[: _PLACES_PER_SITE * problem.most_sites]
-        failures, patience = 0, _TRIES_PER_SITE * problem.most_sites
-        while (solution := self.found.solution) is not None:
-            if failures > patience or self.found.proven or watch.expired:
+    def _dive(self, relaxed: Relaxed, penalties: Floats) -> None:
+        """Round the relaxation to sites, and serve the clients from those as well as can be."""
+        problem, watch, tried = self.problem, self.watch.share(0.6), set()
+        for steps in _DIVE_STEPS:
+            needed = np.count_nonzero(penalties <= self.found.value - relaxed.bound)
+            if needed <= _FEW_PAIRS or watch.expired:
                 return
-            sites, before = problem.open_sites(solution), self.found.value
-            sites = rng.permutation(sites)
-            kept = sites[np.argsort(~np.isin(sites, problem.fixed), kind="stable")]
-            kept = kept[: problem.most_sites - 1]
-            packed = pack(problem, np.union1d(kept, rng.choice(places)))
-            if packed is not None:
-                self.offer(polish(problem, packed, watch))
-            failures = 0 if self.found.value < before - 1e-6 else failures + 1
+            sites, prices = dive(problem, relaxed, steps, watch.share(0.4))
+            if len(sites) and (key := sites.tobytes()) not in tried:
+                tried.add(key)
+                cost, fixed = problem.cost[:, sites], tuple(range(len(sites)))
+                among = replace(problem, cost=cost, most_sites=len(sites), fixed=fixed)
+                found = locate(
+                    among, watch.share(0.6), self.solver, cutoff=self.found.value, prices=prices
+                )
+                if (served := found.solution) is not None:
+                    self.offer(solution := np.where(served == UNSERVED, UNSERVED, sites[served]))
+                    self.offer(polish(problem, solution, watch))
 
     def _close_gap(self, bound: float, penalties: Floats) -> None:
         """Solve over the pairs of least penalty, and over more until no other could matter."""
