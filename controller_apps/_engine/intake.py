@@ -58,8 +58,7 @@ class Intake:
         """
         early = self._early.pop(port, ())
         for frame, heard_at in early if role is Role.EDGE else ():
-            is_elsewhere = port not in (self._hosts.ports(frame.source) or [port])
-            if not is_elsewhere or self._context.now < heard_at + _FRESH_S:
+            if not self._has_moved(port, frame) or self._context.now < heard_at + _FRESH_S:
                 self._from_host(port, frame)
 
     def hand_over(self, switch: int) -> None:
@@ -91,7 +90,7 @@ class Intake:
         if ours or not frame.forwardable or self._is_chatter(port, frame):
             return
         match role:
-            case Role.EDGE:
+            case Role.EDGE if not (self._has_moved(port, frame) and self._discovery.doubts(port)):
                 self._from_host(port, frame)
             case Role.LEGACY if not self._to_leader(port, frame):
                 self._from_segment(port, frame)
@@ -99,7 +98,7 @@ class Intake:
                 self._discovery.on_multicast(port, frame.data)
             case Role.LINK:
                 self._from_link(port, frame, referred=False)
-            case Role.PROBATION:
+            case Role.PROBATION | Role.EDGE:
                 early = self._early.setdefault(port, deque())
                 if len(early) < _MAX_EARLY_FRAMES:
                     early.append((frame, self._context.now))
@@ -119,6 +118,9 @@ class Intake:
             self._pass_on(port, frame)
         elif leads and role in (Role.LEGACY, Role.RESERVED):
             self.packet_in(PacketIn(port, data))
+
+    def _has_moved(self, port: Port, frame: Frame) -> bool:
+        return port not in (self._hosts.ports(frame.source) or [port])
 
     def _is_free(self, port: Port, role: Role, frame: Frame) -> bool:
         """Free of charge are a link's probes, and frames that only wait for their flow's rules."""

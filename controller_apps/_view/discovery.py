@@ -72,6 +72,7 @@ class Discovery:
         self._referrals: RateLimit[Port] = RateLimit(per_second=20, burst=10)
         self._answers: RateLimit[Port] = RateLimit(per_second=2, burst=1)
         self._suspicions: RateLimit[Port] = RateLimit(per_second=1, burst=4)
+        self._doubts: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self._inquiries: RateLimit[Port] = RateLimit(per_second=0.1, burst=1)
         self.expects_legacy = False
         self.has_hosts: Callable[[Port], bool] = lambda _: True
@@ -112,6 +113,16 @@ class Discovery:
         is_open = self.ports.role(port) is Role.EDGE and self._channels.is_local(port.switch)
         if is_open and self._suspicions.allow(port, self._context.now):
             self.ports.probes.set(port, self._context.now)
+
+    def doubts(self, port: Port) -> bool:
+        """A known host shows up here while a link lacks its far end. That may be this port.
+
+        If so, it goes on probation once more.
+        """
+        is_doubtful = self.ports.awaited and not self.has_hosts(port)
+        if is_doubtful and self._doubts.allow(port, self._context.now):
+            self.ports.assign(port, Role.PROBATION)
+        return self.ports.role(port) is Role.PROBATION
 
     def on_segment_probe(self, port: Port) -> None:
         """On a link that does not work, it shows that a bridge has taken the far switch's place."""

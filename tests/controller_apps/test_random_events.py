@@ -26,6 +26,7 @@ def test_every_connected_pair_is_served_and_no_rule_is_left():
         pytest.param(369, id="a link that was taken for two host ports is found"),
         pytest.param(509, id="a bond loses its main switch in a cluster"),
         pytest.param(675, id="a gateway dies with a flow that it drops"),
+        pytest.param(813, id="a host seems to move to a link whose far switch came late"),
     ],
 )
 def test_a_hard_case(seed):
