@@ -138,6 +138,7 @@ _COLUMNS = (
     Column("prior_knowledge", "prior(knowledge)?", PLAIN),
     Column("slack", "slack(factor)?", PLAIN),
 )
+_TOTAL = r"((grand )?totals?|sum):?"
 _SHARED = Column("shared", "(shared|mutual)(with|vulnerabilities)?", PLAIN)
 
 
@@ -183,6 +184,8 @@ def _from_document(source: Source) -> list[ControllerType]:
 def _from_table(source: Source) -> list[ControllerType]:
     table, types = read_table(source, (*_COLUMNS, _SHARED)), []
     for row in table.rows:
+        if row is table.rows[-1] and re.fullmatch(_TOTAL, table.text(row, _COLUMNS[0]).casefold()):
+            break
         with source.at(row.line):
             table.check(row)
             figures = {c.name: table.number(row, c, c.name) for c in _COLUMNS[1:]}

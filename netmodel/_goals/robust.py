@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from netmodel._document import parse_document
@@ -14,7 +15,6 @@ from netmodel._table import _DELIMITERS, _rows
 from netmodel._text import Source, read_source
 
 _MAX_SIZES = 1000
-_HEADING = r"(attack(ed|s)?|placements?|nodes?|sites?|switch(es)?|controllers?|[\W\d_])*"
 
 
 def _attack(value: Any, options: Options) -> int | list[list[str]]:
@@ -64,16 +64,16 @@ def _in_rows(source: Source, options: Options) -> list[list[str]]:
     names = Names(options.network)
     readings = (list(_rows(source, delimiter, names)) for delimiter in _DELIMITERS)
     rows = max(readings, key=lambda rows: sum(c in names for row in rows for c in row.cells))
-    lines = [(row.line, [cell for cell in row.cells if cell]) for row in rows]
     groups: list[list[str]] = []
-    for line, cells in lines:
-        if not any(cell in names for cell in cells):
-            words = " ".join(cells)
-            if re.search(r"[^\W\d]", words) and re.fullmatch(_HEADING, words.casefold()):
-                continue
-            if not groups and line != lines[-1][0]:
-                options.notes.append(f"{source.path} line {line} names no node, so it is a title")
-                continue
+    above: list[list[str]] = []
+    for line, cells in ((row.line, [cell for cell in row.cells if cell]) for row in rows):
+        if cells in above:  # the header again
+            continue
+        # A misspelt node in the first line must not pass for a title.
+        if not (groups or any(c in names or get_close_matches(c, names, 1, 0.8) for c in cells)):
+            above.append(cells)
+            options.notes.append(f"{source.path} line {line} names no node, and is skipped")
+            continue
         with source.at(line):
             groups.append(list(dict.fromkeys(map(names.find, cells))))
     return groups

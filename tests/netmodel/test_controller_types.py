@@ -14,6 +14,7 @@ from netmodel import ControllerType, InputError, load_controller_types, with_pri
             '[{"name": "NO", "capacity": 80.5, "slack": 0.9}, {"name": "b", "capacity": 9}]',
         ),
         ("t.csv", "Our controllers\nSlack;Type;Capacity\n0,9;NO;80,5\n;b;9\n".encode("utf-16")),
+        ("t.csv", "name,capacity,slack\nNO,80.5,0.9\nb,9\nTotal,89.5"),
         ("t.txt", "NO 80.5 1 0 0.9\nb 9"),
     ],
 )

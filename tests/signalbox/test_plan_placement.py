@@ -122,6 +122,7 @@ def test_a_sweep_is_printed_stored_and_reported(run):
     ("options", "message"),
     [
         ("--attack=a.csv --controllers=1", 'a.csv line 2: no node "s33"'),
+        ("--attack=b.csv --controllers=1", 'b.csv line 1: no node "s11"'),
         ("--attack=none.csv --controllers=1", "a number of nodes or a file of attacks"),
         ("--attack=1 --controllers=1 --draw --pick=pure", "give --draw or --pick, not both"),
         ("--attack=1 --draw", "so give --controllers"),
@@ -130,5 +131,6 @@ def test_a_sweep_is_printed_stored_and_reported(run):
 )
 def test_bad_options(run, options, message):
     Path("a.csv").write_text("s1,s2\ns33\n")
+    Path("b.csv").write_text("s11\ns2\n")
     status, _, errors = run("plan", "robust", "ring:4", *options.split())
     assert (status, message in errors) == (2, True), errors
