@@ -12,6 +12,8 @@ from solvers._watch import Watch
 from solvers.controllers._near import within_delay
 from solvers.controllers._problem import Layout, Problem
 
+_GATHERINGS = 10
+
 
 class Fewest(NamedTuple):
     """A feasible layout. `proven` says that none has fewer controllers."""
@@ -45,9 +47,36 @@ def fewest(problem: Problem, counts: range, watch: Watch, solver: str) -> Fewest
         if is_open and (problem.max_delay_ms < math.inf or problem.spares):
             layout, settled = within_delay(problem, types, layout, watch.share(0.3), solver)
         if layout and problem.allows(layout):
-            return Fewest(layout, proven)
+            return Fewest(_gathered(problem, layout, watch), proven)
         proven &= settled and layout is None
     return None
+
+
+def _gathered(problem: Problem, packed: Layout, watch: Watch) -> Layout:
+    """Packing ignores where switches are. So in turn they go to near sites, and sites to them.
+
+    The switch with most to lose is first to take its nearest controller with room.
+    """
+    count, needs = len(packed.sites), problem.needs
+    room = np.column_stack(
+        (problem.room(count)[packed.types], np.full(count, problem.flow_capacity))
+    )
+    best = layout = packed
+    for turn in range(_GATHERINGS):
+        if turn > 1 and watch.expired:
+            break
+        trips, left, masters = (
+            problem.steered_ms[:, layout.sites],
+            room.copy(),
+            layout.masters.copy(),
+        )
+        for switch in np.argsort(-np.ptp(np.sort(trips, axis=1)[:, :2], axis=1), kind="stable"):
+            fits = (left >= needs[switch]).all(axis=1)
+            masters[switch] = np.where(fits, trips[switch], np.inf).argmin()
+            left[masters[switch]] -= needs[switch]
+        layout = problem.centred(packed.types, masters)
+        best = min(best, layout, key=problem.objective)
+    return best
 
 
 def _hurried(counts: range, watch: Watch) -> Iterator[int]:

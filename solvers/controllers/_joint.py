@@ -20,8 +20,8 @@ _TOLERANCE = 0.02
 
 
 def joint(problem: Problem, start: Layout, rng: np.random.Generator, watch: Watch) -> Answer:
-    """Starts from `sqhcp`'s answer for the same seed, and so is never worse."""
-    best = min(start, sqhcp(problem, start, rng, watch).layout, key=problem.objective)
+    """Starts from `sqhcp`'s answer for the same seed, and so with time is never worse."""
+    best = min(start, sqhcp(problem, start, rng, watch.share(0.3)).layout, key=problem.objective)
     current = best
     best_value = value = problem.objective(best)
     kicks = min(_KICKS, _KICKS_PER_SWITCH * len(problem.rates))

@@ -52,7 +52,7 @@ DEFAULT_WEIGHTS = (0.9, 0.05, 0.05)
 DEFAULT_SYNC_FACTOR = 0.1
 
 # The table of failures takes about this long for each pair of nodes, and is given at least so long.
-_FAILURES_S = 2e-6
+_FAILURES_S = 5e-6
 _GRACE_S = 0.3
 # The bound begins with greedy sites, which take about this for each switch, site and controller.
 _GREEDY_S = 4e-9
@@ -177,7 +177,7 @@ def plan_controllers(
     if not start.proven:
         notes.append("fewer controllers might do; that was not settled in time")
     if answer.fell_back:
-        notes.append(f"{method} found no subnets that fit, so the switches are grouped by load")
+        notes.append(f"{method} found no subnets that fit, so these come from packing the load")
 
     nodes, score = problem.sites[layout.sites].tolist(), problem.score(layout)
     domains = Domains(

@@ -91,7 +91,7 @@ class Assigner:
         )
         best = packing.greedily(np.isin(switches, sites))
         if packing.harm(*best) > TOLERANCE and (solved := packing.by_program(watch, solver)):
-            best = min(best, solved, key=lambda found: packing.harm(*found))
+            best = min(solved, best, key=lambda found: round(packing.harm(*found), 4))
         masters = dict(zip(switches.tolist(), np.take(sites, best[0]).tolist(), strict=True))
         return self._domains(masters, {s: mix[n] for s, n in zip(sites, best[1], strict=True)})
 

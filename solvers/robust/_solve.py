@@ -8,7 +8,7 @@ from typing import NamedTuple
 from netmodel import GamePoint
 from solvers._watch import Watch
 from solvers.robust._compact import compact
-from solvers.robust._game import Bounds, Game, Settings
+from solvers.robust._game import Bounds, Game, Mix, Settings
 from solvers.robust._mixed import column_generation, double_oracle
 from solvers.robust._pure import Pure, max_min, min_max
 from solvers.robust._replies import Attacker
@@ -43,6 +43,8 @@ def solve(game: Game, attacker: Attacker, settings: Settings, watch: Watch) -> S
     if not settings.pure:
         return Solution(mixed)
     surest = max_min(game, attacker, mixed, watch.share(0.7), settings.solver)
+    if not mixed.closed:  # one placement is a strategy too
+        mixed.raise_lower(surest.value, Mix([surest.move], [1.0]))
     return Solution(mixed, surest, min_max(game, attacker, mixed, watch, settings.solver))
 
 
