@@ -19,6 +19,7 @@ from solvers.rates._problem import KINKS, USUAL_ALPHA, Answer, Problem, is_close
 from solvers.rates._relaxation import Relaxation
 from solvers.rates._share import share
 from solvers.rates._shorten import shorten
+from solvers.rates._steps import in_steps
 
 # Effort is counted in turns, so that within the time limit a seed gives one answer.
 _TURNS = 42_000
@@ -94,7 +95,10 @@ def negotiate(problem: Problem, rng: np.random.Generator, watch: Watch, solver: 
         relaxation.solve(watch.share(0.1))
         bound = relaxation.bound
     rates = share(problem, paths, watch, 200)
-    best, value = Answer(paths, rates), problem.value(rates)
+    best = Answer(paths, rates)
+    if problem.piecewise:
+        best = in_steps(problem, best, bound, rng, watch.share(0.7))
+    value = problem.value(best.rates)
     rounds = max(_ROUNDS, min(_TURNS // count, _TURNS_PER_FLOW, 12 * len(problem.capacity)))
     # Straight pieces push flows apart harder, which often helps the true utility too.
     straight = replace(problem, piecewise=problem.alpha == USUAL_ALPHA)
