@@ -23,8 +23,7 @@ _MOST_COUNTS = 60_000
 _LEAST_SAVING = 1e-3
 
 
-def most_flows(problem: Problem, watch: Watch, solver: str, *, prove: bool = True) -> Answer:
-    """Without `prove`, only what greedy choices find."""
+def most_flows(problem: Problem, watch: Watch, solver: str) -> Answer:
     options = purchases(problem)
     if problem.kept.any() and not (options and problem.servable[problem.kept].all()):
         return Answer(None, -math.inf)
@@ -53,9 +52,9 @@ def most_flows(problem: Problem, watch: Watch, solver: str, *, prove: bool = Tru
             break
     if problem.start and not search.proven:
         search.offer(extend(problem, problem.start, quick))
-    if prove and is_packing:
+    if is_packing:
         _prove_packing(search, options, watch)
-    elif prove:
+    else:
         search.finish(watch)
     return Answer(search.lineup, -search.bound)
 
@@ -83,9 +82,13 @@ def _prove_packing(search: Search, options: list[Purchase], watch: Watch) -> Non
     for purchase in options:
         if purchase.most_flows <= -search.value + SLACK:
             break
+        if watch.expired:
+            bound = max(bound, purchase.most_flows)
+            break
         packing, most = _pack_exactly(search.problem, purchase, watch, search.solver)
         bound = max(bound, min(most, purchase.most_flows))
-        search.offer(_anywhere(search.problem, packing))
+        if packing:
+            search.offer(_anywhere(search.problem, packing))
     search.prove(-bound)
 
 
@@ -111,8 +114,6 @@ def _pack_exactly(
     problem: Problem, purchase: Purchase, watch: Watch, solver: str
 ) -> tuple[_Packing, float]:
     """Switches with equal flows are alike here, so the program only counts them."""
-    if watch.expired:
-        return {}, math.inf
     alike = defaultdict(list)
     for switch in problem.candidates.tolist():
         alike[float(problem.flows[switch]), bool(problem.kept[switch])].append(switch)

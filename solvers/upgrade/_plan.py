@@ -108,11 +108,13 @@ def plan_upgrade(
     note_size(problem, method, notes)
 
     points, in_stages = [], len(years) > 1
+    # On thousands of nodes, ending a solve and describing it take about as long as all the above.
+    solving = watch.anew(max(0.0, watch.seconds_left - watch.seconds))
     with watch.stopping_on_ctrl_c():
         if in_stages:
-            solutions = solve_in_stages(problem, years, method, watch, solver)
+            solutions = solve_in_stages(problem, years, method, solving, solver)
         else:
-            solutions = [solve(problem, method, watch, solver)]
+            solutions = [solve(problem, method, solving, solver)]
         best, seconds = solutions[-1], watch.seconds
         for amount, part in watch.spread(other_budgets, time_limit_s, sweep_limit_s):
             if math.isclose(amount, problem.budget) and not in_stages:

@@ -141,5 +141,8 @@ class Problem:
         ranked = sorted((x for x in lineups if x is not None), key=self._rank)
         return next(filter(self.allows, ranked), None)
 
+    def improves(self, lineup: Lineup, best: Lineup | None) -> bool:
+        return (best is None or self._rank(lineup) < self._rank(best)) and self.allows(lineup)
+
     def _rank(self, lineup: Lineup) -> tuple[float, float]:
         return -round(self.objective(lineup), 7), round(self.score(lineup)[1], 7)

@@ -38,8 +38,8 @@ class Search:
         return self.bound >= (value if math.isinf(value) else value - SLACK - 1e-9 * abs(value))
 
     def offer(self, lineup: Lineup | None) -> None:
-        if (best := self.problem.best_of(self.lineup, lineup)) is not self.lineup:
-            self.lineup = best
+        if lineup is not None and self.problem.improves(lineup, self.lineup):
+            self.lineup = lineup
             self.on_progress(self.value, self.bound)
 
     def prove(self, bound: float) -> None:

@@ -1,5 +1,7 @@
 """A solution in terms of the network's names, with the figures that describe it."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,10 @@ from solvers._geometry import Floats
 from solvers.upgrade._inputs import named
 from solvers.upgrade._methods import Solution
 from solvers.upgrade._reach import Reach
+
+# Listing every controller for every switch would take longer than planning them.
+_MOST_BACKUPS = 50_000
+_NEAREST_BACKUPS = 9
 
 
 def section(solution: Solution, network: Network, reach: Reach, **given: Any) -> Upgrade:
@@ -74,18 +80,40 @@ def stage(solution: Solution, network: Network) -> UpgradeStage:
 
 
 def _lines(solution: Solution, network: Network) -> dict[str, Any]:
-    """The mapping, and all backups in reach. Those that the plan relies on come first."""
-    problem, lineup, names = solution.problem, solution.lineup, [n.id for n in network.nodes]
-    masters = {switch: line[0] for switch, line in lineup.items()}
-    room = dict.fromkeys(problem.controllers(lineup), problem.capacity)
+    """The mapping, and the backups in reach. Those that the plan relies on come first."""
+    problem, lineup = solution.problem, solution.lineup
+    backups: dict[int, list[int]] = {}
+    have_capacity = bool(lineup)
+    for domains in _domains(solution):
+        backups |= domains.backups
+        have_capacity &= bool(problem.survive) or domains.backups_have_capacity
+    lines = {
+        network.nodes[switch].id: named(network, dict.fromkeys((*line, *backups[switch])))
+        for switch, line in sorted(lineup.items())
+    }
+    return {
+        "mapping": {switch: line[0] for switch, line in lines.items()},
+        "backups": {switch: line[1:] for switch, line in lines.items()},
+        "backups_have_capacity": have_capacity,
+    }
+
+
+def _domains(solution: Solution) -> Iterator[Domains]:
+    """All controllers together, or in a very large plan each one with its nearest."""
+    problem, lineup = solution.problem, solution.lineup
+    masters, sites = {s: line[0] for s, line in lineup.items()}, problem.controllers(lineup)
     in_reach = np.where(problem.allowed, problem.distance_km, np.inf)
-    fields = Domains(masters, room, problem.flows, in_reach, {}).named(names)
-    if problem.survive and lineup:
-        fields["backups_have_capacity"] = True
-        for switch, line in lineup.items():
-            order = (*named(network, line[1:]), *fields["backups"][names[switch]])
-            fields["backups"][names[switch]] = tuple(dict.fromkeys(order))
-    return fields
+    if len(masters) * len(sites) <= _MOST_BACKUPS:
+        yield Domains(masters, dict.fromkeys(sites, problem.capacity), problem.flows, in_reach, {})
+        return
+    room, members, columns = problem.room(lineup), defaultdict(list), np.array(sites)
+    for switch, master in masters.items():
+        members[master].append(switch)
+    for master, switches in members.items():
+        nearest = np.argsort(in_reach[np.ix_(switches, columns)], axis=1)[:, :_NEAREST_BACKUPS]
+        spare = {x: problem.capacity - room.load(x) for x in np.unique(columns[nearest]).tolist()}
+        spare[master] = problem.capacity
+        yield Domains(dict.fromkeys(switches, master), spare, problem.flows, in_reach, {})
 
 
 def _between_controllers_km(solution: Solution) -> float:

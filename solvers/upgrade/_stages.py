@@ -1,12 +1,12 @@
 """A budget in yearly stages. Each year is planned in turn, and keeps what the last one bought."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from solvers._watch import Infeasible, Watch
+from solvers.upgrade._counting import most_flows
 from solvers.upgrade._methods import DEFAULT_METHOD, Solution, solve
 from solvers.upgrade._most_flows import cheapest
 from solvers.upgrade._problem import Problem
@@ -24,8 +24,8 @@ def solve_in_stages(
     for year, budget in enumerate(budgets, 1):
         problem, years_left = replace(problem, budget=budget), len(budgets) - year + 1
         if solutions and overtime.expired:
-            most = math.fsum(problem.flows)
-            solutions.append(Solution(problem, problem.start, most, 0.0, proven=False))
+            bound = most_flows(problem)
+            solutions.append(Solution(problem, problem.start, bound, 0.0, proven=False))
             continue
         try:
             found = _solve_year(problem, method, watch.share(1 / years_left), solver, years_left)
