@@ -71,7 +71,8 @@ def _budgets(targets: Targets) -> None:
 
 def _figures(name: str, limit_s: float) -> None:
     """Figures 3 to 8 of the paper, each as its mean over the ten budgets."""
-    network, rows = load_network(data(f"topology-zoo/{name}.gml")), []
+    network = load_network(data(f"topology-zoo/{name}.gml"))
+    rows: list[tuple[Cell, ...]] = []
     for method in METHODS:
         points = plan_upgrade(
             network, "50%", method=method, sweep=_BUDGETS, time_limit_s=limit_s
@@ -132,7 +133,7 @@ def _operators_options() -> None:
 def _kdl(targets: Targets) -> None:
     rows, figures = [], ("flows", "bound", "distance_km", "distance_bound_km")
     with TemporaryDirectory() as folder:
-        for name, flags in (("Kdl", ()), ("Kdl with --plan", ("--plan", Path(folder, "p.json")))):
+        for name, flags in (("Kdl", []), ("Kdl with --plan", [f"--plan={Path(folder, 'p.json')}"])):
             command = "plan", "upgrade", data("topology-zoo/Kdl.gml"), *flags
             plan, seconds, megabytes = run_command(*command)
             gap = 100 * (plan["distance_km"] / plan["distance_bound_km"] - 1)

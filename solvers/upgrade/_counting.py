@@ -53,7 +53,8 @@ def purchases(problem: Problem) -> list[Purchase]:
     return sorted(found.values(), key=lambda purchase: -purchase.most_flows)
 
 
-def most_flows(problem: Problem) -> float:
+def counted_flows(problem: Problem) -> float:
+    """No plan controls more."""
     return max((purchase.most_flows for purchase in purchases(problem)), default=0.0)
 
 

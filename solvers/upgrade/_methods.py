@@ -8,7 +8,7 @@ from functools import partial
 from netmodel import InputError
 from netmodel.shared import unknown
 from solvers._watch import Infeasible, Watch
-from solvers.upgrade._counting import most_flows
+from solvers.upgrade._counting import counted_flows
 from solvers.upgrade._problem import Answer, Problem
 from solvers.upgrade._published import MOST_PAIRS, exact, map_first, pairs, weight_first
 from solvers.upgrade._room import SLACK, Lineup
@@ -70,7 +70,7 @@ def solve(problem: Problem, method: str, watch: Watch, solver: str) -> Solution:
     if lineup is None:
         raise Infeasible(_why_none(problem, method, proven=answer.bound == -math.inf))
     (flows, distance_km), objective = problem.score(lineup), problem.objective(lineup)
-    bound = min(answer.bound, most_flows(problem))
+    bound = min(answer.bound, counted_flows(problem))
     if asked.distance_weight:
         proven = bound <= objective + SLACK * (1 + abs(objective))
         shortest_km = (flows - bound) / weight

@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers._lp import Model
 from solvers._watch import Watch
-from solvers.upgrade._counting import Purchase, affordable, purchases
+from solvers.upgrade._counting import Purchase, affordable, counted_flows, purchases
 from solvers.upgrade._greedy import build, choose_sites, extend
 from solvers.upgrade._problem import Answer, Problem
 from solvers.upgrade._program import Goal
@@ -67,9 +67,10 @@ def cheapest(problem: Problem, watch: Watch, solver: str) -> tuple[Problem, bool
     flows = problem.score(lineup)[0]
     proven = bound <= flows + SLACK
     while (less := problem.cost(lineup) - _LEAST_SAVING) > 0 and not watch.expired:
-        found, bound, _ = most_flows(
-            replace(problem, budget=less), watch.share(0.5, quiet=True), solver
-        )
+        poorer = replace(problem, budget=less)
+        if (bound := counted_flows(poorer)) < flows - SLACK:
+            break
+        found, bound, _ = most_flows(poorer, watch.share(0.5, quiet=True), solver)
         if not found or problem.score(found)[0] < flows - SLACK:
             break
         lineup = found

@@ -13,7 +13,7 @@ from solvers._geometry import check_size, distances_km, flags
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
 from solvers.upgrade import _inputs as inputs
-from solvers.upgrade._counting import most_flows
+from solvers.upgrade._counting import counted_flows
 from solvers.upgrade._inputs import DEFAULT_SWITCH_COST, Budget, named
 from solvers.upgrade._methods import DEFAULT_METHOD, find_method, note_size, solve
 from solvers.upgrade._problem import Problem
@@ -126,7 +126,7 @@ def plan_upgrade(
     if in_stages:
         notes.append(
             "the bounds hold for the last year, given the years before; spent at once, the budget "
-            f"would control at most {most_flows(problem):g} flows"
+            f"would control at most {counted_flows(problem):g} flows"
         )
     own_prices = switch_cost if isinstance(switch_cost, Mapping) else {}
     return section(

@@ -110,7 +110,7 @@ def _domains(solution: Solution) -> Iterator[Domains]:
     for switch, master in masters.items():
         members[master].append(switch)
     for master, switches in members.items():
-        nearest = np.argsort(in_reach[np.ix_(switches, columns)], axis=1)[:, :_NEAREST_BACKUPS]
+        nearest = np.argsort(in_reach[switches][:, columns], axis=1)[:, :_NEAREST_BACKUPS]
         spare = {x: problem.capacity - room.load(x) for x in np.unique(columns[nearest]).tolist()}
         spare[master] = problem.capacity
         yield Domains(dict.fromkeys(switches, master), spare, problem.flows, in_reach, {})

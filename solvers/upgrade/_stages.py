@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers._watch import Infeasible, Watch
-from solvers.upgrade._counting import most_flows
+from solvers.upgrade._counting import counted_flows
 from solvers.upgrade._methods import DEFAULT_METHOD, Solution, solve
 from solvers.upgrade._most_flows import cheapest
 from solvers.upgrade._problem import Problem
@@ -24,7 +24,7 @@ def solve_in_stages(
     for year, budget in enumerate(budgets, 1):
         problem, years_left = replace(problem, budget=budget), len(budgets) - year + 1
         if solutions and overtime.expired:
-            bound = most_flows(problem)
+            bound = counted_flows(problem)
             solutions.append(Solution(problem, problem.start, bound, 0.0, proven=False))
             continue
         try:
