@@ -26,6 +26,13 @@ _MARGIN_S = 2.0
 _MOST_MB = 2048
 # A command that is this much over its limit is stopped.
 _PATIENCE_S = 40.0
+# The command, which first notes in the file that it is given when Python has loaded it.
+_COMMAND = """
+import pathlib, sys, time
+from signalbox._cli import main
+pathlib.Path(sys.argv.pop(1)).write_text(str(time.monotonic()))
+main()
+"""
 
 
 class Case(NamedTuple):
@@ -36,10 +43,14 @@ class Case(NamedTuple):
 
 
 class Run(NamedTuple):
-    """`megabytes` is the peak of the largest process: the command's, or a solver's."""
+    """`megabytes` is the peak of the largest process: the command's, or a solver's.
+
+    `start_s` is the part of `seconds` that Python took to load, which a busy machine stretches.
+    """
 
     answer: str
     seconds: float
+    start_s: float
     megabytes: float
 
 
@@ -76,7 +87,9 @@ def _cases(folder: Path) -> Iterator[Case]:
 
 
 def _run(arguments: Sequence[str | Path], limit_s: float, output: Path) -> Run:
-    command = [sys.executable, "-m", "signalbox", *arguments, f"--time-limit={limit_s}", "--json"]
+    (loaded := output.with_suffix(".loaded")).write_text("nan")
+    flags = [*arguments, f"--time-limit={limit_s}", "--json"]
+    command = [sys.executable, "-c", _COMMAND, loaded, *flags]
     with output.open("wb") as file:
         started = time.monotonic()
         process = subprocess.Popen(command, stdout=file, stderr=subprocess.DEVNULL)
@@ -88,7 +101,8 @@ def _run(arguments: Sequence[str | Path], limit_s: float, output: Path) -> Run:
         seconds = time.monotonic() - started
     process.returncode = os.waitstatus_to_exitcode(status)
     answers = {0: "a plan", 1: "no plan" if output.stat().st_size else "crashed", 2: "refused"}
-    return Run(answers.get(process.returncode, "crashed"), seconds, usage.ru_maxrss / 1024)
+    start_s = float(loaded.read_text()) - started
+    return Run(answers.get(process.returncode, "crashed"), seconds, start_s, usage.ru_maxrss / 1024)
 
 
 def main() -> None:
@@ -110,10 +124,10 @@ def main() -> None:
         parser.error("no case has one of these words in its name")
     late = {name for name, run in runs.items() if run.seconds > given.limit + _MARGIN_S}
     print_table(
-        (f"limit {given.limit:g} s", "answer", "seconds", "MB", ""),
+        (f"limit {given.limit:g} s", "answer", "seconds", "of which to start", "MB", ""),
         (
-            (name, answer, round(seconds, 1), round(mb), "LATE" if name in late else None)
-            for name, (answer, seconds, mb) in runs.items()
+            (name, answer, round(s, 1), round(start_s, 1), round(mb), "LATE" * (name in late))
+            for name, (answer, s, start_s, mb) in runs.items()
         ),
     )
     targets.at_most(f"commands over their limit and {_MARGIN_S:g} s", len(late), 0)

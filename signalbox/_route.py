@@ -1,5 +1,6 @@
 """`signalbox route`."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -44,19 +45,23 @@ def route(
     json: options.Json = False,
 ) -> None:
     """Give each flow the path that lets the switches finish soonest."""
+    started = time.monotonic()
     if flows and random:
         raise InputError("give --flows or --random, not both")
     network = options.read_network(spec, capacity_mbps, demands=flows, encoding=encoding)
     batch = random_flows(network, random, seed=seed) if random else network.demands
     if not (batch or flows):
         raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")
+    installed = load_routes(current) if current else ()
+    if time_limit > 0:  # reading the files counts too
+        time_limit = max(0.0, time_limit - (time.monotonic() - started))
     result = routing.route(
         network,
         batch,
         method=method,
         rule_ms=rule_ms,
         max_hops=max_hops,
-        current=load_routes(current) if current else (),
+        current=installed,
         disruptive=disruptive,
         shared_capacity=shared_capacity,
         candidates=candidates,
