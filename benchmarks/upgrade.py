@@ -134,8 +134,8 @@ def _kdl(targets: Targets) -> None:
     rows, figures = [], ("flows", "bound", "distance_km", "distance_bound_km")
     with TemporaryDirectory() as folder:
         for name, flags in (("Kdl", []), ("Kdl with --plan", [f"--plan={Path(folder, 'p.json')}"])):
-            command = "plan", "upgrade", data("topology-zoo/Kdl.gml"), *flags
-            plan, seconds, megabytes = run_command(*command)
+            network = data("topology-zoo/Kdl.gml")
+            plan, seconds, megabytes = run_command("plan", "upgrade", network, *flags)
             gap = 100 * (plan["distance_km"] / plan["distance_bound_km"] - 1)
             rows.append((name, *(round(plan[f]) for f in figures), round(gap, 2), plan["status"]))
             targets.at_least(f"{name}, flows", plan["flows"], plan["bound"])

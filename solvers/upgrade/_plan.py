@@ -23,6 +23,8 @@ from solvers.upgrade._stages import solve_in_stages
 
 # With more, the flows sink below a solver's tolerance.
 _MAX_DISTANCE_WEIGHT = 1000
+# Of the time limit, this much is left for the caller to save and print the plan.
+_RESERVE_S = 1.0
 
 
 def plan_upgrade(
@@ -109,7 +111,8 @@ def plan_upgrade(
 
     points, in_stages = [], len(years) > 1
     # On thousands of nodes, ending a solve and describing it take about as long as all the above.
-    solving = watch.anew(max(0.0, watch.seconds_left - watch.seconds))
+    reserve_s = watch.seconds + min(_RESERVE_S, time_limit_s / 10)
+    solving = watch.anew(max(0.0, watch.seconds_left - reserve_s))
     with watch.stopping_on_ctrl_c():
         if in_stages:
             solutions = solve_in_stages(problem, years, method, solving, solver)
