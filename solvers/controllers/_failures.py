@@ -24,7 +24,7 @@ def failures(
         return domains.cut_off(dead), domains.without_room(dead)
 
     alone = {site: harm({site}) for site in domains.room}
-    sites, early = sorted(alone, key=alone.__getitem__, reverse=True), watch.share(0.3)
+    sites, early = sorted(alone, key=alone.__getitem__, reverse=True), watch.share(0.5)
     pairs: dict[tuple[int, ...], tuple[int, int]] = {}
     for pair in combinations(sites[:_MAX_SUSPECTS], 2):
         if pairs and early.expired:

@@ -37,9 +37,9 @@ class Solution(NamedTuple):
 
 
 def solve(game: Game, attacker: Attacker, settings: Settings, watch: Watch) -> Solution:
-    mixed = METHODS[settings.method](
-        game, attacker, settings, watch.share(0.65 if settings.pure else 1)
-    )
+    # The pure values need little time if the attacks are listed.
+    share = 1 if not settings.pure else 0.9 if attacker.prepare() else 0.65
+    mixed = METHODS[settings.method](game, attacker, settings, watch.share(share))
     if not settings.pure:
         return Solution(mixed)
     surest = max_min(game, attacker, mixed, watch.share(0.7), settings.solver)

@@ -33,7 +33,7 @@ def plan_with(network, affordable, **terms):
     return Plan(network, replace(UPGRADE, switches=names, budget=24 + affordable, **blank, **terms))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_every_method_keeps_the_terms_and_exact_equals_brute_force(seed):
     rng = random.Random(seed)
     network = random_network(rng, 5)

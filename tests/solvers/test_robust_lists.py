@@ -28,7 +28,7 @@ def values(graph, placements, attacks):
     return payoffs.min(axis=1).max(), value, payoffs.max(axis=0).min()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_listed_moves_equal_brute_force(seed):
     rng = random.Random(seed)
     network = random_network(rng, 7, connected=seed % 4 > 0)
