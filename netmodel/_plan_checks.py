@@ -8,7 +8,7 @@ from netmodel._errors import unknown
 from netmodel._network import Network
 from netmodel._plan import Plan
 from netmodel._sections.chains import Embedding
-from netmodel._sections.common import Placed
+from netmodel._sections.common import Placed, PlacedLater
 from netmodel._sections.controllers import Placement
 from netmodel._sections.protect import Protection
 from netmodel._sections.rates import Allocation
@@ -50,6 +50,10 @@ def _check_placed(document: Document, network: Network, name: str, placed: Place
     _check_nodes(document, network, (name, "controllers"), sites)
     _check_nodes(document, network, (name, "mapping"), placed.mapping)
     _check_nodes(document, network, (name, "backups"), placed.backups)
+    if isinstance(placed, PlacedLater):
+        _check_nodes(document, network, (name, "unmapped"), placed.unmapped)
+    if isinstance(placed, Robustness):
+        _check_nodes(document, network, (name, "rates"), placed.rates)
     backups = {site for order in placed.backups.values() for site in order}
     for key, used in (("mapping", set(placed.mapping.values())), ("backups", backups)):
         for site in sorted(used - set(sites)):
@@ -58,7 +62,7 @@ def _check_placed(document: Document, network: Network, name: str, placed: Place
         for switch in sorted(set(placed.switches) ^ set(placed.mapping)):
             problem = f'"{switch}" should be both among the switches and mapped, or neither'
             raise document.error((name, "mapping"), problem)
-    if isinstance(placed, Placement):
+    if isinstance(placed, Placement) or (isinstance(placed, Robustness) and placed.types):
         kinds = [kind.name for kind in placed.types]
         for kind in sorted(
             {str(controller.type) for controller in placed.controllers} - set(kinds)

@@ -10,6 +10,7 @@ import typer
 from emulation import EmulationError
 from netmodel import InputError
 from signalbox._check import check
+from signalbox._clock import loading_s
 from signalbox._emulate import demo, emulate
 from signalbox._live import status, trace
 from signalbox._output import remark
@@ -43,6 +44,7 @@ plan.command("all")(plan_everything)
 for planner in (upgrade, protect, controllers, robust, sensors, chains, rates):
     plan.command()(planner)
 app.add_typer(plan, name="plan")
+loading_s()
 
 
 def _print_version(wanted: bool) -> None:

@@ -11,6 +11,7 @@ import typer
 
 from netmodel import InputError, Network, Placed, Plan, Solved, load_plan, save_plan
 from netmodel.shared import READERS, Options, check_writable, shape, some, with_capacity
+from signalbox._clock import time_left
 from signalbox._options import read_network
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
@@ -40,8 +41,7 @@ def run(name: str, flags: Mapping[str, Any], show: Callable[[Any, Network], None
     options = Options(given, plan.network, encoding=encoding)
     arguments = READERS[name](options)
     state(options.notes)
-    if arguments["time_limit_s"] > 0:
-        arguments["time_limit_s"] = max(0.0, arguments["time_limit_s"] - time.monotonic() + started)
+    arguments["time_limit_s"] = time_left(arguments["time_limit_s"], started)
     with solving(json) as listener:
         section = PLANNERS[name](
             plan.network,

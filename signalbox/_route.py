@@ -9,6 +9,7 @@ import typer
 
 from netmodel import Flow, InputError, load_routes, random_flows
 from signalbox import _options as options
+from signalbox._clock import time_left
 from signalbox._output import print_json, print_table, say
 from solvers import routing
 
@@ -53,8 +54,7 @@ def route(
     if not (batch or flows):
         raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")
     installed = load_routes(current) if current else ()
-    if time_limit > 0:  # reading the files counts too
-        time_limit = max(0.0, time_limit - (time.monotonic() - started))
+    time_limit = time_left(time_limit, started)
     result = routing.route(
         network,
         batch,

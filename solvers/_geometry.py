@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
-from netmodel import InputError, Link, Network
+from netmodel import InputError, Network
 from netmodel.shared import FIBRE_KM_PER_MS, great_circle_km, some
 
 Floats = NDArray[np.float64]
@@ -104,15 +104,16 @@ def link_delays_ms(network: Network, notes: list[str]) -> list[float]:
     known = [ms for ms in given if ms is not None]
     if len(known) == len(given):
         return known
-    straight, usual_ms = _straight_km(network, notes), float(np.mean(known or [1.0]))
-    if straight is None:
+    if (points := _points(network, notes)) is None:
+        usual_ms = float(np.mean(known or [1.0]))
         notes.append(f"links without a delay ({len(given) - len(known)}) take {usual_ms:.3g} ms")
-
-    def guess(link: Link) -> float:
-        ends = network.position(link.source), network.position(link.target)
-        return usual_ms if straight is None else float(straight[ends]) / FIBRE_KM_PER_MS
-
-    return [guess(link) if link.delay_ms is None else link.delay_ms for link in network.links]
+        return [usual_ms if ms is None else ms for ms in given]
+    position = network.position
+    ends = points[np.array([(position(x.source), position(x.target)) for x in network.links])]
+    (lon, far_lon), (lat, far_lat) = ends.T
+    lengths = great_circle_km(lat, lon, far_lat, far_lon).tolist()
+    pairs = zip(given, lengths, strict=True)
+    return [km / FIBRE_KM_PER_MS if ms is None else ms for ms, km in pairs]
 
 
 def delays_ms(network: Network) -> tuple[Floats, list[str]]:
@@ -131,11 +132,17 @@ def _note_parts(network: Network) -> list[str]:
     return [f"the network has {parts} separate parts; a controller serves only the part it is in"]
 
 
-def _straight_km(network: Network, notes: list[str]) -> Floats | None:
+def _points(network: Network, notes: list[str]) -> Floats | None:
     if (points := coordinates(network)) is None:
         return None
     if lacking := [node.id for node in network.nodes if None in (node.lat, node.lon)]:
         count, names = len(lacking), some(lacking)
         notes.append(f"nodes without coordinates ({count}) take their neighbours' mean: {names}")
+    return points
+
+
+def _straight_km(network: Network, notes: list[str]) -> Floats | None:
+    if (points := _points(network, notes)) is None:
+        return None
     lon, lat = points.T
     return great_circle_km(lat[:, None], lon[:, None], lat, lon)

@@ -101,7 +101,7 @@ class Connection:
         except (ssl.SSLError, ConnectionError):  # the frameworks would retry the first for ever
             more = b""
         if not more and self._may_lack_ours and self.switch is None and self._version:
-            raise Refusal(hello.mismatch([self._version]) + ", unless it only tired of waiting")
+            raise Refusal(f"it hung up, probably because {hello.mismatch([self._version])}")
         self._data, self._start = self._data[self._start :] + more, 0
         self._turn_bytes += len(more)
         self.reads += 1

@@ -41,7 +41,7 @@ class Program:
         }
         self._loads: dict[int, list[tuple[int, float]]] = defaultdict(list)
         self._refusals = {n: self._choice(_REFUSAL) for n in free}
-        timely = takewhile(lambda _: not watch.expired, free)
+        timely = takewhile(lambda _: not model.full(watch), free)
         self._choices = {n: self._add(problem.demands[n], self._refusals[n]) for n in timely}
         for channel, share in enumerate((load / problem.arcs.capacity).tolist()):
             model.constrain([*self._loads[channel], (self._utilization, -1)], upper=-min(1, share))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, cast
 
-from netmodel import Network, Placed, Plan, Robustness, Solved
+from netmodel import Network, Placed, Plan, Robustness, Solved, Upgrade
 from netmodel.shared import READERS, Section
 from solvers.plan._bend import bend
 from solvers.plan._tree import choose_tree
@@ -83,9 +83,9 @@ def _basis(plan: Plan, name: str) -> object:
     if name == "protect":
         return network.demands, capacities
     if name in ("controllers", "robust"):
-        rules = upgrade and (upgrade.budget, upgrade.never, upgrade.max_delay_ms, upgrade.survive)
-        types = plan.controllers.types if name == "robust" and plan.controllers else None
-        return places, plan.switches, rules, types
+        typed = plan.controllers if name == "robust" else None
+        types = typed and (typed.types, typed.rates, sorted(str(x.type) for x in typed.controllers))
+        return places, plan.switches, upgrade and _rules(upgrade), types
     if name == "sensors":
         return ways
     if name == "chains":
@@ -96,3 +96,10 @@ def _basis(plan: Plan, name: str) -> object:
         rest = plan.chains and (plan.chains.chains, plan.chains.in_use, plan.chains.functions)
     guarded = targets.intersection(sensing.targets if sensing and sensing.sensors else ())
     return ways, rest, guarded, sensing.sensors if sensing and guarded else None
+
+
+def _rules(upgrade: Upgrade) -> object:
+    """What binds later placements."""
+    left = upgrade.budget - upgrade.cost + len(upgrade.controllers)
+    capacity = upgrade.controller_capacity, upgrade.switch_flows
+    return round(left, 6), capacity, upgrade.never, upgrade.max_delay_ms, upgrade.survive

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from netmodel import EmbeddedChain, Placed, Plan
+from netmodel import EmbeddedChain, Placed, Placement, Plan, Robustness
 from netmodel.shared import some
 from solvers._forwarding import Forwarding
 from solvers._geometry import delays_ms, link_delays_ms
@@ -157,14 +157,20 @@ def _control(forwarding: Forwarding, placed: Placed | None) -> Iterator[str]:
     needy = (x for x in forwarding.nodes if x in forwarding.sdn and x in linked)
     if lost := [x for x in needy if x not in placed.mapping]:
         yield f"these switches have no controller: {some(lost)}"
-    upgrade, types = plan.upgrade, plan.controllers.types if plan.controllers else ()
+    upgrade = plan.upgrade
+    types = placed.types if isinstance(placed, Placement | Robustness) else ()
     room = {kind.name: kind.capacity * kind.slack for kind in types}
-    for x in placed.controllers:
-        most = room.get(x.type) if x.type else upgrade and upgrade.controller_capacity
-        if most and x.load > most + _SLACK:
+    for x in (x for x in placed.controllers if x.type in room):
+        if x.load > (most := room[str(x.type)]) + _SLACK:
             yield f"the controller at {x.site} has a load of {x.load:g}, and room for {most:g}"
     if not upgrade:
         return
+    flows: dict[str, float] = defaultdict(float)
+    for switch, site in placed.mapping.items():
+        flows[site] += upgrade.switch_flows.get(switch, 0.0)
+    for site in (site for site in sites if flows[site] > upgrade.controller_capacity + _SLACK):
+        most = upgrade.controller_capacity
+        yield f"the controller at {site} has {flows[site]:g} flows, and room for {most:g}"
     if (cost := _cost(plan) or 0.0) > upgrade.budget + _SLACK:
         yield f"the switches and controllers cost {cost:g}, and the budget is {upgrade.budget:g}"
     if ruled_out := [site for site in sites if site in upgrade.never]:

@@ -34,7 +34,7 @@ def local_cuts(
     tried: set[Sensors] = set()
     while value(best) > bound + slack and not watch.expired:
         watch.report(goal.figure, value(best), bound)
-        program = Program(floods.problem, goal, floods.seen)
+        program = Program(floods.problem, goal, watch, floods.seen)
         sensors, least = program.solve(watch.share(1, quiet=True), solver)
         bound = max(bound, least)
         if sensors is None or sensors in tried:
@@ -48,7 +48,7 @@ def exact(
     floods: Floods, goal: Goal, rng: np.random.Generator, watch: Watch, solver: str
 ) -> Answer:
     """If the solver has found nothing in time, a hasty greedy answer."""
-    sensors, bound = Program(floods.problem, goal).solve(watch, solver)
+    sensors, bound = Program(floods.problem, goal, watch).solve(watch, solver)
     if sensors is None or goal.count is None:
         sensors = complete(floods, sensors or frozenset(), goal, watch)
     return Answer(sensors, bound)
@@ -58,7 +58,7 @@ def iterative(
     floods: Floods, goal: Goal, rng: np.random.Generator, watch: Watch, solver: str
 ) -> Answer:
     """Algorithms 2 and 3: fix the site that the relaxation uses most, and solve it again."""
-    program = Program(floods.problem, goal, relaxed=True)
+    program = Program(floods.problem, goal, watch, relaxed=True)
     sensors, bound = frozenset[int](), 0.0
     enough_mbps = goal.most_mbps + floods.problem.tolerance_mbps
     while len(sensors) != goal.count and floods.worst_mbps(sensors) > enough_mbps:

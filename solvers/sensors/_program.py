@@ -23,6 +23,7 @@ class Program:
         self,
         problem: Problem,
         goal: Goal,
+        watch: Watch,
         arcs: Mapping[int, Flags] | None = None,
         *,
         relaxed: bool = False,
@@ -40,6 +41,8 @@ class Program:
             model.constrain(((site, 1) for site in self.sites.values()), upper=goal.count)
         share = partial(model.variable, upper=1, integer=arcs is None and not relaxed)
         for target in problem.targets:
+            if model.full(watch):
+                break  # it then finds nothing
             own = slice(None) if arcs is None else arcs[target]
             tails, heads = problem.tails[own].tolist(), problem.heads[own].tolist()
             flooded = {node: share() for node in sorted({*tails, *heads, problem.origin, target})}

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from solvers.routing._backup import detours
 from solvers.routing._candidates import candidates, disjoint_paths
 from solvers.routing._graph import Graph
-from solvers.routing._problem import Problem, Request
+from solvers.routing._problem import Options, Problem, Request
 
 
 @st.composite
@@ -41,8 +41,9 @@ def test_candidates_are_distinct_paths_that_include_the_most_disjoint_ones(case,
     assert len(disjoint) == len(list(nx.node_disjoint_paths(simple, source, target)))
 
     problem = Problem(graph, (), [], [], [], max_hops=15)
+    options = Options(candidates=count)
     found = [
-        graph.switches(source, p) for p in candidates(problem, Request(source, target, 1), count)
+        graph.switches(source, p) for p in candidates(problem, Request(source, target, 1), options)
     ]
     assert len(found) <= count
     assert len(found[0]) - 1 == nx.shortest_path_length(reference, source, target)

@@ -210,3 +210,21 @@ def test_the_evaluator_finds_what_planners_apart_promise():
     assert any("does not begin with s2 > s1" in text for _, text in texts)
     stale = evaluate(replace(hybrid, stale=("chains",))).findings
     assert "refused" not in {finding.severity for finding in stale}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"budget": 20}, "cost 26, and the budget is 20"),
+        ({"never": ("s1", "s2", "s3", "s4", "s5")}, "these sites were ruled out"),
+        ({"survive": 2}, "would not survive 2 failed controllers"),
+        ({"max_delay_ms": 0.5}, "over 0.5 ms from their controller"),
+        ({"controller_capacity": 3}, "flows, and room for 3"),
+    ],
+)
+def test_the_evaluator_holds_the_placement_in_force_to_the_upgrade(change, message):
+    goals = {"upgrade": {"budget": 26}, "controllers": {"time_limit_s": 0}}
+    plan = plan_all(Goals(load_network("ring:6"), goals))
+    assert (evaluate(plan).holds, evaluate(plan).cost) == (True, 26)
+    findings = evaluate(replace(plan, upgrade=replace(plan.upgrade, **change))).findings
+    assert (findings[0].section, message in findings[0].text) == ("controllers", True)
