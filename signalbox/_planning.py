@@ -16,7 +16,7 @@ from signalbox._options import read_network
 from signalbox._output import print_json, progress, remark, say, state
 from solvers import Infeasible, Progress
 from solvers.plan import Evaluation, add_section, evaluate
-from solvers.plan.shared import PLANNERS, with_network, with_sketch
+from solvers.plan.shared import planner, with_network, with_sketch
 
 PlanPath = Annotated[
     Path | None, typer.Option("--plan", help="Build on this plan file, and add the result to it.")
@@ -43,7 +43,7 @@ def run(name: str, flags: Mapping[str, Any], show: Callable[[Any, Network], None
     state(options.notes)
     arguments["time_limit_s"] = time_left(arguments["time_limit_s"], started)
     with solving(json) as listener:
-        section = PLANNERS[name](
+        section = planner(name)(
             plan.network,
             **(with_sketch(name, arguments) if path else arguments),
             plan=plan if path else None,

@@ -13,9 +13,14 @@ from solvers.chains._problem import SLACK, Demand, Problem
 from solvers.chains._walks import Walks
 
 
-def demand_of(arcs: Arcs, services: Services, n: int) -> Demand:
+def demand_of(arcs: Arcs, services: Services, n: int, *, as_run: bool) -> Demand:
+    """`as_run`, a flow passes an instance only once, so a repeated function divides its hosts."""
     chain, known = services.chains[n], {function.name: function for function in services.functions}
     functions = [known[name] for name in chain.functions]
+    for position, name in enumerate(chain.functions if as_run else ()):
+        turn, turns = chain.functions[:position].count(name), chain.functions.count(name)
+        hosts = tuple(dict.fromkeys(known[name].at))
+        functions[position] = replace(known[name], at=hosts[turn::turns])
     limit_ms = math.inf if chain.max_latency_ms is None else chain.max_latency_ms
     return Demand(
         *arcs.ends[n],
@@ -29,7 +34,8 @@ def hopeless(problem: Problem, chain: Chain, demand: Demand) -> str | None:
     """Why a chain cannot be embedded even without the others."""
     for name, hosts in zip(chain.functions, demand.hosts, strict=True):
         if not hosts:
-            return f'no node hosts "{name}"'
+            is_repeated = chain.functions.count(name) > 1
+            return f'{"too few nodes host" if is_repeated else "no node hosts"} "{name}"'
     walks = Walks(problem, demand)
     wide = np.where(problem.taken + walks.shares > 1 + SLACK, math.inf, 0.0)
     if (legs := walks.quickest(wide)) is None:

@@ -95,7 +95,7 @@ def plan_chains(
     arcs = Arcs(_ledger(forwarding, in_use), ends, shared=shared_capacity)
     delays = link_delays_ms(network, notes)
     delay_ms = np.array([delays[forwarding.positions[x]] for x in arcs.links]) * arcs.real
-    demands = [demand_of(arcs, services, n) for n in range(len(ends))]
+    demands = [demand_of(arcs, services, n, as_run=plan is not None) for n in range(len(ends))]
     whole = Problem(arcs, delay_ms, _sliced(network, services, arcs), demands, alpha)
     reasons = [hopeless(whole, *pair) for pair in zip(services.chains, demands, strict=True)]
     groups = group(whole, services, reasons, notes, as_run=plan is not None)

@@ -205,6 +205,8 @@ def _chains(forwarding: Forwarding) -> Iterator[str]:
             yield f'"{chain.name}" is refused, so its traffic is dropped: {chain.reason}'
         elif why := forwarding.fault(chain.path):
             yield f'"{chain.name}" {why}'
+        elif len({(x.name, x.node) for x in chain.functions}) < len(chain.functions):
+            yield f'"{chain.name}" passes one instance of a function twice'
         elif chain.max_latency_ms is not None:
             channels = ledger.channels(chain_booking(embedding, chain))
             ms = sum(delays[forwarding.positions[x]] for x in channels)

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from importlib import import_module
+from typing import Any, cast
 
 from netmodel import Goals, InputError, Plan, Solved
 from netmodel.shared import unknown
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener
-from solvers.chains import plan_chains
-from solvers.controllers import plan_controllers
 from solvers.plan._changes import (
     SECTIONS,
     add_section,
@@ -16,21 +15,6 @@ from solvers.plan._changes import (
     with_network,
     without_sections,
 )
-from solvers.protect import plan_protection
-from solvers.rates import plan_rates
-from solvers.robust import plan_robust
-from solvers.sensors import plan_sensors
-from solvers.upgrade import plan_upgrade
-
-PLANNERS: Mapping[str, Callable[..., Solved]] = {
-    "upgrade": plan_upgrade,
-    "protect": plan_protection,
-    "controllers": plan_controllers,
-    "robust": plan_robust,
-    "sensors": plan_sensors,
-    "chains": plan_chains,
-    "rates": plan_rates,
-}
 
 _SKETCH_S = 4.0
 _BUDGETS = tuple(f"{percent}%" for percent in range(5, 101, 5))
@@ -63,21 +47,27 @@ def plan_all(
     >>> plan.rates.paths[0], round(plan.rates.rates_mbps[0])
     (('s2', 's1', 's2', 's3'), 500)
     """
-    for name in goals.planners.keys() - PLANNERS.keys():
-        raise InputError(unknown("planner", name, PLANNERS))
+    for name in goals.planners.keys() - set(SECTIONS):
+        raise InputError(unknown("planner", name, SECTIONS))
     names = [name for name in SECTIONS if name in goals.planners]
     old = with_network(plan, goals.network) if plan else Plan(goals.network)
     new = without_sections(replace(old, capacity_mbps=goals.capacity_mbps), names)
     for name in names:
         arguments = with_sketch(name, goals.planners[name]) if sketches else goals.planners[name]
         try:
-            section = PLANNERS[name](new.network, **arguments, plan=new, progress=progress)
+            section = planner(name)(new.network, **arguments, plan=new, progress=progress)
         except (InputError, Infeasible) as error:
             raise type(error)(f"{name}: {error}") from None
         new = add_section(new, name, section)
         if on_section:
             on_section(name, new)
     return marked_since(old, new, names)
+
+
+def planner(name: str) -> Callable[..., Solved]:
+    """Loaded when it is wanted: a controller that only evaluates plans is spared 20 MB."""
+    function = "plan_protection" if name == "protect" else f"plan_{name}"
+    return cast(Callable[..., Solved], getattr(import_module(f"solvers.{name}"), function))
 
 
 def with_sketch(name: str, arguments: Mapping[str, Any]) -> Mapping[str, Any]:

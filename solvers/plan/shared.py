@@ -2,6 +2,6 @@
 
 from solvers.plan._changes import placer, with_network
 from solvers.plan._evaluate import alike_chains
-from solvers.plan._sections import PLANNERS, with_sketch
+from solvers.plan._sections import planner, with_sketch
 
-__all__ = ["PLANNERS", "alike_chains", "placer", "with_network", "with_sketch"]
+__all__ = ["alike_chains", "placer", "planner", "with_network", "with_sketch"]

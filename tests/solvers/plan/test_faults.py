@@ -228,3 +228,13 @@ def test_the_evaluator_holds_the_placement_in_force_to_the_upgrade(change, messa
     assert (evaluate(plan).holds, evaluate(plan).cost) == (True, 26)
     findings = evaluate(replace(plan, upgrade=replace(plan.upgrade, **change))).findings
     assert (findings[0].section, message in findings[0].text) == ("controllers", True)
+
+
+def test_a_function_that_comes_twice_runs_at_two_hosts():
+    chain = Chain("s1", "s3", ("f", "f"))
+    apart = plan_chains(LINE, services(chain))
+    assert "twice" in evaluate(Plan(LINE, chains=apart)).findings[0].text
+    [refused] = plan_chains(LINE, services(chain), plan=Plan(LINE)).chains
+    assert refused.reason == 'too few nodes host "f"'
+    [found] = plan_chains(LINE, services(chain, at=("s2", "s3")), plan=Plan(LINE)).chains
+    assert [step.node for step in found.functions] == ["s2", "s3"]
