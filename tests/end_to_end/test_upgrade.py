@@ -1,6 +1,8 @@
 """A running network goes from the release's controller to this one, on Open vSwitch."""
 
 import re
+import subprocess
+import sys
 import time
 from dataclasses import replace
 from itertools import permutations
@@ -12,12 +14,21 @@ import controller_apps
 from emulation._cluster import ClusterEntry, read_cluster
 from emulation._controller import FABRIC
 from emulation._scenario import FlowSpec
-from netmodel import Chain, ControllerType, Flow, Function, Plan, Services, load_network
+from netmodel import (
+    Chain,
+    ControllerType,
+    Flow,
+    Function,
+    Plan,
+    Services,
+    load_network,
+    load_plan,
+    save_plan,
+)
 from solvers.chains import plan_chains
 from solvers.controllers import plan_controllers
 from solvers.rates import plan_rates
 from solvers.sensors import plan_sensors
-from solvers.upgrade import plan_upgrade
 from tests.end_to_end.tools import await_flowing, identities, lost, traffic, until
 
 pytestmark = pytest.mark.sandboxed
@@ -172,9 +183,14 @@ def test_a_chain_a_sensor_and_a_rate(build_old):
     upgrade(bed, PLANNED, ("s1", "s2"), assert_the_plan_holds)
 
 
-def test_a_hybrid_network(build_old):
+def test_a_hybrid_network(build_old, release, tmp_path):
     network = load_network("ring:5")
-    plan = Plan(network, plan_upgrade(network, 15, flows={"s1": 1, "s4": 1, "s5": 1}))
+    save_plan(Plan(network), path := tmp_path / "released.json")
+    (flows := tmp_path / "flows.csv").write_text("s1,1\ns4,1\ns5,1")
+    flags = path, "--budget=15", f"--switch-flows={flows}", f"--plan={path}", "--time-limit=1"
+    command = sys.executable, "-m", "signalbox", "plan", "upgrade", *flags
+    subprocess.run(command, cwd=release, check=True)  # the plan is the release's own
+    plan = load_plan(path)
     assert plan.switches == ("s1", "s4", "s5")
     pairs = [("s2", "s5"), ("s5", "s2"), ("s2", "s3"), ("s1", "s5"), ("s4", "s2")]
     upgrade(build_old(network, plan=plan), pairs, ("s1", "s5"))
