@@ -7,6 +7,7 @@ of each parallel link but the first.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -53,7 +54,7 @@ class Arcs:
         loads = self._number_channels(ledger, shared, spare)
         real = len(self.links)
         self._add_layer({name: self._position(name) for name in self.names})
-        self.ends = [self._add_flow(flow) for flow in flows]
+        self.ends = list(map(cache(self._add_flow), flows))  # alike flows get the same states
         loads += [loads[first] for first in self._repeats]
 
         self.size = len(self._nodes)

@@ -104,7 +104,7 @@ def behind_chain(plan: Plan, chain: EmbeddedChain, mbps: float) -> Booking:
     """Of a flow whose packets a chain takes. It gains nothing from a function that compresses."""
     assert plan.chains
     booking = chain_booking(plan.chains, chain)
-    return booking._replace(mbps=mbps, volumes=[max(1.0, volume) for volume in booking.volumes])
+    return booking._replace(mbps=mbps, volumes=tuple(max(1.0, x) for x in booking.volumes))
 
 
 def rate_bookings(plan: Plan) -> Iterator[tuple[Booking, Match | None]]:

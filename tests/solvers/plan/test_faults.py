@@ -54,10 +54,10 @@ def test_a_rate_gets_what_the_chains_leave(method, ends):
 
 def test_a_rate_follows_the_chain_that_takes_its_packets_and_grows_with_it():
     chains = {"services": services(Chain("s1", "s2", ("f",), 100), at=("s3",), compression=4)}
-    rates = {"flows": [Flow("s1", "s2", match=UDP)]}
+    rates = {"flows": [Flow("s1", "s2", match=UDP)] * 2}
     plan = plan_all(Goals(LINE, {"chains": chains, "rates": rates}))
-    assert plan.rates.paths == (("s1", "s2", "s3", "s2"),)
-    assert plan.rates.rates_mbps == pytest.approx([150])
+    assert plan.rates.paths == (("s1", "s2", "s3", "s2"),) * 2
+    assert plan.rates.rates_mbps == pytest.approx([75, 75])
     assert evaluate(plan).utilization == pytest.approx(1)
 
 
