@@ -51,7 +51,8 @@ def test_candidates_that_are_kept_lose_flows_after_a_failure():
 
 
 def test_the_command_takes_the_shares(run_simulate):
-    result = json.loads(run_simulate("--failed=0.5%, 10:30:10,2:3").stdout)
+    output = run_simulate("--failed=0.5%, 10:30:10,2:3").stdout
+    result = json.loads(output[output.index("{") :])  # an older click mixes the notes in
     assert [row["step"] for row in result["steps"]] == [0.5, 10, 20, 30, 2, 3]
     assert {"loss", "broken", "hop_quartiles"} <= result["summary"][0].keys()
 
