@@ -111,7 +111,8 @@ def print_tree(plan: Plan) -> None:
     if not (tree := plan.spanning_tree):
         return
     least = min((port.cost for port in tree.port_costs), default=0)
-    roots = [name for name, x in tree.priorities.items() if x == min(tree.priorities.values())]
+    lowest = min(tree.priorities.values(), default=0)
+    roots = [name for name, x in tree.priorities.items() if x == lowest]
     blocked = sum(port.cost > least for port in tree.port_costs)
     say(
         f"Spanning tree has its roots at {some(roots)}, and blocks {blocked} of "
@@ -158,7 +159,3 @@ def members(placed: Placed, site: str) -> str:
 def verdict(section: Solved, bounds: str) -> None:
     quality = "optimal" if section.status == "optimal" else f"feasible; {bounds}"
     say(f"{section.method} took {section.seconds:.{1 + (section.seconds < 1)}f} s ({quality}).")
-
-
-def percent(part: float, whole: float) -> float:
-    return round(100 * part / whole, 1)

@@ -24,6 +24,7 @@ from controller_apps._routing.route import Route
 from controller_apps._view.view import Hop
 from solvers.routing.shared import (
     DELIVER,
+    OTHER_INSTANCE,
     TOLERANCE_MBPS,
     USELESS,
     Itinerary,
@@ -36,8 +37,6 @@ from solvers.routing.shared import (
     cheapest_tour,
 )
 
-# In hops. A function may keep state, so a flow stays with its instance unless that is a long way.
-_OTHER_INSTANCE = 2.0
 _QUICK_MS = 5.0
 _SLACK_MS = 1e-6
 
@@ -366,7 +365,7 @@ class Batch:
                 Stop(
                     layout.number[hop.leaves.switch],
                     instance,
-                    _OTHER_INSTANCE * (hop.leaves.switch != dpids.get(leg[-1])),
+                    OTHER_INSTANCE * (hop.leaves.switch != dpids.get(leg[-1])),
                 )
                 for instance, hop in enumerate(layout.functions)
                 if hop.function == function.name

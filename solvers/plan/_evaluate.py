@@ -78,7 +78,7 @@ def evaluate(plan: Plan) -> Evaluation:
     by_chains = set(ledger.overbooked())
     ledger.book_all(booking for booking, _ in rate_bookings(plan))
     findings = [Finding(x, "stale", "what it was planned on has changed") for x in plan.stale]
-    findings += refusals(forwarding)
+    findings += _refusals(forwarding)
     broken = [
         *((placer(plan) or "", text) for text in _control(forwarding, plan.placement)),
         *(("protect", text) for text in _protection(forwarding)),
@@ -107,7 +107,7 @@ def evaluate(plan: Plan) -> Evaluation:
     )
 
 
-def refusals(forwarding: Forwarding) -> Iterator[Finding]:
+def _refusals(forwarding: Forwarding) -> Iterator[Finding]:
     """In a stale section, a sensor or a function on a legacy switch only counts as failed."""
     plan = forwarding.plan
     for chains in alike_chains(plan).values():

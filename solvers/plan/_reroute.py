@@ -11,10 +11,7 @@ from solvers.plan._traffic import Carried
 from solvers.routing._graph import Graph, Path
 from solvers.routing._methods import solve
 from solvers.routing._problem import DELIVER, TOLERANCE_MBPS, USELESS, Options, Problem, Request
-from solvers.routing._tour import Stop, Tour, cheapest_tour
-
-# In hops, as in the controller: a function may keep state, so a chain stays with its instance.
-_OTHER_INSTANCE = 2.0
+from solvers.routing._tour import OTHER_INSTANCE, Stop, Tour, cheapest_tour
 
 
 class Rerouting:
@@ -81,7 +78,7 @@ class Rerouting:
                 Stop(position(x), instances.setdefault((f.name, x), len(instances)), cost)
                 for x in f.at
                 if x in forwarding.sdn and forwarding.parts.get(x) == forwarding.parts[flow.source]
-                for cost in [_OTHER_INSTANCE * (x != host)]
+                for cost in [OTHER_INSTANCE * (x != host)]
             ]
             for f, host in zip(flow.functions, flow.hosts, strict=True)
         ]

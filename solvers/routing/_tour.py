@@ -16,6 +16,8 @@ from typing import NamedTuple
 from solvers.routing._graph import Graph, Path
 from solvers.routing._problem import TOLERANCE_MBPS
 
+# In hops. A function may keep state, so a flow stays with its instance unless that is a long way.
+OTHER_INSTANCE = 2.0
 _MAX_LABELS = 16
 _SLACK_MS = 1e-6
 

@@ -6,11 +6,12 @@ from solvers.routing._graph import Graph, Path
 from solvers.routing._methods import method_called, solve
 from solvers.routing._problem import DELIVER, TOLERANCE_MBPS, USELESS, Options, Problem, Request
 from solvers.routing._simulate import EXPERIMENTS, USUAL_METHODS
-from solvers.routing._tour import Itinerary, Stop, Tour, cheapest_tour
+from solvers.routing._tour import OTHER_INSTANCE, Itinerary, Stop, Tour, cheapest_tour
 
 __all__ = [
     "DELIVER",
     "EXPERIMENTS",
+    "OTHER_INSTANCE",
     "TOLERANCE_MBPS",
     "USELESS",
     "USUAL_METHODS",
