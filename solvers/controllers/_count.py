@@ -31,7 +31,7 @@ def fewest(problem: Problem, counts: range, watch: Watch, solver: str) -> Fewest
     for count in _hurried(counts, watch):
         proven, before = proven and count == before + 1, count
         types = problem.roomiest(count)
-        room = np.column_stack((problem.room(count)[types], np.full(count, problem.flow_capacity)))
+        room = problem.limits(types)
         if (
             room.min() < 0
             or count < len(problem.sites_in_part)
@@ -57,10 +57,7 @@ def _gathered(problem: Problem, packed: Layout, watch: Watch) -> Layout:
 
     The switch with most to lose is first to take its nearest controller with room.
     """
-    count, needs = len(packed.sites), problem.needs
-    room = np.column_stack(
-        (problem.room(count)[packed.types], np.full(count, problem.flow_capacity))
-    )
+    needs, room = problem.needs, problem.limits(packed.types)
     best = layout = packed
     for turn in range(_GATHERINGS):
         if turn > 1 and watch.expired:

@@ -62,7 +62,7 @@ def plain_genetic(
     """
     count, width = len(start.sites), len(problem.sites)
     ranks, types = rng.permutation(width), rng.permutation(start.types)
-    room = np.column_stack((problem.room(count)[types], np.full(count, problem.flow_capacity)))
+    room = problem.limits(types)
     trips_ms = np.where(problem.barred, np.inf, problem.round_trips_ms)
 
     def revise(bits: Flags) -> Flags:

@@ -186,6 +186,11 @@ class Problem:
         """The requests that each type may take, beside `count` - 1 others."""
         return usable(self.capacity, self.slack, self.sync(count))
 
+    def limits(self, types: Ints) -> Floats:
+        """The requests and flows that each of these controllers may take, to set beside `needs`."""
+        count = len(types)
+        return np.column_stack((self.room(count)[types], np.full(count, self.flow_capacity)))
+
     def roomiest(self, count: int) -> Ints:
         """Each type once, and the largest for the rest. The largest first."""
         ranked = np.argsort(-self.room(count), kind="stable")[: self.diversity]
