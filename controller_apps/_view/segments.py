@@ -5,6 +5,8 @@ Such a port broadcasts signed probes. They also keep its address fresh in the le
 
 from collections.abc import Collection
 
+import networkx as nx
+
 from controller_apps._core.addresses import PORT, Book
 from controller_apps._core.context import Context
 from controller_apps._core.frames import (
@@ -34,6 +36,7 @@ class Segments:
         ] = {}  # by sender; with its serial when last heard
         self._serials: dict[Port, int] = {}
         self._probes: Timers[Port] = Timers()
+        self._borders: tuple[int, list[list[Port]]] = (0, [])
 
     def __contains__(self, port: Port) -> bool:
         return port in self._hearers
@@ -63,12 +66,11 @@ class Segments:
 
     def borders(self) -> list[list[Port]]:
         """For each legacy segment, our ports on it."""
-        found, seen = [], set[Port]()
-        for port in sorted(self.legacy):
-            if port not in seen:
-                found.append(sorted({port, *self.peers(port)} - seen))
-                seen.update(found[-1])
-        return found
+        if self._borders[0] != self.version:
+            graph = nx.Graph((port, peer) for port in self.legacy for peer in self.peers(port))
+            graph.add_nodes_from(self.legacy)
+            self._borders = self.version, sorted(map(sorted, nx.connected_components(graph)))
+        return self._borders[1]
 
     def on_probe(self, port: Port, frame: bytes) -> None:
         probe = read_link_probe(self._secret, frame)

@@ -68,8 +68,11 @@ class View:
         return "legacy switches" if leaves in self.segments.legacy else None
 
     def works(self, hop: Hop) -> bool:
-        if hop.function or hop.leaves in self.segments.legacy:
+        """As routing sees it: a link or a segment must carry probes both ways."""
+        if hop.function:
             return self.segments.leads(hop.leaves, hop.enters)
+        if hop.leaves in self.segments.legacy:
+            return hop.enters in self.segments.peers(hop.leaves)
         return self.topology.is_usable(hop.leaves)
 
     def leads_to(self, port: Port, mac: str) -> bool:

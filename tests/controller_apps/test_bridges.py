@@ -85,13 +85,16 @@ def test_a_second_cable_to_a_busy_bridge_costs_its_flows_a_moment_and_others_not
     assert_broadcasts_arrive_once(net)
 
 
-@pytest.mark.parametrize("wiring", ["the only way", "beside a link"])
-def test_a_restart_finds_the_segment_by_its_rules_and_changes_nothing(wiring):
-    net = bridged(WIRINGS[wiring])
-    streams = streaming(net, list(permutations(net.hosts, 2)), 14)
-    restart(net)
-    net.run(15)
+@pytest.mark.parametrize("every_s", [0, 0.01, -0.01, 0.7])
+@pytest.mark.parametrize("wiring", WIRINGS)
+def test_a_restart_finds_the_segment_by_its_rules_and_changes_nothing(wiring, every_s, caplog):
+    """Switches that come one by one hear each other's probes in one direction first."""
+    net = bridged(WIRINGS[wiring], probe_interval_ms=800)
+    streams = streaming(net, list(permutations(net.hosts, 2)), 13)
+    restart(net, every_s)
+    net.run(14)
     assert (lost(net, streams), changes(net)) == (0, [])
+    assert "has no path" not in caplog.text
 
 
 def test_hosts_keep_their_gateway_when_the_other_cable_is_gone_across_a_restart():
