@@ -13,8 +13,8 @@ from controller_apps._reload import changed_keys, concerns_logic, successor, wit
 from controller_apps._startup import check_surroundings
 from controller_apps._state_file import StateFile
 from controller_apps._terminal import Terminal
-from netmodel import InputError, Plan, load_plan, network_to_dict
-from netmodel.shared import Settings, check_writable, json_lines, read_settings, write_text
+from netmodel import InputError, Plan, load_plan
+from netmodel.shared import Settings, check_writable, network_text, read_settings, write_text
 
 Logic = Controller | Member
 
@@ -130,7 +130,7 @@ def start(settings: Settings, state: StateFile | None, secret: bytes) -> Logic:
     plan = load_plan(path) if path else None
     if state and state.plan:
         path, plan = state.path, state.plan
-        log.info("running the plan that came over HTTP, as kept in %s", path)
+        log.info("running the plan that came over HTTP or from a proposal, as kept in %s", path)
     try:
         logic = Member(settings, plan) if settings.cluster else Controller(settings, secret, plan)
     except InputError as error:
@@ -145,7 +145,7 @@ def _export(controller: Controller, path: Path | None) -> None:
         log.warning("SIGUSR1 asks for the live network, but the settings name no `export` file")
         return
     try:
-        write_text(path, "".join(json_lines(network_to_dict(live_network(controller)))) + "\n")
+        write_text(path, network_text(live_network(controller)))
     except InputError as error:
         log.error("the live network was not exported: %s", error)
     else:

@@ -10,6 +10,7 @@ import signal
 import sys
 import time
 from importlib.metadata import version
+from inspect import getfile
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
@@ -40,6 +41,7 @@ def main() -> NoReturn:
 def _run(stop: list[int]) -> None:
     from controller_apps._openflow import framework  # patches the standard library
     from controller_apps._openflow.listeners import take_over_tls, watch_listeners
+    from controller_apps._openflow.ryu_alias import alias_ryu
     from controller_apps._openflow.ryu_web import start_web
 
     hub, conf = framework.hub, _parse_flags(framework)
@@ -47,10 +49,16 @@ def _run(stop: list[int]) -> None:
         _patch_threads(hub)
     manager = framework.app_manager.AppManager.get_instance()
     apps = conf.app_lists + conf.app or [f"{framework.PACKAGE}.controller.ofp_handler"]
+    if not framework.IS_RYU:
+        alias_ryu()
     try:
         manager.load_apps(apps)
     except ImportError as error:
         raise InputError(f"cannot load {' '.join(apps)} on {framework.PACKAGE}: {error}") from None
+    # An app may be named twice: by its file, or as Ryu's, and as another app requires it.
+    classes = manager.applications_cls
+    unique = {(getfile(cls), cls.__name__): name for name, cls in classes.items()}.values()
+    manager.applications_cls = {name: cls for name, cls in classes.items() if name in unique}
     take_over_tls()
     errors = watch_listeners()
     services = manager.instantiate_apps(**manager.create_contexts())

@@ -5,7 +5,7 @@ from netmodel import Plan
 from netmodel.shared import Settings
 
 # The logic reads none of these.
-_OUTSIDE_THE_LOGIC = {"plan", "export", "http"}
+_OUTSIDE_THE_LOGIC = {"plan", "export", "http", "replan"}
 
 
 def changed_keys(old: Settings, new: Settings) -> list[str]:
@@ -38,6 +38,7 @@ def successor(old: Controller, settings: Settings, secret: bytes, plan: Plan | N
     for flow in old.orders.added.values():
         new.orders.add_flow(flow)
     new.orders.drained.update(old.orders.drained)
+    new.proposals = old.proposals
     for pair in old.intents.blocked:
         new.services.floods.block(pair)
     new.context.counts.update(old.context.counts)

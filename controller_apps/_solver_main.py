@@ -7,10 +7,11 @@ import contextlib
 import pickle
 import socket
 import sys
-import traceback
 from dataclasses import replace
 
 from controller_apps._core.messages import Solve, Solved, SolverReady
+from netmodel import InputError
+from netmodel.shared import where
 from solvers.routing.shared import Graph, Options, Problem, Request, solve
 
 
@@ -42,10 +43,10 @@ def _answer(job: Solve) -> Solved | str:
     try:
         options = Options(job.seed, time_limit_s=job.time_limit_s)
         return Solved(solve(job.problem, job.method, options)[0])
+    except InputError as error:
+        return str(error)
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        what = " ".join(f"{type(error).__name__}: {error}".split())
-        return f"method {job.method} failed at {place.filename} line {place.lineno}: {what}"
+        return f"method {job.method} failed {where(error)}"
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@ import contextlib
 import pickle
 import socket
 import subprocess
-import sys
 from collections.abc import Callable
 
+from controller_apps._child import start_child
 from controller_apps._core.context import log
 from controller_apps._core.messages import Solve, Solved, SolverEvent, SolverReady
 from controller_apps._openflow.framework import hub
@@ -68,15 +68,10 @@ class SolverProcess:
 
     def _run(self, method: str) -> bool:
         """Until the process ends. Say whether it became ready."""
-        ours, theirs = socket.socketpair()
-        with ours, theirs:
-            process = self._process = subprocess.Popen(
-                [sys.executable, "-m", "controller_apps._solver_main", method],
-                stdin=theirs.fileno(),
-                start_new_session=True,  # Ctrl-C is for the controller
-            )
+        process, ours = start_child("_solver_main", method)
+        with ours:
+            self._process = process
             log.info("the solver is starting")
-            theirs.close()
             sender = hub.spawn(self._send, ours)
             self._listen(ours)
             was_ready = self._ready

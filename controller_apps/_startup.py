@@ -7,8 +7,14 @@ from controller_apps._api.access import Access
 from controller_apps._intents.plan import RunningPlan
 from controller_apps._state_file import StateFile
 from controller_apps._tls import load_authority, load_identity
-from netmodel import InputError, load_plan
-from netmodel.shared import ClusterSettings, Settings, check_writable, read_settings
+from netmodel import InputError, Plan, load_plan
+from netmodel.shared import (
+    ClusterSettings,
+    Settings,
+    check_writable,
+    locate_function,
+    read_settings,
+)
 
 
 def check_settings(path: Path) -> None:
@@ -16,14 +22,24 @@ def check_settings(path: Path) -> None:
     plans = [(settings.plan, load_plan(settings.plan))] if settings.plan else []
     if settings.state and (kept := StateFile(settings.state).plan):
         plans.append((settings.state, kept))
+    if ":" in settings.method:
+        locate_function(settings.method)
     for source, plan in plans:
         try:
             RunningPlan(plan, settings)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+    if plans:
+        check_goals(settings, plans[-1][1])
     if settings.cluster:
         check_tls(settings.cluster)
     check_surroundings(settings)
+
+
+def check_goals(settings: Settings, plan: Plan) -> None:
+    """The options in `replan`. Without a plan there is no network yet to hold them against."""
+    for planner in settings.replan.planners:
+        settings.replan.goal(planner).arguments(plan.network)
 
 
 def check_surroundings(settings: Settings) -> None:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 from controller_apps._api.live import Live
 from controller_apps._api.server import Server
+from controller_apps._apps import EVENTS, Apps
 from controller_apps._core.messages import (
     Commit,
     Disconnect,
@@ -56,6 +57,7 @@ class Fabric(App):  # type: ignore[misc]
     """Carries messages between the switches and the logic."""
 
     OFP_VERSIONS: ClassVar = [ofproto.OFP_VERSION]
+    _EVENTS = EVENTS
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -77,6 +79,7 @@ class Fabric(App):  # type: ignore[misc]
         self.register_handler(_Tick, self._on_tick)
         share_switches(self.name)
         Reader(self._hear).install()
+        self._apps = Apps(self, self._live.desk)
         hub.spawn(self._tick)
         if self._etcd:
             self._etcd.start()
@@ -135,6 +138,7 @@ class Fabric(App):  # type: ignore[misc]
         self._step(events)
         if logic := self._files.advance(self._logic):
             self._reloaded(logic)
+        self._apps.advance()
 
     def _reloaded(self, logic: Logic) -> None:
         settings = self._files.settings
@@ -147,6 +151,7 @@ class Fabric(App):  # type: ignore[misc]
             for channel in self._channels.values():
                 channel.begin_anew()
             self._step([_events.switch_up(x.datapath) for x in self._channels.values()])
+        self._apps.follow_settings()
         if self._server:
             self._server.renew()
 

@@ -2,7 +2,14 @@
 
 from emulation._emulate import emulate
 from emulation._machine import EmulationError
-from emulation._report import EventReport, FloodReport, FlowReport, RateReport, Report
+from emulation._report import (
+    EventReport,
+    FloodReport,
+    FlowReport,
+    ProposalReport,
+    RateReport,
+    Report,
+)
 from emulation._scenario import Scenario, demo_scenario, load_scenario
 
 __all__ = [
@@ -10,6 +17,7 @@ __all__ = [
     "EventReport",
     "FloodReport",
     "FlowReport",
+    "ProposalReport",
     "RateReport",
     "Report",
     "Scenario",

@@ -15,16 +15,17 @@ class Appliances:
         net: Any,
         switches: Mapping[str, Switch],
         plan: Plan | None,
+        functions: Mapping[str, Sequence[str]],
         blocked_ports: Mapping[str, Sequence[int]],
     ) -> None:
         self.functions: dict[tuple[str, str], FunctionHost] = {}
         self.monitors: dict[str, FunctionHost] = {}
         self._switches = switches
         self._blocked_ports = blocked_ports
-        for function in plan.chains.functions if plan and plan.chains else ():
-            for node in (node for node in dict.fromkeys(function.at) if not switches[node].legacy):
+        for name, at in functions.items():
+            for node in (node for node in dict.fromkeys(at) if not switches[node].legacy):
                 host = net.addHost(f"f{len(self.functions) + 1}", cls=FunctionHost)
-                self.functions[function.name, node] = host
+                self.functions[name, node] = host
                 net.addLink(host, switches[node])
                 net.addLink(host, switches[node])
         sensors = plan.sensors.sensors if plan and plan.sensors else ()

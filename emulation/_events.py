@@ -1,5 +1,6 @@
 """A scenario's timed events, as its file gives them and as they are played."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -130,26 +131,33 @@ class EventEntry(Schema):
         return self
 
 
-def hosts_of(function: str, plan: Plan | None) -> tuple[str, ...]:
-    hosts = {f.name: f.at for f in plan.chains.functions} if plan and plan.chains else {}
-    if function not in hosts:
-        raise InputError(unknown("planned function", function, hosts))
-    return hosts[function]
+@dataclass(frozen=True)
+class Stage:
+    """What events can refer to. `functions` has the nodes of each; `planners` run live."""
+
+    network: Network
+    plan: Plan | None
+    cluster: ClusterSpec | None
+    functions: Mapping[str, tuple[str, ...]]
+    planners: Sequence[str]
+    folder: Path
+
+    def hosts_of(self, function: str) -> tuple[str, ...]:
+        if function not in self.functions:
+            raise InputError(unknown("planned function", function, self.functions))
+        return self.functions[function]
 
 
-def read_event(
-    entry: EventEntry,
-    network: Network,
-    plan: Plan | None,
-    cluster: ClusterSpec | None,
-    folder: Path,
-    earlier: list[Event],
-) -> Event:
+def planned_functions(plan: Plan | None) -> dict[str, tuple[str, ...]]:
+    return {f.name: f.at for f in plan.chains.functions} if plan and plan.chains else {}
+
+
+def read_event(entry: EventEntry, stage: Stage, earlier: list[Event]) -> Event:
     if entry.attack is not None:
-        return _attack(entry, network, plan, cluster)
+        return _attack(entry, stage.network, stage.plan, stage.cluster)
     if entry.kinds[0].startswith(("controller", "etcd")):
-        return _control_event(entry, cluster)
-    return _plan_event(entry, plan, folder) or _event(entry, network, earlier)
+        return _control_event(entry, stage.cluster)
+    return _plan_event(entry, stage) or _event(entry, stage.network, earlier)
 
 
 def _control_event(entry: EventEntry, cluster: ClusterSpec | None) -> Event:
@@ -194,22 +202,22 @@ def _attack(
     return Event(entry.at, "attack", nodes, payoff=payoff)
 
 
-def _plan_event(entry: EventEntry, plan: Plan | None, folder: Path) -> Event | None:
+def _plan_event(entry: EventEntry, stage: Stage) -> Event | None:
     """The events that only a plan gives a meaning."""
     [kind] = entry.kinds
     if instance := entry.function_down or entry.function_up:
-        if instance.node not in (hosts := hosts_of(instance.name, plan)):
+        if instance.node not in (hosts := stage.hosts_of(instance.name)):
             raise InputError(unknown(f'host of "{instance.name}" at', instance.node, hosts))
         return Event(entry.at, kind, (instance.name, instance.node))
     if not (entry.flood or entry.apply_plan):
         return None
-    if plan is None:
+    if stage.plan is None and not (entry.flood and "sensors" in stage.planners):
         raise InputError("needs the scenario to have a plan")
     if flood := entry.flood:
-        if plan.network.position(flood.source) == plan.network.position(flood.target):
+        if stage.network.position(flood.source) == stage.network.position(flood.target):
             raise InputError("source and target are the same node, which has one host")
         return Event(entry.at, kind, (flood.source, flood.target), flood=flood)
-    return Event(entry.at, kind, plan=load_plan(folder / str(entry.apply_plan)))
+    return Event(entry.at, kind, plan=load_plan(str(entry.apply_plan), folder=stage.folder))
 
 
 def _event(entry: EventEntry, network: Network, earlier: list[Event]) -> Event:

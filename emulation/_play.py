@@ -15,6 +15,7 @@ from emulation._events import Event
 from emulation._flood import Flood
 from emulation._prompt import prompt
 from emulation._proof import prove
+from emulation._replanning import await_calm, plan_in_force, report_proposals
 from emulation._report import Happening, Report, describe, judge
 from emulation._sandbox import Notify, settle
 from emulation._scenario import Scenario, flow_keys
@@ -44,7 +45,9 @@ def play(
 ) -> Report:
     network = scenario.network
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
-    bed = Testbed(network, scenario.plan, scenario.blocked_ports, scenario.cluster)
+    bed = Testbed(
+        network, scenario.plan, scenario.blocked_ports, scenario.cluster, scenario.functions
+    )
     notify("Starting the controller and the switches")
     bed.start(
         scenario.controller,
@@ -82,14 +85,27 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
         player = _Player(scenario, bed, traffic.traces, notify)
         player.await_flows(patience_s)
         player.await_protection(patience_s)
+        if not all(getattr(scenario.plan, name, None) for name in scenario.planners):
+            notify("Waiting for the planning apps to make their first plans")
+            await_calm(bed)
         start = time.time()
         player.play_events(start)
         if scenario.duration_s is None:
+            if scenario.planners:
+                await_calm(bed)
             player.await_flows(patience_s)
         floods = [flood.finish() for flood in player.floods]
     report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
-    if scenario.plan:
+    if scenario.planners:
+        report, bed.plan = (
+            replace(report, proposals=report_proposals(bed, start)),
+            plan_in_force(bed),
+        )
+    if bed.plan:
         report = prove(report, scenario, bed, traffic.probes, floods, player.refusals, notify)
+    elif floods or scenario.expect.rate_tolerance is not None:
+        failures = (*report.failures, "no planning app has put a plan in force")
+        report = replace(report, passed=False, failures=failures, floods=tuple(floods))
     if scenario.cluster or scenario.expect.controlled is not None:
         notify("Counting the switches that are still controlled")
         report = _count_controlled(report, scenario, bed)
@@ -122,7 +138,8 @@ def _linger(notify: Notify, bed: Testbed, report: Report, *, restless: bool) -> 
 def _count_controlled(report: Report, scenario: Scenario, bed: Testbed) -> Report:
     """The payoff stands only if nothing but the one attack has touched the network."""
     attacks = [event for event in scenario.events if event.kind == "attack"]
-    payoff = attacks[0].payoff if len(attacks) == 1 == len(scenario.events) else None
+    harmful = [x for x in scenario.events if not x.kind.startswith(("flood", "function"))]
+    payoff = attacks[0].payoff if len(attacks) == 1 == len(harmful) else None
     lease_s = scenario.cluster.lease_s if scenario.cluster else 0
     controlled = len(bed.controlled(patience_s=2 * lease_s + 2))
     wanted = payoff if scenario.expect.controlled is None else scenario.expect.controlled

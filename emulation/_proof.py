@@ -36,6 +36,8 @@ def prove(
         notify("Measuring the rates with iperf3")
         rates, unmeasured = measure(bed, promises)
         notes += unmeasured
+    elif expect.rate_tolerance is not None:
+        failures = (*failures, "no plan with rates came into force")
     report = replace(
         report, flows=tuple(flows), floods=tuple(floods), rates=tuple(rates), notes=tuple(notes)
     )

@@ -70,6 +70,25 @@ class RateReport:
 
 
 @dataclass(frozen=True)
+class ProposalReport:
+    """What a planning app proposed, `at` a time on the scenario's clock. The rest is the API's."""
+
+    id: int
+    planner: str
+    reason: str
+    before: float
+    after: float
+    applied: bool
+    at: float
+    summary: str
+    score: str
+    rule_changes: int
+    state: str
+    advice: bool
+    note: str | None
+
+
+@dataclass(frozen=True)
 class EventReport:
     """`outages_ms` has the longest outage of each flow that the event interrupted.
 
@@ -109,6 +128,7 @@ class Report:
     controlled: int | None = None
     payoff: int | None = None
     notes: tuple[str, ...] = ()
+    proposals: tuple[ProposalReport, ...] = ()
 
 
 class Happening(NamedTuple):

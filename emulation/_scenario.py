@@ -11,16 +11,28 @@ import networkx as nx
 from pydantic import BeforeValidator, Field
 
 from emulation._cluster import ClusterEntry, ClusterSpec, read_cluster
-from emulation._events import Event, EventEntry, Seconds, hosts_of, read_event, truth
+from emulation._events import (
+    Event,
+    EventEntry,
+    Seconds,
+    Stage,
+    planned_functions,
+    read_event,
+    truth,
+)
 from emulation._probes import Probe, promises_of
 from netmodel import InputError, Match, Network, Plan, load_network, load_plan, random_flows
 from netmodel.shared import (
+    APPS,
     Document,
     Format,
     Name,
     NotNegative,
     Schema,
     Tuning,
+    beside,
+    is_url,
+    locate_function,
     read_document,
     shape,
     some,
@@ -102,6 +114,12 @@ class Scenario:
     plan: Plan | None = None
     blocked_ports: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     cluster: ClusterSpec | None = None
+    functions: Mapping[str, tuple[str, ...]] | None = None  # their nodes, if not the plan's
+
+    @property
+    def planners(self) -> list[str]:
+        """Those that run on the live network."""
+        return [name for name in APPS if name in self.controller.get("replan", ())]
 
 
 def _for_all(value: Any) -> Any:
@@ -153,10 +171,12 @@ SCENARIO_KEYS = frozenset(_ScenarioFile.model_fields)
 
 
 def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
-    """Read a scenario file. A plan, GML, GraphML, a TopoHub key or a generator gives no events.
+    """Read a scenario file. A plan, or a network as a file, a key or a URL, gives no events.
 
     `seed` replaces the seed of random flows. Raises `InputError` for anything wrong in the file.
     """
+    if is_url(spec):
+        return _scenario(Document("scenario", {}), Path(), seed, load_network(spec))
     path = Path(spec)
     is_key = not path.suffix and not os.path.exists(path)  # noqa: PTH110 - as in load_network
     if is_key or path.suffix.lower() in (".gml", ".graphml"):
@@ -172,23 +192,29 @@ def demo_scenario(*, seed: int | None = None) -> Scenario:
     return load_scenario(Path(__file__).with_name("demo.yaml"), seed=seed)
 
 
-def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
+def _scenario(
+    document: Document, folder: Path, seed: int | None, network: Network | None = None
+) -> Scenario:
     file = document.parse(_ScenarioFile)
     with document.at("plan"):
-        plan = _runnable(load_plan(folder / file.plan)) if file.plan else None
+        plan = _runnable(load_plan(file.plan, folder=folder)) if file.plan else None
     with document.at("network"):
-        network = _network(file.network, plan, folder)
+        network = network or _network(file.network, plan, folder)
         if len(network.nodes) > MAX_SWITCHES:
             raise InputError(f"{len(network.nodes)} switches; at most {MAX_SWITCHES} are emulated")
     cluster = _cluster(document, file.cluster, network, plan)
+    tuning = beside(folder.absolute(), file.controller)
+    functions = planned_functions(plan) | _live_functions(document, tuning, network)
+    stage = Stage(network, plan, cluster, functions, tuning.replan.planners, folder)
     events: list[Event] = []
     for position, entry in sorted(enumerate(file.events), key=lambda item: item[1].at):
         with document.at("events", position, *entry.kinds):
-            events.append(read_event(entry, network, plan, cluster, folder, events))
+            events.append(read_event(entry, stage, events))
     for name in file.functions:
         with document.at("functions", name):
-            hosts_of(name, plan)
-    if file.expect.rate_tolerance is not None and not (plan and plan.rates):
+            stage.hosts_of(name)
+    has_rates = (plan and plan.rates) or "rates" in stage.planners
+    if file.expect.rate_tolerance is not None and not has_rates:
         raise document.error(("expect", "rate_tolerance"), "needs a plan with rates")
     if any(event.flood for event in events) and file.controller.floods.limit_mbps is None:
         raise document.error(("controller",), "a flood needs `floods: {limit_mbps: ...}` here")
@@ -206,7 +232,7 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         network=network,
         flows=flows,
         events=tuple(events),
-        controller=file.controller.model_dump(exclude_unset=True),
+        controller=_settings(document, tuning),
         rule_ms=_rule_times(document, file.rule_ms, network),
         expect=file.expect,
         probe_ms=file.probe_ms,
@@ -214,7 +240,28 @@ def _scenario(document: Document, folder: Path, seed: int | None) -> Scenario:
         plan=plan,
         blocked_ports=blocked_ports,
         cluster=cluster,
+        functions=functions,
     )
+
+
+def _live_functions(
+    document: Document, tuning: Tuning, network: Network
+) -> dict[str, tuple[str, ...]]:
+    """Those that `replan` brings. This also checks the options of all its planners."""
+    with document.at("controller"):
+        goals = {x: tuning.replan.goal(x).arguments(network) for x in tuning.replan.planners}
+    services = goals.get("chains", {}).get("services")
+    return {f.name: f.at for f in services.functions} if services else {}
+
+
+def _settings(document: Document, tuning: Tuning) -> dict[str, Any]:
+    """For a controller that runs in another folder."""
+    unused = None if tuning.replan.planners else {"replan"}
+    settings = tuning.model_dump(mode="json", exclude_unset=True, exclude=unused)
+    if ":" in tuning.method:
+        with document.at("controller", "method"):
+            settings["method"] = locate_function(tuning.method)
+    return settings
 
 
 def _cluster(

@@ -16,6 +16,7 @@ from emulation._appliances import Appliances
 from emulation._cluster import ClusterSpec
 from emulation._control_plane import ControlPlane
 from emulation._controller import FABRIC, slow_down
+from emulation._events import planned_functions
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, Host, Switch
 from emulation._sandbox import SCRATCH, run
@@ -42,8 +43,8 @@ class Cable:
 class Testbed:
     """Node number i of the network is switch `si`, with host `hi` on its port 1.
 
-    With a `plan`, only its SDN switches speak OpenFlow. Its functions get hosts of their own, which
-    drop `blocked_ports`, and each of its sensors a host on a mirror port.
+    With a `plan`, only its SDN switches speak OpenFlow. `functions`, or else the plan's, get hosts
+    of their own, which drop `blocked_ports`. Each of its sensors gets a host on a mirror port.
 
     There is no way to take it down: it ends with the sandbox.
     """
@@ -56,6 +57,7 @@ class Testbed:
         plan: Plan | None = None,
         blocked_ports: Mapping[str, Sequence[int]] | None = None,
         cluster: ClusterSpec | None = None,
+        functions: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         from mininet.net import Mininet
 
@@ -83,7 +85,8 @@ class Testbed:
             if link.source != link.target:
                 pair = self.net.addLink(self.switches[link.source], self.switches[link.target])
                 self.cables.append(Cable(link, (pair.intf1, pair.intf2)))
-        self.appliances = Appliances(self.net, self.switches, plan, blocked_ports or {})
+        functions = functions or planned_functions(plan)
+        self.appliances = Appliances(self.net, self.switches, plan, functions, blocked_ports or {})
         if plan and plan.spanning_tree:
             self._set_up_bridges(plan)
 
@@ -109,6 +112,8 @@ class Testbed:
             save_plan(self.plan, _PLAN_FILE)
         self.appliances.start()
         settings = {**self._known_facts(flows, settings or {}), **(settings or {})}
+        if "replan" in settings and not self.cluster:
+            settings.setdefault("state", str(SCRATCH / "state.json"))
         self.controller = ControlPlane(settings, arguments, log, self.cluster)
         self.controller.etcd.start()
         self.controller.start()
@@ -132,6 +137,8 @@ class Testbed:
                 self.await_masters()
             if self.plan:
                 self.require(self.controller.matches_plan, "the network to match the plan")
+            if "replan" in settings:
+                self.require(lambda: "planners are ready" in self.controller.log, "the planners")
         else:
             self.require(lambda: all(s.connected() for s in self.switches.values()), "the switches")
         for cable in self.cables:

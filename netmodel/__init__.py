@@ -4,6 +4,7 @@ from netmodel._controller_types import ControllerType, load_controller_types, wi
 from netmodel._errors import InputError
 from netmodel._flows_file import load_flow_weights, load_flows
 from netmodel._goals.file import Goals, load_goals
+from netmodel._goals.replan import Goal
 from netmodel._load import load_network
 from netmodel._match import Match
 from netmodel._network import Flow, Link, Network, Node, Route, random_flows
@@ -31,12 +32,14 @@ from netmodel._sections.upgrade import BudgetPoint, Upgrade, UpgradeStage
 from netmodel._series_file import load_flow_series
 from netmodel._services import Chain, Function, Services
 from netmodel._services_file import load_services
+from netmodel._survey import Change, Part, Survey, Traffic
 
 __all__ = [
     "Allocation",
     "AlphaPoint",
     "BudgetPoint",
     "Chain",
+    "Change",
     "Controller",
     "ControllerType",
     "CountPoint",
@@ -48,6 +51,7 @@ __all__ = [
     "GamePoint",
     "GameRound",
     "Gateway",
+    "Goal",
     "Goals",
     "InputError",
     "Link",
@@ -56,6 +60,7 @@ __all__ = [
     "MixedPlacement",
     "Network",
     "Node",
+    "Part",
     "Placed",
     "Placement",
     "Plan",
@@ -70,6 +75,8 @@ __all__ = [
     "Solved",
     "SpanningTree",
     "Step",
+    "Survey",
+    "Traffic",
     "Upgrade",
     "UpgradeStage",
     "WorstAttack",

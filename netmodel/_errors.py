@@ -1,6 +1,7 @@
 """The one error that bad input raises, and help with wording it."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 
 
@@ -26,3 +27,10 @@ def root_cause(error: BaseException) -> str:
         error = error.__context__
     texts = (getattr(error, name, None) for name in ("detail_text", "verify_message", "strerror"))
     return str(next(filter(None, texts), error)).strip()[:200] or type(error).__name__
+
+
+def where(error: BaseException) -> str:
+    """For a failure in code, which may be a user's: its place and its cause, on one line."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    what = " ".join(f"{type(error).__name__}: {error}".split())
+    return f"at {place.filename} line {place.lineno}: {what}"

@@ -25,6 +25,7 @@ from netmodel._formats.xml_tree import parse_xml
 from netmodel._generators import generate
 from netmodel._network import NO_RATE, Network
 from netmodel._network_file import read_network_file
+from netmodel._remote import fetch_document, is_url
 from netmodel._text import Source, read_source
 from netmodel._topohub import read_topohub, topohub_files
 
@@ -44,14 +45,18 @@ def load_network(
 ) -> Network:
     """Load a file in any known format, a TopoHub key, a generator or a networkx graph.
 
-    `demands` names a file whose demands replace the network's. `encoding` is for files that are not
-    Unicode. Relative paths start at `folder`.
+    A running controller's URL gives its live network, with the measured demands. `demands` names a
+    file whose demands replace the network's. `encoding` is for files that are not Unicode. Relative
+    paths start at `folder`.
 
     >>> len(load_network("sndlib/cost266").nodes), len(load_network("grid:3x3").links)
     (37, 12)
     """
     if not isinstance(spec, str | os.PathLike):
         network = as_network(spec)
+    elif is_url(spec):
+        document = fetch_document(str(spec), "network", "nodes", typed=folder == "")
+        network = read_network_file(document, "live network")
     else:
         network = _load(os.fspath(spec), Path(folder, spec), encoding)
         if demands is None and (beside := _demands_beside(Path(folder, spec))):
@@ -81,7 +86,7 @@ def _load(text: str, path: Path, encoding: str | None) -> Network:
         raise InputError(unknown("file or TopoHub network", text, topohub_files()))
     raise InputError(
         f"{path}: no such file. A network is a file, a TopoHub key such as sndlib/cost266, "
-        "or a generator such as ring:16"
+        "a generator such as ring:16, or a controller's URL"
     )
 
 

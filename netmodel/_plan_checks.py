@@ -151,6 +151,9 @@ def _check_allocation(
         raise document.error(("rates",), "each path should have one rate and one weight")
     if len(rates.flow_matches) != len(rates.paths):
         raise document.error(("rates", "matches"), "each path should have one match, or null")
+    if rates.ends and len(rates.ends) != len(rates.paths):
+        raise document.error(("rates", "ends"), "each path should have its two ends")
+    _check_nodes(document, network, ("rates", "ends"), (x for ends in rates.ends for x in ends))
     if rates.lanes and len(rates.lanes) != len(rates.paths):
         raise document.error(("rates", "lanes"), "each path should have its list of lanes")
     for position, (path, lanes) in enumerate(zip(rates.paths, rates.lanes, strict=False)):

@@ -11,9 +11,11 @@ from pydantic import ConfigDict
 
 from netmodel._document import Document, Format, Positive, Schema, parse_document, parse_json
 from netmodel._errors import InputError
+from netmodel._network import Network
 from netmodel._network_file import network_to_dict, read_network_file
 from netmodel._plan import PlacingSection, Plan, Section
 from netmodel._plan_checks import check_plan
+from netmodel._remote import fetch_document, is_url
 from netmodel._sections.chains import Embedding
 from netmodel._sections.common import OMIT_EMPTY
 from netmodel._sections.controllers import Placement
@@ -47,9 +49,14 @@ class _PlanFile(Schema):
     capacity_mbps: Positive | None = None
 
 
-def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Read a plan file, and check that its sections fit its network."""
-    return _read(parse_document(read_source(Path(path), max_mb=MAX_PLAN_MB)))
+def load_plan(path: str | os.PathLike[str], *, folder: str | os.PathLike[str] = "") -> Plan:
+    """Read a plan file, and check that its sections fit its network.
+
+    A running controller's URL gives the plan in force there. A relative path starts at `folder`.
+    """
+    if is_url(path):
+        return _read(fetch_document(str(path), "plan", "network", typed=folder == ""))
+    return _read(parse_document(read_source(Path(folder, path), max_mb=MAX_PLAN_MB)))
 
 
 def parse_plan(data: bytes, name: str) -> Plan:
@@ -73,6 +80,10 @@ def plan_text(plan: Plan) -> str:
     sections = {name: value for name, value in vars(plan).items() if value}
     content = {"format": 1, **sections, "network": network_to_dict(plan.network)}
     return "".join(json_lines(content)) + "\n"
+
+
+def network_text(network: Network) -> str:
+    return "".join(json_lines(network_to_dict(network))) + "\n"
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:

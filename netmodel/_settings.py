@@ -4,21 +4,30 @@ It lives here because both the controller and the emulator read it, and neither 
 """
 
 import re
+from collections.abc import Callable
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, IPvAnyAddress, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    IPvAnyAddress,
+    WrapValidator,
+    model_validator,
+)
 
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
+from netmodel._goals.replan import Replan, ReplanField
 from netmodel._match_schema import MatchField
-
-HTTP_PORT = 8653
-API_PATH = "/api/v1"
+from netmodel._own_code import function_in
 
 _Part = TypeVar("_Part", bound=Schema)
+_Tuned = TypeVar("_Tuned", bound="Tuning")
 
-Method = Literal[
+_BuiltIn = Literal[
     "balanced",
     "shortest",
     "minimax",
@@ -29,6 +38,14 @@ Method = Literal[
     "restricted-rounding",
     "restricted-exact",
 ]
+
+
+def _or_own(value: Any, check: Callable[[Any], Any]) -> Any:
+    return value if isinstance(value, str) and ":" in value else check(value)
+
+
+# Or the user's own, as `module:function`.
+Method = Annotated[str, GetPydanticSchema(lambda _, make: make(_BuiltIn)), WrapValidator(_or_own)]
 
 
 def datapath_id(value: Any) -> Any:
@@ -200,6 +217,7 @@ class Tuning(Schema):
     floods: FloodSettings = FloodSettings()
     limits: Limits = Limits()
     granularity: Literal["hosts", "connections"] = "hosts"
+    replan: ReplanField = Replan()
 
 
 class Settings(Tuning):
@@ -234,10 +252,18 @@ class Settings(Tuning):
 
 def read_settings(path: Path) -> Settings:
     """The files that it names are relative to it."""
-    return _beside(path.parent, read_document(path).parse(Settings))
+    return beside(path.parent, read_document(path).parse(Settings))
+
+
+def beside(folder: Path, tuning: _Tuned) -> _Tuned:
+    """With its files, and the module of its routing method, looked for in `folder`."""
+    if (method := function_in(folder, tuning.method)) != tuning.method:
+        tuning = tuning.model_copy(update={"method": method})
+    return _beside(folder, tuning)
 
 
 def _beside(folder: Path, part: _Part) -> _Part:
     files = {key: folder / value for key, value in part if isinstance(value, Path)}
     parts = {key: _beside(folder, value) for key, value in part if isinstance(value, Schema)}
-    return part.model_copy(update=files | parts)
+    changed = {key: x for key, x in (files | parts).items() if x != getattr(part, key)}
+    return part.model_copy(update=changed)

@@ -10,23 +10,24 @@ from netmodel._document import (
     parse_json,
     read_document,
 )
-from netmodel._errors import root_cause, unknown
+from netmodel._errors import root_cause, unknown, where
 from netmodel._flows_file import read_flows
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
 from netmodel._goals import READERS
 from netmodel._goals.options import Options
+from netmodel._goals.replan import APPS
 from netmodel._load import Graph, as_network
 from netmodel._match import MATCH_KEYS
 from netmodel._match_schema import MatchField, MatchKeys
 from netmodel._names import Names
 from netmodel._network import DEFAULT_CAPACITY_MBPS, NO_RATE, shape, some, with_capacity
+from netmodel._own_code import load_function, locate_function
 from netmodel._plan import Section
-from netmodel._plan_file import MAX_PLAN_MB, json_lines, parse_plan, plan_text
+from netmodel._plan_file import MAX_PLAN_MB, json_lines, network_text, parse_plan, plan_text
 from netmodel._quantities import looks_numeric, quantity
+from netmodel._remote import API_PATH, HTTP_PORT, ask, is_url
 from netmodel._sections.common import Status
 from netmodel._settings import (
-    API_PATH,
-    HTTP_PORT,
     ClusterSettings,
     DatapathId,
     FlowSettings,
@@ -34,14 +35,17 @@ from netmodel._settings import (
     PortNumber,
     Settings,
     Tuning,
+    beside,
     datapath_id,
     read_settings,
 )
+from netmodel._survey import link_parts
 from netmodel._text import EncodingError, check_writable, read_source, write_text
 from netmodel._token import VARIABLE, read_token
 
 __all__ = [
     "API_PATH",
+    "APPS",
     "DEFAULT_CAPACITY_MBPS",
     "FIBRE_KM_PER_MS",
     "HTTP_PORT",
@@ -71,11 +75,18 @@ __all__ = [
     "Status",
     "Tuning",
     "as_network",
+    "ask",
+    "beside",
     "check_writable",
     "datapath_id",
     "great_circle_km",
+    "is_url",
     "json_lines",
+    "link_parts",
+    "load_function",
+    "locate_function",
     "looks_numeric",
+    "network_text",
     "parse_document",
     "parse_json",
     "parse_plan",
@@ -90,6 +101,7 @@ __all__ = [
     "shape",
     "some",
     "unknown",
+    "where",
     "with_capacity",
     "write_text",
 ]

@@ -10,7 +10,7 @@ import typer
 from emulation import EmulationError, load_scenario
 from emulation.shared import SCENARIO_KEYS, check_machine, needs
 from netmodel import InputError, load_goals, load_network, load_plan
-from netmodel.shared import MAX_PLAN_MB, READERS, Settings, parse_document, read_source
+from netmodel.shared import MAX_PLAN_MB, READERS, Settings, is_url, parse_document, read_source
 from signalbox._options import Json
 from signalbox._output import print_json, remark, say
 from solvers.plan import evaluate
@@ -27,9 +27,12 @@ _READERS: dict[str, Callable[[Path], object]] = {
 def check_file(path: str | os.PathLike[str]) -> str:
     """Read a file, and those that it names, as the program that takes it would.
 
-    Returns "settings", "plan", "goals", "scenario" or "network", whichever its keys suggest.
-    Raises `InputError` for the first thing that is wrong.
+    Returns "settings", "plan", "goals", "scenario" or "network", whichever its keys suggest. A
+    controller's URL stands for its plan. Raises `InputError` for the first thing that is wrong.
     """
+    if is_url(path):
+        load_plan(path)
+        return "plan"
     kind = _kind(path := Path(path))
     if kind == "settings":
         from controller_apps.shared import check_settings  # slow to import, for every command
@@ -42,7 +45,7 @@ def check_file(path: str | os.PathLike[str]) -> str:
 
 def check(
     files: Annotated[
-        list[Path] | None,
+        list[str] | None,
         typer.Argument(metavar="[FILE]...", help="Settings, plans, goals, scenarios or networks."),
     ] = None,
     json: Json = False,

@@ -22,6 +22,7 @@ from signalbox._plan_rates import rates
 from signalbox._plan_robust import robust
 from signalbox._plan_sensors import sensors
 from signalbox._plan_upgrade import upgrade
+from signalbox._proposals import proposals
 from signalbox._report_command import report
 from signalbox._route import route
 from signalbox._show import show
@@ -36,7 +37,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, emulate, show, route, simulate, report, status, trace, check):
+for command in (demo, emulate, show, route, simulate, report, status, trace, proposals, check):
     app.command()(command)
 app.command(cls=TwoEnds)(whatif)
 plan = typer.Typer(help="Decide what to upgrade, and where things go.", no_args_is_help=True)

@@ -1,13 +1,11 @@
 """Ask a running controller, over its HTTP API."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 from netmodel import InputError, Match
-from netmodel.shared import API_PATH, HTTP_PORT, VARIABLE, read_token, root_cause
+from netmodel.shared import ask, read_token
 
-_TIMEOUT_S = 10
 _LATEST = 5
 _FIRST_FAILED = 5
 
@@ -62,38 +60,31 @@ def fetch_trace(
     return _get(url, token, ca, "trace", source=source, target=target)
 
 
+def fetch_proposals(
+    url: str | None = None, *, token: str | None = None, ca: Path | None = None
+) -> dict[str, Any]:
+    """The API's `proposals`, oldest first. The arguments are those of `fetch_status`."""
+    return _get(url, token, ca, "proposals")
+
+
+def apply_proposal(
+    number: int, url: str | None = None, *, token: str | None = None, ca: Path | None = None
+) -> dict[str, Any]:
+    """Put a proposal in force, and return it. The other arguments are those of `fetch_status`."""
+    path = f"proposals/{number}/apply"
+    return ask(url, path, "applied", method="POST", token=token or read_token(None), ca=ca)
+
+
+def undo_proposal(
+    number: int, url: str | None = None, *, token: str | None = None, ca: Path | None = None
+) -> dict[str, Any]:
+    """Go back to the plan before the proposal that was applied last. As `apply_proposal`."""
+    path = f"proposals/{number}/undo"
+    return ask(url, path, "applied", method="POST", token=token or read_token(None), ca=ca)
+
+
 def _get(
     url: str | None, token: str | None, ca: Path | None, path: str, **query: str | int
 ) -> dict[str, Any]:
-    import requests  # slow to import, for every command
-
-    url = url or os.environ.get("SIGNALBOX_URL") or f"127.0.0.1:{HTTP_PORT}"
-    url = (url if "://" in url else f"http://{url}").rstrip("/")
-    token = token or read_token(None)
-    with requests.Session() as session:
-        session.trust_env = False  # a proxy in the environment must not see the token
-        try:
-            response = session.get(
-                f"{url}{API_PATH}/{path}",
-                params=query,
-                headers={"Authorization": f"Bearer {token}"} if token else {},
-                timeout=_TIMEOUT_S,
-                verify=str(ca) if ca else True,
-                allow_redirects=False,
-            )
-        except (OSError, ValueError) as error:
-            hint = "--ca" if isinstance(error, requests.exceptions.SSLError) else "--url"
-            raise InputError(
-                f"no controller answers at {url}: {root_cause(error)}; see {hint}"
-            ) from None
-    try:
-        answer = response.json()
-    except ValueError:
-        answer = None
     expected = {"status": "healthy", "topology": "links", "trace": "hops"}.get(path, path)
-    if not isinstance(answer, dict) or (expected if response.ok else "error") not in answer:
-        raise InputError(f"what answers at {url} is not a Signalbox controller")
-    if not response.ok:
-        hint = f"; see --token-file or {VARIABLE}" if response.status_code == 401 else ""
-        raise InputError(f"{answer['error']}{hint}")
-    return answer
+    return ask(url, path, expected, token=token or read_token(None), ca=ca, query=query)

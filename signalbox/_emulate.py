@@ -13,6 +13,7 @@ from netmodel import InputError
 from netmodel.shared import HTTP_PORT
 from signalbox._options import Json
 from signalbox._output import print_json, print_table, progress, say
+from signalbox._proposals import print_proposals
 
 Cli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt after the last event.")]
 FlowSeed = Annotated[int | None, typer.Option(help="Draw other random flows.")]
@@ -43,7 +44,8 @@ def emulate(
     scenario: Annotated[
         str,
         typer.Argument(
-            metavar="SCENARIO", help="A scenario, a plan, a TopoHub key or a generator."
+            metavar="SCENARIO",
+            help="A scenario, a plan, a TopoHub key, a generator or a controller's URL.",
         ),
     ],
     cli: Cli = False,
@@ -121,6 +123,7 @@ def _print_report(report: emulation.Report) -> None:
             for r in report.rates
         ),
     )
+    print_proposals([vars(proposal) for proposal in report.proposals])
     if report.flows:
         say(f"The flows were set up in {report.setup_ms:.0f} ms.")
     if report.controlled is not None:

@@ -13,8 +13,12 @@ from signalbox._output import state
 NetworkSpec = Annotated[
     str,
     typer.Argument(
-        metavar="NETWORK", help="A file, a TopoHub key (sndlib/cost266) or a generator (ring:16)."
+        metavar="NETWORK",
+        help="A file, a TopoHub key (sndlib/cost266), a generator (ring:16) or a controller's URL.",
     ),
+]
+PlanSpec = Annotated[
+    str, typer.Argument(metavar="PLAN", help="A plan file, or a controller's URL.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Seed = Annotated[int, typer.Option(help="Fixes all that is random.")]

@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 from netmodel import InputError, load_plan
-from netmodel.shared import write_text
-from signalbox._options import Json
+from netmodel.shared import is_url, write_text
+from signalbox._options import Json, PlanSpec
 from signalbox._output import print_json, say
 from signalbox._report import render_report
 
 
 def report(
-    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file.")],
+    plan: PlanSpec,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Default: the plan's name, with .html.")
     ] = None,
@@ -21,8 +21,8 @@ def report(
 ) -> None:
     """Draw a plan on one HTML page that works offline."""
     page = render_report(load_plan(plan))
-    output = output or plan.with_suffix(".html")
-    if output.exists() and output.samefile(plan):
+    output = output or Path("plan" if is_url(plan) else plan).with_suffix(".html")
+    if output.exists() and not is_url(plan) and output.samefile(plan):
         raise InputError(f"{output}: that is the plan itself; name another file with -o")
     write_text(output, page)
     if json:

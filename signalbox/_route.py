@@ -25,7 +25,9 @@ def route(
     random: Annotated[
         int | None, typer.Option(min=1, max=1_000_000, help="Route this many random flows instead.")
     ] = None,
-    method: Annotated[str, typer.Option(help=", ".join(routing.METHODS))] = "balanced",
+    method: Annotated[
+        str, typer.Option(help=f"{', '.join(routing.METHODS)}, or module:function.")
+    ] = "balanced",
     rule_ms: options.RuleMs = 250,
     max_hops: Annotated[
         int, typer.Option(help="The most links on a path, for flows without a max_hops.")

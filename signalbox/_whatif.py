@@ -33,7 +33,7 @@ class TwoEnds(TyperCommand):
 
 
 def whatif(
-    plan_path: Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file.")],
+    plan_path: options.PlanSpec,
     node: Annotated[list[str] | None, typer.Option(help="A node that fails. Repeat it.")] = None,
     link: Annotated[
         list[str] | None,

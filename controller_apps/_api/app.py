@@ -17,13 +17,14 @@ from controller_apps._api.live import Live, Refusal
 from controller_apps._api.openapi import description
 from controller_apps._api.routes import ROUTES, Route
 from controller_apps._api.shapes import Health
-from netmodel import InputError, Plan
-from netmodel.shared import API_PATH, Document, parse_json, parse_plan, plan_text
+from netmodel import InputError, Network, Plan
+from netmodel.shared import API_PATH, Document, network_text, parse_json, parse_plan, plan_text
 
 MAX_BODY_BYTES = 64 * 2**10
 MAX_PLAN_BYTES = 32 * 2**20
 
 _JSON = "application/json"
+_FILES = {Plan: plan_text, Network: network_text}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -71,7 +72,7 @@ def make_app(live: Live, apart: Apart) -> Flask:
 def _view(route: Route, live: Live, apart: Apart) -> Callable[..., Response]:
     types = route.types
     result = types["return"]
-    encode = partial(apart, plan_text) if result is Plan else TypeAdapter(result).dump_json
+    encode = partial(apart, _FILES[result]) if result in _FILES else TypeAdapter(result).dump_json
 
     def serve(**arguments: Any) -> Response:
         if "query" in types:
@@ -80,11 +81,10 @@ def _view(route: Route, live: Live, apart: Apart) -> Callable[..., Response]:
             arguments["body"] = apart(parse_plan, _body(MAX_PLAN_BYTES), "request")
         elif "body" in types:
             arguments["body"] = parse_json(_body(MAX_BODY_BYTES), "request").parse(types["body"])
-        if route.method != "GET" and live.problem:
-            raise Refusal(503, f"no change is taken while {live.problem}")
-        answer = route.function(live, **arguments)
-        if route.method != "GET":
-            live.save()
+        if route.method == "GET":
+            answer = route.function(live, **arguments)
+        else:
+            answer = live.change(route.function, **arguments)
         if result is NoneType:
             return Response(status=204)
         ill = isinstance(answer, Health) and not answer.healthy

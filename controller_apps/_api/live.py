@@ -2,15 +2,19 @@
 
 import re
 import time
-from collections import Counter
+from collections.abc import Callable
 from ipaddress import ip_address
+from typing import Any, TypeVar
 
 from controller_apps._api.alerts import AlertLog
 from controller_apps._cluster.member import Lease, Member
 from controller_apps._engine.controller import Controller
+from controller_apps._planning.desk import Desk
 from controller_apps._state_file import StateFile
 from netmodel import InputError
 from netmodel.shared import Settings, datapath_id, unknown
+
+_T = TypeVar("_T")
 
 
 class Refusal(Exception):
@@ -31,17 +35,22 @@ class Live:
         self.state = state
         self.alerts = AlertLog()
         self.started = time.monotonic()
-        self.follow(logic, settings)
+        self.desk = Desk(logic, settings, state)
 
     def follow(self, logic: Controller | Member, settings: Settings) -> None:
-        self.logic = logic
-        self.settings = settings
-        uses = Counter(switch.name for switch in settings.switches)
-        self._names = {s.dpid: s.name for s in settings.switches if s.name and uses[s.name] == 1}
+        self.desk.logic, self.desk.settings = logic, settings
+
+    @property
+    def logic(self) -> Controller | Member:
+        return self.desk.logic
+
+    @property
+    def settings(self) -> Settings:
+        return self.desk.settings
 
     @property
     def controller(self) -> Controller:
-        return self.logic.controller if isinstance(self.logic, Member) else self.logic
+        return self.desk.controller
 
     @property
     def lease(self) -> Lease | None:
@@ -54,8 +63,11 @@ class Live:
             return "this controller has not joined its cluster"
         return "etcd does not answer" if self.lease and self.lease.store.cut_off else None
 
-    def save(self) -> None:
-        """After a change, and before it is answered."""
+    def change(self, operation: Callable[..., _T], *args: Any, **keys: Any) -> _T:
+        """Call an operation that changes something, and keep the change for a restart."""
+        if self.problem:
+            raise Refusal(503, f"no change is taken while {self.problem}")
+        answer = operation(self, *args, **keys)
         try:
             if self.state:
                 self.state.save(self.controller)
@@ -63,9 +75,10 @@ class Live:
             raise Refusal(
                 507, f"the change is in force, but a restart would lose it: {error}"
             ) from None
+        return answer
 
     def name(self, switch: int) -> str:
-        return self._names.get(switch) or f"{switch:#x}"
+        return self.controller.context.unique_name(switch)
 
     def known_switches(self) -> list[int]:
         """Those that are down too, if the settings name them or a cable leads there."""
@@ -73,7 +86,7 @@ class Live:
         cabled = (port.switch for port in topology.cables)
         plan = self.controller.intents.plan
         legacy = {dpid for dpid, name in plan.nodes.items() if name not in plan.sdn} if plan else ()
-        named = (switch for switch in self._names if switch not in legacy)
+        named = (x for x in self.controller.context.unique_names if x not in legacy)
         return sorted({*topology.switches, *cabled, *named})
 
     def switch(self, text: str) -> int:

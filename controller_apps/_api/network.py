@@ -10,11 +10,11 @@ from itertools import islice
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
 from controller_apps._api.traffic import port_name, selectors
-from controller_apps._cluster.member import Member
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._core.messages import Port
+from controller_apps._engine.export import live_network
 from controller_apps._engine.trace import statuses, users
-from netmodel import Plan
+from netmodel import Network, Plan
 
 _version = cache(version)
 
@@ -73,6 +73,13 @@ def topology(live: Live) -> shapes.Topology:
     return shapes.Topology(
         _switches(live), links, [sorted({name(port.switch) for port in x}) for x in segments]
     )
+
+
+def network(live: Live) -> Network:
+    """Give the network that works now, with the measured demands, as a network file."""
+    if not live.controller.topology.switches:
+        raise Refusal(404, "no switch has connected to the controller")
+    return live_network(live.controller)
 
 
 def hosts(live: Live, query: shapes.Page) -> shapes.Hosts:
@@ -149,12 +156,7 @@ def plan(live: Live) -> Plan:
 
 def apply_plan(live: Live, body: Plan) -> shapes.Status:
     """Run another plan, without loss. One that is refused changes nothing."""
-    if isinstance(live.logic, Member):
-        live.logic.apply(body, everywhere=True)
-    else:
-        live.logic.apply(body)
-        if live.state:
-            live.state.plan = body
+    live.desk.run(body)
     log.info("applied the plan that came over HTTP", extra=NOTABLE)
     return status(live)
 

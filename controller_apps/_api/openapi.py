@@ -11,9 +11,12 @@ from pydantic import TypeAdapter
 
 from controller_apps._api.routes import ROUTES, Route
 from controller_apps._api.shapes import Problem
-from netmodel import Plan
+from netmodel import Network, Plan
 
-_PLAN = {"type": "object", "description": "A plan file", "required": ["format", "network"]}
+_FILES = {
+    Plan: {"type": "object", "description": "A plan file", "required": ["format", "network"]},
+    Network: {"type": "object", "description": "A network file", "required": ["nodes", "links"]},
+}
 _ACCESS = (
     "Changes need the controller's token. So do reads, unless it listens on loopback only. "
     "A switch is given by its name or its datapath id, as in 0x2a."
@@ -43,8 +46,8 @@ def description() -> dict[str, Any]:
 
 def _operation(route: Route, schemas: dict[str, Any]) -> dict[str, Any]:
     def content(shape: Any) -> dict[str, Any]:
-        if shape is Plan:
-            return {"content": {"application/json": {"schema": _PLAN}}}
+        if shape in _FILES:
+            return {"content": {"application/json": {"schema": _FILES[shape]}}}
         schema = TypeAdapter(shape).json_schema(ref_template="#/components/schemas/{model}")
         schemas.update(schema.pop("$defs", {}) | {shape.__name__: schema})
         reference = {"$ref": f"#/components/schemas/{shape.__name__}"}

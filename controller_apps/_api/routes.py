@@ -7,7 +7,7 @@ arguments come from the path.
 from collections.abc import Callable
 from typing import Any, NamedTuple, get_type_hints
 
-from controller_apps._api import network, traffic
+from controller_apps._api import network, proposals, traffic
 from netmodel.shared import API_PATH as _V1
 
 
@@ -25,6 +25,7 @@ ROUTES = (
     Route("GET", "/healthz", network.health),
     Route("GET", f"{_V1}/status", network.status),
     Route("GET", f"{_V1}/topology", network.topology),
+    Route("GET", f"{_V1}/network", network.network),
     Route("GET", f"{_V1}/hosts", network.hosts),
     Route("GET", f"{_V1}/alerts", network.alerts),
     Route("GET", f"{_V1}/updates", traffic.updates),
@@ -40,4 +41,8 @@ ROUTES = (
     Route("DELETE", f"{_V1}/drains/links/<switch>/<neighbour>", network.restore_link),
     Route("GET", f"{_V1}/plan", network.plan),
     Route("PUT", f"{_V1}/plan", network.apply_plan),
+    Route("GET", f"{_V1}/proposals", proposals.proposals),
+    Route("GET", f"{_V1}/proposals/<proposal>/plan", proposals.proposed_plan),
+    Route("POST", f"{_V1}/proposals/<proposal>/apply", proposals.apply_proposal),
+    Route("POST", f"{_V1}/proposals/<proposal>/undo", proposals.undo_proposal),
 )

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from controller_apps._planning.desk import Proposal
 from netmodel import Match
 from netmodel.shared import MatchField, MatchKeys, Name, NotNegative, Schema
 
@@ -273,3 +274,8 @@ class Drain:
 @dataclass(frozen=True)
 class Drains:
     drains: list[Drain]
+
+
+@dataclass(frozen=True)
+class Proposals:
+    proposals: list[Proposal]

@@ -59,6 +59,14 @@ def remove_flow(live: Live, source: str, target: str, query: MatchKeys) -> None:
         controller.end_flow(selector, tell_owner=True)
 
 
+def withdraw_flow(live: Live, source: str, target: str, query: MatchKeys) -> None:
+    """As `remove_flow`, but only one that was added."""
+    name, _ = _existing(live, source, target, query.as_match())
+    if name not in live.controller.orders.added:
+        raise Refusal(404, f"flow {name.pair} has not been submitted")
+    live.controller.orders.remove_flow(name)
+
+
 def follow(live: Live, query: shapes.Packet) -> shapes.Trace:
     """Follow a packet through the rules that the switches have confirmed."""
     controller, pair = live.controller, _pair(live, query.source, query.target)

@@ -1,7 +1,6 @@
-"""Share what an operator asks of any one member: flows to keep, drains, and a plan."""
+"""Share what an operator asks of any one member: flows to keep, drains, a plan and proposals."""
 
 import contextlib
-import zlib
 
 from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
@@ -10,10 +9,11 @@ from controller_apps._core.context import log
 from controller_apps._core.messages import Port
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.orders import Drain, FlowName
+from controller_apps._intents.proposals import Entry, pack, unpack
 from netmodel import InputError, Plan
-from netmodel.shared import FlowSettings, parse_plan, plan_text
+from netmodel.shared import FlowSettings
 
-KINDS = (*r.KEPT, "drains", "plan")
+KINDS = (*r.KEPT, "drains", "plan", "proposals")
 # etcd takes 1.5 MB in one request, and bytes are stored as two digits each.
 _MAX_PLAN_BYTES = 400_000
 
@@ -24,10 +24,11 @@ class SharedOrders:
         self._store = store
         self._following = False
         controller.orders.listeners.append(self._publish)
+        controller.proposals.on_change = self._publish_proposal
 
     def apply(self, plan: Plan, *, everywhere: bool) -> None:
         """One that is not for `everywhere` came from our own file, and files then rule again."""
-        packed = zlib.compress(plan_text(plan).encode()) if everywhere else b""
+        packed = pack(plan) if everywhere else b""
         if len(packed) > _MAX_PLAN_BYTES:
             raise InputError(
                 "the plan is too large for etcd; give each member the file, and SIGHUP"
@@ -37,7 +38,7 @@ class SharedOrders:
 
     def shared_plan(self) -> Plan | None:
         """The one that came over HTTP, if it can be read."""
-        with contextlib.suppress(InputError, zlib.error):
+        with contextlib.suppress(InputError):
             for change in self._store.known("plan"):
                 return _unpack(change.record)
         return None
@@ -55,6 +56,8 @@ class SharedOrders:
         if change.kind == "drains":
             switch, *port = map(int, change.name.split("/"))
             orders.drain(Port(switch, *port) if port else switch, record is not None)
+        elif change.kind == "proposals":
+            self._controller.proposals.put(int(change.name), record and Entry(**vars(record)))
         elif change.kind in r.KEPT and record:
             name = codec.read_order(change.name)._asdict()
             orders.add_flow(FlowSettings(**name, **vars(record), keep=True))
@@ -63,10 +66,14 @@ class SharedOrders:
         elif record:
             try:
                 self._controller.apply(_unpack(record))
-            except (InputError, zlib.error) as error:
+            except InputError as error:
                 log.error("the new plan is refused, and the old one stays: %s", error)
             else:
                 log.info("applied the plan in etcd")
+
+    def _publish_proposal(self, number: int, entry: Entry | None) -> None:
+        if not self._following:
+            self._store.put(f"proposals/{number}", entry and r.ProposalRecord(**vars(entry)))
 
     def _publish(self, what: FlowName | Drain) -> None:
         if self._following:
@@ -82,4 +89,4 @@ class SharedOrders:
 
 
 def _unpack(record: r.PlanRecord) -> Plan:
-    return parse_plan(zlib.decompress(record.packed), "the plan in etcd")
+    return unpack(record.packed, "the plan in etcd")

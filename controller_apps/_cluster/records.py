@@ -5,7 +5,8 @@ types are the format's own, so the logic's classes can change without it.
 
 A reader skips the fields, messages and kinds of key that it does not know. The first release skips
 only fields and kinds of key, so whatever it would misread goes where it does not look: into `more`
-of an outbox, or under the kinds `selective`, `routes`, `matched`, `beacons` and `doubts`.
+of an outbox, or under the kinds `selective`, `routes`, `matched`, `proposals`, `beacons` and
+`doubts`.
 """
 
 from dataclasses import dataclass, field
@@ -66,10 +67,14 @@ class PortState:
 
 @dataclass(frozen=True)
 class SwitchRecord:
+    """`requests` are packet-ins a second. `delays_ms` has, by port, the links that are slow."""
+
     term: Term
     ports: tuple[PortState, ...]
     rule_ms: float
     meters: dict[int, int]
+    requests: float = 0.0
+    delays_ms: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -122,6 +127,27 @@ class KeptFlow:
 class PlanRecord:
     """A plan file, compressed with zlib."""
 
+    packed: bytes
+
+
+@dataclass(frozen=True)
+class ProposalRecord:
+    """`packed` is as a plan's. `network`, `plan` and `result` are digests."""
+
+    planner: str
+    reason: str
+    summary: str
+    score: str
+    before: float
+    after: float
+    rule_changes: int
+    time: float
+    advice: bool
+    state: Literal["open", "applied", "undone", "dropped"]
+    note: str | None
+    network: str
+    plan: str
+    result: str
     packed: bytes
 
 
@@ -268,6 +294,7 @@ _KINDS: dict[str, Any] = {
     **dict.fromkeys(KEPT, KeptFlow),
     "drains": Mark,
     "plan": PlanRecord,
+    "proposals": ProposalRecord,
     "mail": Outbox,
 }
 _BYTES = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")

@@ -92,6 +92,7 @@ class SharedSwitches:
             tuple(map(codec.write_port, self._controller.discovery.mirroring.describe(switch))),
             self._controller.speeds.rule_ms(switch),
             dict(self._tables.meters(switch)),
+            *self._controller.measures.of(switch),
         )
         if record != self._records.get(switch):
             self._records[switch] = record
@@ -110,6 +111,7 @@ class SharedSwitches:
             )
             if record and record.term[0] == generation and holder != self._store.name:
                 self._mirror(switch, record)
+                controller.measures.told(switch, record.requests, record.delays_ms)
                 slow = self._store.cut_off
                 controller.speeds.told[switch] = unreachable_ms if slow else record.rule_ms
             elif switch in self._tables and mastership.is_connected(switch):

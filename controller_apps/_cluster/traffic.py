@@ -31,10 +31,8 @@ class SharedTraffic:
         self._store = store
         self._hosts: dict[str, r.HostRecord] = {}
         self._flows: dict[Selector, tuple[str, r.FlowRecord]] = {}  # each with its kind of key
-        self._new_hosts: set[str] = set()
-        self._new_flows: set[Selector] = set()
-        controller.hosts.on_change = self._new_hosts.add
-        controller.flows.ledger.on_change = self._new_flows.add
+        self._new_hosts = controller.hosts.changes.follow()
+        self._new_flows = controller.flows.ledger.changes.follow()
 
     def on_change(self, change: Change) -> None:
         if change.own:

@@ -46,6 +46,8 @@ class Context:
         self.leads = settings.cluster is None
         self.in_touch = True
         self._names = {switch.dpid: switch.name for switch in settings.switches}
+        uses = Counter(self._names.values())
+        self.unique_names = {k: name for k, name in self._names.items() if name and uses[name] == 1}
         self._complaints: RateLimit[type] = RateLimit(per_second=0.1, burst=1)
 
     @property
@@ -57,6 +59,9 @@ class Context:
         if isinstance(place, Port):
             return f"{self.name(place.switch)}:{'LOCAL' if place.number == LOCAL else place.number}"
         return self._names.get(place) or f"{place:#x}"
+
+    def unique_name(self, switch: int) -> str:
+        return self.unique_names.get(switch) or f"{switch:#x}"
 
     def attempt(self, action: Callable[..., object], *args: Any) -> None:
         """A bug in one part must not keep the other parts' commands from the switches."""

@@ -8,6 +8,7 @@ from controller_apps._core.selector import Selector
 from controller_apps._engine.differences import Differences
 from controller_apps._engine.flows import Flows
 from controller_apps._engine.intake import Intake, Takers
+from controller_apps._engine.measures import Measures
 from controller_apps._engine.presence import Presence
 from controller_apps._engine.recovery import Recovery
 from controller_apps._engine.switches import Switches
@@ -20,6 +21,7 @@ from controller_apps._install.updates import Updates
 from controller_apps._intents.intents import Intents
 from controller_apps._intents.orders import Drain, FlowName
 from controller_apps._intents.plan import RunningPlan
+from controller_apps._intents.proposals import Proposals
 from controller_apps._rules.pipeline import ARP_RULE, host_of, host_rule
 from controller_apps._rules.slots import is_labelled, is_of_flow, plain_flow
 from controller_apps._services.services import Services
@@ -57,6 +59,8 @@ class Controller:
             context, view, self.discovery.ports, services.aliases, intents, writer, flows
         )
         self.differences = Differences(context, view, intents)
+        self.measures = Measures(context, view, self.discovery.ports, tables, self.speeds)
+        self.proposals = Proposals()
         view.hosts.on_port = self._admit
         self.discovery.has_hosts = view.hosts.uses
         services.bonds.is_used, services.bonds.is_local = self.presence.sends_by, tables.is_local
@@ -83,6 +87,7 @@ class Controller:
             tables.flush,
             self.switches.announce,
             self.differences.advance,
+            self.measures.advance,
         )
         if plan:
             self.apply(plan)

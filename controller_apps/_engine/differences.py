@@ -36,7 +36,8 @@ class Differences:
             self._version, self._report_at = self._view.version, now + _SETTLED_S
         if now < self._report_at:
             return
-        self._report_at, found = math.inf, list(_differences(plan, self._view, self._context.name))
+        self._report_at = math.inf
+        found = list(_differences(plan, self._view, self._intents.switch_node))
         if found != self.found:
             for text in (text for text in found if text not in (self.found or ())):
                 log.warning("plan: %s", text)

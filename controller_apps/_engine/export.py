@@ -1,39 +1,88 @@
-"""The live network as a `Network`, so that any planner can run on it."""
+"""The live network as a `Network`, so that any planner can run on it, or as a graph."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
+import networkx as nx
+
 from controller_apps._engine.controller import Controller
+from controller_apps._routing.ledger import Flow as RunningFlow
+from controller_apps._view.topology import Link as Cable
 from netmodel import Flow, Link, Network, Node
 
 
 def live_network(controller: Controller) -> Network:
-    """Demands are measured rates. The legacy parts, which we cannot see, are the plan's."""
-    name, flows, intents = controller.name, controller.flows, controller.intents
-    nodes = {name(switch): Node(name(switch)) for switch in controller.topology.switches}
-    links = []
-    for near, far in (link.ends for link in controller.topology.links):
-        there, back = map(flows.router.capacity_mbps, (near, far))
-        ends = name(near.switch), name(far.switch)
-        links.append(Link(*ends, there, reverse_mbps=None if back == there else back))
+    """What works now. Demands are measured rates. The legacy parts, unseen, are the plan's."""
+    nodes = {node.id: node for node in live_nodes(controller)}
+    links = [live_link(controller, cable) for cable in controller.topology.links]
     rates: dict[tuple[str, str], float] = defaultdict(float)
-    for flow in flows.all.values():
-        source = intents.node(flow.selector.source) or name(flow.source.switch)
-        target = intents.node(flow.selector.target) or name(flow.target.switch)
-        rates[source, target] += flow.rate_mbps
-    if intents.plan:
-        planned, sdn = intents.plan.plan.network, intents.plan.sdn
+    for ends, flow in flows_by_nodes(controller):
+        rates[ends] += flow.rate_mbps
+    if running := controller.intents.plan:
+        planned, sdn = running.plan.network, running.sdn
         nodes |= {node.id: node for node in planned.nodes if node.id in nodes or node.id not in sdn}
         delays = {frozenset((x.source, x.target)): x.delay_ms for x in planned.links}
-        links = [replace(x, delay_ms=delays.get(frozenset((x.source, x.target)))) for x in links]
+        links = [with_delay(x, delays.get(frozenset((x.source, x.target)))) for x in links]
         links += [
             x
             for x in planned.links
             if (both := {x.source, x.target}) - sdn and both <= nodes.keys()
         ]
     demands = (
-        Flow(a, b, round(mbps, 6))
-        for (a, b), mbps in rates.items()
-        if a != b and a in nodes and b in nodes
+        Flow(a, b, round(mbps, 6)) for (a, b), mbps in rates.items() if a in nodes and b in nodes
     )
     return Network(tuple(nodes.values()), tuple(links), tuple(demands), "live network")
+
+
+def live_graph(controller: Controller) -> nx.MultiDiGraph:
+    graph, node, ledger = nx.MultiDiGraph(), controller.intents.switch_node, controller.flows.ledger
+    for switch in controller.topology.switches:
+        graph.add_node(
+            node(switch), dpid=switch, hosts=[], rule_ms=controller.speeds.rule_ms(switch)
+        )
+    for mac in controller.hosts:
+        if (port := controller.hosts.port(mac)) and node(port.switch) in graph:
+            graph.nodes[node(port.switch)]["hosts"].append(mac)
+    for ends in (cable.ends for cable in controller.topology.links):
+        for near, far in (ends, ends[::-1]):
+            graph.add_edge(
+                *(node(near.switch), node(far.switch), near.number),
+                capacity_mbps=controller.flows.router.capacity_mbps(near),
+                load_mbps=ledger.load_mbps(near),
+                booked_mbps=ledger.reserved_mbps(near),
+                flows=ledger.flows_on(near),
+            )
+    return graph
+
+
+def live_nodes(controller: Controller) -> Iterator[Node]:
+    places = {x.dpid: (x.lat, x.lon) for x in controller.context.settings.switches}
+    for switch in controller.topology.switches:
+        lat, lon = places.get(switch, (None, None))
+        name = controller.intents.switch_node(switch)
+        yield Node(name) if lat is None or lon is None else Node(name, lat, (lon + 180) % 360 - 180)
+
+
+def live_link(controller: Controller, cable: Cable) -> Link:
+    """It has a delay only if that is long enough to be measured."""
+    there, back = map(controller.flows.router.capacity_mbps, cable.ends)
+    source, target = (controller.intents.switch_node(end.switch) for end in cable.ends)
+    delay_ms = max(map(controller.measures.delay_ms, cable.ends)) or None
+    return Link(source, target, there, delay_ms, reverse_mbps=None if back == there else back)
+
+
+def with_delay(link: Link, planned_ms: float | None) -> Link:
+    """A measurement is rough, so it counts only where the plan is far out."""
+    is_slower = (link.delay_ms or 0.0) > 1.5 * (planned_ms or 0.0)
+    return link if is_slower else replace(link, delay_ms=planned_ms)
+
+
+def flows_by_nodes(controller: Controller) -> Iterator[tuple[tuple[str, str], RunningFlow]]:
+    """Every member's flows between two nodes."""
+    flows, intents = controller.flows, controller.intents
+    for flow in (*flows.all.values(), *flows.foreign.values()):
+        source = intents.node(flow.selector.source) or intents.switch_node(flow.source.switch)
+        target = intents.node(flow.selector.target) or intents.switch_node(flow.target.switch)
+        if source != target:
+            yield (source, target), flow

@@ -255,7 +255,7 @@ class Flows:
         for selector in self._installer.advance():
             self.updates.confirm(selector)
             if (flow := self.all.get(selector)) and flow.route:
-                self.ledger.on_change(selector)
+                self.ledger.changes.note(selector)
                 self.on_confirmed(selector)
                 for switch, frame in self._held.take(flow):
                     self._writer.forward(flow, switch, frame)
@@ -373,7 +373,7 @@ class Flows:
         """Drop a refused flow at its first switch, which then tells us when it falls idle."""
         self.refused[flow] = None
         flow.previous = None
-        self.ledger.on_change(flow.selector)
+        self.ledger.changes.note(flow.selector)
         self._held.take(flow)
         if self._writer.drop(flow):
             self._idle.cancel(flow)

@@ -71,6 +71,7 @@ class Intake:
     def packet_in(self, packet: PacketIn) -> None:
         port, frame = packet.port, parse_frame(packet.frame)
         self._context.counts["packet_ins"] += 1
+        self._view.packet_ins[port.switch] += frame is None or frame.ethertype != PROBE_ETHERTYPE
         role = self._discovery.ports.role(port)
         is_free = frame is not None and self._is_free(port, role, frame)
         if not (is_free or self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)):

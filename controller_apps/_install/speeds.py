@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from math import inf
 from statistics import median_low
 
 from controller_apps._core.context import Context, log
@@ -35,7 +36,7 @@ class _Spell:
 @dataclass
 class _Record:
     rule_ms: float = _UNKNOWN_MS
-    round_trip_s: float = float("inf")
+    round_trip_s: float = inf
     spells: deque[_Spell] = field(default_factory=lambda: deque(maxlen=_SPELLS))
     test_after_s: float = _FIRST_TEST_S
     reported_ms: float = _UNKNOWN_MS
@@ -61,6 +62,7 @@ class Speeds:
         }
         self._default_ms = context.settings.rule_ms
         self.told: dict[int, float] = {}  # the times of other controllers' switches
+        self.quickest_s: dict[int, float] = {}  # each switch's answer to a barrier
         self._records: dict[int, _Record] = {}
         self._tests: Timers[int] = Timers()
         self._retime: dict[int, None] = {}
@@ -88,18 +90,20 @@ class Speeds:
     def forget(self, switch: int) -> None:
         self._records.pop(switch, None)
         self.told.pop(switch, None)
+        self.quickest_s.pop(switch, None)
         self._tests.cancel(switch)
         self._retime.pop(switch, None)
 
     def observe(self, switch: int, changes: int, sent_at: float) -> None:
         """A barrier behind `changes`, which may be none, has just been answered."""
+        now = self._context.now
+        quickest_s = self.quickest_s[switch] = min(self.quickest_s.get(switch, inf), now - sent_at)
         if self._given.get(switch, self._default_ms) is not None:
             return
-        now = self._context.now
         record = self._records.get(switch) or self._records.setdefault(switch, _Record())
         if switch not in self._tests:
             self._tests.set(switch, now + record.test_after_s)
-        record.round_trip_s = min(record.round_trip_s, now - sent_at)
+        record.round_trip_s = quickest_s
         spells = record.spells
         is_new = not spells or sent_at >= spells[-1].ended - record.round_trip_s
         late_s = now - sent_at - record.round_trip_s - changes * record.rule_ms / 1000

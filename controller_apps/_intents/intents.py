@@ -29,6 +29,7 @@ class Intents:
         self.needs_labels = False
         self.orders = Orders(context)
         self.blocked: Timers[Selector] = Timers()
+        self._context = context
         self._view = view
         settings = self._settings = context.settings
         self._by_connection = settings.granularity == "connections"
@@ -49,6 +50,10 @@ class Intents:
             return self.plan.homes.get(mac)
         port = self._view.hosts.port(mac)
         return self.plan.nodes.get(port.switch) if port else None
+
+    def switch_node(self, switch: int) -> str:
+        """The plan's node for a switch, or else a name that no other switch has."""
+        return (self.plan and self.plan.nodes.get(switch)) or self._context.unique_name(switch)
 
     def steers(self, flow: Selector) -> bool:
         """Whether the plan, or a legacy segment, has a say in any packet between these hosts."""
@@ -105,7 +110,7 @@ class Intents:
         ends = self._ends(pair)
         chain = plan.chains.get(ends, _UNPLANNED).best(headers)
         rate = plan.rates.get(ends, _UNPLANNED).best(headers)
-        demands, reservation, _ = chain or rate or Planned(Demands())
+        demands, reservation, *_ = chain or rate or Planned(Demands())
         if guarded := plan.is_guarded(*ends):
             demands = demands._replace(sensors=plan.sensors)
         return intent._replace(

@@ -1,5 +1,6 @@
 """What a plan asks of the live network, in terms of datapath ids."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -10,8 +11,9 @@ import networkx as nx
 
 from controller_apps._intents.intent import Demands, Limit, Reservation
 from controller_apps._intents.matches import Choice
+from controller_apps._intents.proposals import digest
 from netmodel import EmbeddedChain, Function, InputError, Match, Plan
-from netmodel.shared import Settings, some, unknown
+from netmodel.shared import Settings, plan_text, some, unknown
 from solvers.plan import evaluate
 from solvers.plan.shared import alike_chains
 from solvers.shared import (
@@ -32,13 +34,15 @@ class Planned(NamedTuple):
     demands: Demands
     reservation: Reservation | None = None
     limit: Limit | None = None
+    match: Match | None = None
 
 
 class RunningPlan:
     """Raises `InputError` if the plan cannot be run with these settings.
 
-    `chains` and `rates` are by the nodes at their ends. `findings` are the promises of the plan
-    that its network cannot keep.
+    A node is the switch that the settings name after it, or whose datapath id it is, as in 0x2a.
+    `members` are by site, and `chains` and `rates` by the nodes at their ends. `findings` are the
+    promises of the plan that its network cannot keep.
     """
 
     def __init__(self, plan: Plan, settings: Settings) -> None:
@@ -47,10 +51,12 @@ class RunningPlan:
         self.forwarding = Forwarding(plan)
         self.sdn = self.forwarding.sdn
         self.hybrid = len(self.sdn) < len(names)
-        self.nodes = {
-            s.dpid: s.name for s in settings.switches if s.name and s.name in plan.network
-        }
+        named = {s.dpid: s.name for s in settings.switches if s.name and s.name in plan.network}
+        by_id = (x for x in names if re.fullmatch("0x[0-9a-f]+", x) and x not in named.values())
+        self.nodes = {int(name, 16): name for name in by_id} | named
         self.dpids = {name: dpid for dpid, name in self.nodes.items()}
+        placed = plan.placement.controllers if plan.placement else ()
+        self.members = {x.site: x.member or x.site for x in placed}
         self.homes = {host.mac: host.node for host in settings.hosts if host.node}
         self._check_settings(settings, names)
         self.findings = evaluate(plan).findings
@@ -65,11 +71,12 @@ class RunningPlan:
         """Whether the traffic between two nodes should pass a sensor."""
         return target in self._targets and source != target and bool(self.sensors)
 
-    def rank(self, switch: int, site: str) -> int:
+    def rank(self, switch: int, member: str) -> int:
         """A controller's place among a switch's master and backups. Others come after them all."""
         placed, node = self.plan.placement, self.nodes.get(switch, "")
-        line = (placed.mapping.get(node), *placed.backups.get(node, ())) if placed else ()
-        return line.index(site) if site in line else len(line)
+        sites = (placed.mapping.get(node), *placed.backups.get(node, ())) if placed else ()
+        line = [self.members.get(site or "") for site in sites]
+        return line.index(member) if member in line else len(line)
 
     def gateway_rank(self, mac: str, switch: int, via: str | None) -> int:
         """How ill a switch's link to the node `via`, if that is known, suits a legacy host."""
@@ -80,6 +87,10 @@ class RunningPlan:
     def delay_ms(self, first: str | None, second: str | None) -> float:
         """Of the link between two nodes, as the planners take it. 0 if the plan has none."""
         return self._delays_ms.get(frozenset((first, second)), 0.0)
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(plan_text(self.plan))
 
     @cached_property
     def graph(self) -> nx.MultiGraph:
@@ -148,5 +159,5 @@ class RunningPlan:
 def _by_ends(entries: Iterator[tuple[Pair, Match | None, Planned]]) -> dict[Pair, Choice[Planned]]:
     found = defaultdict(list)
     for ends, match, planned in entries:
-        found[ends].append((match, planned))
+        found[ends].append((match, planned._replace(match=match)))
     return {ends: Choice(values) for ends, values in found.items()}

@@ -34,7 +34,7 @@ def share_switches(ours: str) -> None:
     source = app_manager.lookup_service_brick("ofp_event")
     send = source.send_event
     others = {name for names in source.observers.values() for name in names} - {ours, source.name}
-    feeds = {name: _Feed(source, app_manager.lookup_service_brick(name)) for name in others}
+    feeds = {name: Feed(source, app_manager.lookup_service_brick(name)) for name in others}
 
     def send_event(name: str, event: Any, state: Any = None) -> None:
         if name in feeds:
@@ -45,7 +45,7 @@ def share_switches(ours: str) -> None:
     source.send_event = send_event
 
 
-class _Feed:
+class Feed:
     """One app's events. The framework stops reading a switch while any app's queue is full.
 
     Ryu's `simple_monitor_13` is also a learning switch, whose floods would circle any loop. Such

@@ -4,7 +4,7 @@ The SDN switches come first. The nodes inside legacy segments follow, as switche
 to change, so every method routes through a segment like through any other part of the network.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,6 +63,11 @@ class Layout:
         plan, names, head = self.plan, self._names, self.graph.head
         ends = ((names[head[arc ^ 1]], names[head[arc]]) for arc in range(len(head)))
         return [plan.delay_ms(*pair) if plan else 0.0 for pair in ends]
+
+    def names(self, of_switch: Callable[[int], str]) -> list[str]:
+        """By node. A legacy segment that the plan does not have is one node."""
+        inner = enumerate(self._names[len(self.switches) :], start=1)
+        return [*map(of_switch, self.switches), *(x or f"legacy segment {n}" for n, x in inner)]
 
     def target(self, flow: Flow) -> int | None:
         """The node of a flow's target, if it is there."""

@@ -1,18 +1,19 @@
 """Flows, and the capacity that they take on each direction of each link."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, repeat
 from operator import mul
 from types import MappingProxyType
 
+from controller_apps._core.journal import Journal
 from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 from controller_apps._intents.intent import Intent, Reservation
 from controller_apps._routing.route import Route
 
 # What a flow is taken to send until it has been measured.
-_FIRST_GUESS_MBPS = 0.1
+FIRST_GUESS_MBPS = 0.1
 
 # One direction of one link. Out of an SDN switch, it is the port.
 Channel = Hashable
@@ -32,7 +33,7 @@ class Flow:
     source: Port
     target: Port
     intent: Intent
-    measured_mbps: float = _FIRST_GUESS_MBPS
+    measured_mbps: float = FIRST_GUESS_MBPS
     route: Route | None = None
     shares: Shares = field(default_factory=lambda: UNBOOKED)
     reservation: Reservation | None = None
@@ -81,7 +82,7 @@ class Ledger:
 
     def __init__(self) -> None:
         self.version = 0
-        self.on_change: Callable[[Selector], None] = lambda _: None
+        self.changes: Journal[Selector] = Journal()
         self._accounts: dict[Channel, _Account] = {}
         self._pools: dict[Hashable, dict[Flow, None]] = {}
 
@@ -128,7 +129,7 @@ class Ledger:
 
     def move(self, flow: Flow, route: Route | None, shares: Shares = UNBOOKED) -> None:
         self.version += route is not None
-        self.on_change(flow.selector)
+        self.changes.note(flow.selector)
         if flow.route:
             self._withdraw(flow)
         flow.previous = None if route else flow.route or flow.previous
@@ -140,7 +141,7 @@ class Ledger:
     def measure(self, flow: Flow, mbps: float) -> None:
         before, flow.measured_mbps = _traffic(flow), mbps
         if (after := _traffic(flow)) != before:
-            self.on_change(flow.selector)
+            self.changes.note(flow.selector)
             for channel, share in flow.shares.items():
                 account = self._accounts[channel]
                 account.excess_mbps += share * (after[0] - before[0])

@@ -33,13 +33,16 @@ class _PlannedSegment(NamedTuple):
 class Insides:
     """Ports are not named in a plan. A switch's are paired with its planned links in order."""
 
-    def __init__(self, plan: RunningPlan | None) -> None:
+    def __init__(self, plan: RunningPlan | None, earlier: "Insides | None" = None) -> None:
         self.plan = plan
         self._segments: list[_PlannedSegment] = []
         self._links: dict[int, list[Channel]] = defaultdict(list)
         self.paired: dict[Port, Channel] = {}  # kept: a port that fails must not shift the rest
         if plan and plan.hybrid:
             self._read(plan)
+        for port, link in earlier.paired.items() if earlier else ():
+            if link in self._links[port.switch]:
+                self.paired[port] = link
 
     def pair(self, ports: Collection[Port]) -> None:
         for switch, count in Counter(port.switch for port in ports).items():

@@ -1,9 +1,9 @@
 """Give flows their routes and book them, on the best terms that the network allows."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count, product
 
 from controller_apps._core.context import Context, log
@@ -18,6 +18,7 @@ from controller_apps._routing.legacy import Insides
 from controller_apps._routing.route import Detour, Route
 from controller_apps._view.view import View
 from solvers.routing.shared import Graph, Options, Problem, Solution, detours, method_called, solve
+from solvers.shared import Channel
 
 # A solve on the event loop gets as many flows as fit in this time, at these costs for each.
 SLICE_MS = 20.0
@@ -67,7 +68,7 @@ class Router:
     @property
     def layout(self) -> Layout:
         if self._insides.plan is not self._intents.plan:
-            self._insides = Insides(self._intents.plan)
+            self._insides = Insides(self._intents.plan, self._insides)
         elif self._layout.version == self._view.version:
             return self._layout
         self._layout = Layout(self._view, self._insides, self._given)
@@ -76,6 +77,11 @@ class Router:
     def gateway_rank(self, mac: str, port: Port) -> tuple[int, int]:
         """How ill a port suits a legacy host. Laying the network out pairs ports with the plan."""
         return self._insides.rank(mac, port) if self._intents.plan and self.layout else (0, 0)
+
+    @property
+    def borders(self) -> Mapping[Port, Channel]:
+        """The plan's link for each port that is, or was, on a legacy segment."""
+        return self._insides.paired if self.layout else {}
 
     @property
     def slice_flows(self) -> int:
@@ -184,7 +190,8 @@ class Router:
         ]
         problem = batch.problem([*_one_of_each_pool(flows), *movable])
         method = self._context.settings.method
-        self._context.commands.append(Solve(problem, method, next(self._seeds), time_limit_s))
+        named = replace(problem, names=self.layout.names(self._intents.switch_node))
+        self._context.commands.append(Solve(named, method, next(self._seeds), time_limit_s))
         return Question(batch, problem, self._state, [(x, _wants(x)) for x in batch.flows])
 
     def is_current(self, question: Question) -> bool:

@@ -171,7 +171,7 @@ class Discovery:
         if link is None:
             return
         local = self._channels.is_local(port.switch)
-        state.pulse.heard(serial, self._context.now, half_way=not (local or echoed))
+        state.pulse.heard(serial, self._context.now, half_way=not (local or echoed), echoed=echoed)
         state.watches = ()
         self.ports.assign(sender, Role.LINK)
         if local:

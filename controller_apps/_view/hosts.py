@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from controller_apps._core.addresses import ALIAS, Book
+from controller_apps._core.journal import Journal
 from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 
@@ -53,7 +54,7 @@ class Hosts:
     """
 
     def __init__(self) -> None:
-        self.on_change: Callable[[str], None] = lambda _: None
+        self.changes: Journal[str] = Journal()
         self.on_port: Callable[[str, Port, bool], None] = lambda *_: None
         self.legacy: set[str] = set()
         self.aliases: Book[Selector] = Book(
@@ -121,7 +122,7 @@ class Hosts:
             self._by_other_port.setdefault(other, set()).add(mac)
             self.on_port(mac, other, True)
         self._by_port.setdefault(port, set()).add(mac)
-        self.on_change(mac)
+        self.changes.note(mac)
         if legacy:
             self.legacy.add(mac)
         else:
@@ -132,8 +133,8 @@ class Hosts:
             return
         if owner:
             self._hosts[owner].addresses.remove(address)
-            self.on_change(owner)
-        self.on_change(mac)
+            self.changes.note(owner)
+        self.changes.note(mac)
         self._owners[address] = mac
         addresses = self._hosts[mac].addresses
         addresses.append(address)
@@ -142,7 +143,7 @@ class Hosts:
 
     def forget(self, mac: str) -> None:
         self._leave_port(mac)
-        self.on_change(mac)
+        self.changes.note(mac)
         for address in self._hosts.pop(mac).addresses:
             del self._owners[address]
 

@@ -10,6 +10,7 @@ from collections import deque
 # Time to cross a link of 2 s twice, as a probe between two masters does.
 VALID_S = 4.5
 _ALWAYS_VALID = 4
+_TIMED = 8
 # Traffic vouches for a link only so long: its cable may lead to someone else by now.
 _LONGEST_EXCUSE_S = 30.0
 
@@ -21,6 +22,7 @@ class Pulse:
         self.misses = 0
         self.is_excused = False  # only traffic shows the link to be alive
         self.queue: int | None = None  # of its port, which data does not use
+        self.times_s: deque[float] = deque(maxlen=_TIMED)  # of the latest probes, one way
         self._sent: deque[tuple[int, float]] = deque()
         self._delay_s = 0.0
         self._heard_at = -math.inf
@@ -40,10 +42,14 @@ class Pulse:
         """False for a probe that is stale or replayed."""
         return any(serial == own for own, _ in self._sent)
 
-    def heard(self, serial: int, now: float, *, half_way: bool = False) -> None:
+    def heard(
+        self, serial: int, now: float, *, half_way: bool = False, echoed: bool = False
+    ) -> None:
         """Later probes will be echoed, and take twice as long as one that was heard `half_way`."""
         while (probe := self._sent.popleft())[0] != serial:
             pass
+        if not half_way:
+            self.times_s.append((now - probe[1]) / (1 + echoed))
         self._delay_s = min((now - probe[1]) * (1 + half_way), VALID_S) if self._sent else 0.0
         self._heard_at, self._received, self.misses, self.is_excused = now, None, 0, False
 

@@ -1,5 +1,6 @@
 """The live network as one value, for the parts that only read it."""
 
+from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class View:
         self.topology = Topology()
         self.segments = Segments(context, secret)
         self.hosts = Hosts()
+        self.packet_ins: Counter[int] = Counter()  # by switch, without probes, until they are read
         hops = (
             Hop(Port(f.dpid, f.to_port), Port(f.dpid, f.from_port), f.name)
             for f in settings.functions

@@ -49,7 +49,7 @@ Table = Mapping[str, tuple[str | None, Reader]]
 
 
 def read(table: Table, options: Options) -> Arguments:
-    table, arguments = {**_EVERY_PLANNER, **table}, {}
+    table, arguments = {**EVERY_PLANNER, **table}, {}
     for key, value in options.given.items():
         with options.blame(key):
             if key not in table:
@@ -72,7 +72,7 @@ def text(value: Any, _: Options) -> str:
 
 def number(value: Any, options: Options) -> float:
     """A planner checks the range."""
-    return value if isinstance(value, float) else quantity(text(value, options), "the value")
+    return value if isinstance(value, float) else quantity(text(value, options), "value")
 
 
 def whole(value: Any, options: Options) -> int:
@@ -86,7 +86,7 @@ def whole(value: Any, options: Options) -> int:
 def share(value: Any, options: Options) -> float:
     """0.9, or 90%."""
     words = text(value, options)
-    return quantity(words.removesuffix("%"), "the value") / (100 if words.endswith("%") else 1)
+    return quantity(words.removesuffix("%"), "value") / (100 if words.endswith("%") else 1)
 
 
 def switch(value: Any, _: Options) -> bool:
@@ -116,7 +116,7 @@ def node_values(value: Any, options: Options) -> dict[str, float]:
     return load_node_values(options.path(value), options.network, encoding=options.encoding)
 
 
-_EVERY_PLANNER: Table = {
+EVERY_PLANNER: Table = {
     "method": ("method", text),
     "time_limit": ("time_limit_s", number),
     "solver": ("solver", text),

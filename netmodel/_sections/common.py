@@ -24,9 +24,12 @@ class Solved:
 
 @dataclass(frozen=True)
 class Controller:
+    """`member` is the name of the cluster's member that plays this part, unless that is `site`."""
+
     site: str
     load: float
     type: str | None = None
+    member: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,8 @@ class Allocation(Solved):
     The objective is `utility` or, if `piecewise` is set, `piecewise_utility`. `fairness` is Jain's
     index of the rates. `full_links` have no capacity left in that direction. `matches` is empty
     if no flow has one. `lanes` are as a chain's, and empty if no path has parallel links. `alpha`
-    is that of the utility, unless it is the usual 0.5.
+    is that of the utility, unless it is the usual 0.5. `ends` has every flow's nodes, if some flow
+    is to get a path again later.
     """
 
     paths: tuple[tuple[str, ...] | None, ...]
@@ -28,6 +29,7 @@ class Allocation(Solved):
     matches: tuple[MatchField, ...] = field(default=(), metadata={OMIT_EMPTY: True})
     lanes: tuple[tuple[int, ...], ...] = field(default=(), metadata={OMIT_EMPTY: True})
     alpha: float | None = None
+    ends: tuple[tuple[str, str], ...] = field(default=(), metadata={OMIT_EMPTY: True})
 
     @property
     def flow_matches(self) -> tuple[Match | None, ...]:

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from netmodel import (
-    Controller,
     ControllerType,
     InputError,
     Network,
@@ -14,18 +14,23 @@ from netmodel import (
     Plan,
     with_prior_knowledge,
 )
-from netmodel.shared import Graph, as_network, some, unknown
-from solvers._backups import Domains
-from solvers._geometry import Flags, Floats, adjacency, check_size, delays_ms, flags
+from netmodel.shared import Graph, as_network, unknown
+from solvers._geometry import Flags, Floats, check_size, delays_ms, flags
 from solvers._location import Location, locate
 from solvers._lp import DEFAULT_SOLVER, check_solver
 from solvers._watch import DEFAULT_TIME_LIMIT_S, Infeasible, Listener, Watch, check_at_least
 from solvers.controllers._exact import exact
-from solvers.controllers._failures import failures
 from solvers.controllers._genetic import genetic, plain_genetic
 from solvers.controllers._joint import joint
 from solvers.controllers._problem import DEFAULT_GENERATIONS, Answer, Layout, Problem
 from solvers.controllers._published import density, k_center, sqhcp
+from solvers.controllers._section import (
+    DEFAULT_SYNC_FACTOR,
+    DEFAULT_WEIGHTS,
+    Setting,
+    placement,
+    pose,
+)
 from solvers.controllers._start import first_layout
 from solvers.controllers._terms import kept_rates, terms_of
 
@@ -48,12 +53,9 @@ DEFAULT_TYPES = (
     ControllerType("ONOS", 300, 67, 0.4, 1.0),
 )
 DEFAULT_RATE = 20.0
-DEFAULT_WEIGHTS = (0.9, 0.05, 0.05)
-DEFAULT_SYNC_FACTOR = 0.1
 
-# The table of failures takes about this long for each pair of nodes, and is given at least so long.
+# The table of failures takes about this long for each pair of nodes.
 _FAILURES_S = 5e-6
-_GRACE_S = 0.3
 # The bound begins with greedy sites, which take about this for each switch, site and controller.
 _GREEDY_S = 4e-9
 
@@ -104,7 +106,7 @@ def plan_controllers(
         check_at_least(name, number)
     check_at_least("generations", generations, 1)
     switches = plan.switches if plan and switches is None else switches
-    names, matrix = [node.id for node in network.nodes], adjacency(network)
+    names = [node.id for node in network.nodes]
     between_ms, notes = delays_ms(network)
     terms = terms_of(network, plan, notes)
     needy, allowed = flags(network, switches), terms.sites(sites, notes)
@@ -131,25 +133,11 @@ def plan_controllers(
     requests = _rates(network, rates, needy, notes)
     known = upgrade.mapping if (upgrade := plan.upgrade if plan else None) else {}
     known_masters = np.array([network.position(known[n]) if n in known else -1 for n in names])
-    exposure = matrix.sum(axis=1)[allowed, None] / max(1, len(names) - 1)  # equation 11
-    problem = Problem(
-        switches=np.flatnonzero(needy),
-        sites=np.flatnonzero(allowed),
-        between_ms=between_ms,
-        linked=matrix.astype(bool).toarray(),
-        rates=requests[needy],
-        capacity=np.array([kind.capacity for kind in types], dtype=float),
-        slack=np.array([kind.slack for kind in types], dtype=float),
-        fault_rates=-np.expm1(-exposure * [_fragility(kind, probes) for kind in types]),
-        sync_factor=sync_factor,
-        weights=_weights(weights),
-        flows=terms.flows[needy],
+    setting = Setting(terms, types, requests, needy)
+    problem = replace(
+        pose(setting, between_ms, allowed, sync_factor, weights, probes),
         known_masters=known_masters[needy],
-        diversity=len(types),
         most_controllers=controllers or terms.affordable,
-        max_flows=terms.capacity,
-        max_delay_ms=terms.max_delay_ms,
-        spares=terms.survive,
         known_nodes=[network.position(x.site) for x in upgrade.controllers] if upgrade else (),
         generations=generations,
     )
@@ -178,77 +166,18 @@ def plan_controllers(
         notes.append("fewer controllers might do; that was not settled in time")
     if answer.fell_back:
         notes.append(f"{method} found no subnets that fit, so these come from packing the load")
-
-    nodes, score = problem.sites[layout.sites].tolist(), problem.score(layout)
-    domains = Domains(
-        masters=dict(
-            zip(problem.switches.tolist(), np.take(nodes, layout.masters).tolist(), strict=True)
-        ),
-        room=dict(zip(nodes, problem.room(len(nodes))[layout.types].tolist(), strict=True)),
-        load=requests,
-        distance=between_ms,
-        types={node: types[kind].name for node, kind in zip(nodes, layout.types, strict=True)},
-        max_distance=terms.max_delay_ms,
+    has_parts = controllers is None and bool(problem.parts.any())
+    section = placement(setting, problem, layout, watch, notes, method, note_lone=has_parts)
+    is_optimal = proven and start.proven
+    return replace(
+        section, status="optimal" if is_optimal else "feasible", bound=min(bound, objective)
     )
-    notes += terms.breaches(domains, needy)
-    if controllers is None and problem.parts.any():
-        notes += _note_lone(domains, names)
-    apart_ms = between_ms[np.ix_(nodes, nodes)][~np.eye(len(nodes), dtype=bool)]
-    apart_ms = apart_ms[np.isfinite(apart_ms)]
-    closing = Watch(max(watch.seconds_left, _GRACE_S))
-    with closing.stopping_on_ctrl_c():
-        failed = failures(domains, matrix, names, closing, notes)
-    return Placement(
-        method=method,
-        status="optimal" if proven and start.proven else "feasible",
-        objective=objective,
-        bound=min(bound, objective),
-        seconds=round(watch.seconds, 3),
-        controllers=tuple(
-            Controller(names[site], load, domains.types[site])
-            for site, load in domains.loads.items()
-        ),
-        **terms.fields(domains, needy),
-        delay_ms=float(score.delays_ms.mean()),
-        worst_delay_ms=float(score.delays_ms.max()),
-        controller_delay_ms=float(apart_ms.sum() / max(1, len(apart_ms))),
-        worst_controller_delay_ms=float(apart_ms.max(initial=0)),
-        utilization_variance=float(score.utilization.var()),
-        load_imbalance=float(np.ptp(score.utilization)),
-        fault_rate=float(score.fault_rates.prod()),
-        failures=tuple(failed),
-        types=tuple(types),
-        rates={names[node]: float(requests[node]) for node in np.flatnonzero(needy)},
-        sync_factor=None if sync_factor == DEFAULT_SYNC_FACTOR else sync_factor,
-        notes=tuple(notes),
-    )
-
-
-def _note_lone(domains: Domains, names: Sequence[str]) -> list[str]:
-    lone = [names[s] for s in sorted(domains.room) if np.isfinite(domains.distance[s]).sum() == 1]
-    note = (
-        f"nodes without links ({len(lone)}) each take a controller, unless --sites leaves them out"
-    )
-    return [f"{note}: {some(lone)}"] if lone else []
-
-
-def _fragility(kind: ControllerType, probes: float) -> float:
-    """Equation 9."""
-    return math.exp(kind.prior_knowledge) * kind.vulnerabilities * -math.expm1(-probes)
 
 
 def _checked(types: Sequence[ControllerType]) -> Sequence[ControllerType]:
     if not types or len({kind.name for kind in types}) < len(types):
         raise InputError("give at least one controller type, and no name twice")
     return types
-
-
-def _weights(weights: Sequence[float]) -> tuple[float, float, float]:
-    if len(weights) != 3 or not all(0 <= w < math.inf for w in weights) or not any(weights):
-        raise InputError(
-            "the weights of delay, balance and faults should be three numbers, 0 or more"
-        )
-    return weights[0] / sum(weights), weights[1] / sum(weights), weights[2] / sum(weights)
 
 
 def _rates(

@@ -229,7 +229,10 @@ class Problem:
         """Equation 15, normalised; infinite if a constraint is broken."""
         if layout is None or not self.allows(layout):
             return math.inf
-        delays_ms, utilization, faults = self.score(layout)
+        return self.value(self.score(layout))
+
+    def value(self, score: Score) -> float:
+        delays_ms, utilization, faults = score
         return float(np.dot(self.prices, (delays_ms.sum(), utilization.var(), faults.prod())))
 
 

@@ -1,20 +1,23 @@
 """What the rest of a plan decides for the flows that are to get rates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from netmodel import Flow
+from netmodel import Flow, InputError
 from netmodel.shared import some
 from solvers._forwarding import Forwarding
 from solvers._ledger import Booking, behind_chain, chain_for
 
 
 def ways(
-    forwarding: Forwarding, flows: Sequence[Flow], notes: list[str]
+    forwarding: Forwarding,
+    flows: Sequence[Flow],
+    keep: Mapping[int, tuple[Sequence[str], Sequence[int]]],
+    notes: list[str],
 ) -> list[tuple[str, str] | Booking | None]:
-    """Each flow's ends, or the path of the chain that takes its packets, or None for no path."""
+    """Each flow's ends, or the path that its chain or `keep` gives it, or None for no path."""
     plan, chained = forwarding.plan, list[str]()
     found: list[tuple[str, str] | Booking | None] = []
-    for flow in flows:
+    for position, flow in enumerate(flows):
         ends = flow.source, flow.target
         for node in ends:
             forwarding.network.position(node)
@@ -23,6 +26,11 @@ def ways(
         elif chain := chain_for(plan, *ends, flow.match):
             found.append(behind_chain(plan, chain, 0.0) if chain.path else None)
             chained.append(chain.name)
+        elif position in keep:
+            path, lanes = keep[position]
+            if not path or (path[0], path[-1]) != ends or len(lanes) not in (0, len(path) - 1):
+                raise InputError(f"the path to keep for flow {position + 1} should join its ends")
+            found.append(Booking(tuple(path), 0.0, (1.0,) * (len(path) - 1), tuple(lanes)))
         else:
             found.append(ends)
     if chained:

@@ -1,7 +1,7 @@
 """Paths and rates in terms of a `Network` and its node names."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -49,6 +49,7 @@ def plan_rates(
     progress: Listener | None = None,
     alpha: float = USUAL_ALPHA,
     plan: Plan | None = None,
+    keep: Mapping[int, tuple[Sequence[str], Sequence[int]]] | None = None,
 ) -> Allocation:
     """Choose a path and a rate for each flow, for the greatest sum of weight * 2 * sqrt(Mbit/s).
 
@@ -59,7 +60,8 @@ def plan_rates(
 
     Another `alpha` takes the utility Mbit/s ** (1 - alpha) / (1 - alpha), or at 1 the logarithm.
     On a `plan` the flows share what its chains leave, and keep to its gateways, spanning tree and
-    sensors. Flows that switches cannot tell apart then share a path.
+    sensors. Flows that switches cannot tell apart then share a path. `keep` has, by a flow's
+    position, a path that it must take and that path's lanes.
 
     >>> from netmodel import Flow, load_network
     >>> plan = plan_rates(load_network("line:2"), [Flow("s1", "s2")] * 2, weights=[1, 2])
@@ -85,7 +87,7 @@ def plan_rates(
     ledger = Ledger(forwarding).book_all(chain_bookings(forwarding.plan))
     if ledger.booked_mbps:
         notes.append("the flows share what the plan's chains leave")
-    asked = ways(forwarding, flows, notes)
+    asked = ways(forwarding, flows, keep or {}, notes)
     arcs = Arcs(ledger, filter(None, asked), shared=shared_capacity, spare=True)
     wants = np.array([flow.rate_mbps if up_to_demand else math.inf for flow in flows])
     served, ends = np.array(list(map(bool, asked))), np.zeros((len(flows), 2), dtype=np.intp)

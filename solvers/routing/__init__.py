@@ -5,7 +5,8 @@ The problem is from Achleitner, Bartolini, He, La Porta and Zad Tootaghaj,
 """
 
 from solvers.routing._methods import METHODS
+from solvers.routing._own import Batch
 from solvers.routing._route import Routing, route
 from solvers.routing._simulate import Sample, simulate
 
-__all__ = ["METHODS", "Routing", "Sample", "route", "simulate"]
+__all__ = ["METHODS", "Batch", "Routing", "Sample", "route", "simulate"]

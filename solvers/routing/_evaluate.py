@@ -35,8 +35,8 @@ def evaluate(problem: Problem, answer: Answer, options: Options = _NO_HURRY) -> 
     for request, path in pairs:
         problem.book(free, path or (), request.rate_mbps)
     for request, path in pairs:
-        if fault := _fault(problem, request, path, free):
-            raise RuntimeError(f"the path {path} for {request} {fault}")
+        if cause := fault(problem, request, path, free):
+            raise RuntimeError(f"the path {path} for {request} {cause}")
     changes = _changes(problem, answer.paths)
     update_ms = _update_ms(problem, changes)
     bound_ms = max(
@@ -116,7 +116,7 @@ def _update_ms(problem: Problem, changes: Counter[int]) -> float:
     return max(times, default=0.0)
 
 
-def _fault(problem: Problem, request: Request, path: Path | None, free: list[float]) -> str | None:
+def fault(problem: Problem, request: Request, path: Path | None, free: list[float]) -> str | None:
     if path is None:
         return None if request.path is None else "drops a flow that works"
     switches = problem.graph.switches(request.source, path)

@@ -6,11 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from netmodel import InputError
-from netmodel.shared import unknown
+from netmodel.shared import load_function, unknown
 from solvers.routing._balanced import balanced
 from solvers.routing._candidates import candidates, out_of_time
 from solvers.routing._evaluate import Solution, evaluate
 from solvers.routing._optimise import exact, rounding
+from solvers.routing._own import OwnMethod, run_own
 from solvers.routing._problem import Answer, Options, Problem
 from solvers.routing._sequential import minimax, shortest
 
@@ -37,13 +38,18 @@ _TABLE: dict[str, Method] = {
 METHODS = tuple(_TABLE)
 
 
-def method_called(name: str) -> Method:
+def method_called(name: str | OwnMethod) -> Method:
+    """One of ours, or the user's own: a function, or its name as `module:function`."""
+    if not isinstance(name, str):
+        return Method(partial(run_own, name, getattr(name, "__name__", repr(name))))
+    if ":" in name:
+        return Method(partial(run_own, load_function(name), name))
     if name not in _TABLE:
         raise InputError(unknown("method", name, _TABLE))
     return _TABLE[name]
 
 
-def solve(problem: Problem, name: str, options: Options) -> tuple[Solution, float]:
+def solve(problem: Problem, name: str | OwnMethod, options: Options) -> tuple[Solution, float]:
     """Return the checked solution, and the method's time in ms.
 
     As in the paper, that time leaves out candidate paths, which can be computed in advance.

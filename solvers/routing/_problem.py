@@ -52,6 +52,7 @@ class Problem:
     backlog: Sequence[int]
     max_hops: int | None
     shared_capacity: bool = False
+    names: Sequence[str] = ()  # of the switches, for a user's own method
 
     def book(self, free: list[float], path: Path, rate_mbps: float) -> None:
         for arc in path:

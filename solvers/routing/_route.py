@@ -17,6 +17,7 @@ from solvers.routing._bound import relaxed_bound_ms
 from solvers.routing._evaluate import ordered_update_ms
 from solvers.routing._graph import Graph, Path
 from solvers.routing._methods import solve
+from solvers.routing._own import OwnMethod
 from solvers.routing._problem import (
     DELIVER,
     TOLERANCE_MBPS,
@@ -64,7 +65,7 @@ def route(
     network: Network | GraphLike,
     flows: Iterable[Flow],
     *,
-    method: str = "balanced",
+    method: str | OwnMethod = "balanced",
     rule_ms: float = 250.0,
     max_hops: int = USUAL_MAX_HOPS,
     current: Iterable[Route] = (),
@@ -89,7 +90,9 @@ def route(
 
     `current` lists the routes that are installed. Each belongs to the first free flow with the same
     ends, or else to a flow of its own that stays. A route whose links all exist is kept, unless
-    `disruptive` lets the method move it; a broken one is rerouted. docs/routing.md has the methods.
+    `disruptive` lets the method move it; a broken one is rerouted.
+
+    docs/routing.md has the methods. Your own is a function of a `Batch`, or `module:function`.
 
     >>> from netmodel import Flow, load_network
     >>> routing = route(load_network("ring:4"), [Flow("s1", "s3"), Flow("s2", "s1")])
@@ -117,7 +120,7 @@ def route(
     both_ways = (link.capacities_mbps for link in network.links)
     free = [min(pair) if shared_capacity else mbps for pair in both_ways for mbps in pair]
     times = [rule_ms if node.rule_ms is None else node.rule_ms for node in network.nodes]
-    problem = Problem(graph, (), times, free, [0] * graph.size, max_hops, shared_capacity)
+    problem = Problem(graph, (), times, free, [0] * graph.size, max_hops, shared_capacity, names)
     requests = [_request(network, problem, free, *pair) for pair in everything]
 
     # A working flow outside the limits stays as it is, since no method could keep it.

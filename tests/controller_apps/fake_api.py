@@ -10,9 +10,12 @@ from controller_apps._core.context import log
 TOKEN = "0123456789abcdef"
 
 
+def live_of(logic, state=None):
+    return Live(logic, getattr(logic, "controller", logic).context.settings, "os-ken", state)
+
+
 def app_of(logic, token=TOKEN, state=None):
-    controller = getattr(logic, "controller", logic)
-    live = Live(logic, controller.context.settings, "os-ken", state)
+    live = logic if isinstance(logic, Live) else live_of(logic, state)
     log.handlers[:] = [live.alerts]
     log.setLevel("INFO")
     with mock.patch.dict(os.environ, SIGNALBOX_TOKEN=token):

@@ -10,10 +10,11 @@ from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller_apps._api.app import MAX_BODY_BYTES
+from controller_apps._intents.proposals import pack
 from controller_apps._rules.slots import plain_slot
-from netmodel import Chain
+from netmodel import Chain, Change
 from netmodel._plan_file import plan_text
-from tests.controller_apps.fake_api import TOKEN, Api, app_of
+from tests.controller_apps.fake_api import TOKEN, Api, app_of, live_of
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.test_cluster import TAKEOVER_S, three_domains
 from tests.controller_apps.test_plan import GUARDED, LONG_WAY, NAMES, RATES, chains, running
@@ -32,14 +33,16 @@ def test_every_read_fits_the_description():
     net.cut(net.cable(1, 2))
     net.run(2)
     api("PUT drains/links/s3/s4")
+    advice = Change(plan, "why", "what", "score", 2, 1, advice=True)
+    live_of(net.controller).desk.propose("upgrade", advice, 0, pack(plan))
     description = api("openapi.json")
     validate(description)
     reads = {p: x["get"] for p, x in description["paths"].items() if "get" in x and p != "/metrics"}
-    assert len(reads) == 11
+    assert len(reads) == 14
     for path, operation in reads.items():
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         query = "?source=s1&target=s2" * path.endswith("trace")
-        answer = api(path.format(source="s2", target="s3") + query)
+        answer = api(path.format(source="s2", target="s3", proposal=1) + query)
         Draft202012Validator({**description, **schema}).validate(answer)
         assert all(value != [] for key, value in answer.items() if key != "islands")
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_apps._core.messages import AddRule, DeleteRule, ReadCounters, Solve, Solved
-from netmodel._settings import Method
+from netmodel._settings import _BuiltIn
 from solvers.routing import METHODS
 from tests.controller_apps.fake_network import FakeNetwork, flow_of, ring
 from tests.controller_apps.test_properties import PICK, networks, pick
@@ -32,7 +32,7 @@ def sent(net, flows):
 
 
 def test_settings_know_every_method():
-    assert get_args(Method) == METHODS
+    assert get_args(_BuiltIn) == METHODS
 
 
 @given(

@@ -2,6 +2,7 @@
 
 import { $, classes, rate, setText, sync } from "./elements.js";
 import { NetworkMap } from "./map.js";
+import { showProposals } from "./proposals.js";
 
 const POLL_MS = 500;
 const PATIENCE_MS = 5000;
@@ -10,21 +11,24 @@ const ROWS = 100;
 let chosen = null; // a flow, as the query that traces it
 let picked = null; // the switch whose flows are listed
 let wake = () => {};
+let pending = null; // a change that waits for the token
 
 const map = new NetworkMap((name) => {
   picked = name === picked ? null : name;
   wake();
 });
 
-$("login").onsubmit = (event) => {
+$("login").onsubmit = async (event) => {
   event.preventDefault();
   sessionStorage.setItem("token", $("token").value.trim());
+  if (pending) await change(pending);
   wake();
 };
 
-async function get(path, query = {}) {
+async function ask(method, path, query = {}) {
   const token = sessionStorage.getItem("token");
   const response = await fetch(`api/v1/${path}?${new URLSearchParams(query)}`, {
+    method,
     headers: token ? { Authorization: `Bearer ${token}` } : {},
     signal: AbortSignal.timeout(PATIENCE_MS),
   });
@@ -32,6 +36,8 @@ async function get(path, query = {}) {
   if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
   return answer;
 }
+
+const get = (path, query) => ask("GET", path, query);
 
 const clock = (time) => new Date(time * 1000).toLocaleTimeString("en-GB");
 const milliseconds = (ms) => (ms === null ? "…" : `${ms.toFixed(ms < 10 ? 1 : 0)} ms`);
@@ -84,13 +90,22 @@ function showFlows({ total, flows }, trace) {
   setText($("trace"), words ? words.filter(Boolean).join("; ") : HINT);
 }
 
+async function change(path) {
+  const failure = await ask("POST", path).then(() => null, (error) => error);
+  pending = failure?.status === 401 ? path : null;
+  setText($("refusal"), failure?.message ?? "");
+  $("login").hidden = !pending;
+  if (pending) $("token").focus();
+  wake();
+}
+
 function showState(text, good) {
   setText($("state"), text);
   classes($("state"), { good });
 }
 
 async function refresh() {
-  const [status, topology, flows, { alerts }, { updates }, trace] = await Promise.all([
+  const [status, topology, flows, { alerts }, { updates }, { proposals }, trace] = await Promise.all([
     get("status"),
     get("topology"),
     get("flows", picked === null ? {} : { switch: picked }).catch((error) => {
@@ -99,11 +114,13 @@ async function refresh() {
     }),
     get("alerts"),
     get("updates"),
+    get("proposals"),
     chosen && get("trace", chosen).catch((error) => ({ hops: [], reason: error.message })),
   ]);
   showState(status.problem ?? "live", status.healthy);
   showCounts(status);
   showFlows(flows, trace);
+  showProposals(proposals, change);
   map.show(topology, trace?.hops.map((hop) => hop.switch) ?? [], picked);
   table("alerts", alerts.reverse().slice(0, ROWS), 2, (a) => [clock(a.time), a.text], (row, alert) => {
     classes(row, { [alert.level]: true });
@@ -125,7 +142,7 @@ while (true) {
   if (!document.hidden) {
     await refresh().catch((error) => (failure = error));
     if (failure) showState(failure.status ? failure.message : "the controller does not answer", false);
-    $("login").hidden = failure?.status !== 401;
+    $("login").hidden = failure?.status !== 401 && !pending;
     classes(document.querySelector("main"), { stale: failure });
   }
   // A large or busy controller is asked less often.

@@ -1,0 +1,1 @@
+"""Survey the live network for the planners, and keep what they propose."""

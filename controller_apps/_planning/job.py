@@ -1,0 +1,45 @@
+"""One call of a planner, as it travels to another process, and its answer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from controller_apps._intents.proposals import pack
+from netmodel import Change, Goal, InputError, Network, Plan, Survey
+from netmodel.shared import where
+from solvers import Infeasible
+
+Planner = Callable[..., Change | None]
+
+
+class Answer(NamedTuple):
+    """The change's plan is `packed`, to spare the event loop. With an `error` there is none."""
+
+    change: Change | None = None
+    rule_changes: int = 0
+    packed: bytes = b""
+    error: str | None = None
+
+
+class Job(NamedTuple):
+    function: Planner
+    goal: Goal
+    survey: Survey
+
+    def run(self) -> Answer:
+        try:
+            change = self.function(self.survey, **self.goal.arguments(self.survey.plan.network))
+            return priced(change, self.survey) if change else Answer()
+        except (InputError, Infeasible) as error:
+            return Answer(error=str(error))
+        except Exception as error:
+            return Answer(error=f"it failed {where(error)}")
+
+
+def priced(change: Change, survey: Survey) -> Answer:
+    from solvers.replan import (
+        rule_changes,  # 20 MB, which a controller that plans nothing is spared
+    )
+
+    count = 0 if change.advice else rule_changes(survey, change.plan)
+    return Answer(replace(change, plan=Plan(Network((), ()))), count, pack(change.plan))

@@ -1,0 +1,108 @@
+"""Keep a survey of the live network up to date, and know when it can be planned on."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from controller_apps._cluster.mastership import Mastership
+from controller_apps._engine.controller import Controller
+from controller_apps._intents.proposals import digest
+from controller_apps._planning.parts import survey_parts
+from controller_apps._planning.traffic import TrafficWatch
+from controller_apps._planning.trust import Trust
+from netmodel import Network, Part, Plan, Survey
+from netmodel.shared import link_parts
+
+# One failure arrives as several events, and a network without a plan has no list of its parts.
+_SETTLE_S, _SETTLE_UNPLANNED_S = 0.4, 2.0
+_LEAST_PATIENCE_S = 3.0
+_REFRESH_S, _LEAST_REFRESH_S = 2.0, 0.1
+
+
+class Surveyor:
+    """`network` is a digest of the parts and their failures. Traffic and delays are not in it."""
+
+    def __init__(self) -> None:
+        self.network = ""
+        self.trust = Trust()
+        self._traffic = TrafficWatch()
+        self._found = self._trusted = Survey(Plan(Network((), ())))
+        self._shunned: frozenset[Part] = frozenset()
+        self._version: object = None
+        self._found_at = self._changed_at = -math.inf
+
+    def advance(
+        self, controller: Controller, mastership: Mastership | None, trust_s: float, *, exact: bool
+    ) -> None:
+        """Unless it must be `exact`, a storm of events is followed only ten times a second."""
+        now, members = controller.context.now, mastership.members if mastership else {}
+        if not exact and now < self._found_at + _LEAST_REFRESH_S:
+            return
+        drained, plan = frozenset(controller.orders.drained), controller.intents.plan
+        version = controller, plan, controller.view.version, drained, dict(members)
+        is_new = version != self._version or now >= self._found_at + _REFRESH_S
+        if is_new:
+            self._version, self._found_at = version, now
+            self._found = survey_parts(controller, _reach(controller, mastership))
+            self.trust.hear(_parts(self._found), self._found.failed, now)
+        shunned = self.trust.shunned(now, trust_s)
+        if is_new or shunned != self._shunned:
+            self._shunned, self._trusted = shunned, self._found.without(shunned)
+            if (network := _digest(self._trusted)) != self.network:
+                self.network, self._changed_at = network, now
+        self._traffic.advance(controller, now)
+
+    def is_settled(self, controller: Controller) -> bool:
+        context = controller.context
+        wait_s = _SETTLE_S if controller.intents.plan else _SETTLE_UNPLANNED_S
+        patience_s = max(_LEAST_PATIENCE_S, context.settings.reconnect_s)
+        is_still = context.now >= self._changed_at + wait_s
+        return (
+            is_still
+            and bool(self._found.switches)
+            and not self.trust.awaits(context.now, patience_s)
+        )
+
+    def survey(self, controller: Controller, mastership: Mastership | None) -> Survey:
+        network, node = self._trusted.plan.network, controller.intents.switch_node
+        holders = mastership.holders if mastership else {}
+        traffic = self._traffic.traffic.values()
+        return replace(
+            self._trusted,
+            masters={node(switch): name for switch, (name, _) in holders.items()},
+            traffic=tuple(x for x in traffic if x.source in network and x.target in network),
+            requests={
+                node(x): controller.measures.requests.get(x, 0.0)
+                for x in controller.topology.switches
+            },
+            flooding=frozenset(x for x in self._traffic.flooding if x in network),
+            watched_s=self._traffic.watched_s,
+        )
+
+
+def _reach(controller: Controller, mastership: Mastership | None) -> Mapping[str, frozenset[str]]:
+    members = mastership.members if mastership else {}
+    return {k: frozenset(map(controller.intents.switch_node, x.ranks)) for k, x in members.items()}
+
+
+def _parts(survey: Survey) -> Iterator[Part]:
+    yield from link_parts(survey.plan.network)
+    yield from (Part("switch", (name,)) for name in survey.switches)
+    yield from (Part("member", (name,)) for name in survey.members)
+    yield from (Part("function", (name, x)) for name, at in survey.functions.items() for x in at)
+
+
+def _digest(survey: Survey) -> str:
+    network = survey.plan.network
+    dead = {part.names[0] for part in survey.failed if part.kind == "switch"}
+    links = zip(link_parts(network), survey.links, strict=True)
+    facts = (
+        sorted(node.id for node in network.nodes),
+        sorted((k, *map(float, x.capacities_mbps)) for k, x in links if k not in survey.failed),
+        sorted(survey.failed),
+        sorted(survey.switches - dead),
+        survey.segments,
+        sorted(survey.functions.items()),
+        sorted((name, sorted(reach - dead)) for name, reach in survey.members.items()),
+    )
+    return digest(repr(facts))
