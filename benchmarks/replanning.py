@@ -1,14 +1,19 @@
 """How soon the planning apps mend a plan, on Open vSwitch: `python -m benchmarks.replanning`."""
 
 import json
+import os
 import socket
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from statistics import median
 from threading import Event, Thread
 from typing import Any, NamedTuple
+
+import requests
 
 from benchmarks.common import Targets, importable, options
 from emulation import _sandbox
@@ -19,7 +24,7 @@ from emulation._events import FloodSpec
 from emulation._flood import Flood
 from emulation._iperf import measure
 from emulation._machine import check_machine
-from emulation._nodes import Host
+from emulation._nodes import FunctionHost, Host
 from emulation._probes import promises_of
 from emulation._replanning import plan_in_force, proposals
 from emulation._report import FloodReport, RateReport
@@ -31,20 +36,19 @@ from solvers.plan import evaluate, plan_all
 
 _APPLY = {"apply": True}
 _LINKS = "a-b b-c a-c c-d d-e e-f f-a d-g g-h h-e"
-_SENSORS = {"targets": ["h"], "sources": ["b", "c"], "count": 1}
-_FLOWS = [("a", "b"), ("a", "c"), ("f", "d"), ("c", "h")]
 _LIMIT_MBPS = 2
+_PROBE_MS = 2
 MEMBER_CAPACITY = 200
-# An app whose planner keeps a core busy for 30 s, whatever has changed.
+_ETH_P_ALL, _SO_RCVBUFFORCE = 3, 33
+# An app whose planner keeps a core busy for 30 s, if a file tells it to.
 _SLOW_PLANNER = """
 import logging, os, time
 
 def ponder(survey, **_):
-    if os.path.exists("ponder"):
-        logging.warning("pondering")
-        deadline = time.monotonic() + 30
-        while time.monotonic() < deadline:
-            pass
+    deadline = time.monotonic() + 30 * os.path.exists("ponder")
+    logging.warning("the planner is asked")
+    while time.monotonic() < deadline:
+        pass
 """
 _SLOW_APP = """
 from controller_apps.northbound import PlanningApp
@@ -98,7 +102,7 @@ def _network() -> Network:
 def _plan() -> Plan:
     chain = Chain("f", "d", ("firewall",), 2, max_latency_ms=4)
     goals: dict[str, Any] = {
-        "sensors": _SENSORS | {"sites": ["g"], "sources": None},
+        "sensors": {"targets": ["h"], "count": 1, "sites": ["g"]},
         "chains": {"services": Services((Function("firewall", ("e", "c")),), (chain,))},
         "rates": {"flows": [Flow("a", "b"), Flow("a", "c")]},
     }
@@ -140,15 +144,16 @@ def lone(_: _sandbox.Notify) -> Lone:
     bed.introduce_hosts()
     assert plan.chains
     functions, node = bed.appliances.functions, plan.chains.chains[0].functions[0].node or ""
-    with _flowing(bed, [x for x in _FLOWS if x != ("f", "d")], 0.02):
-        with _Tap(functions["firewall", "c"]) as one, _Tap(functions["firewall", "e"]) as two:
+    with _flowing(bed, [("a", "b"), ("a", "c"), ("c", "h")], 0.02):
+        with _tap(functions["firewall", "c"]) as one, _tap(functions["firewall", "e"]) as two:
             with _flowing(bed, [("f", "d")], 0.02) as [chained]:
                 function = _mend(
                     bed, "chains", partial(functions["firewall", node].set_working, False)
                 )
                 _await_flows(bed, [chained])
-            bypassed = max(0, len(chained.arrived) - one.passed() - two.passed())
+            bypassed = max(0, len(chained.arrived) - _passed(one) - _passed(two))
         way = ways(bed, [("f", "d")])["f", "d"]
+        bed.require(lambda: not (plan_in_force(bed) or plan).stale, "the rates to make room")
         link = _mend(bed, "rates", partial(bed.link_down, bed.between("a", "b")[0]))
         rates = measure(bed, promises_of(link.plan))[0]
         sensor = _mend(bed, "sensors", partial(bed.switch_down, "g"))
@@ -159,28 +164,21 @@ def lone(_: _sandbox.Notify) -> Lone:
     return Lone(function, way, bypassed, link, rates, sensor, flood, applied)
 
 
-class _Tap:
-    """Counts the IPv4 packets that leave a function."""
+def _tap(function: FunctionHost) -> socket.socket:
+    tap = function.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+    tap.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 2**24)
+    tap.setblocking(False)
+    return tap
 
-    def __init__(self, function: Any) -> None:
-        self._socket = function.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
-        self._socket.setsockopt(socket.SOL_SOCKET, 33, 2**24)  # SO_RCVBUFFORCE
-        self._socket.setblocking(False)
 
-    def __enter__(self) -> "_Tap":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._socket.close()
-
-    def passed(self) -> int:
-        count = 0
+def _passed(tap: socket.socket) -> int:
+    """The IPv4 packets that have left its function."""
+    count = 0
+    with suppress(BlockingIOError):
         while True:
-            try:
-                _, (_, ethertype, kind, *_) = self._socket.recvfrom(1)
-            except BlockingIOError:
-                return count
+            _, ethertype, kind, *_ = tap.recvfrom(1)[1]
             count += (ethertype, kind) == (0x0800, socket.PACKET_OUTGOING)
+    return count
 
 
 def cluster(_: _sandbox.Notify) -> Remapped:
@@ -217,17 +215,24 @@ def cluster(_: _sandbox.Notify) -> Remapped:
 
 
 def _knock(hosts: list[Host], per_s: float, stop: Event) -> None:
+    """Each sends the other ARP replies, which pass through the controller."""
+    senders = []
+    for host, other in zip(hosts, reversed(hosts), strict=True):
+        own, far = (bytes.fromhex(x.mac.replace(":", "")) for x in (host, other))
+        addresses = own + socket.inet_aton(host.ip) + far + socket.inet_aton(other.ip)
+        raw = host.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        raw.bind((host.defaultIntf().name, 0))
+        senders.append((raw, far + own + bytes.fromhex("0806 0001 0800 06 04 0002") + addresses))
     started, sent = time.monotonic(), 0
     while not stop.wait(0.02):
         while sent < (time.monotonic() - started) * per_s:
             sent += 1
-            for host in hosts:
-                host.show_itself()
+            for raw, frame in senders:
+                raw.send(frame)
 
 
 def _packet_ins(bed: Testbed, seconds: float = 2.0) -> dict[str, float]:
     """By each member's own count, which includes the probes of links."""
-    import requests
 
     def count(port: int) -> float:
         with requests.Session() as session:
@@ -241,33 +246,41 @@ def _packet_ins(bed: Testbed, seconds: float = 2.0) -> dict[str, float]:
     return {k: (count(ports[k]) - n) / (time.monotonic() - at) for k, (n, at) in first.items()}
 
 
-def cuts(_: _sandbox.Notify, rounds: int) -> tuple[list[float], list[float]]:
-    """The outages in ms of a flow whose link is cut, without a solve and during one, in turn."""
+def cuts(_: _sandbox.Notify, cases: Sequence[str]) -> dict[str, list[float]]:
+    """The outages in ms of a flow whose link is cut while the machine is `idle`, or in a `solve`.
+
+    The switches share this machine's cores, so as a baseline another program keeps one `busy`.
+    """
     (_sandbox.SCRATCH / "slow_planner.py").write_text(_SLOW_PLANNER)
     (_sandbox.SCRATCH / "slow_app.py").write_text(_SLOW_APP)
     bed, wish = Testbed(load_network("ring:4")), _sandbox.SCRATCH / "ponder"
     bed.start({"rule_ms": 1, "hold_down_ms": 0}, arguments=(*FABRIC, "slow_app.py"))
     bed.introduce_hosts()
-    outages: tuple[list[float], list[float]] = [], []
-    for solving in (False, True) * rounds:
-        before = bed.controller.log.count("pondering")
-        if solving:
-            wish.touch()
-            bed.require(lambda: bed.controller.log.count("pondering") > before, "the solve")  # noqa: B023
-            wish.unlink()
-        with _flowing(bed, [("s1", "s2")], 0.002) as [trace]:
+    outages: dict[str, list[float]] = {case: [] for case in cases}
+
+    def await_log(words: str, action: Callable[[], None]) -> None:
+        before = bed.controller.log.count(words)
+        action()
+        bed.require(lambda: bed.controller.log.count(words) > before, f'"{words}"')
+
+    for case in cases:
+        rival = subprocess.Popen([sys.executable, "-c", "while True: pass" * (case == "busy")])
+        os.setpriority(os.PRIO_PROCESS, rival.pid, 10)
+        await_log("the planner is asked", wish.touch if case == "solve" else lambda: None)
+        wish.unlink(missing_ok=True)
+        with _flowing(bed, [("s1", "s2")], _PROBE_MS / 1000) as [trace]:
             started = time.time()
             bed.link_down(cable := bed.between("s1", "s2")[0])
             _await_flows(bed, [trace])
-        outages[solving].append(max((gap.ms for gap in trace.gaps(started)), default=0.0))
-        moves = bed.controller.log.count("flows back to the paths")
-        bed.link_up(cable)
-        bed.require(lambda: bed.controller.log.count("flows back to the") > moves, "the return")  # noqa: B023
+        rival.kill()
+        rival.wait()
+        outages[case].append(max((gap.ms for gap in trace.gaps(started)), default=0.0))
+        await_log("flows back to the paths", partial(bed.link_up, cable))
     return outages
 
 
 def main() -> None:
-    chosen, targets = options(__doc__, rounds=7), Targets()
+    chosen, targets = options(__doc__, rounds=15), Targets()
     check_machine(also=["etcd", "iperf3"])
     found = _sandbox.call(importable(lone))
     worst = max(abs(x.measured_mbps / x.planned_mbps - 1) for x in found.rates)
@@ -283,8 +296,10 @@ def main() -> None:
     busiest = max(remapped.loads[1].values())
     targets.at_most("packet-ins a second at the busiest member", busiest, MEMBER_CAPACITY)
     targets.at_most(f"probes lost meanwhile, of {remapped.sent}", remapped.lost, 0)
-    calm, solving = map(median, _sandbox.call(partial(importable(cuts), rounds=chosen.rounds)))
-    targets.at_most(f"median outage during a solve, ms; {calm:.1f} without", solving, calm + 4)
+    job = partial(importable(cuts), cases=("idle", "busy", "solve") * chosen.rounds)
+    idle, busy, solve = map(median, _sandbox.call(job).values())
+    print(f"A cut's median outage is {idle:.1f} ms, and {busy:.1f} ms beside a busy program.")
+    targets.at_most("a cut's median outage during a solve, ms", solve, round(busy + _PROBE_MS, 1))
     targets.finish()
 
 

@@ -10,18 +10,19 @@ import pickle
 import select
 import signal
 import socket
+from pathlib import Path
 from typing import NoReturn
 
 import solvers.replan  # noqa: F401 - once, for all the forks
 from controller_apps._planning.job import Answer
 from netmodel.shared import where
 
-_NICENESS = 5
+_NICENESS = 10
 _REAP_MS = 200
 
 
 def main() -> None:
-    os.nice(_NICENESS)
+    _give_way()
     orders, poller = socket.socket(fileno=0), select.poll()
     orders.setblocking(True)
     poller.register(orders, select.POLLIN)
@@ -46,6 +47,13 @@ def main() -> None:
                 poller.register(handed[0], select.POLLHUP)
     for connection in list(jobs):
         end(connection)
+
+
+def _give_way() -> None:
+    """Where the kernel shares time between sessions first, the session's priority counts too."""
+    os.nice(_NICENESS + max(0, -os.nice(0)))
+    with contextlib.suppress(OSError):
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
 
 
 def _has_ended(pid: int) -> bool:

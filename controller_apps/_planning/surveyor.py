@@ -14,9 +14,9 @@ from netmodel import Network, Part, Plan, Survey
 from netmodel.shared import link_parts
 
 # One failure arrives as several events, and a network without a plan has no list of its parts.
-_SETTLE_S, _SETTLE_UNPLANNED_S = 0.4, 2.0
+_SETTLE_S, _SETTLE_UNPLANNED_S = 0.3, 2.0
 _LEAST_PATIENCE_S = 3.0
-_REFRESH_S, _LEAST_REFRESH_S = 2.0, 0.1
+_REFRESH_S, _MENDING_S = 2.0, 0.1
 
 
 class Surveyor:
@@ -29,20 +29,22 @@ class Surveyor:
         self._found = self._trusted = Survey(Plan(Network((), ())))
         self._shunned: frozenset[Part] = frozenset()
         self._version: object = None
-        self._found_at = self._changed_at = -math.inf
+        self._due_at = self._changed_at = -math.inf
+        self._is_behind = True
 
     def advance(
         self, controller: Controller, mastership: Mastership | None, trust_s: float, *, exact: bool
     ) -> None:
-        """Unless it must be `exact`, a storm of events is followed only ten times a second."""
+        """Unless it must be `exact`, it looks at a failure only when the flows have been mended."""
         now, members = controller.context.now, mastership.members if mastership else {}
-        if not exact and now < self._found_at + _LEAST_REFRESH_S:
-            return
         drained, plan = frozenset(controller.orders.drained), controller.intents.plan
         version = controller, plan, controller.view.version, drained, dict(members)
-        is_new = version != self._version or now >= self._found_at + _REFRESH_S
+        if version != self._version:
+            self._version, self._due_at = version, min(self._due_at, now + _MENDING_S)
+            self._is_behind = True
+        is_new = now >= self._due_at or (exact and self._is_behind)
         if is_new:
-            self._version, self._found_at = version, now
+            self._due_at, self._is_behind = now + _REFRESH_S, False
             self._found = survey_parts(controller, _reach(controller, mastership))
             self.trust.hear(_parts(self._found), self._found.failed, now)
         shunned = self.trust.shunned(now, trust_s)
@@ -56,7 +58,7 @@ class Surveyor:
         context = controller.context
         wait_s = _SETTLE_S if controller.intents.plan else _SETTLE_UNPLANNED_S
         patience_s = max(_LEAST_PATIENCE_S, context.settings.reconnect_s)
-        is_still = context.now >= self._changed_at + wait_s
+        is_still = context.now >= self._changed_at + wait_s and not self._is_behind
         return (
             is_still
             and bool(self._found.switches)
