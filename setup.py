@@ -16,6 +16,7 @@ setup(
         "": ["py.typed"],
         "controller_apps._api": ["page/*"],
         "emulation": ["demo.yaml"],
+        "signalbox._demo": ["*.yaml", "*.csv"],
         "signalbox._report": ["*.html", "*.css", "*.js"],
         "signalbox._report.layers": ["*.html"],
     },

@@ -13,6 +13,7 @@ from controller_apps._intents.matches import to_match
 from controller_apps._planning.desk import Desk, Proposal
 from netmodel import Match
 
+_SERVICE_NAME = "controller_apps.fabric"  # which Ryu starts for any app that takes these events
 _NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
 
 

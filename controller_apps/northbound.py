@@ -70,10 +70,9 @@ class App(framework.App):  # type: ignore[misc]
         required = vars(sys.modules[cls.__module__]).setdefault("_REQUIRED_APP", [])
         required += [_FABRIC] * (_FABRIC not in required)
 
-    @property
-    def leads(self) -> bool:
+    def is_leader(self) -> bool:
         """True for a lone controller, and for one member of a cluster. Each runs every app."""
-        return self._live.controller.context.leads
+        return self._live().controller.context.leads
 
     def graph(self) -> nx.MultiDiGraph:
         """The switches by name, with an edge for each direction of each link that works.
@@ -81,11 +80,11 @@ class App(framework.App):  # type: ignore[misc]
         A node has its `dpid`, the MAC addresses of its `hosts`, and `rule_ms`. An edge's key is the
         port that it leaves by. It has `capacity_mbps`, `load_mbps`, `booked_mbps` and `flows`.
         """
-        return live_graph(self._live.controller)
+        return live_graph(self._live().controller)
 
     def survey(self) -> Survey:
         """The live network as the planners take it. Traffic is followed from the first call on."""
-        return self._live.desk.survey()
+        return self._live().desk.survey()
 
     def submit(self, intent: Intent) -> None:
         """It replaces one for the same hosts and match, and lasts as an HTTP request does."""
@@ -99,7 +98,7 @@ class App(framework.App):  # type: ignore[misc]
 
     def proposals(self) -> list[Proposal]:
         """The oldest first."""
-        return self._live.desk.proposals()
+        return self._live().desk.proposals()
 
     def apply(self, proposal: Proposal) -> None:
         self._change(lambda live: live.desk.apply(proposal.id))
@@ -108,8 +107,8 @@ class App(framework.App):  # type: ignore[misc]
         """Return to the plan before it. Only the last one that was applied can be undone."""
         self._change(lambda live: live.desk.undo(proposal.id))
 
-    @property
     def _live(self) -> Live:
+        """No property: Ryu reads all of those as it makes an app."""
         if (fabric := framework.app_manager.lookup_service_brick("Fabric")) is None:
             raise InputError(f"{self.name} needs the app {_FABRIC}, which has not started")
         live: Live = fabric._live
@@ -117,7 +116,7 @@ class App(framework.App):  # type: ignore[misc]
 
     def _change(self, function: Callable[..., object], *arguments: Any) -> None:
         try:
-            self._live.change(function, *arguments)
+            self._live().change(function, *arguments)
         except Refusal as refusal:
             raise InputError(str(refusal)) from None
 
@@ -134,4 +133,4 @@ class PlanningApp(App):
 
     def goal(self, planner: str) -> Goal:
         """How a planner is to work. Override this for one of your own."""
-        return self._live.settings.replan.goal(planner)
+        return self._live().settings.replan.goal(planner)

@@ -3,6 +3,6 @@
 from emulation._emulate import needs
 from emulation._machine import check_machine
 from emulation._report import describe
-from emulation._scenario import SCENARIO_KEYS
+from emulation._scenario import SCENARIO_KEYS, FlowSpec
 
-__all__ = ["SCENARIO_KEYS", "check_machine", "describe", "needs"]
+__all__ = ["SCENARIO_KEYS", "FlowSpec", "check_machine", "describe", "needs"]

@@ -9,6 +9,7 @@ from signalbox._client import (
     fetch_trace,
     undo_proposal,
 )
+from signalbox._demo import full_demo_scenario
 from signalbox._report import render_report
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "fetch_proposals",
     "fetch_status",
     "fetch_trace",
+    "full_demo_scenario",
     "render_report",
     "undo_proposal",
 ]

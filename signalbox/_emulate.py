@@ -11,8 +11,9 @@ import emulation
 from emulation.shared import describe
 from netmodel import InputError
 from netmodel.shared import HTTP_PORT
+from signalbox._demo import closing_rows, full_demo_scenario
 from signalbox._options import Json
-from signalbox._output import print_json, print_table, progress, say
+from signalbox._output import print_json, print_table, progress, remark, say
 from signalbox._proposals import print_proposals
 
 Cli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt after the last event.")]
@@ -33,11 +34,19 @@ def demo(
     json: Json = False,
     watch: Watch = False,
     port: PagePort = HTTP_PORT,
+    full: Annotated[
+        bool, typer.Option("--full", help="Instead: plan, run, attack and replan a hybrid network.")
+    ] = False,
 ) -> None:
     """Run 40 flows over a European backbone, cut its busiest link, then kill a switch."""
-    _emulate(
-        emulation.demo_scenario(seed=seed), cli, log, json, port if watch else None, restless=True
-    )
+    page = port if watch else None
+    if not full:
+        _emulate(emulation.demo_scenario(seed=seed), cli, log, json, page, restless=True)
+    elif seed is not None:
+        raise InputError("--full draws no flows at random, so it takes no --seed")
+    else:
+        remark("Planning switches, controllers, sensors, chains and rates for sndlib/polska")
+        _emulate(full_demo_scenario(), cli, log, json, page, closes=True)
 
 
 def emulate(
@@ -66,6 +75,7 @@ def _emulate(
     json: bool,
     port: int | None,
     restless: bool = False,
+    closes: bool = False,
 ) -> None:
     if cli and json:
         raise InputError("--cli and --json both need standard output; choose one")
@@ -74,6 +84,11 @@ def _emulate(
     )
     if json:
         print_json(report)
+    elif closes:
+        print_table(
+            ("publication", "planned", "shown on the switches"), closing_rows(scenario, report)
+        )
+        _print_verdict(report)
     else:
         _print_report(report)
     raise typer.Exit(0 if report.passed else 1)
@@ -129,6 +144,10 @@ def _print_report(report: emulation.Report) -> None:
     if report.controlled is not None:
         payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
         say(f"{report.controlled} switches are still controlled.{payoff}")
+    _print_verdict(report)
+
+
+def _print_verdict(report: emulation.Report) -> None:
     for note in report.notes:
         say(note, "yellow")
     for failure in report.failures:

@@ -16,7 +16,7 @@ class HeavyFlows(App):
     @on(FlowEvent)
     def on_flow(self, flow: FlowEvent) -> None:
         intent = Intent(flow.source, flow.target, flow.match, failover=True)
-        if flow.rate_mbps > HEAVY_MBPS and intent not in self.protected and self.leads:
+        if flow.rate_mbps > HEAVY_MBPS and intent not in self.protected and self.is_leader():
             self.logger.info("protecting %s on %s", flow.source, " > ".join(flow.path))
             self.submit(intent)
             self.protected.add(intent)

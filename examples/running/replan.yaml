@@ -4,7 +4,7 @@ network: topozoo/Abilene
 controller:
   floods: {limit_mbps: 2}
   replan:
-    sensors: {targets: [Denver], sources: [Chicago, Atlanta], count: 1, apply: true}
+    sensors: {targets: [Denver], sites: [Kansas City, Seattle], count: 1, apply: true}
 flows: [{source: Atlanta, target: Denver}]
 events:
   - {at: 0.5, switch_down: Kansas City}

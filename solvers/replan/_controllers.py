@@ -93,10 +93,11 @@ def replan_controllers(
     else:
         return None
     moved = [x for x in switches if x in mapping and mapping[x] != now.get(x)]
+    kept = f"a mapping without {some(dead)}" if dead else "the masters that the switches have now"
     return Change(
         add_section(plan, "controllers", remapping.section(mapping, watch)),
         reason,
-        f"another master for {some(moved)}" if moved else "the masters that the switches have now",
+        f"another master for {some(moved)}" if moved else kept,
         *scores,
         urgent=placed is None or bool(dead),
     )

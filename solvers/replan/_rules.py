@@ -61,7 +61,8 @@ class _Steering:
         """The SDN switches that a flow would pass."""
         nodes: Sequence[str]
         nodes, _, sensors, _ = self.wants(traffic)
-        if not nodes and now and sensors and sensors.isdisjoint(now) and now[0] in self._graph:
+        is_joined = now and now[0] in self._graph and now[-1] in self._graph
+        if not nodes and is_joined and sensors and sensors.isdisjoint(now):
             there, back = (nx.shortest_path(self._graph, x) for x in (now[0], now[-1]))
             ways = (there[x] + back[x][-2::-1] for x in sensors if x in there and x in back)
             nodes = min(ways, key=len, default=now)

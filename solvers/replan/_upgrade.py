@@ -10,7 +10,7 @@ from netmodel.shared import some
 from solvers._watch import Infeasible, Watch
 from solvers.plan import add_section
 from solvers.protect import plan_protection
-from solvers.replan._ground import LEAST_GAIN, counted, gains
+from solvers.replan._ground import LEAST_GAIN, gains
 from solvers.upgrade import flows_by_degree, flows_by_demand, plan_upgrade
 
 _TIME_LIMIT_S = 10.0
@@ -49,7 +49,7 @@ def advise_upgrade(
     before = float(sum(flows.get(x, 0.0) for x in sdn))
     if not gains(new.flows, before, least_gain):
         return None
-    reason = f"{counted(len(plan.network.demands), 'measured demand')} cross legacy switches"
+    reason = "legacy switches carry flows that the controller cannot steer"
     scores = "controlled flows", before, new.flows
     summary = _summary(new.switches, sdn)
     return Change(add_section(plan, "upgrade", new), reason, summary, *scores, advice=True)

@@ -90,3 +90,23 @@ def test_an_app_that_does_not_exist(manager):
 
 def test_a_framework_that_does_not_exist(manager):
     assert 'not "pox"' in complaint(manager("controller_apps.fabric", SIGNALBOX_FRAMEWORK="pox"))
+
+
+@pytest.mark.parametrize(
+    ("app", "loaded"),
+    [("controller_apps.sensors", "Sensors"), ("examples/apps/heavy_flows.py", "HeavyFlows")],
+)
+def test_an_app_brings_the_controller_along_once(manager, app, loaded):
+    process, lines = (
+        manager("--ofp-tcp-listen-port", str(free_port()), app, "controller_apps/fabric.py"),
+        [],
+    )
+    assert any(lines.append(line) or "listening on" in line for line in process.stderr)
+    started = [line.split()[-1] for line in lines if "instantiating app" in line]
+    assert sorted(started) == sorted([loaded, "Fabric", "OFPHandler"])
+
+
+def test_bad_goals_get_one_message(manager, tmp_path):
+    (settings := tmp_path / "settings.yaml").write_text("replan:\n  upgrade: {apply: true}\n")
+    process = manager("controller_apps.fabric", SIGNALBOX_CONFIG=str(settings))
+    assert "line 2: replan.upgrade: an upgrade is only ever advice" in complaint(process)

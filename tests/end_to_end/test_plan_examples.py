@@ -7,7 +7,9 @@ import shutil
 
 import pytest
 
+from emulation import emulate
 from netmodel import load_plan
+from signalbox._demo import closing_rows, full_demo_scenario
 from solvers.plan import evaluate
 from tests.end_to_end.test_commands import ROOT, result, start
 
@@ -112,3 +114,21 @@ def test_a_plan_alone_is_probed_where_udp_can_and_matched_rates_are_measured(tmp
         'chain "web" (tcp) was not probed: probes are UDP',
         "the rate of s2 > s1 (icmp) was not measured: probes are UDP",
     ]
+
+
+def test_the_apps_make_the_first_plan_and_mend_it(tmp_path):
+    first, second = (report := run_example("replan", tmp_path))["proposals"]
+    assert (first["summary"], first["applied"]) == ("sensors at Kansas City", True)
+    assert "switch Kansas City is down" in second["reason"]
+    assert 0 < report["floods"][0]["received"] < report["floods"][0]["sent"] / 2
+
+
+def test_the_full_demo_plans_runs_attacks_and_replans():
+    report = emulate(scenario := full_demo_scenario())
+    assert report.passed, report.failures
+    assert {x.planner for x in report.proposals} == set(scenario.planners)
+    shown = [row.shown for row in closing_rows(scenario, report)]
+    assert shown[2] == "12 of 12 flows were captured at an SDN switch"
+    assert report.controlled == scenario.plan.robust.worst_attack.survivors
+    assert shown[5].startswith("a flood was cut")
+    assert shown[6].startswith("passed it")

@@ -8,8 +8,12 @@ import pytest
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
+from emulation import load_scenario
+from netmodel import InputError, load_goals, load_plan
 from tests.controller_apps.fake_api import TOKEN, Api, app_of
 from tests.controller_apps.fake_network import FakeNetwork, ring
+from tests.controller_apps.fake_planning import Planning
+from tests.controller_apps.test_proposals import MOVE, PLAN
 from tests.signalbox.test_report import MARKUP
 
 expect.set_options(timeout=20_000)
@@ -142,3 +146,66 @@ def test_when_no_controller_answers(run, serve):
     assert status == 2
     assert errors.endswith("Connection refused; see --url\n")
     assert "is not a Signalbox controller" in run("status", "--url", serve(other)[0])[2]
+
+
+def proposing(serve):
+    net = FakeNetwork(ring(5), plan=PLAN)
+    net.start_flows((3, 1))
+    planning = Planning(net, sensors=MOVE)
+    planning.await_one("open", 4)
+    return planning, serve(planning.api.client.application)[0]
+
+
+def test_the_page_applies_a_proposal_once_it_has_the_token_and_undoes_it(browser, serve):
+    planning, url = proposing(serve)
+    page = browser.new_page()
+    page.goto(url)
+    expect(page.locator("#proposals b")).to_have_text("1. sensors: sensors at s5 instead of s2")
+    page.get_by_label("Apply proposal 1").click()
+    expect(page.locator("#refusal")).to_contain_text("changes need the token")
+    assert planning.plan.sensors.sensors == ("s2",)
+    page.fill("#token", TOKEN)
+    page.press("#token", "Enter")
+    expect(page.locator("#proposals span")).to_have_text("applied")
+    assert planning.plan.sensors.sensors == ("s5",)
+    page.get_by_label("Undo proposal 1").press("Enter")
+    expect(page.locator("#proposals span")).to_have_text("undone")
+    assert planning.plan.sensors.sensors == ("s2",)
+    page.close()
+
+
+def test_the_command_lists_applies_and_undoes(run, serve, monkeypatch):
+    planning, url = proposing(serve)
+    monkeypatch.setenv("SIGNALBOX_URL", url)
+    assert "sensors at s5 instead of s2   no sensor may stand at s2" in run("proposals")[1]
+    assert "nothing to undo" in run("proposals", "--undo")[2]
+    assert "changes need the token" in run("proposals", "--apply", 1)[2]
+    monkeypatch.setenv("SIGNALBOX_TOKEN", TOKEN)
+    assert run("proposals", "--apply", 9)[::2] == (2, "signalbox: there is no proposal 9\n")
+    assert json.loads(run("proposals", "--apply", 1, "--json")[1])["applied"]
+    assert planning.plan.sensors.sensors == ("s5",)
+    assert run("proposals", "--undo")[1].startswith("Proposal 1 is undone")
+
+
+def test_commands_take_a_controllers_url_for_its_network_or_its_plan(run, serve, tmp_path):
+    _, url = proposing(serve)
+    shown = json.loads(run("show", url, "--json")[1])
+    assert (len(shown["links"]), shown["demands"][0]["source"]) == (5, "s3")
+    assert json.loads(run("route", url, "--json")[1])["paths"] == [["s3", "s2", "s1"]]
+    assert run("plan", "rates", url, "--plan", "new.json")[0] == 0
+    assert load_plan(tmp_path / "new.json").rates.paths[0][0] == "s3"
+    [failure] = json.loads(run("whatif", url, "--node", "s2", "--json")[1])["failures"]
+    assert failure["unwatched"]
+    assert (run("report", url)[0], (tmp_path / "plan.html").exists()) == (0, True)
+    assert "valid plan" in run("check", url)[1]
+    assert len(load_scenario(url).network.nodes) == 5
+
+
+def test_a_url_in_a_file_is_not_shown_the_token(serve, tmp_path, monkeypatch):
+    url, _ = serve(app_of(network(http={"host": "0.0.0.0"}).controller))
+    monkeypatch.setenv("SIGNALBOX_TOKEN", TOKEN)
+    (tmp_path / "goals.yaml").write_text(f"network: {url}\nrates:")
+    with pytest.raises(InputError, match="SIGNALBOX_URL to this address"):
+        load_goals(tmp_path / "goals.yaml")
+    monkeypatch.setenv("SIGNALBOX_URL", url)
+    assert len(load_goals(tmp_path / "goals.yaml").network.nodes) == 4
