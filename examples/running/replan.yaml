@@ -4,7 +4,11 @@ network: topozoo/Abilene
 controller:
   floods: {limit_mbps: 2}
   replan:
-    sensors: {targets: [Denver], sites: [Kansas City, Seattle], count: 1, apply: true}
+    sensors:
+      targets: [Denver]
+      sources: [Chicago, Atlanta]
+      sites: [Kansas City, Seattle]
+      apply: true
 flows: [{source: Atlanta, target: Denver}]
 events:
   - {at: 0.5, switch_down: Kansas City}
