@@ -84,7 +84,7 @@ class App(framework.App):  # type: ignore[misc]
 
     def survey(self) -> Survey:
         """The live network as the planners take it. Traffic is followed from the first call on."""
-        return self._live().desk.survey()
+        return self._live().desk.snapshot().survey()
 
     def submit(self, intent: Intent) -> None:
         """It replaces one for the same hosts and match, and lasts as an HTTP request does."""

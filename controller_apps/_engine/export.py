@@ -17,8 +17,8 @@ def live_network(controller: Controller) -> Network:
     nodes = {node.id: node for node in live_nodes(controller)}
     links = [live_link(controller, cable) for cable in controller.topology.links]
     rates: dict[tuple[str, str], float] = defaultdict(float)
-    for ends, flow in flows_by_nodes(controller):
-        rates[ends] += flow.rate_mbps
+    for flow in (*controller.flows.all.values(), *controller.flows.foreign.values()):
+        rates[nodes_of(controller, flow)] += flow.rate_mbps
     if running := controller.intents.plan:
         planned, sdn = running.plan.network, running.sdn
         nodes |= {node.id: node for node in planned.nodes if node.id in nodes or node.id not in sdn}
@@ -30,7 +30,9 @@ def live_network(controller: Controller) -> Network:
             if (both := {x.source, x.target}) - sdn and both <= nodes.keys()
         ]
     demands = (
-        Flow(a, b, round(mbps, 6)) for (a, b), mbps in rates.items() if a in nodes and b in nodes
+        Flow(a, b, round(mbps, 6))
+        for (a, b), mbps in rates.items()
+        if a != b and {a, b} <= nodes.keys()
     )
     return Network(tuple(nodes.values()), tuple(links), tuple(demands), "live network")
 
@@ -78,11 +80,7 @@ def with_delay(link: Link, planned_ms: float | None) -> Link:
     return link if is_slower else replace(link, delay_ms=planned_ms)
 
 
-def flows_by_nodes(controller: Controller) -> Iterator[tuple[tuple[str, str], RunningFlow]]:
-    """Every member's flows between two nodes."""
-    flows, intents = controller.flows, controller.intents
-    for flow in (*flows.all.values(), *flows.foreign.values()):
-        source = intents.node(flow.selector.source) or intents.switch_node(flow.source.switch)
-        target = intents.node(flow.selector.target) or intents.switch_node(flow.target.switch)
-        if source != target:
-            yield (source, target), flow
+def nodes_of(controller: Controller, flow: RunningFlow) -> tuple[str, str]:
+    intents, selector = controller.intents, flow.selector
+    source = intents.node(selector.source) or intents.switch_node(flow.source.switch)
+    return source, intents.node(selector.target) or intents.switch_node(flow.target.switch)

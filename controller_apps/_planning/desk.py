@@ -9,9 +9,9 @@ from controller_apps._cluster.member import Member
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.proposals import Entry, State, pack, unpack
-from controller_apps._planning.surveyor import Surveyor
+from controller_apps._planning.surveyor import Snapshot, Surveyor
 from controller_apps._state_file import StateFile
-from netmodel import Change, InputError, Plan, Survey
+from netmodel import Change, InputError, Plan
 from netmodel.shared import Settings
 
 
@@ -107,10 +107,10 @@ class Desk:
                 self.drop(number, cause)
         self._save()
 
-    def survey(self) -> Survey:
+    def snapshot(self) -> Snapshot:
         self.wants_surveys = True
         self.advance(exact=True)
-        return self._surveyor.survey(self.controller, self._mastership)
+        return self._surveyor.snapshot(self.controller, self._mastership)
 
     def proposals(self) -> list[Proposal]:
         """The oldest first."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller_apps._intents.proposals import pack
+from controller_apps._planning.surveyor import Snapshot
 from netmodel import Change, Goal, InputError, Network, Plan, Survey
 from netmodel.shared import where
 from solvers import Infeasible
@@ -24,19 +25,20 @@ class Answer(NamedTuple):
 class Job(NamedTuple):
     function: Planner
     goal: Goal
-    survey: Survey
+    snapshot: Snapshot
 
     def run(self) -> Answer:
         try:
-            change = self.function(self.survey, **self.goal.arguments(self.survey.plan.network))
-            return priced(change, self.survey) if change else Answer()
+            survey = self.snapshot.survey()
+            change = self.function(survey, **self.goal.arguments(survey.plan.network))
+            return _priced(change, survey) if change else Answer()
         except (InputError, Infeasible) as error:
             return Answer(error=str(error))
         except Exception as error:
             return Answer(error=f"it failed {where(error)}")
 
 
-def priced(change: Change, survey: Survey) -> Answer:
+def _priced(change: Change, survey: Survey) -> Answer:
     from solvers.replan import (
         rule_changes,  # 20 MB, which a controller that plans nothing is spared
     )

@@ -48,7 +48,7 @@ class Loop:
             self._begin_anew(goal, desk.basis)
         if self._call is None:
             if now >= self._due_at and desk.is_settled:
-                job = Job(self._function, goal, desk.survey())
+                job = Job(self._function, goal, desk.snapshot())
                 self._basis, self._asked_at, self._call = desk.basis, now, self._start(job)
                 self._due_at = now + 0.1
             return

@@ -1,14 +1,15 @@
 """Keep a survey of the live network up to date, and know when it can be planned on."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from controller_apps._cluster.mastership import Mastership
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.proposals import digest
 from controller_apps._planning.parts import survey_parts
-from controller_apps._planning.traffic import TrafficWatch
+from controller_apps._planning.traffic import Key, Row, TrafficWatch, as_traffic
 from controller_apps._planning.trust import Trust
 from netmodel import Network, Part, Plan, Survey
 from netmodel.shared import link_parts
@@ -17,6 +18,20 @@ from netmodel.shared import link_parts
 _SETTLE_S, _SETTLE_UNPLANNED_S = 0.3, 2.0
 _LEAST_PATIENCE_S = 3.0
 _REFRESH_S, _MENDING_S = 2.0, 0.1
+
+
+class Snapshot(NamedTuple):
+    """A survey whose traffic has yet to be worked out, which another process can do."""
+
+    parts: Survey
+    rows: Sequence[tuple[Key, Row]]
+    names: Mapping[int, str]
+    now: float
+
+    def survey(self) -> Survey:
+        network, traffic = self.parts.plan.network, as_traffic(self.rows, self.names, self.now)
+        known = (x for x in traffic if x.source in network and x.target in network)
+        return replace(self.parts, traffic=tuple(known))
 
 
 class Surveyor:
@@ -31,12 +46,14 @@ class Surveyor:
         self._version: object = None
         self._due_at = self._changed_at = -math.inf
         self._is_behind = True
+        self._started_at = math.inf
 
     def advance(
         self, controller: Controller, mastership: Mastership | None, trust_s: float, *, exact: bool
     ) -> None:
         """Unless it must be `exact`, it looks at a failure only when the flows have been mended."""
         now, members = controller.context.now, mastership.members if mastership else {}
+        self._started_at = min(self._started_at, now)
         drained, plan = frozenset(controller.orders.drained), controller.intents.plan
         version = controller, plan, controller.view.version, drained, dict(members)
         if version != self._version:
@@ -52,34 +69,33 @@ class Surveyor:
             self._shunned, self._trusted = shunned, self._found.without(shunned)
             if (network := _digest(self._trusted)) != self.network:
                 self.network, self._changed_at = network, now
-        self._traffic.advance(controller, now)
+        self._traffic.advance(controller)
 
     def is_settled(self, controller: Controller) -> bool:
         context = controller.context
         wait_s = _SETTLE_S if controller.intents.plan else _SETTLE_UNPLANNED_S
         patience_s = max(_LEAST_PATIENCE_S, context.settings.reconnect_s)
-        is_still = context.now >= self._changed_at + wait_s and not self._is_behind
+        is_still = context.now >= self._changed_at + wait_s and not (
+            self._is_behind or self._traffic.is_behind
+        )
         return (
             is_still
             and bool(self._found.switches)
             and not self.trust.awaits(context.now, patience_s)
         )
 
-    def survey(self, controller: Controller, mastership: Mastership | None) -> Survey:
-        network, node = self._trusted.plan.network, controller.intents.switch_node
-        holders = mastership.holders if mastership else {}
-        traffic = self._traffic.traffic.values()
-        return replace(
+    def snapshot(self, controller: Controller, mastership: Mastership | None) -> Snapshot:
+        now, network = controller.context.now, self._trusted.plan.network
+        node, holders = controller.intents.switch_node, mastership.holders if mastership else {}
+        names = {switch: node(switch) for switch in controller.topology.switches}
+        survey = replace(
             self._trusted,
             masters={node(switch): name for switch, (name, _) in holders.items()},
-            traffic=tuple(x for x in traffic if x.source in network and x.target in network),
-            requests={
-                node(x): controller.measures.requests.get(x, 0.0)
-                for x in controller.topology.switches
-            },
+            requests={x: controller.measures.requests.get(k, 0.0) for k, x in names.items()},
             flooding=frozenset(x for x in self._traffic.flooding if x in network),
-            watched_s=self._traffic.watched_s,
+            watched_s=now - self._started_at,
         )
+        return Snapshot(survey, list(self._traffic.rows.items()), names, now)
 
 
 def _reach(controller: Controller, mastership: Mastership | None) -> Mapping[str, frozenset[str]]:

@@ -48,6 +48,9 @@ class Planning:
     def plan(self):
         return self.desk.controller.intents.plan.plan
 
+    def survey(self):
+        return self.desk.snapshot().survey()
+
     def having(self, state):
         return [x for x in self.desk.proposals() if x.state == state]
 
@@ -74,7 +77,7 @@ class Planning:
 
     def _finish(self, call, job):
         if not call.cancelled:
-            call.answer = job._replace(survey=pickle.loads(pickle.dumps(job.survey))).run()
+            call.answer = job._replace(snapshot=pickle.loads(pickle.dumps(job.snapshot))).run()
             assert (
                 "it failed" not in (call.answer.error or "")
                 or job.function not in PLANNERS.values()

@@ -31,7 +31,7 @@ def test_ten_minutes_of_steady_noisy_traffic_apply_nothing(monkeypatch):
     assert len(planning.desk.proposals()) == 1
     assert len(planning.calls) > 400
     assert all(call.answer.error is None for call in planning.calls if call.answer)
-    assert planning.desk.survey().demands[0].rate_mbps == pytest.approx(3, rel=0.3)
+    assert planning.survey().demands[0].rate_mbps == pytest.approx(3, rel=0.3)
 
 
 @pytest.mark.parametrize(("down_s", "up_s", "flaps"), [(0.2, 0.8, 20), (2, 3, 8), (3, 15, 4)])

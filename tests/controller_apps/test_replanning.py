@@ -166,7 +166,7 @@ def test_a_chain_leaves_a_link_that_has_become_too_slow():
     net.start_flows((1, 2))
     net.delay_s.update(dict.fromkeys(net.cable(1, 2), 0.04))
     planning.await_one("applied", 10)
-    assert planning.desk.survey().links[0].delay_ms == pytest.approx(40, abs=5)
+    assert planning.survey().links[0].delay_ms == pytest.approx(40, abs=5)
     net.run(1)
     assert net.journey(1, 2).nodes == [1, 4, 3, 2, 2]
 
@@ -209,7 +209,7 @@ def test_a_dead_link_into_a_legacy_segment_stays_dead_under_the_next_plan():
     net.cut(net.cable(1, 2))
     planning.await_one("applied", 5)
     net.run(15)
-    assert planning.desk.survey().failed == {Part("link", ("s1", "s2"))}
+    assert planning.survey().failed == {Part("link", ("s1", "s2"))}
     assert shares(planning) == {("s1", "s4", "s3"): 5, ("s1", "s4"): 5}
 
 
@@ -223,7 +223,7 @@ def test_one_of_two_parallel_links_is_known_by_its_capacity():
     planning = Planning(net)
     net.cut([Port(1, 2), Port(2, 2)])
     net.run(0.5)
-    assert planning.desk.survey().failed == {Part("link", ("s1", "s2"), 1)}
+    assert planning.survey().failed == {Part("link", ("s1", "s2"), 1)}
 
 
 # Controllers
