@@ -9,7 +9,7 @@ demo: setup
 quick:
 	@PYTHON="$(PYTHON)" sh scripts/setup.sh python
 	.venv/bin/pytest -n 2 --dist worksteal --hypothesis-profile quick \
-		-m 'not emulation and not sandboxed'
+		-m 'not emulation and not sandboxed and not thorough'
 
 test:
 	@PYTHON="$(PYTHON)" sh scripts/setup.sh tests

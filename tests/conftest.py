@@ -60,7 +60,12 @@ def _why_not_emulate():
     return None
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    for item in items:
+        case = getattr(item, "callspec", None)
+        if case and item.path.parent.name == "end_to_end" and "ryu" in case.id.split("-"):
+            item.add_marker("thorough")  # the same again, in a process that takes 2 s to start
     items.sort(key=lambda item: not any(name in item.nodeid for name in _LONGEST))
 
 

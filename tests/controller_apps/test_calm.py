@@ -18,7 +18,8 @@ def whole_network(**settings):
     return FakeNetwork(ring(4), plan=plan, functions=[("f", 2), ("f", 3)], **settings)
 
 
-def test_ten_minutes_of_steady_noisy_traffic_apply_nothing(monkeypatch):
+@pytest.mark.parametrize("minutes", [1, pytest.param(10, marks=pytest.mark.thorough)])
+def test_steady_noisy_traffic_applies_nothing(minutes, monkeypatch):
     monkeypatch.setattr("tests.controller_apps.fake_network.TICK_S", 0.05)
     net, draw = whole_network(), random.Random(0)
     planning = Planning(
@@ -27,9 +28,9 @@ def test_ten_minutes_of_steady_noisy_traffic_apply_nothing(monkeypatch):
     assert planning.await_one("applied", 3).reason == "no plan places the controllers"
     for pair, mbps in {(1, 2): 3, (1, 3): 2, (3, 2): 1, (2, 4): 0.2}.items():
         keep_sending(net, *pair, lambda mbps=mbps: mbps * draw.uniform(0.4, 1.6), size=40_000)
-    net.run(600)
+    net.run(60 * minutes)
     assert len(planning.desk.proposals()) == 1
-    assert len(planning.calls) > 400
+    assert len(planning.calls) > 40 * minutes
     assert all(call.answer.error is None for call in planning.calls if call.answer)
     assert planning.survey().demands[0].rate_mbps == pytest.approx(3, rel=0.3)
 

@@ -109,7 +109,13 @@ def test_the_default_agrees_with_the_published_model_beyond_brute_force(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "flows"), [("AttMpls", 76), ("Cernet", 87), ("Colt", 271), ("Cogentco", 309)]
+    ("name", "flows"),
+    [
+        ("AttMpls", 76),
+        ("Cernet", 87),
+        pytest.param("Colt", 271, marks=pytest.mark.thorough),
+        ("Cogentco", 309),
+    ],
 )
 def test_known_values(data, name, flows):
     plan = plan_upgrade(load_network(data / f"topology-zoo/{name}.gml"), "50%", time_limit_s=600)
