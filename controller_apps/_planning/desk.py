@@ -94,7 +94,8 @@ class Desk:
         """After each step of the logic."""
         book, trust_s = self.controller.proposals, self.settings.replan.trust_s
         waiting = book.having("open")
-        if not (self.wants_surveys or waiting):
+        self.wants_surveys |= bool(waiting)
+        if not self.wants_surveys:
             return
         self._surveyor.advance(self.controller, self._mastership, trust_s, exact=exact)
         # By the book, since another member may have applied it.
@@ -150,17 +151,9 @@ class Desk:
         made = round(time.time(), 3), change.advice
         entry = Entry(*texts, *figures, *made, "open", None, network, plan, "", packed)
         number = self.controller.proposals.add(entry)
-        words = "proposal %d, by %s: %s, since %s; %s from %g to %g, for about %d rule changes"
-        log.info(
-            words,
-            number,
-            planner,
-            change.summary,
-            change.reason,
-            change.score,
-            *figures,
-            extra=NOTABLE,
-        )
+        what = f"proposal {number}, by {planner}: {change.summary}, since {change.reason}"
+        words = "%s; %s from %g to %g, for about %d rule changes"
+        log.info(words, what, change.score, *figures, extra=NOTABLE)
         return number
 
     def annotate(self, number: int, note: str) -> None:

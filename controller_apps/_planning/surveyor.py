@@ -43,6 +43,7 @@ class Surveyor:
         self._traffic = TrafficWatch()
         self._found = self._trusted = Survey(Plan(Network((), ())))
         self._shunned: frozenset[Part] = frozenset()
+        self._watcher: tuple[object, ...] = ()
         self._version: object = None
         self._due_at = self._changed_at = -math.inf
         self._is_behind = True
@@ -54,8 +55,12 @@ class Surveyor:
         """Unless it must be `exact`, it looks at a failure only when the flows have been mended."""
         now, members = controller.context.now, mastership.members if mastership else {}
         self._started_at = min(self._started_at, now)
+        if (watcher := (controller, controller.context.leads)) != self._watcher:
+            # Only the leader probes functions, and a new logic has to find everything again.
+            self.trust.wait_anew(is_blind=controller not in self._watcher)
+            self._watcher, self._version = watcher, None
         drained, plan = frozenset(controller.orders.drained), controller.intents.plan
-        version = controller, plan, controller.view.version, drained, dict(members)
+        version = plan, controller.view.version, drained, dict(members)
         if version != self._version:
             self._version, self._due_at = version, min(self._due_at, now + _MENDING_S)
             self._is_behind = True
@@ -75,14 +80,9 @@ class Surveyor:
         context = controller.context
         wait_s = _SETTLE_S if controller.intents.plan else _SETTLE_UNPLANNED_S
         patience_s = max(_LEAST_PATIENCE_S, context.settings.reconnect_s)
-        is_still = context.now >= self._changed_at + wait_s and not (
-            self._is_behind or self._traffic.is_behind
-        )
-        return (
-            is_still
-            and bool(self._found.switches)
-            and not self.trust.awaits(context.now, patience_s)
-        )
+        if self._is_behind or self._traffic.is_behind or self.trust.awaits(context.now, patience_s):
+            return False
+        return context.now >= self._changed_at + wait_s and bool(self._found.switches)
 
     def snapshot(self, controller: Controller, mastership: Mastership | None) -> Snapshot:
         now, network = controller.context.now, self._trusted.plan.network

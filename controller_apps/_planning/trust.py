@@ -34,9 +34,16 @@ class Trust:
             record = self._records.setdefault(part, _Record())
             record.failures, record.back_at = record.failures + 1, None
             record.shunned |= record.failures > 1
-        for part in (self._down - down) & self._records.keys():
-            self._records[part].back_at = now
+        for part, record in self._records.items():
+            if record.back_at is None and part not in down:
+                record.back_at = now
         self._down = down
+
+    def wait_anew(self, *, is_blind: bool) -> None:
+        """For what has not been seen, or for everything if the view has been emptied."""
+        self._missed_at.clear()
+        if is_blind:
+            self._seen.clear()
 
     def avoid_what_is_down(self) -> None:
         for part in self._down & self._records.keys():

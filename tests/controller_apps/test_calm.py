@@ -5,7 +5,9 @@ import random
 import pytest
 
 from controller_apps._planning.trust import Trust
+from controller_apps._reload import successor
 from netmodel import Chain, Change, Part
+from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import FakeNetwork, ring
 from tests.controller_apps.fake_planning import APPLY, Planning, keep_sending
 from tests.controller_apps.test_replanning import blank, with_chains, with_rates, with_sensor
@@ -74,6 +76,34 @@ def test_a_network_that_is_coming_up_is_not_planned_on():
     net.run(8)
     assert not planning.calls
     assert planning.await_one("applied", 4).summary == "sensors at s1 instead of s3"
+
+
+def test_new_settings_are_no_failure_although_the_network_has_to_be_found_again():
+    net = whole_network()
+    planning = Planning(net, sensors=APPLY, chains=APPLY, rates=APPLY)
+    for _ in range(3):
+        net.run(3)
+        new = successor(net.controller, net.settings, b"secret", net.plan)
+        net.controller = planning.desk.logic = new
+        for switch in net.switches:
+            net.switch_up(switch)
+            net.run(0.6)
+    net.run(2)
+    assert (planning.desk.proposals(), planning.survey().failed) == ([], set())
+
+
+def test_a_new_leader_probes_the_functions_before_it_judges_them():
+    plan = with_chains(blank(ring(4)), (2, 3), Chain("s1", "s2", ("f",), 1))
+    net = FakeCluster(ring(4), "AB", plan=plan, functions=[("f", 2), ("f", 3)], probe_misses=20)
+    planning = Planning(net, net.processes["B"].member, chains=APPLY)
+    net.run(12)
+    net.functions["f", 2].working = False
+    net.kill("A")
+    net.run(5)
+    net.functions["f", 2].working = True
+    net.run(3)
+    assert planning.calls
+    assert not planning.desk.proposals()
 
 
 def fickle(wishes):
