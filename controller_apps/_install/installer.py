@@ -200,8 +200,9 @@ class Installer:
         if entry and job.program.returns and self._would_skip(job, entry):
             self._close([entry])
             return False
+        sound: set[Place] = set()
         for place in stale:
-            if tables.pending(place) or self._closes_loop(job, place):
+            if tables.pending(place) or self._closes_loop(job, place, sound):
                 continue
             if place == entry and place.slot.table == ADMIT:
                 # An older member drops a labelled packet that reaches a switch before its rule.
@@ -321,10 +322,10 @@ class Installer:
         """Whether a place does, and will go on doing, what `rule` does, backups aside."""
         if (held := self._tables.held(place)) is None:
             return False
-        return all(
-            other is rule or (other is not None and _usual_way(other) == _usual_way(rule))
-            for other in (held, self._tables.expected(place))
-        )
+        if held is not rule and _usual_way(held) != _usual_way(rule):
+            return False
+        coming = self._tables.expected(place)
+        return coming is held or (coming is not None and _usual_way(coming) == _usual_way(rule))
 
     def _drained(self, job: _Job, wait_s: float = DRAIN_S) -> bool:
         if self._context.now < job.changed_at + wait_s:
@@ -332,14 +333,16 @@ class Installer:
             return False
         return True
 
-    def _closes_loop(self, job: _Job, start: Place) -> bool:
+    def _closes_loop(self, job: _Job, start: Place, sound: set[Place]) -> bool:
+        """`sound` gathers the places that lead only to each other, so none is walked from twice."""
         tables, headers, seen = self._tables, job.flow.headers, set()
+        known = () if start in sound else sound
         ahead = [self._reader.step(start, job.program.path[start], headers)]
         while ahead:
             step = ahead.pop()
             if step and self._reader.is_blind(step) and not self._is_wanted(job, step):
                 return True
-            if step is None or (place := step.after) is None or place in seen:
+            if step is None or (place := step.after) is None or place in seen or place in known:
                 continue
             if place == start:
                 return True
@@ -347,6 +350,7 @@ class Installer:
             held, expected = tables.held(place), tables.expected(place)
             rules = (held,) if held is expected else (held, expected)
             ahead += (self._reader.step(place, rule, headers) for rule in rules)
+        sound.update(seen)
         return False
 
     def _is_wanted(self, job: _Job, step: Step) -> bool:

@@ -73,9 +73,11 @@ class Reader:
         hop, after = self._view.hop_from(leaves, target), None
         if hop and rule.sends:
             after = labelled_place(hop.enters, source, target, headers if hop.function else None)
-        elif hop:
-            by_port = match._replace(in_port=match.in_port and hop.enters.number)
+        elif hop and match.in_port:
+            by_port = match._replace(in_port=hop.enters.number)
             after = Place(hop.enters.switch, place.slot._replace(match=by_port))
+        elif hop:
+            after = Place(hop.enters.switch, place.slot)
         return Step(place, rule, leaves, target, hop, after)
 
     def trail(self, start: Place, *, live: bool = True, headers: Headers | None = None) -> Trail:
