@@ -1,5 +1,6 @@
 """One call of a planner, as it travels to another process, and its answer."""
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,6 +21,7 @@ class Answer(NamedTuple):
     rule_changes: int = 0
     packed: bytes = b""
     error: str | None = None
+    processor_s: float = 0.0
 
 
 class Job(NamedTuple):
@@ -28,6 +30,10 @@ class Job(NamedTuple):
     snapshot: Snapshot
 
     def run(self) -> Answer:
+        before_s = sum(os.times()[:4])
+        return self._answer()._replace(processor_s=sum(os.times()[:4]) - before_s)
+
+    def _answer(self) -> Answer:
         try:
             survey = self.snapshot.survey()
             change = self.function(survey, **self.goal.arguments(survey.plan.network))

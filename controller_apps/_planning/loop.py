@@ -10,7 +10,8 @@ from controller_apps._planning.job import Answer, Job, Planner
 from netmodel import Change, Goal, InputError
 
 _ROUND_S = 2.0
-# A planner that finds nothing to do takes at most this share of a core.
+# A planner that finds nothing to do takes at most this share of a core. Time that it spent waiting,
+# on a busy machine or for its process to start, does not count.
 _BUSY_SHARE = 0.1
 _OVERRUN_S = 10.0
 
@@ -54,13 +55,12 @@ class Loop:
             return
         answer = self._call.answer
         if answer is None and now > self._asked_at + goal.time_limit_s + _OVERRUN_S:
-            answer = Answer(error=f"it overran its time limit of {goal.time_limit_s:g} s")
+            error = f"it overran its time limit of {goal.time_limit_s:g} s"
+            answer = Answer(error=error, processor_s=goal.time_limit_s)
         if answer:
             self._call.cancel()
-            self._call, took_s = None, now - self._asked_at
-            self._due_at = now + (
-                _ROUND_S if answer.change else max(_ROUND_S, took_s / _BUSY_SHARE)
-            )
+            rest_s = 0.0 if answer.change else answer.processor_s / _BUSY_SHARE
+            self._call, self._due_at = None, now + max(_ROUND_S, rest_s)
             self._answered(goal, answer, now)
 
     def _is_stale(self, goal: Goal) -> bool:

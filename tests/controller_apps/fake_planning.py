@@ -33,6 +33,8 @@ class _Call:
 class Planning:
     """`goals` are the keys of `replan`. It stops when its controller is killed."""
 
+    processor_s = 0.05
+
     def __init__(self, net, logic=None, *, state=None, solve_s=0.1, functions=PLANNERS, **goals):
         self.net, self.solve_s, self.calls = net, solve_s, []
         live = live_of(logic or net.controller, state)
@@ -78,6 +80,7 @@ class Planning:
     def _finish(self, call, job):
         if not call.cancelled:
             call.answer = job._replace(snapshot=pickle.loads(pickle.dumps(job.snapshot))).run()
+            call.answer = call.answer._replace(processor_s=self.processor_s)
             assert (
                 "it failed" not in (call.answer.error or "")
                 or job.function not in PLANNERS.values()

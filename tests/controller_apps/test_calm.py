@@ -130,6 +130,15 @@ def test_an_open_proposal_keeps_its_number_until_it_is_no_longer_needed():
     assert len(planning.desk.proposals()) == 1
 
 
+@pytest.mark.parametrize(("processor_s", "calls"), [(0.05, 5), (1, 2)])
+def test_a_planner_rests_for_the_work_that_it_did_and_not_for_its_waiting(processor_s, calls):
+    net = FakeNetwork(ring(3), plan=blank(ring(3)))
+    planning = Planning(net, solve_s=3, rates={})
+    planning.processor_s = processor_s
+    net.run(24)
+    assert len(planning.calls) == calls
+
+
 def test_a_solve_is_abandoned_when_its_network_changes():
     net = whole_network()
     planning = Planning(net, solve_s=5, rates={"time_limit": 30, **APPLY})
