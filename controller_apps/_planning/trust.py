@@ -29,7 +29,13 @@ class Trust:
 
     def hear(self, parts: Iterable[Part], down: Set[Part], now: float) -> None:
         self._seen.update(part for part in parts if part not in down)
-        self._missed_at = {x: self._missed_at.get(x, now) for x in down - self._seen}
+        # A function cannot turn up before its switch does.
+        awaited = (
+            x
+            for x in down - self._seen
+            if x.kind != "function" or Part("switch", x.names[1:]) not in down
+        )
+        self._missed_at = {x: self._missed_at.get(x, now) for x in awaited}
         for part in (down - self._down) & self._seen:
             record = self._records.setdefault(part, _Record())
             record.failures, record.back_at = record.failures + 1, None

@@ -106,6 +106,18 @@ def test_a_new_leader_probes_the_functions_before_it_judges_them():
     assert not planning.desk.proposals()
 
 
+def test_a_new_leader_does_not_wait_for_a_function_whose_switch_is_dead():
+    plan = with_chains(blank(ring(4)), (2, 3), Chain("s1", "s2", ("f",), 1))
+    net = FakeCluster(ring(4), "AB", plan=plan, functions=[("f", 2), ("f", 3)])
+    planning = Planning(net, net.processes["B"].member, chains=APPLY)
+    net.run(1)
+    net.switch_down(3)
+    net.run(1)
+    net.kill("A")
+    net.run(6)
+    assert planning.calls
+
+
 def fickle(wishes):
     def planner(survey, **_):
         return Change(survey.plan, "why", "what", "score", 2, 1) if wishes.pop(0) else None
