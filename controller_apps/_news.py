@@ -11,10 +11,10 @@ from controller_apps._engine.controller import Controller
 from controller_apps._engine.trace import status
 from controller_apps._intents.matches import to_match
 from controller_apps._planning.desk import Desk, Proposal
+from controller_apps._routing.ledger import rate_to_tell
 from netmodel import Match
 
 _SERVICE_NAME = "controller_apps.fabric"  # which Ryu starts for any app that takes these events
-_NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,7 @@ class News:
             if flow := flows.all.get(key) or flows.foreign.get(key):
                 match = (key.headers and to_match(key.headers)) or None
                 path = tuple(map(node, flow.route.switches)) if flow.route else ()
-                mbps = flow.rate_mbps
-                if old and abs(mbps - old.rate_mbps) < max(_NEWS_MBPS, _NEWS_SHARE * mbps):
-                    mbps = old.rate_mbps
+                mbps = rate_to_tell(flow.rate_mbps, old.rate_mbps) if old else flow.rate_mbps
                 state = status(controller, key)
                 new = self._flows[key] = FlowEvent(
                     key.source, key.target, match, *state, path, mbps

@@ -97,10 +97,8 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
         floods = [flood.finish() for flood in player.floods]
     report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
     if scenario.planners:
-        report, bed.plan = (
-            replace(report, proposals=report_proposals(bed, start)),
-            plan_in_force(bed),
-        )
+        report = replace(report, proposals=report_proposals(bed, start))
+        bed.plan = plan_in_force(bed)
     if bed.plan:
         report = prove(report, scenario, bed, traffic.probes, floods, player.refusals, notify)
     elif floods or scenario.expect.rate_tolerance is not None:

@@ -54,7 +54,7 @@ class Live:
 
     @property
     def lease(self) -> Lease | None:
-        return self.logic.lease if isinstance(self.logic, Member) else None
+        return self.desk.lease
 
     @property
     def problem(self) -> str | None:

@@ -15,13 +15,10 @@ from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
 from controller_apps._engine.flows import Flows
 from controller_apps._intents.intent import Reservation
-from controller_apps._routing.ledger import Flow, volumes
+from controller_apps._routing.ledger import Flow, rate_to_tell, volumes
 from controller_apps._routing.route import Route
 from controller_apps._rules.compiler import is_plain
 from controller_apps._view.view import Hop
-
-# Measured rates only steer new flows, so smaller changes are not worth a write.
-_NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
 
 
 class SharedTraffic:
@@ -175,9 +172,7 @@ def _record(
 ) -> tuple[str, r.FlowRecord] | None:
     if not (flow.route or flow.refusal):
         return None
-    mbps = flow.measured_mbps
-    if before and abs(mbps - before.measured_mbps) < max(_NEWS_MBPS, _NEWS_SHARE * mbps):
-        mbps = before.measured_mbps
+    mbps = rate_to_tell(flow.measured_mbps, before.measured_mbps) if before else flow.measured_mbps
     hops, home = (tuple(route.ports) if route else () for route in (flow.route, flow.home))
     reserved_mbps = flow.reservation.mbps if flow.reservation else None
     state = flows.trouble(flow), not flows.is_installed(flow)

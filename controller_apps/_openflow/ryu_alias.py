@@ -19,16 +19,16 @@ class _Alias(MetaPathFinder, Loader):
     ) -> ModuleSpec | None:
         if name.partition(".")[0] != "ryu":
             return None
-        if find_spec(real_name(name)) is None:
+        if find_spec(_real_name(name)) is None:
             raise ModuleNotFoundError(f"os-ken has nothing in the place of {name}", name=name)
         return ModuleSpec(name, self)
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(real_name(module.__name__))
+        sys.modules[module.__name__] = import_module(_real_name(module.__name__))
 
 
-def real_name(name: str) -> str:
-    return f"os_ken{name[3:]}" if name.partition(".")[0] == "ryu" and "/" not in name else name
+def _real_name(name: str) -> str:
+    return "os_ken" + name.removeprefix("ryu")
 
 
 def alias_ryu() -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from controller_apps._cluster.mastership import Mastership
-from controller_apps._cluster.member import Member
+from controller_apps._cluster.member import Lease, Member
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.proposals import Entry, State, pack, unpack
@@ -76,9 +76,13 @@ class Desk:
         return self.logic.controller if isinstance(self.logic, Member) else self.logic
 
     @property
+    def lease(self) -> Lease | None:
+        return self.logic.lease if isinstance(self.logic, Member) else None
+
+    @property
     def leads(self) -> bool:
         """Only one member proposes, and none while another is too old to read its plans."""
-        context, lease = self.controller.context, getattr(self.logic, "lease", None)
+        context, lease = self.controller.context, self.lease
         return context.leads and not context.has_older_peers and not (lease and lease.store.cut_off)
 
     @property
@@ -203,8 +207,7 @@ class Desk:
 
     @property
     def _mastership(self) -> Mastership | None:
-        lease = self.logic.lease if isinstance(self.logic, Member) else None
-        return lease.mastership if lease else None
+        return self.lease.mastership if self.lease else None
 
     def _entry(self, number: int) -> Entry:
         if entry := self.controller.proposals.entries.get(number):

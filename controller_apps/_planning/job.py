@@ -45,9 +45,8 @@ class Job(NamedTuple):
 
 
 def _priced(change: Change, survey: Survey) -> Answer:
-    from solvers.replan import (
-        rule_changes,  # 20 MB, which a controller that plans nothing is spared
-    )
+    # Not at the top: a controller that plans nothing is spared 20 MB.
+    from solvers.replan import rule_changes
 
     count = 0 if change.advice else rule_changes(survey, change.plan)
     return Answer(replace(change, plan=Plan(Network((), ()))), count, pack(change.plan))

@@ -14,6 +14,7 @@ from controller_apps._routing.route import Route
 
 # What a flow is taken to send until it has been measured.
 FIRST_GUESS_MBPS = 0.1
+_NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
 
 # One direction of one link. Out of an SDN switch, it is the port.
 Channel = Hashable
@@ -190,6 +191,11 @@ class Ledger:
                     del account.pools[pool]
             elif mbps:
                 account.reserved_mbps -= share * mbps
+
+
+def rate_to_tell(mbps: float, told_mbps: float) -> float:
+    """For other members and other apps, to whom a small change is not worth a message."""
+    return told_mbps if abs(mbps - told_mbps) < max(_NEWS_MBPS, _NEWS_SHARE * mbps) else mbps
 
 
 def volumes(flow: Flow) -> list[float]:
