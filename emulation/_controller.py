@@ -18,6 +18,7 @@ from netmodel.shared import HTTP_PORT
 FABRIC = ("controller_apps.fabric",)
 _FIRST_RELAY_PORT = 7000
 _RELAYS_EACH = 1001
+_ESTABLISHED = "01"
 
 
 class ControllerProcess:
@@ -105,6 +106,14 @@ class ControllerProcess:
         log = self.log[self._run_start :]
         solves = "the solver is starting" not in log or "the solver is ready" in log
         return bool(self._manager) or ("listening on" in log and solves)
+
+    def connections(self) -> int:
+        """How many switches are connected to it, whether or not it is their master."""
+        rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines()[1:])
+        return sum(row[1].endswith(f":{self.port:04X}") and row[3] == _ESTABLISHED for row in rows)
+
+    def shared_hosts(self) -> int:
+        return sum(self._last(r"shared forwarding: \d+ switches have rules for (\d+) hosts"))
 
     def topology(self) -> tuple[int, ...]:
         """The numbers of switches and links that the controller last announced."""

@@ -71,6 +71,7 @@ class SwitchSettings(Schema):
     name: Name | None = None
     rule_ms: NotNegative | None = None
     mirror_port: PortNumber | None = None
+    table_size: Annotated[int, Field(ge=1)] | None = None
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     lon: Annotated[float, Field(ge=-360, le=360)] | None = None
 
@@ -217,6 +218,9 @@ class Tuning(Schema):
     floods: FloodSettings = FloodSettings()
     limits: Limits = Limits()
     granularity: Literal["hosts", "connections"] = "hosts"
+    forwarding: Literal["flows", "shared"] = "flows"
+    heavy_mbps: Positive = 100.0
+    unknown_groups: Literal["flood", "drop"] = "flood"
     replan: ReplanField = Replan()
 
 

@@ -9,6 +9,7 @@ from controller_apps._core.headers import Headers
 from controller_apps._core.messages import Counters, Match, Place, Port, Rule, Send, Slot
 from controller_apps._core.selector import Selector
 from controller_apps._intents.orders import FlowName
+from controller_apps._rules.shared import is_shared
 from controller_apps._view.mirroring import PortReport
 from controller_apps._view.ports import Role
 from netmodel import InputError
@@ -46,7 +47,9 @@ def write_rule(rule: Rule | None) -> r.RuleRecord | None:
         return None
     slot, headers = write_slot(rule.slot)
     actions = rule.output, rule.backup, rule.goto, rule.idle_s, rule.sends, rule.meter
-    return r.RuleRecord(slot, *actions, rule.watched, rule.fallback, headers)
+    return r.RuleRecord(
+        slot, *actions, rule.watched, rule.fallback, headers, rule.tree, rule.spread
+    )
 
 
 def read_rule(record: r.RuleRecord | None) -> Rule | None:
@@ -62,6 +65,8 @@ def read_rule(record: r.RuleRecord | None) -> Rule | None:
         meter=record.meter,
         watched=record.watched,
         fallback=record.fallback and Send(*record.fallback),
+        tree=record.tree,
+        spread=record.spread,
     )
 
 
@@ -94,14 +99,15 @@ def read_port(port: r.PortState) -> PortReport:
 
 def rule_key(place: Place) -> str:
     (table, priority, match), headers = write_slot(place.slot)
-    name = "/".join("" if x is None else str(x) for x in (place.switch, table, priority, *match))
-    return f"selective/{name}/{headers}" if headers else f"rules/{name}"
+    name = "/".join(_write_part(x) for x in (place.switch, table, priority, *match))
+    kind = "shared" if is_shared(place.slot) else "selective" if headers else "rules"
+    return "/".join(filter(None, (kind, name, headers)))
 
 
 def read_place(name: str) -> Place:
     switch, table, priority, in_port, source, target, ethertype, *headers = name.split("/", 7)
     port, kind = (int(text) if text else None for text in (in_port, ethertype))
-    slot = int(table), int(priority), (port, source or None, target or None, kind)
+    slot = int(table), int(priority), (port, source.replace("&", "/") or None, target or None, kind)
     return Place(int(switch), read_slot(slot, "".join(headers)))
 
 
@@ -134,6 +140,11 @@ def read_order(name: str) -> FlowName:
         return FlowName(source, target, UserMatch(**keys) or None)
     except InputError as error:
         raise ValueError(str(error)) from None
+
+
+def _write_part(value: object) -> str:
+    """A mask follows its address after `&`, since `/` divides a key."""
+    return "" if value is None else str(value).replace("/", "&")
 
 
 def _write_pairs(pairs: Iterable[tuple[str, object]]) -> str:

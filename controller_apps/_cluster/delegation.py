@@ -14,7 +14,7 @@ from controller_apps._cluster.store import Store
 from controller_apps._core import messages as m
 from controller_apps._core.messages import Place
 from controller_apps._engine.controller import Controller
-from controller_apps._install.tables import Write
+from controller_apps._install.contents import Write
 
 
 class Delegation:

@@ -45,6 +45,7 @@ class Lease:
         self._traffic = traffic.SharedTraffic(controller, store)
         self._orders = orders.SharedOrders(controller, store)
         self._delegation = Delegation(controller, store, mastership, self._switches.terms, first)
+        self._new_listeners = controller.view.listeners.switches.follow()
         self._stale = True
         self._sweep_at = 0.0
         controller.join(self)
@@ -129,6 +130,8 @@ class Lease:
             if isinstance(command, m.Disconnect):
                 self.handle(m.SwitchDown(command.switch))
         commands = list(self._delegation.pass_on(commands))
+        while self._new_listeners:
+            controller.discovery.ports.changed.add(self._new_listeners.pop())
         while controller.discovery.ports.changed:
             self._switches.publish(controller.discovery.ports.changed.pop())
         if store.ready:
@@ -168,6 +171,9 @@ class Lease:
     def end_flow(self, switch: int | None, selector: Selector) -> None:
         source, target, headers, _ = selector
         self._send(switch, r.EndFlow((source, target), codec.write_headers(headers)))
+
+    def report_heavy(self, source: str, port: m.Port, target: str, mbps: float) -> None:
+        self._send(None, r.Heavy(source, port, target, mbps))
 
     def entry_idle(self, place: m.Place) -> None:
         slot, headers = codec.write_slot(place.slot)
@@ -241,10 +247,12 @@ class Lease:
                 controller.intake.referred(m.Port(*port), frame)
             case r.MeterRefused(switch, xid, reason) if switch in controller.tables:
                 controller.meter_refused(m.Refused(switch, self._delegation.own_xid(xid), reason))
+            case r.Heavy(source, port, target, mbps):
+                controller.heavy.promote(source, m.Port(*port), target, mbps)
             case r.Counted():
                 controller.counted(codec.read_counters(message))
             case r.Idle((switch, slot), headers):
-                controller.flows.entry_idle(m.Place(switch, codec.read_slot(slot, headers)))
+                controller.entry_idle(m.Place(switch, codec.read_slot(slot, headers)))
             case r.WriteRule() | r.WriteMeter() | r.Emit() | r.AskCounters():
                 self._delegation.serve(sender, message)
 

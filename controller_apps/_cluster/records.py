@@ -5,8 +5,8 @@ types are the format's own, so the logic's classes can change without it.
 
 A reader skips the fields, messages and kinds of key that it does not know. The first release skips
 only fields and kinds of key, so whatever it would misread goes where it does not look: into `more`
-of an outbox, or under the kinds `selective`, `routes`, `matched`, `proposals`, `beacons` and
-`doubts`.
+of an outbox, or under the kinds `selective`, `shared`, `routes`, `matched`, `proposals`, `beacons`
+and `doubts`.
 """
 
 from dataclasses import dataclass, field
@@ -17,8 +17,8 @@ from pydantic import ConfigDict, Field, TypeAdapter
 
 FORMAT = 1
 LEADER = "steward"  # the key's name is part of the format
-# What a member understands. Level 2 adds headers above Ethernet, and fallbacks.
-LEVEL = 2
+# What a member understands. Level 2 adds headers above Ethernet, and fallbacks. Level 3 adds trees.
+LEVEL = 3
 
 # One master's unbroken control of a switch: its generation id, and a count of its own.
 Term = tuple[int, int]
@@ -67,7 +67,12 @@ class PortState:
 
 @dataclass(frozen=True)
 class SwitchRecord:
-    """`requests` are packet-ins a second. `delays_ms` has, by port, the links that are slow."""
+    """`requests` are packet-ins a second. `delays_ms` has, by port, the links that are slow.
+
+    `sizes` has what each table leaves for routed rules, and under -1 both together. By port,
+    `groups` has the multicast groups that are wanted, and `loads_mbps` the traffic that is no
+    flow's.
+    """
 
     term: Term
     ports: tuple[PortState, ...]
@@ -75,6 +80,9 @@ class SwitchRecord:
     meters: dict[int, int]
     requests: float = 0.0
     delays_ms: dict[int, float] = field(default_factory=dict)
+    sizes: dict[int, int] = field(default_factory=dict)
+    groups: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    loads_mbps: dict[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,8 @@ class RuleRecord:
     watched: bool = False
     fallback: SendRecord | None = None
     headers: str | None = None
+    tree: int | None = None
+    spread: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -251,8 +261,19 @@ class EndFlow:
     kind: Literal["end"] = "end"
 
 
+@dataclass(frozen=True)
+class Heavy:
+    """A flow that shared rules carry, and that the leader may give rules of its own."""
+
+    source: str
+    port: PortRecord
+    target: str
+    mbps: float
+    kind: Literal["heavy"] = "heavy"
+
+
 Request = WriteRule | WriteMeter | Emit | AskCounters
-Message = Request | Written | MeterRefused | Counted | Idle | Referred | EndFlow
+Message = Request | Written | MeterRefused | Counted | Idle | Referred | EndFlow | Heavy
 # One of an unknown kind is left as a dictionary.
 _Addressed = tuple[
     str,
@@ -273,6 +294,7 @@ class Outbox:
     def add(self, reader: str, message: Message) -> None:
         rule = message.rule if isinstance(message, WriteRule) else None
         is_new = getattr(message, "headers", None) or (rule and rule.fallback)
+        is_new = is_new or isinstance(message, Heavy)
         (self.more if is_new else self.letters).append((reader, message))
 
     def messages_for(self, name: str) -> list[Message]:
@@ -280,7 +302,7 @@ class Outbox:
         return [x for reader, x in addressed if reader == name and not isinstance(x, dict)]
 
 
-RULES, FLOWS, KEPT = ("rules", "selective"), ("flows", "routes"), ("kept", "matched")
+RULES, FLOWS, KEPT = ("rules", "selective", "shared"), ("flows", "routes"), ("kept", "matched")
 _KINDS: dict[str, Any] = {
     "members": MemberRecord,
     "beacons": BeaconRecord,

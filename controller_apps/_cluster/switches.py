@@ -11,7 +11,7 @@ from controller_apps._cluster.mastership import Mastership
 from controller_apps._cluster.store import Change, Store
 from controller_apps._core.messages import Place, Port, Rule, Slot
 from controller_apps._engine.controller import Controller
-from controller_apps._rules.slots import is_of_flow
+from controller_apps._rules.slots import is_routed
 
 
 class SharedSwitches:
@@ -50,7 +50,7 @@ class SharedSwitches:
             self._controller.rule_changed(place)
 
     def publish_rule(self, place: Place) -> None:
-        if place.switch in self._ours and is_of_flow(place.slot):
+        if place.switch in self._ours and is_routed(place.slot):
             rule = self._tables.held(place) if self._tables.is_local(place.switch) else None
             if rule != self._rules[place.switch].get(place.slot):
                 self._remember(place, rule)
@@ -93,6 +93,9 @@ class SharedSwitches:
             self._controller.speeds.rule_ms(switch),
             dict(self._tables.meters(switch)),
             *self._controller.measures.of(switch),
+            self._tables.sizes_for_flows(switch),
+            {n: tuple(sorted(x)) for n, x in self._controller.view.listeners.at(switch).items()},
+            self._controller.loads.mbps.get(switch, {}),
         )
         if record != self._records.get(switch):
             self._records[switch] = record
@@ -133,6 +136,10 @@ class SharedSwitches:
             self._tables.meters(switch).clear()
             self._tables.meters(switch).update(record.meters)
         controller.discovery.mirroring.mirror(switch, map(codec.read_port, record.ports))
+        self._tables.sizes.report(switch, record.sizes)
+        controller.loads.told(switch, record.loads_mbps)
+        for number in {*controller.view.listeners.at(switch), *record.groups}:
+            controller.view.listeners.set(Port(switch, number), record.groups.get(number, ()))
 
     def _remember(self, place: Place, rule: Rule | None) -> None:
         if rule:

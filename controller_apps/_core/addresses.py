@@ -6,12 +6,18 @@ from itertools import count
 from typing import Generic, TypeVar
 
 LABEL, ALIAS, PORT = "0e:54", "0e:55", "0e:56"
+ANY_LABEL = f"{LABEL}:00:00:00:00/ff:ff:00:00:00:00"
 
 _K = TypeVar("_K", bound=Hashable)
 
 
 def is_ours(mac: str) -> bool:
     return mac.startswith((LABEL, ALIAS, PORT))
+
+
+def is_group(mac: str) -> bool:
+    """Whether it is a multicast address, or the broadcast address."""
+    return mac[1] in "13579bdf"
 
 
 def made_up(prefix: str, number: int) -> str:

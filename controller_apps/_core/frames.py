@@ -91,6 +91,10 @@ def untagged(frame: Frame) -> Frame:
     return (start > 12 and parse_frame(frame.data[:12] + frame.data[start:])) or frame
 
 
+def vlan_tags(frame: Frame) -> bytes:
+    return frame.data[12 : 12 + len(frame.data) - len(untagged(frame).data)]
+
+
 def mac_bytes(mac: str) -> bytes:
     return bytes.fromhex(mac.replace(":", ""))
 

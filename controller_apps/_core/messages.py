@@ -14,7 +14,10 @@ class Port(NamedTuple):
 
 
 class Match(NamedTuple):
-    """OpenFlow match fields, by their OpenFlow names. None matches anything."""
+    """OpenFlow match fields, by their OpenFlow names. None matches anything.
+
+    An `eth_src` may have a mask, as in `0e:54:00:00:00:00/ff:ff:00:00:00:00`.
+    """
 
     in_port: int | None = None
     eth_src: str | None = None
@@ -37,12 +40,16 @@ class Place(NamedTuple):
 
 
 ADMIT, FORWARD = 0, 1  # the two tables
+# As `Slot.table`: the rule is a switch's branch of a shared tree. The switch holds it as a group,
+# whose number is the slot's priority, so that all the hosts at the tree's root share it.
+BRANCHES = 255
 TO_CONTROLLER = 0xFFFFFFFD
 LOCAL = 0xFFFFFFFE  # the port of a switch's own network stack
 MAX_XID = 0x7FFFFFFF
 # As `Rule.goto`: someone gave a rule of ours instructions that we never write.
 GARBLED = -1
 OUR_GROUPS = range(0x53420000, 0x53430000)
+OUR_TREES = range(0x54000000, 0x60000000)
 # Switches often number their meters from 1 to a few thousand, so ours cannot keep further apart.
 OUR_METERS = range(100, 0x10000)
 
@@ -57,11 +64,14 @@ class Send(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """Without `output`, `goto` or `sends`, a rule drops.
+    """Without `output`, `goto`, `sends` or a `tree`, a rule drops.
 
     `backup` stands in for a dead `output`, and `fallback` for the last of `sends`. These two may
     differ in an address only where one of them has a port's. `ReadCounters` reads the rules that
     are `watched`, and the first rule of each flow.
+
+    A rule with a `tree` does what the switch's branch of that tree does. A branch may `spread`
+    packets over more ports beside its `output`.
     """
 
     slot: Slot
@@ -73,6 +83,8 @@ class Rule:
     meter: int | None = None
     watched: bool = False
     fallback: Send | None = None
+    tree: int | None = None
+    spread: tuple[int, ...] = ()
 
     @property
     def failover(self) -> "Failover | None":
@@ -82,9 +94,14 @@ class Rule:
             sets = _port_addresses(first), _port_addresses(second)
             turns = second.port == in_port, first.port == in_port
             return Failover(first.port, second.port, *turns, *sets)
-        if self.output is None or self.backup is None:
+        if self.backup is None or self.output is None or self.slot.table == BRANCHES:
             return None
         return Failover(self.output, self.backup, self.backup == in_port)
+
+    @property
+    def ways(self) -> tuple[int, ...]:
+        """A branch's ports, with its backup last."""
+        return tuple(filter(None, (self.output, *self.spread, self.backup)))
 
     @property
     def group_addresses(self) -> tuple[str, str]:
@@ -185,12 +202,16 @@ class FoundRule(NamedTuple):
 
 @dataclass(frozen=True)
 class Found:
-    """Part of the answer to `ReadRules`, `ReadGroups` or `ReadMeters`. Meters are in kbit/s."""
+    """Part of the answer to `ReadRules`, `ReadGroups`, `ReadMeters` or `ReadSizes`.
+
+    Meters are in kbit/s. `sizes` has the number of rules that each table takes.
+    """
 
     switch: int
     rules: tuple[FoundRule, ...] = ()
     groups: tuple[tuple[int, Failover | None], ...] = ()
     meters: tuple[tuple[int, int], ...] = ()
+    sizes: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -222,6 +243,14 @@ class PortCounters:
 
     switch: int
     received: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Each of a switch's ports with the bytes that it has sent."""
+
+    switch: int
+    sent: tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
@@ -275,7 +304,7 @@ class Expelled:
     """Our lease is gone."""
 
 
-Answer = Refused | BarrierReply | Found | Counters | PortCounters | Queues | RoleReply
+Answer = Refused | BarrierReply | Found | Counters | PortCounters | Loads | Queues | RoleReply
 SwitchEvent = Answer | SwitchDown | RuleRemoved | Deposed
 SolverEvent = Solved | SolverReady
 Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | SolverEvent | Joined | Stored | Expelled
@@ -305,6 +334,16 @@ class AddGroup:
     xid: int
     group: int
     failover: Failover
+
+
+@dataclass(frozen=True)
+class AddBranch:
+    """One that `exists` is changed, and keeps the rules that use it."""
+
+    switch: int
+    xid: int
+    rule: Rule
+    exists: bool = False
 
 
 @dataclass(frozen=True)
@@ -352,7 +391,20 @@ class ReadMeters:
 
 
 @dataclass(frozen=True)
+class ReadSizes:
+    switch: int
+
+
+@dataclass(frozen=True)
 class ReadCounters:
+    """With a `table`, those of all our rules in it."""
+
+    switch: int
+    table: int | None = None
+
+
+@dataclass(frozen=True)
+class ReadLoads:
     switch: int
 
 
@@ -426,7 +478,8 @@ class Commit:
     outbox: str
 
 
-TableChange = AddRule | DeleteRule | AddGroup | DeleteGroup | AddMeter | DeleteMeter
-Read = ReadRules | ReadGroups | ReadMeters | ReadCounters | ReadPortCounters | ReadQueues
-SwitchCommand = TableChange | Read | SetRole | Barrier | SendFrame
+TableChange = AddRule | DeleteRule | AddGroup | AddBranch | DeleteGroup | AddMeter | DeleteMeter
+Read = ReadRules | ReadGroups | ReadMeters | ReadSizes
+Poll = ReadCounters | ReadLoads | ReadPortCounters | ReadQueues
+SwitchCommand = TableChange | Read | Poll | SetRole | Barrier | SendFrame
 Command = SwitchCommand | Disconnect | Solve | Commit

@@ -7,7 +7,7 @@ the VLAN tags of the frame that gave rise to it.
 import struct
 
 from controller_apps._core.ethertypes import IPV4, IPV6
-from controller_apps._core.frames import CONTROLLER_MAC, Frame, arp, mac_bytes, untagged
+from controller_apps._core.frames import CONTROLLER_MAC, Frame, arp, mac_bytes, untagged, vlan_tags
 from controller_apps._core.headers import ICMPV6
 
 _SOLICITATION, _SOURCE_ADDRESS_OPTION = 135, 1
@@ -39,8 +39,7 @@ def _question(frame: Frame, asker: str, mac: str, address: bytes) -> bytes | Non
         return None
     is_v4 = len(address) == 4
     data = arp(asker, mac, bytes(4), address) if is_v4 else _solicitation(asker, mac, address)
-    tags = frame.data[12 : 12 + len(frame.data) - len(untagged(frame).data)]
-    return data[:12] + tags + data[12:]
+    return data[:12] + vlan_tags(frame) + data[12:]
 
 
 def _solicitation(asker: str, mac: str, address: bytes) -> bytes:

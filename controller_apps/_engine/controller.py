@@ -3,26 +3,34 @@
 from collections.abc import Iterable
 
 from controller_apps._core import messages as m
+from controller_apps._core.addresses import is_group
 from controller_apps._core.context import Context, Peers, log
 from controller_apps._core.selector import Selector
 from controller_apps._engine.differences import Differences
 from controller_apps._engine.flows import Flows
+from controller_apps._engine.forest import Forest
+from controller_apps._engine.heavy import Heavy
 from controller_apps._engine.intake import Intake, Takers
+from controller_apps._engine.loads import OtherLoads
 from controller_apps._engine.measures import Measures
 from controller_apps._engine.presence import Presence
 from controller_apps._engine.recovery import Recovery
+from controller_apps._engine.sharing import Sharing
+from controller_apps._engine.streams import Streams
 from controller_apps._engine.switches import Switches
 from controller_apps._engine.transit import Transit
 from controller_apps._engine.writer import Writer
+from controller_apps._install.contents import Write
 from controller_apps._install.speeds import Speeds
 from controller_apps._install.standing import StandingRules
-from controller_apps._install.tables import Tables, Write
+from controller_apps._install.tables import Tables
 from controller_apps._install.updates import Updates
 from controller_apps._intents.intents import Intents
 from controller_apps._intents.orders import Drain, FlowName
 from controller_apps._intents.plan import RunningPlan
 from controller_apps._intents.proposals import Proposals
 from controller_apps._rules.pipeline import ARP_RULE, host_of, host_rule
+from controller_apps._rules.shared import SharedFamily, is_shared, shared_family
 from controller_apps._rules.slots import is_labelled, is_of_flow, plain_flow
 from controller_apps._services.services import Services
 from controller_apps._view.discovery import Discovery
@@ -53,7 +61,15 @@ class Controller:
         self.switches = Switches(self)
         self.discovery = Discovery(context, view.topology, tables, secret, self.switches)
         self._transit = Transit(context, writer)
-        takers = Takers(self.discovery, self.presence, services, flows, self._transit)
+        ports = self.discovery.ports
+        forest = Forest(context, view, ports, self.orders, tables, self.speeds, updates)
+        sharing = self.sharing = Sharing(context, view, ports, intents, writer, forest)
+        self.heavy = Heavy(context, view, intents, tables, services.gate, flows, sharing)
+        streams = self.streams = Streams(context, view, intents, services, writer, flows)
+        self.loads = OtherLoads(context, view.topology, tables, flows.ledger)
+        takers = Takers(
+            self.discovery, self.presence, services, flows, self._transit, sharing, streams
+        )
         self.intake = Intake(context, view, intents, takers)
         self.recovery = Recovery(
             context, view, self.discovery.ports, services.aliases, intents, writer, flows
@@ -66,6 +82,8 @@ class Controller:
         services.bonds.is_used, services.bonds.is_local = self.presence.sends_by, tables.is_local
         services.aliases.rank = flows.router.gateway_rank
         flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
+        flows.is_shared, sharing.review = sharing.serves, self._review_flows
+        self.recovery.adopt_stream, self.presence.has_streams = streams.adopt, streams.sends
         self.orders.listeners.append(self._ordered)
         self._segments_version = view.segments.version
         self._keep_at = 0.0
@@ -78,7 +96,9 @@ class Controller:
             self.standing.advance,
             self.discovery.advance,
             self.recovery.advance,
+            sharing.advance,
             flows.route,
+            streams.advance,
             flows.install,
             writer.strays.advance,
             writer.sent.advance,
@@ -88,6 +108,8 @@ class Controller:
             self.switches.announce,
             self.differences.advance,
             self.measures.advance,
+            self.heavy.advance,
+            self._poll_loads,
         )
         if plan:
             self.apply(plan)
@@ -104,6 +126,8 @@ class Controller:
             self.standing.add(switch, ARP_RULE)
         self._segments_version = -1
         self.flows.review(self.flows.all.values())
+        self.sharing.renew(self.hosts)
+        self.streams.renew_all()
         self.recovery.sweep()
 
     def lead(self, blocked: Iterable[Selector]) -> None:
@@ -111,6 +135,7 @@ class Controller:
         self.context.leads = True
         for pair in blocked:
             self.services.floods.block(pair)
+        self.sharing.renew(self.hosts)
         self.recovery.sweep()
 
     def join(self, peers: Peers) -> None:
@@ -121,6 +146,8 @@ class Controller:
         peers, foreign = self.context.peers, self.flows.foreign.get(selector)
         if flow := self.flows.all.get(selector):
             self.flows.end(flow)
+        elif is_group(selector.target):
+            self.streams.end(selector, bar=True)
         elif tell_owner and peers and foreign:
             peers.end_flow(
                 None if self.intents.steers(selector) else foreign.source.switch, selector
@@ -176,25 +203,38 @@ class Controller:
                 self.counted(event)
             case m.PortCounters():
                 self.discovery.on_counters(event)
+            case m.Loads():
+                self.loads.on_loads(event)
             case m.Queues():
                 self.discovery.on_queues(event)
 
     # What the switches say of our rules
 
     def decided(self, writes: Iterable[Write]) -> None:
+        ours, peers, touch = self.flows.all, self.context.peers, self.writer.installer.touch
         for write in writes:
             if write.refused:
-                self.flows.rule_refused(write)
-            self.rule_changed(write.place, refused=write.refused)
+                self._refused(write)
+            if isinstance(write.family, SharedFamily):
+                self._shared_rule_changed(write.place, write.family)
+            elif isinstance(write.family, Selector) and write.family in ours and not peers:
+                touch(write.family)  # the commonest case, and all that `rule_changed` would do
+            else:
+                self.rule_changed(write.place, refused=write.refused)
 
     def found(self, switch: int, rule: m.Rule) -> None:
         """A rule that this controller did not write."""
-        if not is_of_flow(rule.slot) and not host_of(switch, rule):
+        if is_shared(rule.slot):
+            self.sharing.forest.found()
+        elif not is_of_flow(rule.slot) and not host_of(switch, rule):
             self.standing.found(switch, rule.slot)
         self.rule_changed(m.Place(switch, rule.slot))
 
     def rule_changed(self, place: m.Place, *, refused: bool = False) -> None:
         peers, installer = self.context.peers, self.writer.installer
+        if is_shared(place.slot):
+            self._shared_rule_changed(place, shared_family(place.slot))
+            return
         if peers:
             peers.rule_changed(place)
         for flow in installer.owners(place):
@@ -211,12 +251,32 @@ class Controller:
             self.standing.answered(*place, refused=refused)
 
     def counted(self, counters: m.Counters) -> None:
-        self.flows.measured(self.writer.sent.on_counters(counters))
+        self.flows.measured(flows := self.writer.sent.on_counters(counters))
+        self.heavy.measured(flows)
+        self.heavy.on_counters(counters)
         self.services.floods.on_counters(counters)
 
     def meter_refused(self, error: m.Refused) -> None:
         if self.writer.installer.meters.on_refused(error):
             self.flows.meter_refused(error.switch)
+
+    def entry_idle(self, place: m.Place) -> bool:
+        """Say whether it was the entry of one of our flows or streams."""
+        return self.flows.entry_idle(place) or self.streams.entry_idle(place)
+
+    def _refused(self, write: Write) -> None:
+        if isinstance(write.family, SharedFamily):
+            self.sharing.forest.refused(write)
+            return
+        self.flows.rule_refused(write)
+        for owner in self.writer.installer.owners(write.place) if write.rule else ():
+            if owner in self.streams.all:
+                self.streams.end(owner.pair, bar=True)
+
+    def _shared_rule_changed(self, place: m.Place, family: SharedFamily) -> None:
+        if self.context.peers:
+            self.context.peers.rule_changed(place)
+        self.sharing.notice(place, family)
 
     def _rule_removed(self, removed: m.RuleRemoved) -> None:
         if (place := self.tables.on_removed(removed)) is None:
@@ -226,7 +286,7 @@ class Controller:
             return
         mac, peers = place.slot.match.eth_src, self.context.peers
         if is_of_flow(place.slot):
-            if not self.flows.entry_idle(place) and peers and is_labelled(place.slot):
+            if not self.entry_idle(place) and peers and is_labelled(place.slot):
                 peers.entry_idle(place)
         elif mac and self.hosts.port(mac) and not self.presence.has_flows(mac):
             self.presence.forget(mac)
@@ -234,17 +294,30 @@ class Controller:
     # What changes the flows' intents
 
     def _review(self, mac: str) -> None:
+        """A host has other ports, or one of its flows is blocked or let go."""
+        self._review_flows(mac)
+        self.streams.renew_all()
+        if self.intents.plan and mac not in self.hosts.legacy:
+            self.sharing.renew(self.hosts)
+
+    def _review_flows(self, mac: str) -> None:
         self.flows.review(self.flows.of_host(mac))
 
     def _ordered(self, what: FlowName | Drain) -> None:
         if not isinstance(what, FlowName):
+            self.sharing.forest.changed()
+            self.streams.renew_all()
             self.flows.leave_drains()
             self.flows.reconsider()
             return
         for selector in () if what in self.orders.added else what.selectors:
             self.end_flow(selector)
-        self._review(what.source)
+        self._review_flows(what.source)
+        self.sharing.renew([what.target])
         self._keep_at = 0.0
+
+    def _poll_loads(self) -> None:
+        self.loads.advance(wanted=self.sharing.is_active or bool(self.writer.strays.streams))
 
     def _poll_segments(self) -> None:
         """Only the leader probes legacy segments and functions, and polls legacy hosts."""

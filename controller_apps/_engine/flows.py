@@ -9,13 +9,14 @@ from controller_apps._core.held import HeldFrames
 from controller_apps._core.messages import Place, Port
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
+from controller_apps._engine.moves import Moves
 from controller_apps._engine.protection import Protection
 from controller_apps._engine.writer import Writer
-from controller_apps._install.tables import Write
+from controller_apps._install.contents import Write
 from controller_apps._install.updates import Updates
 from controller_apps._intents.intents import Intents
 from controller_apps._routing.dispatch import Dispatch
-from controller_apps._routing.ledger import UNBOOKED, Flow, Shares
+from controller_apps._routing.ledger import UNBOOKED, Flow, Laid, Shares
 from controller_apps._routing.route import Route
 from controller_apps._routing.router import Router
 from controller_apps._rules.compiler import is_plain
@@ -40,6 +41,7 @@ class Flows:
         self.refused: dict[Flow, None] = {}
         self.by_host = ByHost()
         self.on_confirmed: Callable[[Selector], None] = lambda _: None
+        self.is_shared: Callable[[Selector], bool] = lambda _: False
         self.router = Router(context, view, intents, writer)
         self.ledger = self.router.ledger
         self.dispatch = Dispatch(context, self.router, self._movable)
@@ -50,6 +52,7 @@ class Flows:
         self._writer = writer
         self._tables, self._installer = writer.tables, writer.installer
         self._protection = Protection(context, writer, self.router)
+        self._moves = Moves(context, writer, self.router)
         self._held = HeldFrames()
         self._broken: dict[Flow, None] = {}
         self._retrying: dict[Flow, None] = {}
@@ -99,9 +102,10 @@ class Flows:
 
     # Coming and going
 
-    def start(self, selector: Selector, source: Port, target: Port) -> None:
+    def start(self, selector: Selector, source: Port, target: Port) -> Flow:
         self._context.counts["flow_setups"] += 1
-        self.dispatch.add(self._enrol(selector, source, target))
+        self.dispatch.add(flow := self._enrol(selector, source, target))
+        return flow
 
     def adopt(
         self, selector: Selector, source: Port, target: Port, route: Route | None, plain: bool
@@ -112,6 +116,7 @@ class Flows:
         if home and (home.entry.switch, home.exit) == (source.switch, target):
             flow.home, self._retry_wanted = home._replace(entry=source), True
         if route and plain == is_plain(flow) and self.router.keep(flow, route):
+            flow.laid = Laid(route, flow.shares)
             self._install(flow, keep_spares=True)
             self._leave_drains([flow])
         else:
@@ -167,6 +172,7 @@ class Flows:
 
     def link_down(self, link: Link) -> None:
         self._protection.ports_down(link.ends)
+        self._moves.link_down(link.ends)
         for flow in self._ours(self.ledger.users(link.ends)):
             self._displace(flow, may_wait=True)
 
@@ -214,6 +220,7 @@ class Flows:
                 self._install(flow)  # the path stands; only its detours must be found again
 
     def meter_refused(self, switch: int) -> None:
+        self._moves.meter_refused(switch)
         for flow in self._working():
             if flow.intent.limit and flow.source.switch == switch and flow not in self._broken:
                 self._install(flow, keep_spares=True)
@@ -237,6 +244,8 @@ class Flows:
         now = self._context.now
         for flow in self._idle.pop_due(now):
             self.end(flow)
+        if self._writer.count_room():
+            self.reconsider()
         if self._broken and not self._can_wait():
             self._retry_wanted = True  # they free capacity
             self._route_again(self._broken, "rerouted")
@@ -252,9 +261,12 @@ class Flows:
             self._protection.advance()
 
     def install(self) -> None:
+        self._moves.advance()
         for selector in self._installer.advance():
+            if (flow := self.all.get(selector)) and not self._moves.confirmed(flow):
+                continue
             self.updates.confirm(selector)
-            if (flow := self.all.get(selector)) and flow.route:
+            if flow and flow.route:
                 self.ledger.changes.note(selector)
                 self.on_confirmed(selector)
                 for switch, frame in self._held.take(flow):
@@ -270,6 +282,7 @@ class Flows:
         del self.all[flow.selector]
         self._unlist(flow)
         self.by_host.remove(flow.selector)
+        self._moves.forget(flow)
         self._held.take(flow)
         self._idle.cancel(flow)
         self._reported.pop(flow, None)
@@ -284,6 +297,8 @@ class Flows:
             if flow.route and flow not in self._broken and not self.router.works(flow):
                 self._displace(flow, may_wait=True)
             return
+        if (source, target) != (flow.source, flow.target):
+            self._moves.forget(flow)
         flow.source, flow.target, flow.intent, flow.home = source, target, intent, None
         if flow in self.dispatch:
             flow.refusal = None
@@ -321,6 +336,8 @@ class Flows:
         )
 
     def _displace(self, flow: Flow, *, may_wait: bool = False) -> None:
+        if may_wait and flow.laid and flow.laid.route == flow.route:  # a failure, not a drain
+            self._moves.forget(flow)
         if self._context.settings.revert and not flow.home:
             flow.home = flow.route
         self._break(flow, may_wait=may_wait)
@@ -340,16 +357,16 @@ class Flows:
 
     def _route_again(self, flows: dict[Flow, None], verb: str) -> None:
         batch = list(islice(flows, self.router.slice_flows))
-        self._roll_out(verb, batch, self.router.assign(batch))
+        self._roll_out(verb, *self.router.reassign(batch, self._movable))
 
     def _roll_out(self, verb: str, flows: Sequence[Flow], changes: Counter[int]) -> None:
         self.updates.begin(verb, (flow.selector for flow in flows if flow.route), changes)
         for flow in flows:
             self._unlist(flow)
-            if flow.route or self._stays(flow):
-                self._install(flow)
-            else:
+            if not (flow.route or self._stays(flow)):
                 self._park(flow)
+        for flow in self._moves.order([x for x in flows if x.route], are_new=verb == "routed"):
+            self._install(flow)
 
     def _stays(self, flow: Flow) -> bool:
         """A flow that works is not torn down because a full table keeps it from a new route."""
@@ -371,6 +388,10 @@ class Flows:
 
     def _park(self, flow: Flow) -> None:
         """Drop a refused flow at its first switch, which then tells us when it falls idle."""
+        if self.is_shared(flow.selector):  # a heavy flow is better off there than dropped
+            self.end(flow)
+            return
+        self._moves.forget(flow)
         self.refused[flow] = None
         flow.previous = None
         self.ledger.changes.note(flow.selector)
@@ -405,7 +426,7 @@ class Flows:
 
     def _improve(self) -> None:
         moved = [flow for flow in list(self._astray) if self.router.improve(flow)]
-        for flow in moved:
+        for flow in self._moves.order(moved):
             self._unlist(flow)
             self._install(flow)
         if moved:

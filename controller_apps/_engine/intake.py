@@ -13,11 +13,14 @@ from controller_apps._core.frames import (
     parse_frame,
     readdressed,
 )
+from controller_apps._core.igmp import is_snooped, read_report
 from controller_apps._core.messages import PacketIn, Port
 from controller_apps._core.questions import ip_addresses
 from controller_apps._core.selector import Selector
 from controller_apps._engine.flows import Flows
 from controller_apps._engine.presence import Presence
+from controller_apps._engine.sharing import Sharing
+from controller_apps._engine.streams import Streams
 from controller_apps._engine.transit import Transit
 from controller_apps._intents.intents import Intents
 from controller_apps._rules.compiler import is_plain
@@ -38,6 +41,8 @@ class Takers(NamedTuple):
     services: Services
     flows: Flows
     transit: Transit
+    sharing: Sharing
+    streams: Streams
 
 
 class Intake:
@@ -46,7 +51,12 @@ class Intake:
         self._view = view
         self._hosts = view.hosts
         self._intents = intents
-        self._discovery, self._presence, services, self._flows, self._transit = takers
+        self._discovery, self._presence, services, self._flows, self._transit = takers[:5]
+        self._sharing, self._streams, self._snooping = (
+            takers.sharing,
+            takers.streams,
+            services.snooping,
+        )
         self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
         self._bonds, self._undeliverable = services.bonds, services.undeliverable
         self._early: dict[Port, deque[tuple[Frame, float]]] = {}
@@ -90,6 +100,8 @@ class Intake:
         ours = frame.source.startswith((CONTROLLER_MAC, ECHO)) or is_ours(frame.source)
         if ours or not frame.forwardable or self._is_chatter(port, frame):
             return
+        if role is Role.LEGACY and frame.multicast and (report := read_report(frame)):
+            self._snooping.hear(port, frame, report)
         match role:
             case Role.EDGE if not (self._has_moved(port, frame) and self._discovery.doubts(port)):
                 self._from_host(port, frame)
@@ -129,18 +141,44 @@ class Intake:
             return role is Role.LINK
         if frame.source.startswith(LABEL):
             return role is not Role.EDGE and self._transit.is_expected(port, frame)
-        if frame.resolves_address or frame.multicast:
+        if frame.resolves_address:
             return False
+        if frame.multicast:
+            return self._is_free_multicast(port, role, frame)
         if self._is_undeliverable(port, role, frame):
             in_first_table = role is Role.LEGACY or self._intents.needs_labels
             is_stream = self._undeliverable.is_stream(port, frame, first_table=in_first_table)
             return is_stream and self._gate.excuses(port)
+        if self._sharing.is_active and self._awaits_shared_rule(port, role, frame):
+            return self._gate.excuses(port)
         if not self._flows.by_host.sent_by(frame.source):
             return False
         flow = self._flows.all.get(self._selector(port, frame))
         if flow is None or not (flow.source == port or role is Role.LINK):
             return False
         return not flow.refusal or self._gate.excuses(port)
+
+    def _is_free_multicast(self, port: Port, role: Role, frame: Frame) -> bool:
+        """A legacy segment floods a stream to all our ports on it. Only one of them needs it."""
+        source = self._hosts.port(frame.source)
+        if role is Role.LEGACY and (frame.source.startswith(PORT) or source not in (None, port)):
+            is_stream = self._undeliverable.is_stream(port, frame, first_table=True)
+            return is_stream and self._gate.excuses(port)
+        return Selector(frame.source, frame.target) in self._streams.all and self._gate.excuses(
+            port
+        )
+
+    def _awaits_shared_rule(self, port: Port, role: Role, frame: Frame) -> bool:
+        selector = self._selector(port, frame)
+        if role is Role.LINK:
+            return self._intents.is_ordinary(selector) and selector.pair not in self._flows.all
+        return port in self._hosts.ports(frame.source) and self._is_relayed(port, selector)
+
+    def _is_relayed(self, port: Port, selector: Selector) -> bool:
+        """Whether the controller itself should hand a frame over, since a shared rule is coming."""
+        flows = self._flows
+        has_flow = any(x in flows.all or x in flows.foreign for x in (selector, selector.pair))
+        return not has_flow and self._sharing.awaits(port.switch, selector)
 
     def _is_undeliverable(self, port: Port, role: Role, frame: Frame) -> bool:
         """Its target is unknown, or has had it already."""
@@ -191,16 +229,21 @@ class Intake:
         return True
 
     def _from_link(self, port: Port, frame: Frame, *, referred: bool) -> None:
-        """Only a plain flow's frames cross a link under their own addresses."""
+        """Only plain and shared rules send frames over a link under their own addresses."""
         pair, source = Selector(frame.source, frame.target), self._hosts.port(frame.source)
-        if flow := self._flows.all.get(pair):
-            if is_plain(flow):
-                self._flows.carry(pair, port.switch, frame.data)
-        elif self._context.peers and source and not referred:
+        flow = self._flows.all.get(pair)
+        if flow and is_plain(flow):
+            self._flows.carry(pair, port.switch, frame.data)
+        elif self._sharing.is_active and self._intents.is_ordinary(self._selector(port, frame)):
+            self._relay.deliver(port, frame.target, frame)
+        elif self._context.peers and source and not (flow or referred):
             self._context.peers.refer(source.switch, port, frame.data)
 
     def _from_host(self, port: Port, frame: Frame) -> None:
         if self._relay.is_echo(port, frame):
+            self._discovery.suspect(port)
+            return
+        if frame.multicast and self._streams.stops_echo(Selector(frame.source, frame.target), port):
             self._discovery.suspect(port)
             return
         if not self._gate.admits_host(port, frame):
@@ -210,6 +253,8 @@ class Intake:
         if frame.claims and any(frame.claims):
             self._hosts.claim(frame.source, frame.claims)
             self._discovery.ports.serves_hosts(port)
+        if frame.multicast and (report := read_report(frame)):
+            self._snooping.hear(port, frame, report)
         is_for_us = frame.target.startswith((CONTROLLER_MAC, ECHO))
         if frame.target.startswith(ALIAS):
             self._relay.unalias(port, frame)
@@ -231,7 +276,7 @@ class Intake:
             self._relay.search(port, frame, flood=False, anyone=True)
         elif frame.multicast and at_gateway:
             aliases.overheard(frame)
-            self._relay.broadcast(port, frame)
+            self._to_group(port, frame)
         elif self._hosts.port(frame.target) and not self._view.leads_to(port, frame.target):
             aliases.correct(Selector(frame.source, frame.target))
             gateway = self._hosts.port(frame.source)
@@ -243,7 +288,7 @@ class Intake:
         if self._intents.hybrid and self._to_leader(port, frame):
             return
         if frame.multicast:
-            self._relay.broadcast(port, frame)
+            self._to_group(port, frame)
         elif target is None:
             # A flood could take a frame past the functions, sensors or meters that it should meet.
             self._relay.search(port, frame, flood=self._intents.plan is None)
@@ -252,8 +297,22 @@ class Intake:
         else:
             self._to_flow(port, target, frame)
 
+    def _to_group(self, port: Port, frame: Frame) -> None:
+        if (report := read_report(frame)) and not report.is_query:
+            self._relay.report(port, frame)
+            return
+        if not (report or frame.resolves_address):
+            if is_snooped(frame.target):
+                self._snooping.traffic(port, frame)
+            via = port if port in self._hosts.ports(frame.source)[1:] else None
+            self._streams.hear(Selector(frame.source, frame.target, via=via), port)
+        self._relay.broadcast(port, frame)
+
     def _to_flow(self, port: Port, target: Port, frame: Frame) -> None:
         flows, selector = self._flows, self._selector(port, frame)
+        if self._intents.shares and self._is_relayed(port, selector):
+            self._relay.deliver(port, frame.target, frame)
+            return
         if not flows.owns(selector):
             if self._intents.steers(selector):
                 self._to_leader(port, frame)

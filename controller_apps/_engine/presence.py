@@ -1,7 +1,7 @@
 """Hosts that come, move and go, and what that means for their flows."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import Port
@@ -12,6 +12,7 @@ from controller_apps._view.hosts import Hosts
 
 class Presence:
     def __init__(self, context: Context, hosts: Hosts, services: Services, flows: Flows) -> None:
+        self.has_streams: Callable[[str], bool] = lambda _: False
         self._context = context
         self._hosts = hosts
         self._aliases, self._bonds = services.aliases, services.bonds
@@ -47,7 +48,8 @@ class Presence:
             self._hosts.claim(mac, address)
 
     def has_flows(self, mac: str) -> bool:
-        return bool(self._flows.by_host[mac]) or any(mac in x[:2] for x in self._flows.foreign)
+        is_ours = bool(self._flows.by_host[mac]) or self.has_streams(mac)
+        return is_ours or any(mac in x[:2] for x in self._flows.foreign)
 
     def sends_by(self, mac: str, port: Port) -> bool:
         flows = (*self._flows.by_host[mac], *self._flows.foreign)

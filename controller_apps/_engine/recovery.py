@@ -6,14 +6,15 @@ of its switches lost its connection. They go on carrying packets until it is cle
 - If they take the flow all the way, as its intent allows, it is adopted as it is.
 - If they lead where a switch has yet to reconnect, it waits, for `reconnect_s` at most.
 - If they break off, or its intent asks for more, it is rerouted, keeping the rules still of use.
-- If it has no entry, or its hosts stay unknown, they are deleted.
+- If it has no entry, or its hosts stay unknown, they are deleted. So are plain rules, once shared
+  ones carry their flow.
 """
 
 from collections import Counter, deque
 from collections.abc import Callable
 from functools import cache
 
-from controller_apps._core.addresses import ALIAS, LABEL
+from controller_apps._core.addresses import ALIAS, LABEL, is_group
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import Place, Port
 from controller_apps._core.selector import Selector
@@ -44,6 +45,7 @@ class Recovery:
         writer: Writer,
         flows: Flows,
     ) -> None:
+        self.adopt_stream: Callable[[Place], None] = lambda _: None
         self._context = context
         self._view = view
         self._ports = ports
@@ -70,7 +72,7 @@ class Recovery:
 
     def sweep(self) -> None:
         """Find the flows that have become ours."""
-        leads: list[Lead] = [*self._tables.plain_flows(), *self._writer.strays.entries]
+        leads: list[Lead] = [*self._tables.families(Selector), *self._writer.strays.entries]
         for lead in leads:
             self.notice(lead)
 
@@ -120,6 +122,11 @@ class Recovery:
         entry = next((place for place in entries if place in places), None)
         if entry is None or source == target:
             return self._delete(flow)
+        if self._intents.shares and self._intents.is_ordinary(flow):
+            if self._flows.is_shared(flow):
+                return self._delete(flow)
+            if patient and self._reader.arrives(self._reader.trail(entry), flow.target):
+                return False
         demands, trail = self._intents.intent(flow).demands, self._reader.trail(entry, live=False)
         # Plain rules pass no function, so they must not stay for a moment longer than need be.
         patient &= not (demands.functions or demands.refusal)
@@ -130,6 +137,10 @@ class Recovery:
     def _settle_labelled(self, entry: Place, patient: bool) -> bool:
         if patient and self._ports.on_probation:
             return False
+        if is_group(_matched(entry).target):
+            if is_clear := not (patient and self._ports.awaited):
+                self.adopt_stream(entry)
+            return is_clear
         flow, trail = self._flow_of(entry), self._reader.trail(entry, live=False)
         if (last := trail.exit) and not last.rule.sends[-1].source.startswith(LABEL):
             flow = flow._replace(target=last.target)

@@ -20,7 +20,7 @@ from controller_apps._rules.pipeline import (
     legacy_rule,
     link_rule,
 )
-from controller_apps._rules.slots import is_of_flow
+from controller_apps._rules.slots import is_routed
 from controller_apps._view.ports import Role
 from controller_apps._view.topology import Link
 
@@ -46,7 +46,8 @@ class Switches:
         if isinstance(event, m.SwitchUp):
             if not self._tables.is_remote(switch):
                 self.remove(switch)
-            self._arrivals.begin(event)
+            is_known = self._tables.is_remote(switch) and switch not in self._tables.sizes.limits
+            self._arrivals.begin(event, with_sizes=not is_known)
         elif isinstance(event, m.SwitchDown):
             self.remove(switch)
         elif switch not in self._arrivals:
@@ -79,6 +80,7 @@ class Switches:
         for flow in self._flows_from(switch):
             if not self._flows.owns(flow.selector):
                 self._flows.release(flow)
+        self._controller.streams.renew_all()
         self._take_stock(switch, before)
 
     def hand_over(self, switch: int) -> None:
@@ -86,9 +88,11 @@ class Switches:
         controller, tables = self._controller, self._tables
         self._arrivals.cancel(switch)
         if tables.is_local(switch):
-            rules = [rule for rule in tables.rules(switch) if is_of_flow(rule.slot)]
+            rules = [rule for rule in tables.rules(switch) if is_routed(rule.slot)]
             controller.discovery.mirroring.hand_over(switch)
             controller.intake.hand_over(switch)
+            for port in controller.discovery.ports.by_switch[switch]:
+                controller.services.snooping.forget(port, hand_over=True)
             self.mirror(switch, rules, tables.meters(switch))
 
     def remove(self, switch: int) -> None:
@@ -101,6 +105,7 @@ class Switches:
         if switch not in self._tables:
             return
         log.info("switch %s is down", self._context.name(switch), extra=NOTABLE)
+        controller.sharing.forest.switch_down(switch)
         controller.discovery.ports.remove_switch(switch)
         controller.follow_segments()
         self._presence.lose_switch(switch)
@@ -141,10 +146,18 @@ class Switches:
 
     def link_down(self, link: Link) -> None:
         self._flows.link_down(link)
+        self._controller.sharing.forest.link_down(link.ends)
+        self._controller.streams.link_down(link)
 
     def role_changed(self, port: Port, role: Role) -> None:
         controller, standing = self._controller, self._standing
         controller.view.segments.remove(port)
+        controller.sharing.port_changed()
+        controller.streams.renew_all()
+        if role in (Role.DOWN, Role.LINK):
+            controller.services.snooping.forget(port)
+        elif role in (Role.EDGE, Role.LEGACY) and self._tables.is_local(port.switch):
+            controller.services.snooping.port_came(port)
         is_found = role is Role.LEGACY and not controller.discovery.expects_legacy
         (standing.add if is_found else standing.remove)(port.switch, legacy_rule(port))
         if role in (Role.LEGACY, Role.RESERVED):
@@ -193,6 +206,9 @@ class Switches:
         for status in ports:
             if not status.up:
                 self._presence.leave(status.port)
+        for number, groups in controller.view.listeners.at(switch).copy().items():
+            for group in groups:
+                controller.services.snooping.presume(Port(switch, number), group)
         if rules:  # then there may be no write to time the switch by
             tables.write(Place(switch, TEST_SLOT), None)
         if self._context.peers:

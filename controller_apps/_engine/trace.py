@@ -119,5 +119,8 @@ def _trail(controller: Controller, flow: Selector, enters: Port) -> Trail:
     entries = [labelled_place(enters, flow.source, target, flow.headers)]
     if flow.headers is None:
         entries += (plain_place(flow, enters, by_port) for by_port in (True, False))
-    entry = next(filter(controller.tables.held, entries), entries[-1])
+    last = entries[-1]
+    if controller.intents.is_ordinary(flow):
+        entries.append(controller.writer.reader.shared_place(enters, target))
+    entry = next(filter(controller.tables.held, entries), last)
     return controller.writer.reader.trail(entry)

@@ -12,6 +12,7 @@ from controller_apps._install.installer import Installer
 from controller_apps._install.speeds import Speeds
 from controller_apps._install.strays import Strays
 from controller_apps._install.tables import Tables
+from controller_apps._intents.intent import Limit
 from controller_apps._routing.ledger import Flow
 from controller_apps._routing.route import Route
 from controller_apps._rules.compiler import Compiler, is_plain, with_old_backups
@@ -35,9 +36,11 @@ class Writer:
         self.reader = Reader(view, tables)
         self.installer = Installer(context, tables, self.reader)
         self.strays = Strays(context, tables, self.installer, self.reader)
-        self.compiler = Compiler(view, context.settings.idle_timeout_s, self._new_label)
+        self.compiler = Compiler(view, context.settings.idle_timeout_s, self.new_label)
         self.sent = Gauges(context, context.settings.stats_interval_s, intervals=2)
         self.rule_ms, self.backlog = speeds.rule_ms, tables.backlog
+        self.rooms: dict[int, float] = {}
+        self._full: set[int] = set()
         self._context = context
         self._view = view
         self._sensed = sensed
@@ -45,7 +48,16 @@ class Writer:
 
     @property
     def closed(self) -> Collection[int]:
-        return self.tables.closed
+        return self._full.union(self.tables.closed) if self._full else self.tables.closed
+
+    def count_room(self) -> bool:
+        """Call this before routing. Say whether a switch that was full has room again."""
+        tables, was_full = self.tables, self._full
+        if tables.sizes.limits or self.rooms:
+            tables.sizes.advance()
+            self.rooms = {switch: tables.room(switch) for switch in tables.sizes.limits}
+            self._full = {switch for switch, room in self.rooms.items() if room <= 0}
+        return not was_full <= self._full
 
     def outputs(self, flow: Flow) -> Mapping[int, Port | None]:
         if not (rules := self.installer.expected(flow.selector)):
@@ -62,9 +74,13 @@ class Writer:
         held = {} if is_plain(flow) else self.installer.expected(flow.selector)
         return self.compiler.program(flow, route, held)
 
-    def lay(self, flow: Flow, route: Route, *, keep_spares: bool = False) -> None:
+    def lay(
+        self, flow: Flow, route: Route, *, keep_spares: bool = False, limit: Limit | None = None
+    ) -> None:
         """A route without detours keeps the flow's old backups until it has some."""
         program = self.program(flow, route)
+        if limit:
+            program = program._replace(limit=limit)
         if flow.intent.failover and route.hops and not route.detours:
             held = self.installer.expected(flow.selector)
             program = with_old_backups(program, held, spares=keep_spares)
@@ -83,7 +99,7 @@ class Writer:
         fits = switch not in flow.refused_by and all(
             x in held for x in (*program.path, *program.traps)
         )
-        has_room = switch in tables and (fits or switch not in tables.closed)
+        has_room = switch in tables and (fits or switch not in self.closed)
         self._aim(flow, program if has_room else NOTHING)
         self._sensed.forget(flow.selector)
         return has_room
@@ -100,7 +116,7 @@ class Writer:
 
     def needs_room(self, flow: Flow, route: Route) -> bool:
         """Whether a route would need a new rule in a switch that takes none now."""
-        if not (closed := self.tables.closed):
+        if not (closed := self.closed):
             return False
         program = self.program(flow, route)
         places = (*program.path, *program.spares, *program.traps)
@@ -114,7 +130,7 @@ class Writer:
         route = route.watched_by(flow.intent.demands.sensors)
         program = self.program(flow, route)
         changes = self.installer.changes(program)
-        return None if any(place.switch in self.tables.closed for place in changes) else route
+        return None if any(place.switch in self.closed for place in changes) else route
 
     def forward(self, flow: Flow, switch: int, frame: bytes) -> None:
         """Send on a frame that a switch had no rule for, now that the flow has its rules."""
@@ -143,7 +159,9 @@ class Writer:
             self._context.commands.append(SendFrame(place.switch, (port,), data))
 
     def _aim(self, flow: Flow, program: Program) -> None:
-        if (entry := program.entry) and flow.is_measured:
+        if (entry := program.entry) and (
+            flow.is_measured or self._context.settings.forwarding == "shared"
+        ):
             self._gauge(self.sent, flow, entry, [program.path[entry]])
         else:
             self.sent.forget(flow.selector)
@@ -157,7 +175,7 @@ class Writer:
         self.sent.forget(flow)
         self._sensed.forget(flow)
 
-    def _new_label(self) -> str:
+    def new_label(self) -> str:
         """Each run of each member starts somewhere else, and passes over the labels in use."""
         context = self._context
         self._labels = self._labels or count(digest(f"{context.settings.cluster}{context.now}"))

@@ -16,6 +16,7 @@ from controller_apps._core.messages import (
     ReadGroups,
     ReadMeters,
     ReadRules,
+    ReadSizes,
     Refused,
     Rule,
     Send,
@@ -38,6 +39,7 @@ class Arrival:
     found: list[FoundRule] = field(default_factory=list)
     groups: dict[int, Failover | None] = field(default_factory=dict)
     meters: dict[int, int] = field(default_factory=dict)
+    sizes: dict[int, int] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
 
     def rules(self) -> list[tuple[int, Rule]]:
@@ -66,11 +68,13 @@ class Arrivals:
     def __contains__(self, switch: int) -> bool:
         return switch in self._reading
 
-    def begin(self, event: SwitchUp) -> None:
+    def begin(self, event: SwitchUp, *, with_sizes: bool) -> None:
+        """To tell its tables' sizes, Open vSwitch sends a megabyte."""
         switch = event.switch
         self._reading[switch] = Arrival(switch, {x.port.number: x for x in event.ports})
         self._deadlines.set(switch, self._context.now + _PATIENCE_S)
         reads = ReadGroups(switch), ReadMeters(switch), ReadRules(switch)
+        self._context.commands += [ReadSizes(switch)] * with_sizes
         self._context.commands += (*reads, Barrier(switch, _BARRIER_XID))
 
     def cancel(self, switch: int) -> None:
@@ -88,13 +92,14 @@ class Arrivals:
                 arrival.found += event.rules
                 arrival.groups.update(event.groups)
                 arrival.meters.update(event.meters)
+                arrival.sizes.update(event.sizes)
             case PortStatus():
                 arrival.ports[event.port.number] = event
             case BarrierReply() if event.xid == _BARRIER_XID:
                 self.cancel(switch)
                 return arrival
             case Refused() | BarrierReply():
-                pass  # a switch need not have groups or meters
+                pass  # a switch need not have groups or meters, or tell its tables' sizes
             case PacketIn() if len(arrival.events) >= _MAX_WAITING_EVENTS:
                 pass
             case _:

@@ -9,12 +9,14 @@ Only rules that differ are written, and every write that is safe now is sent now
 - A rule gets its backup only when the detours behind it are confirmed.
 - Rules that are no longer needed go last, an entry before the rest.
 
-A new or broken flow has nothing to lose, so it normally needs a single round.
+A new or broken flow has nothing to lose, so it normally needs a single round. A flow that is held
+gets every rule but those that would move its traffic.
 """
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
+from controller_apps._core.addresses import is_group
 from controller_apps._core.context import Context
 from controller_apps._core.messages import ADMIT, Place, Rule
 from controller_apps._core.selector import Selector
@@ -24,6 +26,7 @@ from controller_apps._install.overlaps import Overlaps
 from controller_apps._install.tables import Tables
 from controller_apps._rules.program import NOTHING, Program, Rules
 from controller_apps._rules.reader import Reader, Step
+from controller_apps._rules.shared import SharedFamily
 from controller_apps._rules.slots import in_port, is_trap, plain_flow
 
 # Time for packets on the old path to leave it, and for a switch's caches to follow its tables.
@@ -62,6 +65,7 @@ class Installer:
         self._jobs: dict[Selector, _Job] = {}
         self._claimants: dict[Place, tuple[Selector, ...]] = {}
         self._touched: dict[Selector, None] = {}
+        self._held: set[Selector] = set()
         self._draining: Timers[Selector] = Timers()
         self._overlaps = Overlaps(tables, self.owners)
 
@@ -73,13 +77,13 @@ class Installer:
         job = self._jobs.get(flow) or self._jobs.setdefault(flow, _Job(flow))
         if job.claims or program.returns:
             self._overlaps.aim(flow, program, is_open=any(map(self._is_entry, job.claims)))
-        if (entry := program.entry) and entry.slot.table == ADMIT:
-            meter = self.meters.use(flow, entry, program.limit)
-            path = {**program.path, entry: replace(program.path[entry], meter=meter)}
-            program = program._replace(path=path)
-            self._claim(job, (*path, *program.spares, *program.traps))
-        elif job.claims:
+        if (entry := program.entry) and program.limit:
+            rule = replace(program.path[entry], meter=self.meters.use(flow, entry, program.limit))
+            program = program._replace(path={**program.path, entry: rule})
+        else:
             self.meters.release(flow)
+        if entry and entry.slot.table == ADMIT:
+            self._claim(job, (*program.path, *program.spares, *program.traps))
         job.aimed, job.program, job.suspended = program, program, False
         for place in (place for place in job.claims if not is_trap(place.slot)):
             for other in self._claimants[place]:
@@ -97,9 +101,10 @@ class Installer:
         self.unconfirmed.discard(flow)
         self.unfinished.discard(flow)
         self._overlaps.forget(flow)
+        self._held.discard(flow)
+        self.meters.release(flow)
         if (job := self._jobs.pop(flow, None)) is None or not job.claims:
             return []
-        self.meters.release(flow)
         places = list(job.claims)
         for place in places:
             self._unclaim(job, place)
@@ -109,6 +114,15 @@ class Installer:
         """Write nothing for this flow until it is aimed again: its path is no longer possible."""
         if job := self._jobs.get(flow):
             job.suspended = True
+
+    def hold(self, flow: Selector) -> None:
+        self._held.add(flow)
+
+    def let_go(self, flow: Selector) -> None:
+        if flow in self._held:
+            self._held.remove(flow)
+            self._touched[flow] = None
+            self.unconfirmed.update([flow] * (flow in self._jobs))
 
     def touch(self, flow: Selector) -> None:
         """Look at this flow again: one of its rules has changed."""
@@ -181,7 +195,8 @@ class Installer:
 
     def _lay_path(self, job: _Job) -> bool:
         tables, path = self._tables, job.program.path
-        if not job.claims and not tables.places(job.flow):  # nothing to clash with
+        is_held = job.flow in self._held
+        if not (job.claims or is_held or tables.places(job.flow)):  # nothing to clash with
             job.first_writes = list(path)
             for place in reversed(job.first_writes):
                 self._write(place, path[place])
@@ -195,22 +210,26 @@ class Installer:
             return False
         stale = [place for place in reversed(list(path)) if not self._serves(place, path[place])]
         if all(map(tables.pending, stale)):
-            return not stale and traps and self._close(self._old_entries(job))
+            return not (stale or is_held) and traps and self._close(self._old_entries(job))
         entry, working = job.program.entry, self.delivers(job.flow)
         if entry and job.program.returns and self._would_skip(job, entry):
             self._close([entry])
             return False
         sound: set[Place] = set()
+        # Until its entry is written, the controller or shared rules carry such a flow.
+        is_carried = is_group(job.flow.target) or bool(tables.places(SharedFamily(job.flow.target)))
         for place in stale:
+            if is_held and (place == entry or tables.held(place)):
+                continue
             if tables.pending(place) or self._closes_loop(job, place, sound):
                 continue
             if place == entry and place.slot.table == ADMIT:
                 # An older member drops a labelled packet that reaches a switch before its rule.
-                turns = working or (self._context.has_older_peers and len(path) > 1)
+                turns = working or is_carried or (self._context.has_older_peers and len(path) > 1)
                 if not self._may_enter(job, place, stale, traps):
                     continue
             else:
-                turns = working and tables.held(place) is not None
+                turns = (working or is_group(job.flow.target)) and tables.held(place) is not None
             if turns and (place != stale[0] or (working and not self._drained(job))):
                 continue
             if self._may_rewrite(job, place):
@@ -278,8 +297,18 @@ class Installer:
         elif any(place in job.claims for place in leftovers):
             if self._drained(job, _LONG_DRAIN_S):
                 self._close(leftovers)
+        elif not job.program.path and self._tables.places(SharedFamily(job.flow.target)):
+            if self._drained(job):
+                self._close(self._upstream(leftovers))
         elif not job.program.path or self._drained(job):
             self._close(leftovers)
+
+    def _upstream(self, places: Collection[Place]) -> Collection[Place]:
+        """The plain rules that no other leads to. Where one is gone, shared rules take over, and
+        must not lead back to an earlier one."""
+        held, step = self._tables.held, self._reader.step
+        steps = (step(x, held(x), None, backup=backup) for x in places for backup in (False, True))
+        return set(places).difference(x.after for x in steps if x) or places
 
     def _lay(self, rules: Rules) -> bool:
         """Write those that differ, and say whether the switches hold them all."""

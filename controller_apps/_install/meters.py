@@ -23,11 +23,11 @@ class Meters:
         self._users: dict[Selector, tuple[int, int]] = {}  # each with its switch and its meter
         self._tidy_at = 0.0
 
-    def use(self, flow: Selector, entry: Place, limit: Limit | None) -> int | None:
+    def use(self, flow: Selector, entry: Place, limit: Limit) -> int | None:
         """The meter for a flow's entry. The one that it has is kept if it fits."""
         self.release(flow)
         switch = entry.switch
-        if limit is None or switch in self.lacking:
+        if switch in self.lacking:
             return None
         held = self._tables.meters(switch)  # a new master may have found fewer than we made
         numbers = self._numbers[switch] = {

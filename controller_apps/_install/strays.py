@@ -4,6 +4,7 @@ A label does not say whose it is. So each master looks after its own switches: a
 has not claimed stays for as long as some entry, in any switch, leads to it.
 """
 
+from controller_apps._core.addresses import is_group
 from controller_apps._core.context import Context
 from controller_apps._core.messages import Place
 from controller_apps._install.installer import Installer
@@ -16,12 +17,14 @@ _LEAST_GRACE_S = 2.0
 
 
 class Strays:
-    """`entries` has every labelled entry in the network, whoever's it is."""
+    """`entries` has every labelled entry in the network, whoever's it is, and `streams`
+    those of multicast trees."""
 
     def __init__(
         self, context: Context, tables: Tables, installer: Installer, reader: Reader
     ) -> None:
         self.entries: set[Place] = set()
+        self.streams: set[Place] = set()
         self._context = context
         self._tables = tables
         self._installer = installer
@@ -35,6 +38,8 @@ class Strays:
         """A labelled rule has changed, or has been let go."""
         rule = self._tables.held(place)
         (self.entries.add if rule and rule.idle_s else self.entries.discard)(place)
+        if is_group(place.slot.match.eth_dst or "00"):
+            (self.streams.add if place in self.entries else self.streams.discard)(place)
         if rule and self._tables.is_local(place.switch) and not self._installer.owners(place):
             self._unclaimed.add(place)
         self._since.pop(place, None)

@@ -1,14 +1,18 @@
 """What each switch's tables hold, and the writes that a barrier has yet to confirm."""
 
-from collections import Counter, deque
+import math
+from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from typing import TypeVar
 
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import (
+    ADMIT,
+    BRANCHES,
     FORWARD,
     GARBLED,
     MAX_XID,
+    AddBranch,
     AddGroup,
     AddMeter,
     AddRule,
@@ -22,15 +26,16 @@ from controller_apps._core.messages import (
     Refused,
     Rule,
     RuleRemoved,
-    Slot,
     TableChange,
 )
-from controller_apps._core.selector import Selector
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._install.arrivals import Arrival
+from controller_apps._install.contents import Contents, Fence, Write
 from controller_apps._install.groups import Groups
+from controller_apps._install.sizes import BOTH, Sizes
 from controller_apps._install.speeds import Speeds
-from controller_apps._rules.slots import family, is_of_flow
+from controller_apps._rules.shared import is_shared
+from controller_apps._rules.slots import family, is_routed
 
 # A switch is given up when a barrier takes longer than this. Published per-rule times reach 450 ms.
 _PATIENCE_S = 5.0
@@ -39,39 +44,7 @@ _PATIENCE_PER_RULE_S = 0.5
 _CLOSED_S = 5.0
 _TIDY_S = 15.0
 
-
-@dataclass(slots=True)
-class Write:
-    """One change to one slot. `rule` None deletes."""
-
-    place: Place
-    xid: int
-    rule: Rule | None
-    refused: bool = False
-    removed: bool = False
-
-
-@dataclass
-class _Fence:
-    """The changes that one barrier confirms: `writes`, and those to groups."""
-
-    xid: int = 0
-    writes: list[Write] = field(default_factory=list)
-    changes: int = 0
-    sent_at: float = 0.0
-
-
-@dataclass
-class _Switch:
-    groups: Groups
-    meters: dict[int, int]  # in kbit/s
-    remote: bool = False
-    held: dict[Slot, Write] = field(default_factory=dict)
-    pending: dict[Slot, Write] = field(default_factory=dict)
-    by_xid: dict[int, Write] = field(default_factory=dict)
-    unfenced: _Fence = field(default_factory=_Fence)
-    barriers: deque[_Fence] = field(default_factory=deque)
-    replied_at: float = 0.0
+_F = TypeVar("_F")
 
 
 class Tables:
@@ -80,16 +53,16 @@ class Tables:
     def __init__(self, context: Context, speeds: Speeds) -> None:
         self._context = context
         self._speeds = speeds
-        self._switches: dict[int, _Switch] = {}
+        self._switches: dict[int, Contents] = {}
         self._places: dict[Hashable, dict[Place, None]] = {}
         self._remote_writes: list[Write] = []
         self._written: dict[int, None] = {}
-        self._barriers_sent: Counter[int] = Counter()
         self._xid = 0
         self._tidy: Timers[int] = Timers()
         self._overdue: Timers[int] = Timers()
         self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
         self.closed: Timers[int] = Timers()
+        self.sizes = Sizes(context)
         self.one_table: set[int] = set()  # the switches that lack table 1
 
     def __contains__(self, switch: object) -> bool:
@@ -109,28 +82,30 @@ class Tables:
         switch, rules = arrival.switch, arrival.rules()
         used = {rule.meter for _, rule in rules}  # any other meter may be another app's
         meters = {meter: kbps for meter, kbps in arrival.meters.items() if meter in used}
-        state = self._switches[switch] = _Switch(Groups(arrival.groups), meters)
+        state = self._switches[switch] = Contents(Groups(arrival.groups), meters)
         for xid, rule in rules:
             unique = self._next_xid(state.by_xid) if xid in state.by_xid else xid
             place = Place(switch, rule.slot)
-            state.held[rule.slot] = state.by_xid[unique] = Write(place, unique, rule)
-            self._index(place)
+            state.hold(write := Write(place, unique, rule, family(place)))
+            state.by_xid[unique] = write
+            self._index(place, write.family)
+        self.sizes.report(switch, arrival.sizes)
         self._tidy.set(switch, self._context.now + _TIDY_S)
         self._fence(switch)  # an empty barrier times the round trip
 
     def mirror(self, switch: int, rules: Iterable[Rule], meters: Mapping[int, int]) -> None:
         """As `connect`, for a remote switch."""
-        self._switches[switch] = _Switch(Groups({}), dict(meters), remote=True)
+        self._switches[switch] = Contents(Groups({}), dict(meters), remote=True)
         for rule in rules:
             self.mirror_rule(Place(switch, rule.slot), rule)
 
     def mirror_rule(self, place: Place, rule: Rule | None) -> None:
-        held = self._switches[place.switch].held
+        state, key = self._switches[place.switch], family(place)
         if rule:
-            held[place.slot] = Write(place, 0, rule)
+            state.hold(Write(place, 0, rule, key))
         else:
-            held.pop(place.slot, None)
-        self._index(place)
+            state.drop(place.slot)
+        self._index(place, key)
 
     def take_remote_writes(self) -> list[Write]:
         writes, self._remote_writes = self._remote_writes, []
@@ -159,23 +134,39 @@ class Tables:
         self._overdue.cancel(switch)
         self._tidy.cancel(switch)
         self.closed.cancel(switch)
-        places = [Place(switch, slot) for slot in state.held | state.pending]
-        for place in places:
-            self._index(place)
-        return places
+        self.sizes.forget(switch)
+        writes = (state.held | state.pending).values()
+        for write in writes:
+            self._index(write.place, write.family)
+        return [write.place for write in writes]
 
     def rules(self, switch: int) -> list[Rule]:
         return [write.rule for write in self._switches[switch].held.values() if write.rule]
 
     def count(self, switch: int) -> int:
-        return len(self._switches[switch].held)
+        counts = self._switches[switch].counts
+        return counts[ADMIT] + counts[FORWARD]
+
+    def room(self, switch: int) -> float:
+        """How many more rules it takes, beyond those on their way."""
+        if switch not in self.sizes.limits:
+            return math.inf
+        return self.sizes.room(switch, self._switches[switch].taken())
+
+    def sizes_for_flows(self, switch: int) -> dict[int, int]:
+        """Its limits, less the rules that other members of a cluster do not hear of."""
+        if not (limits := self.sizes.limits.get(switch)):
+            return {}
+        own = Counter(slot.table for slot in self._switches[switch].held if not is_routed(slot))
+        own[BOTH] = own.total()
+        return {table: max(1, size - own[table]) for table, size in limits.items()}
 
     def meters(self, switch: int) -> dict[int, int]:
         return self._switches[switch].meters
 
-    def plain_flows(self) -> list[Selector]:
-        """Those that have a rule anywhere."""
-        return [key for key in self._places if isinstance(key, Selector)]
+    def families(self, kind: type[_F]) -> list[_F]:
+        """Those of one kind that have a rule anywhere."""
+        return [key for key in self._places if isinstance(key, kind)]
 
     def places(self, family: Hashable) -> Collection[Place]:
         """Where the rules of one `slots.family` are, or have a write on its way."""
@@ -192,8 +183,12 @@ class Tables:
 
     def expected(self, place: Place) -> Rule | None:
         """What the slot will hold once the write in flight has landed."""
-        write = self.pending(place)
-        return write.rule if write and not write.refused else self.held(place)
+        if (state := self._switches.get(place.switch)) is None:
+            return None
+        write = state.pending.get(place.slot)
+        if write is None or write.refused:
+            write = state.held.get(place.slot)
+        return write.rule if write else None
 
     def is_busy(self, switch: int) -> bool:
         return bool(self._switches[switch].pending)
@@ -217,35 +212,49 @@ class Tables:
 
     def mark(self, switch: int) -> int:
         """A point in the switch's queue, for `passed`: behind all that was written so far."""
-        return self._barriers_sent[switch] + (switch in self._written)
+        return self._switches[switch].barriers_sent + (switch in self._written)
 
     def passed(self, switch: int, mark: int) -> bool:
-        return self._barriers_sent[switch] - len(self._switches[switch].barriers) >= mark
+        state = self._switches[switch]
+        return state.barriers_sent - len(state.barriers) >= mark
 
     def request_barrier(self, switch: int) -> None:
         self._written[switch] = None
 
-    def write(self, place: Place, rule: Rule | None) -> Write:
+    def write(self, place: Place, rule: Rule | None, key: Hashable = None) -> Write:
+        """A caller that knows the place's family saves us finding it, with `key`."""
         switch, slot = place
-        state = self._switches[switch]
-        failover = rule.failover if rule and not state.remote else None
-        group = self._group(switch, failover) if failover else None
-        write = Write(place, self._next_xid(state.by_xid), rule)
-        state.pending[slot] = state.by_xid[write.xid] = write
-        self._index(place)
+        state, group = self._switches[switch], None
+        if rule and (rule.backup or rule.fallback) and not state.remote:
+            group = self._group(switch, failover) if (failover := rule.failover) else None
+        xid = self._next_xid(state.by_xid)
+        write = state.pending[slot] = state.by_xid[xid] = Write(
+            place, xid, rule, key or family(place)
+        )
+        if write.family is not None:
+            if (places := self._places.get(write.family)) is None:
+                places = self._places[write.family] = {}
+            places[place] = None
         if state.remote:
             self._remote_writes.append(write)
             return write
+        command: TableChange
+        if slot.table != BRANCHES:
+            command = AddRule(switch, xid, rule, group) if rule else DeleteRule(switch, xid, slot)
+        elif rule:
+            command = AddBranch(switch, xid, rule, slot in state.held)
+        else:
+            command = DeleteGroup(switch, slot.priority)
+        self._context.commands.append(command)
         state.unfenced.writes.append(write)
-        self._change(
-            AddRule(switch, write.xid, rule, group) if rule else DeleteRule(switch, write.xid, slot)
-        )
+        state.unfenced.changes += 1
+        self._written[switch] = None
         return write
 
     def add_meter(self, switch: int, meter: int, kbps: int) -> int:
         """Replaces any meter of that number. Returns the xid that a refusal would name."""
         self._switches[switch].meters[meter] = kbps
-        if (in_use := self._is_metered(switch, meter)) or self.is_remote(switch):
+        if (in_use := self._switches[switch].is_metered(meter)) or self.is_remote(switch):
             self._change(AddMeter(switch, xid := self._next_xid(), meter, kbps, exists=in_use))
             return xid
         self._change(DeleteMeter(switch, meter))
@@ -259,7 +268,7 @@ class Tables:
 
     def delete_meter(self, switch: int, meter: int) -> None:
         """Not if rules would go with it. A cluster's leader may not have heard of them yet."""
-        if self._is_metered(switch, meter):
+        if self._switches[switch].is_metered(meter):
             return
         self._switches[switch].meters.pop(meter, None)
         self._change(DeleteMeter(switch, meter))
@@ -293,17 +302,19 @@ class Tables:
         self._speeds.observe(reply.switch, fence.changes, fence.sent_at)
         state.replied_at = now
         for write in fence.writes:
-            del state.pending[write.place.slot]
-            # A refused deletion counts as done: asking again would only be refused again.
-            if not (write.refused and write.rule) and (
-                old := state.held.pop(write.place.slot, None)
-            ):
-                del state.by_xid[old.xid]
+            slot = write.place.slot
+            del state.pending[slot]
             if write.rule and not (write.refused or write.removed):
-                state.held[write.place.slot] = write
-            else:
-                del state.by_xid[write.xid]
-            self._index(write.place)
+                state.hold(write)
+                continue
+            del state.by_xid[write.xid]
+            # A refused deletion counts as done: asking again would only be refused again.
+            if not (write.refused and write.rule):
+                state.drop(slot)
+            self._index(write.place, write.family)
+        for table in fence.full_tables:
+            self.sizes.refused(reply.switch, table, state.counts[table])
+        self.sizes.confirmed(reply.switch, state.counts)
         self._watch(reply.switch)
         return fence.writes
 
@@ -316,6 +327,8 @@ class Tables:
         if write is None:
             return
         write.refused = True
+        if is_shared(write.place.slot) and not error.is_full:
+            return
         if write.rule and write.rule.failover and not state.groups.find(write.rule.failover):
             return  # it was the group that did not fit, not the rule
         if write.rule and write.rule.meter is not None and write.rule.meter not in state.meters:
@@ -328,6 +341,8 @@ class Tables:
                     *(self._context.name(error.switch), error.reason),
                 )
             return
+        if error.is_full and state.barriers:
+            state.barriers[0].full_tables += (write.place.slot.table,)
         self.closed.set(error.switch, self._context.now + _CLOSED_S)
         if self._complaints.allow(error.switch, self._context.now):
             log.warning(
@@ -347,17 +362,12 @@ class Tables:
         if state.held.get(write.place.slot) is not write:
             write.removed = True
             return None
-        del state.held[write.place.slot], state.by_xid[write.xid]
-        self._index(write.place)
+        state.drop(write.place.slot)
+        self._index(write.place, write.family)
         return None if write.place.slot in state.pending else write.place
 
-    def _is_metered(self, switch: int, meter: int) -> bool:
-        state = self._switches[switch]
-        writes = () if state.remote else (*state.held.values(), *state.pending.values())
-        return any(x.rule and x.rule.meter == meter and not x.refused for x in writes)
-
-    def _index(self, place: Place) -> None:
-        if (key := family(place)) is None:
+    def _index(self, place: Place, key: Hashable) -> None:
+        if key is None:
             return
         state, places = self._switches.get(place.switch), self._places.setdefault(key, {})
         if state and (place.slot in state.held or place.slot in state.pending):
@@ -380,17 +390,17 @@ class Tables:
     def _change(self, command: TableChange) -> None:
         self._context.commands.append(command)
         if self.is_local(command.switch):
-            self._context.counts["rule_changes"] += 1
             self._switches[command.switch].unfenced.changes += 1
             self.request_barrier(command.switch)
 
     def _fence(self, switch: int) -> None:
         state = self._switches[switch]
-        fence, state.unfenced = state.unfenced, _Fence()
+        fence, state.unfenced = state.unfenced, Fence()
         fence.xid, fence.sent_at = self._next_xid(), self._context.now
+        self._context.counts["rule_changes"] += fence.changes
         state.barriers.append(fence)
         self._written.pop(switch, None)
-        self._barriers_sent[switch] += 1
+        state.barriers_sent += 1
         self._context.commands.append(Barrier(switch, fence.xid))
         if len(state.barriers) == 1:
             self._watch(switch)
@@ -414,4 +424,4 @@ class Tables:
 def _needs_second_table(write: Write) -> bool:
     """Of a rule so simple that a switch can have no other reason to refuse it."""
     slot = write.place.slot
-    return not is_of_flow(slot) and (slot.table == FORWARD or bool(write.rule and write.rule.goto))
+    return not is_routed(slot) and (slot.table == FORWARD or bool(write.rule and write.rule.goto))

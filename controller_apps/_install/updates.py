@@ -3,11 +3,10 @@
 import logging
 from bisect import bisect_left
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from controller_apps._core.context import Context, log
-from controller_apps._core.selector import Selector
 from controller_apps._install.speeds import Speeds
 from controller_apps._install.tables import Tables
 
@@ -28,11 +27,12 @@ class Update:
     """`changes` is the solver's count for each switch. `measured_ms` ends at the last barrier."""
 
     verb: str
-    flows: tuple[Selector, ...]
+    flows: tuple[Hashable, ...]
     changes: Counter[int]
     started: float
     predicted_ms: float
     unconfirmed: int
+    noun: str
     measured_ms: float | None = None
 
 
@@ -41,11 +41,13 @@ class Updates:
         self._context = context
         self._tables = tables
         self._speeds = speeds
-        self._open: dict[Selector, Update] = {}
+        self._open: dict[Hashable, Update] = {}
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self.recent: deque[Update] = deque(maxlen=_KEPT)
 
-    def begin(self, verb: str, keys: Iterable[Selector], changes: Counter[int]) -> None:
+    def begin(
+        self, verb: str, keys: Iterable[Hashable], changes: Counter[int], noun: str = "flows"
+    ) -> None:
         """Call this before the changes are written."""
         if not (flows := tuple(keys)):
             return
@@ -55,14 +57,14 @@ class Updates:
             for switch, count in changes.items()
         )
         update = Update(
-            verb, flows, changes, self._context.now, max(times, default=0.0), len(flows)
+            verb, flows, changes, self._context.now, max(times, default=0.0), len(flows), noun
         )
         self.recent.append(update)
         for key in flows:
             self.confirm(key)  # an earlier update of this flow is overtaken
             self._open[key] = update
 
-    def confirm(self, key: Selector) -> None:
+    def confirm(self, key: Hashable) -> None:
         update = self._open.pop(key, None)
         if update is None:
             return
@@ -76,9 +78,10 @@ class Updates:
         routine = update.verb == "routed" and len(update.flows) == 1
         log.log(
             logging.DEBUG if routine else logging.INFO,
-            "%s %d flows in %.0f ms (predicted: %.0f ms)",
+            "%s %d %s in %.0f ms (predicted: %.0f ms)",
             update.verb,
             len(update.flows),
+            update.noun,
             update.measured_ms,
             update.predicted_ms,
         )

@@ -5,6 +5,7 @@ of a flow fits the same ones, and the most specific of each kind decides for the
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 
 from controller_apps._core.context import Context
@@ -13,7 +14,7 @@ from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
 from controller_apps._intents.intent import Demands, Intent, Limit, Reservation
 from controller_apps._intents.matches import Choice
-from controller_apps._intents.orders import FlowName, Orders
+from controller_apps._intents.orders import FlowName, Orders, has_wishes
 from controller_apps._intents.plan import Pair, Planned, RunningPlan
 from controller_apps._view.view import View
 
@@ -22,11 +23,16 @@ _IP = Headers(4), Headers(6)
 
 
 class Intents:
-    """`blocked` has the pairs of hosts whose floods are being held off."""
+    """`blocked` has the pairs of hosts whose floods are being held off.
+
+    `shared_targets` are the hosts that some switch has a shared rule for.
+    """
 
     def __init__(self, context: Context, view: View) -> None:
         self.plan: RunningPlan | None = None
         self.needs_labels = False
+        self.shares = context.settings.forwarding == "shared"
+        self.shared_targets: set[str] = set()
         self.orders = Orders(context)
         self.blocked: Timers[Selector] = Timers()
         self._context = context
@@ -62,6 +68,47 @@ class Intents:
         ends = self._ends(flow)
         return self.hybrid or ends in plan.chains or ends in plan.rates or plan.is_guarded(*ends)
 
+    def is_guarded(self, target: str) -> bool:
+        """Whether all that comes to a host from other nodes should pass a sensor."""
+        return self.plan is not None and self.plan.is_guarded(None, self.node(target))
+
+    def is_ordinary(self, flow: Selector) -> bool:
+        """Whether nothing names a flow, so that shared rules may carry it."""
+        pair, headers, plan = flow.pair, flow.headers or EVERYTHING, self.plan
+        if pair in self.blocked or not self._view.hosts.legacy.isdisjoint(pair[:2]):
+            return False
+        if (named := self.orders.by_pair.get(pair)) and has_wishes(named.best(headers)):
+            return False
+        if plan is None:
+            return True
+        ends = self._ends(pair)
+        choices = plan.chains.get(ends, _UNPLANNED), plan.rates.get(ends, _UNPLANNED)
+        return not (plan.is_guarded(*ends) or any(choice.best(headers) for choice in choices))
+
+    def set_apart(self, target: str) -> dict[int, set[tuple[str | None, Headers]]]:
+        """By their first switch, the packets for a host that are not ordinary, guarded ones aside.
+
+        Each kind has its source, or None if it is from any host there.
+        """
+        hosts = self._view.hosts
+        found: dict[int, set[tuple[str | None, Headers]]] = defaultdict(set)
+        steered = self.plan.steered_to.get(self.node(target), ()) if self.plan else ()
+        for switch, headers in steered:
+            found[switch].add((None, headers))
+        named: list[tuple[str, Headers]] = [
+            (mac, headers) for switch, headers in steered for mac in hosts.bonded_at(switch)
+        ]
+        if self.is_guarded(target) and (home := hosts.port(target)):
+            named += ((mac, EVERYTHING) for mac in hosts.also_at(home.switch))
+        named += ((pair.source, EVERYTHING) for pair in self.blocked if pair.target == target)
+        for source in self.orders.sources.get(target, ()):
+            choice = self.orders.by_pair[Selector(source, target)]
+            named += ((source, x) for x in choice.headers if has_wishes(choice.best(x)))
+        for source, headers in named:
+            for port in () if source in hosts.legacy else hosts.ports(source):
+                found[port.switch].add((source, headers))
+        return dict(found)
+
     def classify(self, source: str, target: str, packet: bytes | Headers) -> Selector:
         """The flow of a frame, or of any packet with these headers."""
         pair = Selector(source, target)
@@ -88,7 +135,9 @@ class Intents:
         pair, headers, intent = flow.pair, flow.headers or EVERYTHING, self._usual
         if self.plan:
             intent = self._with_plan(intent, self.plan, pair, headers)
-        if self.needs_labels or self._view.segments.legacy:
+        # Plain rules and shared ones would mix on a flow's way, and could make a loop.
+        beside_shared = self.shares or flow.target in self.shared_targets
+        if self.needs_labels or beside_shared or self._view.segments.legacy:
             intent = intent._replace(labelled=True)
         named = self.orders.by_pair.get(pair)
         if named and (given := named.best(headers)):

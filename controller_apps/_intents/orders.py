@@ -35,9 +35,17 @@ class FlowName(NamedTuple):
         return [Selector(self.source, self.target, part) for part in parts]
 
 
+def has_wishes(flow: FlowSettings | None) -> bool:
+    """Whether a flow is named for anything that shared rules would not give it."""
+    return flow is not None and bool(
+        flow.keep or flow.failover or flow.match or flow.rate_mbps is not None
+    )
+
+
 class Orders:
     """`added` flows stand in for those of the same name in the settings.
 
+    `targets` and `sources` have, for each host, the other ends of the flows that name it.
     Each of `listeners` is told of every flow and every drain that comes or goes.
     """
 
@@ -46,6 +54,8 @@ class Orders:
         self.added: dict[FlowName, FlowSettings] = {}
         self.drained: set[Drain] = set()
         self.by_pair: dict[Selector, Choice[FlowSettings]] = {}
+        self.targets: dict[str, set[str]] = {}
+        self.sources: dict[str, set[str]] = {}
         self._context = context
         self._settings = {FlowName.of(flow): flow for flow in context.settings.flows}
         self._flows: dict[Selector, dict[FlowName, FlowSettings]] = {}
@@ -85,8 +95,14 @@ class Orders:
                 self._kept[name] = name.selectors
         if flows:
             self.by_pair[name.pair] = Choice((x.match, x) for x in flows.values())
+            self.targets.setdefault(name.source, set()).add(name.target)
+            self.sources.setdefault(name.target, set()).add(name.source)
         else:
             del self._flows[name.pair], self.by_pair[name.pair]
+            for index, own, other in ((self.targets, *name[:2]), (self.sources, *name[1::-1])):
+                index[own].remove(other)
+                if not index[own]:
+                    del index[own]
 
     def _tell(self, what: FlowName | Drain) -> None:
         for listener in self.listeners:

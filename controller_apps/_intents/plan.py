@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from controller_apps._core.headers import Headers
 from controller_apps._intents.intent import Demands, Limit, Reservation
 from controller_apps._intents.matches import Choice
 from controller_apps._intents.proposals import digest
@@ -70,6 +71,15 @@ class RunningPlan:
     def is_guarded(self, source: str | None, target: str | None) -> bool:
         """Whether the traffic between two nodes should pass a sensor."""
         return target in self._targets and source != target and bool(self.sensors)
+
+    @cached_property
+    def steered_to(self) -> dict[str | None, list[tuple[int, Headers]]]:
+        """By target, the packets of chains and rates, each with its first SDN switch."""
+        found: dict[str | None, list[tuple[int, Headers]]] = defaultdict(list)
+        for (source, target), choice in (*self.chains.items(), *self.rates.items()):
+            if source in self.sdn:
+                found[target] += ((self.dpids[source], headers) for headers in choice.headers)
+        return dict(found)
 
     def rank(self, switch: int, member: str) -> int:
         """A controller's place among a switch's master and backups. Others come after them all."""

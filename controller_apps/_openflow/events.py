@@ -6,11 +6,13 @@ from controller_apps._core.messages import (
     LOCAL,
     MAX_XID,
     OUR_GROUPS,
+    OUR_TREES,
     BarrierReply,
     Counters,
     Deposed,
     Event,
     Found,
+    Loads,
     PacketIn,
     Port,
     PortCounters,
@@ -21,10 +23,10 @@ from controller_apps._core.messages import (
     RuleRemoved,
     SwitchUp,
 )
-from controller_apps._openflow.found import read_group, read_rule
+from controller_apps._openflow.found import read_branch, read_group, read_rule
 from controller_apps._openflow.framework import ofproto
 from controller_apps._openflow.matches import read_match
-from controller_apps._openflow.wire import COOKIE, COOKIE_MASK, READ_RULES_XID
+from controller_apps._openflow.wire import COOKIE, COOKIE_MASK, READ_XIDS
 
 _DEPOSED = {
     (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE),
@@ -49,7 +51,7 @@ def decode(message: Any) -> Event | None:
         case ofproto.OFPT_FLOW_REMOVED if message.cookie & COOKIE_MASK == COOKIE:
             idle = message.reason == ofproto.OFPRR_IDLE_TIMEOUT
             return RuleRemoved(switch, message.cookie & MAX_XID, idle)
-        case ofproto.OFPT_MULTIPART_REPLY if message.xid in (0, READ_RULES_XID):
+        case ofproto.OFPT_MULTIPART_REPLY if message.xid in READ_XIDS:
             return _answer(switch, message)
         case ofproto.OFPT_ROLE_REPLY:
             roles = (
@@ -71,13 +73,16 @@ def _answer(switch: int, reply: Any) -> Event | None:
         case ofproto.OFPMP_FLOW:
             counts = ((read_match(x.match), x.byte_count) for x in reply.body)
             return Counters(switch, tuple((match, n) for match, n in counts if match is not None))
+        case ofproto.OFPMP_PORT_STATS if reply.xid:
+            return Loads(switch, tuple((x.port_no, x.tx_bytes) for x in reply.body))
         case ofproto.OFPMP_PORT_STATS:
             return PortCounters(switch, tuple((x.port_no, x.rx_packets) for x in reply.body))
         case ofproto.OFPMP_QUEUE:
             return Queues(switch, tuple((x.port_no, x.queue_id) for x in reply.body))
         case ofproto.OFPMP_GROUP_DESC:
             ours = (group for group in reply.body if group.group_id in OUR_GROUPS)
-            return Found(switch, groups=tuple((x.group_id, read_group(x)) for x in ours))
+            branches = tuple(read_branch(x) for x in reply.body if x.group_id in OUR_TREES)
+            return Found(switch, branches, tuple((x.group_id, read_group(x)) for x in ours))
         case ofproto.OFPMP_METER_CONFIG:
             meters = ((x.meter_id, x.bands[0].rate) for x in reply.body if x.bands)
             return Found(switch, meters=tuple(meters))

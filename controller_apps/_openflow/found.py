@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from controller_apps._core.messages import (
+    BRANCHES,
     FORWARD,
     GARBLED,
     MAX_XID,
+    OUR_TREES,
     Addresses,
     Failover,
     FoundRule,
@@ -48,6 +50,22 @@ def read_group(group: Any) -> Failover | None:
     return Failover(output, backup, turns, output_turns, output_sets, sets)
 
 
+def read_branch(group: Any) -> FoundRule:
+    slot = Slot(BRANCHES, group.group_id, Match())
+    try:
+        first, *others = buckets = list(map(_bucket, group.buckets))
+    except (AttributeError, ValueError):
+        return FoundRule(0, Rule(slot, goto=GARBLED))
+    ports = tuple(port for port, *_ in others)
+    if any(turns_back or any(sets) for _, turns_back, sets in buckets):
+        return FoundRule(0, Rule(slot, goto=GARBLED))
+    if group.type == ofproto.OFPGT_FF and len(ports) <= 1:
+        return FoundRule(0, Rule(slot, first[0], next(iter(ports), None)))
+    if group.type == ofproto.OFPGT_SELECT and ports:
+        return FoundRule(0, Rule(slot, first[0], spread=ports))
+    return FoundRule(0, Rule(slot, goto=GARBLED))
+
+
 def _bucket(bucket: Any) -> tuple[int, bool, Addresses]:
     *rewrites, output = bucket.actions
     if output.port not in (bucket.watch_port, ofproto.OFPP_IN_PORT):
@@ -64,6 +82,8 @@ def _with(found: FoundRule, instruction: Any) -> FoundRule:
     if instruction.type != ofproto.OFPIT_APPLY_ACTIONS:
         raise ValueError(instruction.type)
     match instruction.actions:
+        case [action] if action.type == ofproto.OFPAT_GROUP and action.group_id in OUR_TREES:
+            return found._replace(rule=replace(rule, tree=action.group_id))
         case [action] if action.type == ofproto.OFPAT_GROUP:
             return found._replace(group=action.group_id)
         case [action]:

@@ -6,6 +6,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_address
 from struct import pack
 from typing import Any
 
+from controller_apps._core.addresses import ANY_LABEL
 from controller_apps._core.ethertypes import IPV4, IPV6
 from controller_apps._core.frames import mac_bytes
 from controller_apps._core.headers import EVERYTHING, SCTP, TCP, UDP, Headers, Prefix
@@ -43,6 +44,7 @@ def field_head(name: str, *, masked: bool = False) -> bytes:
 
 
 _IN_PORT, ETH_DST, ETH_SRC, _ETH_TYPE = map(field_head, list(FIELDS)[:4])
+_MASKED_ETH_SRC = field_head("eth_src", masked=True)
 
 
 def encode_match(match: Match) -> bytes:
@@ -52,7 +54,9 @@ def encode_match(match: Match) -> bytes:
         fields += _IN_PORT + pack("!I", in_port)
     if target is not None:
         fields += ETH_DST + mac_bytes(target)
-    if source is not None:
+    if source is not None and "/" in source:
+        fields += _MASKED_ETH_SRC + mac_bytes(source.replace("/", ""))
+    elif source is not None:
         fields += ETH_SRC + mac_bytes(source)
     if headers is not None and headers.version is not None:
         ethertype = _ETHERTYPES[headers.version]
@@ -102,6 +106,8 @@ def read_match(fields: Mapping[str, Any]) -> Match | None:
         return None if isinstance(rest.get(name), tuple) else rest.pop(name, None)
 
     in_port, source, target, ethertype = map(exact, ("in_port", "eth_src", "eth_dst", "eth_type"))
+    if (masked := rest.get("eth_src")) and "/".join(masked) == ANY_LABEL:
+        source = "/".join(rest.pop("eth_src"))
     version, protocol, vid = _VERSIONS.get(ethertype), exact("ip_proto"), exact("vlan_vid")
     transport = _TRANSPORTS.get(protocol)
     try:

@@ -1,4 +1,4 @@
-"""Read the three commonest messages straight from their bytes.
+"""Read the commonest messages, and the longest, straight from their bytes.
 
 The frameworks take 0.05 ms to parse a packet-in, and 0.1 ms for each rule's counters: with 10,000
 flows, half of all the time there is. The tests hold this module to their results.
@@ -9,12 +9,21 @@ from collections.abc import Iterator
 from functools import lru_cache
 from struct import unpack_from
 
-from controller_apps._core.messages import BarrierReply, Counters, Event, Match, PacketIn, Port
+from controller_apps._core.messages import (
+    FORWARD,
+    BarrierReply,
+    Counters,
+    Event,
+    Found,
+    Match,
+    PacketIn,
+    Port,
+)
 from controller_apps._openflow.matches import FIELDS, field_head, read_match
 
 PACKET_IN, MULTIPART_REPLY, BARRIER_REPLY = 10, 19, 21
-_MP_FLOW = b"\0\1"
-_IN_PORT, _ETH_DST, _ETH_SRC = 0x80000004, 0x80000606, 0x80000806
+_MP_FLOW, _MP_TABLE_FEATURES = b"\0\1", b"\0\x0c"
+_IN_PORT, _ETH_DST, _ETH_SRC, _MASKED_ETH_SRC = 0x80000004, 0x80000606, 0x80000806, 0x8000090C
 _read_entry = struct.Struct("!H38xQ2xH").unpack_from
 _read_field = struct.Struct("!I").unpack_from
 _ADDRESSES = {name for name in FIELDS if name.startswith("ipv")}
@@ -34,9 +43,22 @@ def decode(switch: int, kind: int, xid: int, message: bytes) -> Event | None:
                 return PacketIn(Port(switch, port), bytes(message[start:]))
         if kind == MULTIPART_REPLY and xid == 0 and message[8:10] == _MP_FLOW:
             return Counters(switch, tuple(_counts(message)))
+        if kind == MULTIPART_REPLY and xid == 0 and message[8:10] == _MP_TABLE_FEATURES:
+            return Found(switch, sizes=tuple(_sizes(message)))
     except (struct.error, ValueError):
         pass
     return None
+
+
+def _sizes(reply: bytes) -> Iterator[tuple[int, int]]:
+    start = 16
+    while start < len(reply):
+        length, table, size = unpack_from("!HB57xI", reply, start)
+        if length < 64:
+            raise ValueError(length)
+        if table <= FORWARD:
+            yield table, size
+        start += length
 
 
 def _counts(reply: bytes) -> Iterator[tuple[Match, int]]:
@@ -59,6 +81,8 @@ def _match(data: bytes, start: int, end: int) -> Match:
             target = value.hex(":")
         elif field == _ETH_SRC:
             source = value.hex(":")
+        elif field == _MASKED_ETH_SRC:
+            source = f"{value[:6].hex(':')}/{value[6:].hex(':')}"
         elif field == _IN_PORT:
             port = int.from_bytes(value, "big")
         else:

@@ -11,7 +11,7 @@ from controller_apps._openflow import events, quick
 from controller_apps._openflow.admission import Complaints
 from controller_apps._openflow.framework import NAME, app_manager, handler, load, ofp_event, ofproto
 from controller_apps._openflow.other_apps import THEIR_XIDS
-from controller_apps._openflow.wire import COOKIE, READ_RULES_XID
+from controller_apps._openflow.wire import COOKIE, READ_XIDS
 
 _OUR_COOKIE = COOKIE.to_bytes(8, "big")[:4]
 _NO_COOKIE = b"\xff" * 8
@@ -77,7 +77,7 @@ class Reader:
             return bool(self._observers.get(ofp_event.EventOFPPacketIn)) and not _is_probe(event)
         if kind == ofproto.OFPT_BARRIER_REPLY:
             return bool(self._observers.get(ofp_event.EventOFPBarrierReply))
-        return kind != ofproto.OFPT_MULTIPART_REPLY or xid not in (0, READ_RULES_XID)
+        return kind != ofproto.OFPT_MULTIPART_REPLY or xid not in READ_XIDS
 
     def _complain(self, datapath: Any, kind: int, error: Exception) -> None:
         """Its framing is sound, so it may well be legal: a vendor's instruction, for example."""

@@ -20,14 +20,19 @@ COOKIE_MASK = 0xFFFFFFFF << 32
 COUNTED = m.MAX_XID + 1
 # Tells the rules that we read in full from those whose counters we read.
 READ_RULES_XID = 0xD3424F58
+# And all of a switch's ports from the one whose link is in doubt.
+READ_LOADS_XID = 0xD3424F5B
+READ_XIDS = 0, READ_RULES_XID, READ_LOADS_XID
+_XIDS = {m.ReadRules: READ_RULES_XID, m.ReadLoads: READ_LOADS_XID}
 
 # The specification's constants, under its names less the prefix.
 _VERSION = 4
 _PACKET_OUT, _FLOW_MOD, _GROUP_MOD, _MULTIPART_REQUEST, _BARRIER_REQUEST = 13, 14, 15, 18, 20
 _ROLE_REQUEST, _CR_ROLE_NOCHANGE, _CR_ROLE_MASTER, _CR_ROLE_SLAVE = 24, 0, 2, 3
 _FC_ADD, _FC_DELETE_STRICT = 0, 4
-_GC_ADD, _GC_DELETE, _GT_FF = 0, 2, 3
+_GC_ADD, _GC_MODIFY, _GC_DELETE, _GT_SELECT, _GT_FF = 0, 1, 2, 1, 3
 _MP_FLOW, _MP_PORT_STATS, _MP_QUEUE, _MP_GROUP_DESC, _MP_METER_CONFIG = 1, 4, 5, 7, 10
+_MP_TABLE_FEATURES = 12
 _METER_MOD, _MC_ADD, _MC_MODIFY, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 1, 2, 1 | 4, 1
 _IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
 _AT_OUTPUT, _AT_SET_QUEUE, _AT_GROUP, _AT_SET_FIELD = 0, 21, 22, 25
@@ -52,7 +57,7 @@ def encode(command: m.SwitchCommand) -> bytes:
             parts = (replace(command, ports=command.ports[n : n + most]) for n in starts)
             return b"".join(map(encode, parts))
     kind, body = _body(command)
-    xid = READ_RULES_XID if isinstance(command, m.ReadRules) else getattr(command, "xid", 0)
+    xid = getattr(command, "xid", None) or _XIDS.get(type(command), 0)
     return pack("!BBHI", _VERSION, kind, 8 + len(body), xid) + body
 
 
@@ -83,6 +88,8 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             buckets = _bucket(group.output, group.output_turns_back, group.output_sets)
             buckets += _bucket(group.backup, group.turns_back, group.backup_sets)
             return _GROUP_MOD, pack("!HBxI", _GC_ADD, _GT_FF, command.group) + buckets
+        case m.AddBranch():
+            return _GROUP_MOD, _branch(command.rule, _GC_MODIFY if command.exists else _GC_ADD)
         case m.DeleteGroup():
             return _GROUP_MOD, pack("!HBxI", _GC_DELETE, _GT_FF, command.group)
         case m.AddMeter():
@@ -92,12 +99,17 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
         case m.DeleteMeter():
             return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)
         case m.ReadCounters() | m.ReadRules():
-            counted = COUNTED * isinstance(command, m.ReadCounters)
+            table = command.table if isinstance(command, m.ReadCounters) else _TT_ALL
+            counted, table = (COUNTED, _TT_ALL) if table is None else (0, table)
             cookie = COOKIE | counted, COOKIE_MASK | counted
-            request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, _TT_ALL, _ANY, _ANY, *cookie)
+            request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, table, _ANY, _ANY, *cookie)
             return _MULTIPART_REQUEST, request + encode_match(m.Match())
         case m.ReadPortCounters():
             return _MULTIPART_REQUEST, pack("!HH4xI4x", _MP_PORT_STATS, 0, command.port)
+        case m.ReadLoads():
+            return _MULTIPART_REQUEST, pack("!HH4xI4x", _MP_PORT_STATS, 0, _ANY)
+        case m.ReadSizes():
+            return _MULTIPART_REQUEST, pack("!HH4x", _MP_TABLE_FEATURES, 0)
         case m.ReadQueues():
             return _MULTIPART_REQUEST, pack("!HH4xII", _MP_QUEUE, 0, command.port, _ANY)
         case m.ReadGroups():
@@ -126,6 +138,8 @@ def _instructions(rule: m.Rule, group: int | None) -> bytes:
         if rule.fallback and group is not None:
             sends[-1] = _rewrites(*rule.group_addresses) + pack("!HHI", _AT_GROUP, 8, group)
         actions = b"".join(sends)
+    elif rule.tree is not None:
+        actions = pack("!HHI", _AT_GROUP, 8, rule.tree)
     elif rule.output is None:
         return b""
     else:
@@ -150,6 +164,13 @@ def _outputs(ports: Iterable[int]) -> bytes:
     return b"".join(pack("!HHIH6x", _AT_OUTPUT, 16, port, _CML_NO_BUFFER) for port in ports)
 
 
-def _bucket(port: int, turns_back: bool, sets: m.Addresses) -> bytes:
+def _branch(rule: m.Rule, command: int) -> bytes:
+    """Either kind of group passes over a port that is down."""
+    kind, weight = (_GT_SELECT, 1) if rule.spread else (_GT_FF, 0)
+    buckets = b"".join(_bucket(port, False, (None, None), weight) for port in rule.ways)
+    return pack("!HBxI", command, kind, rule.slot.priority) + buckets
+
+
+def _bucket(port: int, turns_back: bool, sets: m.Addresses, weight: int = 0) -> bytes:
     actions = _rewrites(*sets) + _outputs([_P_IN_PORT if turns_back else port])
-    return pack("!HHII4x", 16 + len(actions), 0, port, _ANY) + actions
+    return pack("!HHII4x", 16 + len(actions), weight, port, _ANY) + actions

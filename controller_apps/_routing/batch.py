@@ -8,7 +8,7 @@ together break a limit that no single leg shows.
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, pairwise
 from statistics import median
@@ -48,6 +48,10 @@ class Switches(Protocol):
     def closed(self) -> Collection[int]:
         """Those that take no new rules for now."""
 
+    @property
+    def rooms(self) -> Mapping[int, float]:
+        """For those whose tables have a known size: how many more rules they take."""
+
     def rule_ms(self, switch: int) -> float: ...
     def backlog(self, switch: int) -> float: ...
     def outputs(self, flow: Flow) -> Mapping[int, Port | None]:
@@ -61,10 +65,14 @@ class Terms(NamedTuple):
     drains: bool = True
     elastic_rates: bool = True
     measured_rates: bool = True
+    table_sizes: bool = True
 
 
 class Ground(NamedTuple):
-    """What every batch stands on. With `by_time`, stops are chosen for update time too."""
+    """What every batch stands on. With `by_time`, stops are chosen for update time too.
+
+    `room_mbps` stands in for the ledger's word on what is free.
+    """
 
     layout: Layout
     ledger: Ledger
@@ -72,6 +80,7 @@ class Ground(NamedTuple):
     drained: Collection[Drain]
     max_hops: int | None
     by_time: bool
+    room_mbps: Callable[[Channel], float] | None = None
 
 
 class _Entry(NamedTuple):
@@ -136,6 +145,7 @@ class Batch:
             or route.functions != [function.name for function in demands.functions]
             or (self._terms.sensors and demands.sensors and route.sensor is None)
             or drains.uses(route, self._drained)
+            or not self._fits_tables(flow, route)
         ):
             return None
         approach, legs = layout.approach(flow), iter(volumes(flow))
@@ -193,8 +203,12 @@ class Batch:
             if not self.is_simple(flow):
                 doubtful.append((entry, paths))
             elif flow.refusal is None:
+                route = self._layout.route(flow, paths)
+                if not (flow.route or self._fits_tables(flow, route)):
+                    doubtful.append((entry, paths))
+                    continue
                 shares = dict.fromkeys(map(self._layout.channels.__getitem__, paths[0]), 1.0)
-                self.book(flow, self._layout.route(flow, paths), shares)
+                self.book(flow, route, shares)
                 self._count(problem, entry, paths)
         failed = [entry.flow for entry, paths in doubtful if not self._try(problem, entry, paths)]
         for flow in failed:
@@ -349,7 +363,9 @@ class Batch:
         names = ", ".join(function.name for function in demands.functions)
         path = f"path through {names}" if names else "path"
         if not self._itinerary(flow, within=()):
-            closed = " that avoids the switches that refuse rules" * bool(self._switches.closed)
+            closed = " that avoids the switches that refuse rules" * bool(
+                self._switches.closed or self._filled()
+            )
             return f"it has no {path}{closed}"
         if not self._itinerary(flow, within=["hops"]):
             return f"no {path} is within {self._ground.max_hops} hops"
@@ -380,6 +396,8 @@ class Batch:
 
     def _avoid(self, flow: Flow, outputs: Collection[int] | None = None) -> set[int]:
         closed = self._switches.closed
+        if filled := self._filled():
+            closed = {*closed, *filled}
         if not (closed or self._drained):
             return set()
         held = self._switches.outputs(flow) if outputs is None else outputs
@@ -387,6 +405,19 @@ class Batch:
         avoid = {switch for switch in closed if switch not in held or switch in flow.refused_by}
         drained = {what for what in self._drained if what in self._layout.number}
         return avoid | (drained - {flow.source.switch, flow.target.switch})
+
+    def _filled(self) -> list[int]:
+        """The switches whose room this batch has used up."""
+        rooms, changes = self._switches.rooms, self.changes
+        return [x for x in changes if changes[x] >= rooms.get(x, math.inf)] if rooms else []
+
+    def _fits_tables(self, flow: Flow, route: Route) -> bool:
+        if not (rooms := self._switches.rooms) or not self._terms.table_sizes:
+            return True
+        held, first = self._switches.outputs(flow), route.entry.switch
+        needed = Counter(port.switch for port in route.ports if port.switch not in held)
+        needed[first] += len(flow.intent.exceptions) * (first not in held)
+        return all(self.changes[x] + n <= rooms.get(x, math.inf) for x, n in needed.items() if n)
 
     def _arc(self, flow: Flow, port: Port | None) -> int:
         if port is None:
@@ -412,6 +443,8 @@ class Batch:
 
     def _room(self, flow: Flow, arc: int, measured: bool) -> float:
         channel: Channel = self._layout.channels[arc]
+        if self._ground.room_mbps:
+            return self._ground.room_mbps(channel)
         return self._ledger.room_mbps(
             flow, channel, self._layout.capacities[arc], measured=measured
         )

@@ -64,6 +64,10 @@ class Layout:
         ends = ((names[head[arc ^ 1]], names[head[arc]]) for arc in range(len(head)))
         return [plan.delay_ms(*pair) if plan else 0.0 for pair in ends]
 
+    @cached_property
+    def capacity_of(self) -> dict[Channel, float]:
+        return dict(zip(self.channels, self.capacities, strict=True))
+
     def names(self, of_switch: Callable[[int], str]) -> list[str]:
         """By node. A legacy segment that the plan does not have is one node."""
         inner = enumerate(self._names[len(self.switches) :], start=1)

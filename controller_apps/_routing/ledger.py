@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, repeat
 from operator import mul
 from types import MappingProxyType
+from typing import NamedTuple
 
 from controller_apps._core.journal import Journal
 from controller_apps._core.messages import Port
@@ -21,6 +22,11 @@ Channel = Hashable
 # What crosses each channel for each Mbit/s that a flow sends: functions may change its volume.
 Shares = Mapping[Channel, float]
 UNBOOKED: Shares = MappingProxyType({})
+
+
+class Laid(NamedTuple):
+    route: Route
+    shares: Shares
 
 
 @dataclass(eq=False, slots=True)
@@ -40,6 +46,7 @@ class Flow:
     reservation: Reservation | None = None
     refusal: str | None = None
     previous: Route | None = None  # the route that its rules may still give it
+    laid: Laid | None = None  # where its traffic is, until its move to `route` begins
     home: Route | None = None  # the route that a failure drove it from
     installing: bool = False  # for another controller's flow: what its owner last said
     refused_by: set[int] = field(default_factory=set)
@@ -86,6 +93,7 @@ class Ledger:
         self.changes: Journal[Selector] = Journal()
         self._accounts: dict[Channel, _Account] = {}
         self._pools: dict[Hashable, dict[Flow, None]] = {}
+        self._other_mbps: dict[Channel, float] = {}
 
     def users(self, channels: Iterable[Channel]) -> list[Flow]:
         return list({flow: None for x in channels for flow in self._account(x).users})
@@ -102,8 +110,17 @@ class Ledger:
     def flows_on(self, channel: Channel) -> int:
         return len(self._account(channel).users)
 
-    def load_mbps(self, channel: Channel) -> float:
+    def flows_mbps(self, channel: Channel) -> float:
         return max(0.0, self._account(channel).load_mbps)
+
+    def load_mbps(self, channel: Channel) -> float:
+        return self.flows_mbps(channel) + self._other_mbps.get(channel, 0.0)
+
+    def observe(self, channel: Channel, mbps: float) -> None:
+        """Measured traffic that belongs to no flow."""
+        self._other_mbps[channel] = mbps
+        if not mbps:
+            del self._other_mbps[channel]
 
     def reserved_mbps(self, channel: Channel) -> float:
         return max(0.0, self._account(channel).reserved_mbps)
@@ -111,6 +128,8 @@ class Ledger:
     def free_mbps(
         self, channels: Sequence[Channel], capacities: Sequence[float], *, measured: bool
     ) -> list[float]:
+        if measured and (other := self._other_mbps):
+            capacities = [x - other.get(c, 0.0) for c, x in zip(channels, capacities, strict=True)]
         pairs = zip(capacities, map(self._accounts.get, channels, repeat(_UNUSED)), strict=True)
         if measured:
             return [mbps - account.reserved_mbps - account.excess_mbps for mbps, account in pairs]
@@ -126,6 +145,7 @@ class Ledger:
             is_own = flow.reservation and flow.reservation.pool is None
             own_mbps = share * flow.reservation.mbps if flow.reservation and is_own else 0.0
         excess_mbps = account.excess_mbps - share * _traffic(flow)[0]
+        excess_mbps += self._other_mbps.get(channel, 0.0)
         return capacity - account.reserved_mbps + own_mbps - excess_mbps * measured
 
     def move(self, flow: Flow, route: Route | None, shares: Shares = UNBOOKED) -> None:

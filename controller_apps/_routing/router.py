@@ -1,7 +1,8 @@
 """Give flows their routes and book them, on the best terms that the network allows."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, count, product
@@ -13,7 +14,7 @@ from controller_apps._intents.intents import Intents
 from controller_apps._routing import drains
 from controller_apps._routing.batch import Batch, Ground, Switches, Terms
 from controller_apps._routing.layout import Layout, capacity_mbps
-from controller_apps._routing.ledger import Flow, Ledger
+from controller_apps._routing.ledger import Flow, Ledger, Shares
 from controller_apps._routing.legacy import Insides
 from controller_apps._routing.route import Detour, Route
 from controller_apps._view.view import View
@@ -90,14 +91,63 @@ class Router:
     def capacity_mbps(self, port: Port) -> float:
         return capacity_mbps(self._view, self._given, port)
 
+    def spare_mbps(self, channel: Hashable) -> float:
+        """What the booked and the measured traffic leave of a channel."""
+        return self.layout.capacity_of.get(channel, math.inf) - self.ledger.load_mbps(channel)
+
+    def way_within(
+        self, flow: Flow, room_mbps: Callable[[Hashable], float]
+    ) -> tuple[Route, Shares] | None:
+        """Another route for a working flow, in what is free by this measure. It is not booked."""
+        ground = self._ground()._replace(room_mbps=room_mbps)
+        found, flow.refusal = Batch(ground, Terms(drains=False)).search(flow), None
+        return found
+
+    def reassign(
+        self, flows: Sequence[Flow], working: Callable[[], Sequence[Flow]]
+    ) -> tuple[list[Flow], Counter[int]]:
+        """As `assign`, for flows of which some may be leaving a drain.
+
+        Those may have some `working` flows moved to make room, which are returned too. And none of
+        them is refused for another's sake.
+        """
+        leaving = [x for x in flows if x.route and self.is_drained(x.route) and self.works(x)]
+        if not leaving:
+            return list(flows), self.assign(flows)
+        others = [x for x in working() if x.route]
+        before = {flow: (flow.route, flow.shares) for flow in (*flows, *others)}
+        changes = self._vacate(flows, leaving, others)
+        if len(flows) > 1 and not all(flow.route for flow in leaving):
+            for flow, (route, shares) in before.items():
+                if flow.route != route:
+                    self.ledger.move(flow, route, shares)
+            changes = sum(
+                (self._vacate([x], [x] * (x in leaving), others) for x in flows), Counter()
+            )
+        return [*flows, *(x for x in others if x.route != before[x][0])], changes
+
+    def _vacate(
+        self, flows: Sequence[Flow], leaving: Sequence[Flow], others: Sequence[Flow]
+    ) -> Counter[int]:
+        changes = self._assign_in_full(flows)
+        batch = self._batch(_FULL, changes)
+        if stuck := [x for x in leaving if x.route is None and batch.is_simple(x)]:
+            problem = batch.problem([*stuck, *self._movable(batch, others)])
+            if solution := self._solve(problem, ["balanced"]):
+                batch.accept(problem, solution)
+        return self._ease(flows, changes)
+
     def assign(self, flows: Sequence[Flow]) -> Counter[int]:
         """Give each flow its route or its refusal, now. Return the rule changes of each switch."""
+        return self._ease(flows, self._assign_in_full(flows))
+
+    def _assign_in_full(self, flows: Sequence[Flow]) -> Counter[int]:
         for flow in flows:
             if flow.route:
                 self.ledger.move(flow, None)
         changes: Counter[int] = Counter()
         self._place(flows, _FULL, changes)
-        return self._ease(flows, changes)
+        return changes
 
     def prescribe(self, flows: Sequence[Flow]) -> Counter[int]:
         """As `assign`, but only for the new flows that need no method."""
@@ -113,7 +163,7 @@ class Router:
         """
         route = route._replace(detours=()).watched_by(flow.intent.demands.sensors)
         for elastic_rates in (True, False):
-            batch = self._batch(Terms(False, False, elastic_rates, False))
+            batch = self._batch(Terms(False, False, elastic_rates, False, table_sizes=False))
             planned = batch.planned(flow, route)
             timed = planned is None or planned.hops != route.hops
             if (shares := batch.check(flow, route, timed=timed)) is not None:
@@ -179,16 +229,7 @@ class Router:
     def ask(self, flows: Sequence[Flow], working: Sequence[Flow], time_limit_s: float) -> Question:
         """Have new flows solved away from the event loop. It may move some `working` ones."""
         batch = self._batch(_FULL)
-        movable = [
-            flow
-            for flow in working
-            if flow.route
-            and batch.is_simple(flow)
-            and not (flow.is_compromised or flow.intent.demands.planned)
-            and batch.check(flow, flow.route) is not None
-            and not any(port.switch in self._switches.closed for port in flow.route.ports)
-        ]
-        problem = batch.problem([*_one_of_each_pool(flows), *movable])
+        problem = batch.problem([*_one_of_each_pool(flows), *self._movable(batch, working)])
         method = self._context.settings.method
         named = replace(problem, names=self.layout.names(self._intents.switch_node))
         self._context.commands.append(Solve(named, method, next(self._seeds), time_limit_s))
@@ -227,13 +268,24 @@ class Router:
     def _state(self) -> object:
         return self.layout, self.ledger.version, frozenset(self._intents.orders.drained)
 
-    def _batch(self, terms: Terms, changes: Counter[int] | None = None) -> Batch:
+    def _ground(self) -> Ground:
         settings, drained = self._context.settings, self._intents.orders.drained
         by_time = not settings.method.endswith("shortest")
-        ground = Ground(
-            self.layout, self.ledger, self._switches, drained, settings.max_hops, by_time
-        )
-        return Batch(ground, terms, changes)
+        return Ground(self.layout, self.ledger, self._switches, drained, settings.max_hops, by_time)
+
+    def _batch(self, terms: Terms, changes: Counter[int] | None = None) -> Batch:
+        return Batch(self._ground(), terms, changes)
+
+    def _movable(self, batch: Batch, working: Sequence[Flow]) -> list[Flow]:
+        return [
+            flow
+            for flow in working
+            if flow.route
+            and batch.is_simple(flow)
+            and not (flow.is_compromised or flow.intent.demands.planned)
+            and batch.check(flow, flow.route) is not None
+            and not any(port.switch in self._switches.closed for port in flow.route.ports)
+        ]
 
     def _place(self, flows: Sequence[Flow], terms: Terms, changes: Counter[int]) -> None:
         """Flows that share a booking wait for the first of them, and follow it if they can."""
@@ -279,7 +331,7 @@ class Router:
         for flow, route in routes.items():
             self.ledger.move(flow, route._replace(booked=False), flow.shares)
         yield
-        booking = self._batch(Terms(False, False, True, False))
+        booking = self._batch(Terms(False, False, True, False, table_sizes=False))
         for flow, route in routes.items():
             if booking.check(flow, route, timed=False) is None:
                 self.on_unbooked(flow)
@@ -302,9 +354,9 @@ class Router:
             if terms.drains or self._intents.orders.drained:
                 yield terms
 
-    def _solve(self, problem: Problem) -> Solution | None:
+    def _solve(self, problem: Problem, methods: Sequence[str] = ()) -> Solution | None:
         """A method that raises, or gives an answer that breaks a limit, gives way to the next."""
-        for method in self._methods:
+        for method in methods or self._methods:
             try:
                 return solve(problem, method, Options(next(self._seeds), time_limit_s=_SLICE_S))[0]
             except Exception as error:

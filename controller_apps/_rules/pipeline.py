@@ -57,10 +57,10 @@ def legacy_rule(port: Port) -> Rule:
     return Rule(Slot(ADMIT, 3, Match(in_port=port.number)), output=TO_CONTROLLER)
 
 
-def undeliverable_rule(port: Port, target: str, *, first_table: bool) -> Rule:
+def undeliverable_rule(port: Port, source: str | None, target: str, *, first_table: bool) -> Rule:
     """It lies beneath every flow's rules, in the last table that the port's frames reach."""
     return Rule(
-        Slot(ADMIT if first_table else FORWARD, _UNDELIVERABLE, Match(port.number, None, target))
+        Slot(ADMIT if first_table else FORWARD, _UNDELIVERABLE, Match(port.number, source, target))
     )
 
 

@@ -1,11 +1,13 @@
 """The compiler's inverse: where the rules in the switches take a packet."""
 
 from collections.abc import Collection, Hashable, Iterator
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from controller_apps._core.headers import Headers
 from controller_apps._core.messages import Place, Port, Rule, Send
 from controller_apps._routing.route import Route
+from controller_apps._rules.shared import branch_slot, destination_slot, ports_in_use, transit_slot
 from controller_apps._rules.slots import labelled_place, traps_of
 from controller_apps._view.view import Hop, View
 
@@ -61,6 +63,8 @@ class Reader:
         backup: bool | None = None,
     ) -> Step | None:
         """None if it drops. `backup` says which way to take; without it, the one in use now."""
+        if rule and rule.tree:
+            rule = self._by_branch(place.switch, rule, rule.tree)
         if rule is None or (rule.output is None and not rule.sends):
             return None
         match = place.slot.match
@@ -73,12 +77,31 @@ class Reader:
         hop, after = self._view.hop_from(leaves, target), None
         if hop and rule.sends:
             after = labelled_place(hop.enters, source, target, headers if hop.function else None)
+        elif hop and match.eth_src is None:
+            after = self.shared_place(hop.enters, target)
         elif hop and match.in_port:
             by_port = match._replace(in_port=hop.enters.number)
             after = Place(hop.enters.switch, place.slot._replace(match=by_port))
         elif hop:
             after = Place(hop.enters.switch, place.slot)
         return Step(place, rule, leaves, target, hop, after)
+
+    def shared_place(self, enters: Port, target: str) -> Place:
+        """Of the shared rule for a frame that comes in by this port."""
+        transit = Place(enters.switch, transit_slot(target, enters.number))
+        return (
+            transit
+            if self._tables.held(transit)
+            else Place(enters.switch, destination_slot(target))
+        )
+
+    def _by_branch(self, switch: int, rule: Rule, tree: int) -> Rule | None:
+        """Of ways that a switch spreads packets over, it follows the first that is up."""
+        if (branch := self._tables.held(Place(switch, branch_slot(tree)))) is None:
+            return None
+        ways = (branch.spread and ports_in_use(self._view.topology, switch, branch)) or branch.ways
+        output, backup = (*ways, None, None)[:2]
+        return replace(rule, output=output, backup=backup)
 
     def trail(self, start: Place, *, live: bool = True, headers: Headers | None = None) -> Trail:
         """Follow the confirmed rules. A trail that is not `live` takes no backup."""
@@ -126,7 +149,7 @@ class Reader:
                 continue
             seen.add(place)
             yield place
-            for number, source, target in filter(None, (*rule.sends[-1:], rule.fallback)):
+            for number, source, target in filter(None, (*rule.sends, rule.fallback)):
                 if hop := self._view.functions.get(Port(place.switch, number)):
                     ahead.append(
                         labelled_place(hop.enters, source, target, entry.slot.match.headers)

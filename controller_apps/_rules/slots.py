@@ -9,8 +9,9 @@ from collections.abc import Hashable
 
 from controller_apps._core.addresses import LABEL
 from controller_apps._core.headers import Headers
-from controller_apps._core.messages import ADMIT, FORWARD, Match, Place, Port, Slot
+from controller_apps._core.messages import ADMIT, BRANCHES, FORWARD, Match, Place, Port, Slot
 from controller_apps._core.selector import Selector
+from controller_apps._rules.shared import is_shared, shared_family
 
 _PLAIN = 100
 # A narrower selector goes above a wider one, and each one's traps directly above itself. Only
@@ -45,8 +46,9 @@ def in_port(place: Place) -> Port:
 
 
 def plain_flow(slot: Slot) -> Selector | None:
-    _, source, target, _, _ = slot.match
-    return Selector(source, target) if slot.table == FORWARD and source and target else None
+    table, priority, (_, source, target, _, _) = slot
+    is_plain = table == FORWARD and priority == _PLAIN
+    return Selector(source, target) if is_plain and source and target else None
 
 
 def is_labelled(slot: Slot) -> bool:
@@ -63,19 +65,24 @@ def is_of_flow(slot: Slot) -> bool:
     return is_labelled(slot) or plain_flow(slot) is not None
 
 
+def is_routed(slot: Slot) -> bool:
+    """Whether routing has made it. A cluster shares these rules, and no others."""
+    return is_of_flow(slot) or is_shared(slot)
+
+
 def label_of(slot: Slot) -> str | None:
     source = slot.match.eth_src
     return source if source and source.startswith(LABEL) else None
 
 
 def family(place: Place) -> Hashable:
-    """What to find a rule by: a plain one's flow, a label, or the `traps_of` an entry.
+    """What to find a rule by: a plain one's flow, a label, the `traps_of` an entry, and so on.
 
     The rules that pick out one pair's packets at one port are a family too.
     """
     slot = place.slot
-    if slot.table == FORWARD:
-        return plain_flow(slot)
+    if slot.table in (FORWARD, BRANCHES):
+        return shared_family(slot) if is_shared(slot) else plain_flow(slot)
     if not is_labelled(slot):
         return None
     if is_trap(slot):

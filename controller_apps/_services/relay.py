@@ -1,15 +1,21 @@
 """Carry broadcasts, address resolution and frames for unknown hosts from edge port to edge port.
 
 The controller hands these straight to the edge ports, so they never cross a link. No loop in the
-topology can then cause a storm or a duplicate, and there is no tree to repair after a failure.
+topology can then cause a storm or a duplicate. A stream of them soon gets a tree instead: see
+`streams`.
 """
 
+from collections import defaultdict
+from collections.abc import Collection
+
 from controller_apps._core.context import Context
-from controller_apps._core.frames import BROADCAST, Frame, arp
+from controller_apps._core.frames import BROADCAST, Frame, arp, readdressed
+from controller_apps._core.igmp import is_snooped
 from controller_apps._core.messages import Port, SendFrame
 from controller_apps._core.questions import ip_addresses, question_for_target
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._services.aliases import Aliases
+from controller_apps._view.listeners import ROUTER
 from controller_apps._view.view import View
 
 _ECHO_S = 2.5  # more than the longest link takes
@@ -47,11 +53,38 @@ class Relay:
         self._origins[data] = origin
         self._echoes.set(data, self._context.now + _ECHO_S)
 
+    def receivers(self, origin: Port, source: str, group: str, *, known: bool) -> list[list[Port]]:
+        """The ports that should get a group's frames. Of a legacy segment's, any one will do.
+
+        A `known` group is not flooded although nobody has joined it.
+        """
+        view, wanted = self._view, self._listening(group, known=known)
+        skipped = {origin, *self._hosts.ports(source), *self._hosts.standby_ports()}
+        if wanted is None:
+            edges = (Port(x, n) for x, ports in view.topology.edge_ports.items() for n in ports)
+        else:
+            edges = (port for port in wanted if view.topology.is_edge(port))
+        segments = (
+            ports
+            for ports in view.segments.borders()
+            if origin not in ports and (wanted is None or not wanted.isdisjoint(ports))
+        )
+        return [*([port] for port in edges if port not in skipped), *segments]
+
+    def report(self, port: Port, frame: Frame) -> None:
+        """Only routers get one. A host that heard another's would keep its own to itself."""
+        self._send_to(port, frame, self.receivers(port, frame.source, ROUTER, known=True))
+
     def broadcast(self, port: Port, frame: Frame) -> None:
+        if self._listening(frame.target, known=False) is not None and not frame.resolves_address:
+            self._send_to(
+                port, frame, self.receivers(port, frame.source, frame.target, known=False)
+            )
+            return
         owner = self._owner_to_ask(frame)
         if owner is not None and self.deliver(port, owner, frame):
             return
-        self._flood(port, frame.data)
+        self.flood(port, frame.data)
         # A flood takes no question into a legacy segment, so a known owner there is asked too.
         owner = self._hosts.owner(frame.asks_for or b"")
         if owner and owner in self._hosts.legacy and owner != frame.source:
@@ -64,9 +97,9 @@ class Relay:
         """
         if self._searches.allow(frame.target, self._context.now):
             if flood:
-                self._flood(port, frame.data)
+                self.flood(port, frame.data)
             if probe := question_for_target(frame, BROADCAST if anyone else frame.target):
-                self._flood(port, probe)
+                self.flood(port, probe)
 
     def unalias(self, port: Port, frame: Frame) -> None:
         """A host that has left a legacy segment still sends to an alias. Tell it the real one."""
@@ -92,6 +125,31 @@ class Relay:
         for data in self._echoes.pop_due(self._context.now):
             del self._origins[data]
 
+    def _listening(self, group: str, *, known: bool) -> set[Port] | None:
+        """None if it is for everyone."""
+        listeners = self._view.listeners
+        if group != ROUTER and not is_snooped(group):
+            return None
+        floods = self._context.settings.unknown_groups == "flood"
+        if floods and not (known or listeners.of(group)):
+            return None
+        ports = {*listeners.of(group), *listeners.of(ROUTER)}
+        # A bond may report by any of its ports, and is sent to by its main one.
+        bonded = (mac for port in ports for mac in self._hosts.also_on(port))
+        return ports.union([self._hosts.ports(mac)[0] for mac in bonded])
+
+    def _send_to(self, origin: Port, frame: Frame, receivers: Collection[list[Port]]) -> None:
+        if not receivers or not self._floods.allow(origin, self._context.now):
+            return
+        self.note_flood(frame.data, origin)
+        reach, numbers = self._view.reach(origin.switch), defaultdict(list)
+        for port, *_ in receivers:
+            if port.switch in reach:
+                numbers[port.switch, self._view.address(port)].append(port.number)
+        for (switch, source), own in numbers.items():
+            data = readdressed(frame.data, source, frame.target) if source else frame.data
+            self._context.commands.append(SendFrame(switch, tuple(sorted(own)), data))
+
     def _owner_to_ask(self, frame: Frame) -> str | None:
         """The one host that an ARP request or neighbour solicitation needs to reach.
 
@@ -105,7 +163,7 @@ class Relay:
         self._questions.set(question, self._context.now + _QUESTION_S)
         return None if repeated else self._hosts.owner(frame.asks_for)
 
-    def _flood(self, origin: Port, data: bytes) -> None:
+    def flood(self, origin: Port, data: bytes) -> None:
         if not self._floods.allow(origin, self._context.now):
             return
         self.note_flood(data, origin)

@@ -11,6 +11,7 @@ from controller_apps._services.bonds import Bonds
 from controller_apps._services.floods import Floods
 from controller_apps._services.gate import Gate
 from controller_apps._services.relay import Relay
+from controller_apps._services.snooping import Snooping
 from controller_apps._services.undeliverable import Undeliverable
 from controller_apps._view.view import View
 
@@ -28,6 +29,7 @@ class Services:
     ) -> None:
         self.aliases = Aliases(context, view, review)
         self.relay = Relay(context, view, self.aliases)
+        self.snooping = Snooping(context, view, self.relay.flood)
         self.bonds = Bonds(context, view, review)
         self.undeliverable = Undeliverable(
             context, standing, partial(self.relay.search, flood=False)
@@ -38,6 +40,7 @@ class Services:
     def advance(self) -> None:
         self.gate.advance()
         self.relay.advance()
+        self.snooping.advance()
         self.floods.advance()
         self.bonds.advance()
         self.undeliverable.advance()

@@ -1,4 +1,4 @@
-"""Drop in the switch, for a short time, a stream that has nowhere to go.
+"""Drop in the switch, for a short time, a stream that has nowhere to go, or is a needless copy.
 
 Its sender has done no wrong, so it must not use up what its port may ask of the controller.
 """
@@ -35,22 +35,24 @@ class Undeliverable:
         self._standing = standing
         self._search = search
         self._trickles: RateLimit[tuple[Port, str]] = RateLimit(per_second=20, burst=10)
-        self._streams: dict[str, dict[Port, _Stream]] = {}  # by target
+        self._streams: dict[str, dict[Port, _Stream]] = {}  # by `_name`
         self._counts: Counter[Port] = Counter()
         self._turns: Timers[tuple[Port, str]] = Timers()
 
     def is_stream(self, port: Port, frame: Frame, *, first_table: bool) -> bool:
         """For a frame that cannot be delivered. Say whether it is one of many."""
-        key, now = (port, frame.target), self._context.now
-        if stream := self._streams.get(frame.target, {}).get(port):
+        name = _name(frame)
+        key, now = (port, name), self._context.now
+        if stream := self._streams.get(name, {}).get(port):
             if stream.turn == _LAST_TURN:
                 stream.turn = 0
                 self._turns.set(key, now + _TURN_S / 10)
             return True
         if self._trickles.allow(key, now) or self._counts[port] >= _MAX_STREAMS_PER_PORT:
             return False
-        rule = undeliverable_rule(port, frame.target, first_table=first_table)
-        self._streams.setdefault(frame.target, {})[port] = _Stream(frame, rule)
+        source = frame.source if frame.multicast else None
+        rule = undeliverable_rule(port, source, frame.target, first_table=first_table)
+        self._streams.setdefault(name, {})[port] = _Stream(frame, rule)
         self._counts[port] += 1
         self._turns.set(key, now + _TURN_S)
         return True
@@ -67,7 +69,8 @@ class Undeliverable:
                 self._end(port, target)
                 continue
             self._turns.set((port, target), self._context.now + _TURN_S)
-            self._search(port, stream.frame)
+            if not stream.frame.multicast:
+                self._search(port, stream.frame)
             if stream.turn == 1:
                 self._standing.add(port.switch, stream.rule)
             elif stream.turn == _LAST_TURN:
@@ -79,3 +82,8 @@ class Undeliverable:
             del self._streams[target]
         self._counts[port] -= 1
         self._turns.cancel((port, target))
+
+
+def _name(frame: Frame) -> str:
+    """Others may send to the same group by the same port, and must not be dropped."""
+    return f"{frame.source} {frame.target}" if frame.multicast else frame.target

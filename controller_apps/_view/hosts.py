@@ -105,6 +105,20 @@ class Hosts:
     def at(self, switch: int) -> list[str]:
         return [mac for port in self._by_port if port.switch == switch for mac in self.on(port)]
 
+    def bonded_at(self, switch: int) -> set[str]:
+        """The hosts with several ports whose main one is on this switch."""
+        macs = (mac for macs in self._by_other_port.values() for mac in macs)
+        return {mac for mac in macs if self._hosts[mac].port.switch == switch}
+
+    def also_at(self, switch: int) -> set[str]:
+        """The hosts that have another port than their main one on this switch."""
+        return {
+            mac for x, macs in self._by_other_port.items() if x.switch == switch for mac in macs
+        }
+
+    def switches(self) -> set[int]:
+        return {port.switch for port in (*self._by_port, *self._by_other_port)}
+
     def owner(self, address: bytes) -> str | None:
         return self._owners.get(address)
 

@@ -9,6 +9,7 @@ import networkx as nx
 from controller_apps._core.context import Context
 from controller_apps._core.messages import Port
 from controller_apps._view.hosts import Hosts
+from controller_apps._view.listeners import Listeners
 from controller_apps._view.segments import Segments
 from controller_apps._view.topology import Topology
 
@@ -29,6 +30,7 @@ class View:
         self.topology = Topology()
         self.segments = Segments(context, secret)
         self.hosts = Hosts()
+        self.listeners = Listeners()
         self.packet_ins: Counter[int] = Counter()  # by switch, without probes, until they are read
         hops = (
             Hop(Port(f.dpid, f.to_port), Port(f.dpid, f.from_port), f.name)

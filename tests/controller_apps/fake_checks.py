@@ -20,10 +20,13 @@ _KNOWN = {
     m.ReadRules: "switch",
     m.ReadGroups: "switch",
     m.ReadMeters: "switch",
-    m.ReadCounters: "switch",
+    m.ReadCounters: "switch table",
+    m.ReadSizes: "switch",
+    m.ReadLoads: "switch",
+    m.AddBranch: "switch xid rule exists",
     m.Barrier: "switch xid",
     m.SendFrame: "switch ports frame queue",
-    m.Rule: "slot output backup goto idle_s sends meter watched fallback",
+    m.Rule: "slot output backup goto idle_s sends meter watched fallback tree spread",
     m.Slot: "table priority match",
     m.Match: "in_port eth_src eth_dst eth_type headers",
     Headers: "version protocol source_ip target_ip source_port target_port vlan dscp",
@@ -40,6 +43,14 @@ def check(command):
         case m.AddRule():
             _check_rule(command.rule)
             assert command.group is None or command.rule.failover, f"{command} needs no group"
+        case m.AddBranch(rule=rule):
+            slot, ways = rule.slot, (rule.output, rule.backup)
+            assert (slot.table, slot.match) == (m.BRANCHES, m.Match()), rule
+            assert rule == m.Rule(slot, *ways, spread=rule.spread), f"no branch: {rule}"
+            assert rule.output, rule
+            assert not (rule.backup and rule.spread), f"a select group has no backup: {rule}"
+            assert slot.priority in m.OUR_TREES, rule
+            _check_ports(*rule.ways)
         case m.DeleteRule():
             _check_slot(command.slot)
         case m.AddGroup():
@@ -70,7 +81,9 @@ def _check_rule(rule):
     _know(type(rule))
     _check_slot(rule.slot)
     ways = (rule.goto is not None) + (rule.output is not None) + bool(rule.sends)
-    assert ways <= 1, f"only one of goto, output and sends is written: {rule}"
+    ways += rule.tree is not None
+    assert not rule.spread, f"only a branch spreads: {rule}"
+    assert ways <= 1, f"only one of goto, output, sends and tree is written: {rule}"
     assert ways or rule.meter is None, f"a rule that drops is written without a meter: {rule}"
     assert rule.backup is None or rule.output is not None, f"a backup for nothing: {rule}"
     assert rule.fallback is None or rule.sends, f"a fallback for nothing: {rule}"

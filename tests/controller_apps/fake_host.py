@@ -12,8 +12,11 @@ from tests.controller_apps.fake_packets import (
     IPV4,
     PROBE,
     frame,
+    group_mac,
     ip_frame,
+    membership_report,
     octets,
+    queried_version,
     rewritten,
 )
 
@@ -36,6 +39,7 @@ class Host:
     frames: list = field(default_factory=list)
     probes: list = field(default_factory=list)
     broadcast_probes: list = field(default_factory=list)
+    groups: set = field(default_factory=set)  # the IP addresses of those that it has joined
 
     def __post_init__(self):
         self.mac = f"02:00:00:00:00:{self.number:02x}"
@@ -87,7 +91,29 @@ class Host:
     def announce(self):
         return self.ask(self.ip)
 
+    def join(self, group):
+        self.groups.add(group)
+        return self.emit(membership_report(self.mac, group, joins=True))
+
+    def leave(self, group):
+        self.groups.remove(group)
+        return self.emit(membership_report(self.mac, group, joins=False))
+
+    def cast(self, group, seconds, interval_s=0.002, **fields):
+        """Schedule packets to a multicast group, or to 255.255.255.255, and return them."""
+        own, packets = self.ipv6 if ":" in group else self.ip, []
+        for position in range(round(seconds / interval_s)):
+            payload = b"%d" % next(self.net.serials)
+            packets.append(ip_frame(self.mac, group_mac(group), own, group, payload, **fields))
+            self.net.originals[packets[-1][12:]] = packets[-1]
+            self.net.later(position * interval_s, self.emit, packets[-1])
+        return packets
+
     def receive(self, data):
+        if version := queried_version(data):
+            for group in (x for x in sorted(self.groups) if (":" in x) == (version == 6)):
+                self.net.later(0.1, self.emit, membership_report(self.mac, group, joins=True))
+            return
         if data[12:14] == PROBE:
             (self.broadcast_probes if data[0] == 0xFF else self.probes).append(data)
             return

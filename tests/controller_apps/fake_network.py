@@ -250,6 +250,12 @@ class FakeNetwork(Wiring):
                     self._transmit(port, command.frame)
         elif slot := _plain_slot(command):
             assert_no_loop(self, number, slot)
+        elif isinstance(command, m.AddRule) and command.rule.tree:
+            assert_no_loop(self, number, command.rule.slot)
+        elif isinstance(command, m.AddBranch):
+            tree = command.rule.slot.priority
+            for slot in [slot for slot, x in switch.rules.items() if x.rule.tree == tree][:1]:
+                assert_no_loop(self, number, slot)
 
 
 def flow_of(match):

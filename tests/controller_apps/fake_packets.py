@@ -59,6 +59,33 @@ def ip_frame(
     return tagged(frame(source, target, IPV4 if is_v4 else IPV6, header + addresses + body), vlan)
 
 
+def group_mac(group):
+    address = ip_address(group)
+    if address.version == 6:
+        return "33:33:" + address.packed[-4:].hex(":")
+    low = (int(address) % 2**23).to_bytes(3, "big").hex(":")
+    return f"01:00:5e:{low}" if address.is_multicast else BROADCAST
+
+
+def membership_report(source, group, *, joins):
+    """Of IGMPv3 or MLDv2, with one record."""
+    record = pack("!4xxxHBxH", 1, 4 if joins else 3, 0)[1:] + ip_address(group).packed
+    if ":" not in group:
+        routers = "224.0.0.22"
+        return ip_frame(
+            source, group_mac(routers), "0.0.0.0", routers, b"\x22" + record, protocol=2
+        )
+    alert, routers = bytes([58, 0, 5, 2, 0, 0, 1, 0]), "ff02::16"
+    return ip_frame(source, group_mac(routers), "::", routers, alert + b"\x8f" + record, protocol=0)
+
+
+def queried_version(data):
+    """4 for an IGMP query, 6 for an MLD one, and None for any other frame."""
+    if data[:6] == octets("01:00:5e:00:00:01") and data[23:24] + data[38:39] == b"\x02\x11":
+        return 4
+    return 6 if data[:6] == octets("33:33:00:00:00:01") and data[62:63] == b"\x82" else None
+
+
 def _transport(protocol, source_port, target_port, length):
     if protocol not in TRANSPORT_BYTES:
         assert (source_port, target_port) == (None, None), f"protocol {protocol} has no ports"

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from operator import eq
+from zlib import crc32
 
 from controller_apps._core import messages as m
 from controller_apps._openflow.wire import burst_kbit
@@ -20,10 +21,14 @@ class Switch:
     rules: Table = field(default_factory=Table)
     groups: dict = field(default_factory=dict)
     meters: dict = field(default_factory=dict)  # in kbit/s
+    branches: dict = field(default_factory=dict)  # the groups of trees, each as its rule
     takes_meters: bool = True
+    takes_select: bool = True
+    table_sizes: dict = field(default_factory=dict)  # of the tables that have a limit, and tell it
     tables: int = 2
     queues: set = field(default_factory=set)  # each as its port and its number
     received: Counter = field(default_factory=Counter)  # packets, by port
+    sent: Counter = field(default_factory=Counter)  # bytes, by port
     ports: set = field(default_factory=set)
     alive: bool = False
     connected: bool = False
@@ -39,7 +44,7 @@ class Switch:
 
     def power_off(self):
         self.alive = False
-        for held in (self.rules, self.groups, self.meters, self._tokens):
+        for held in (self.rules, self.groups, self.branches, self.meters, self._tokens):
             held.clear()
 
     # Packets
@@ -59,7 +64,9 @@ class Switch:
                 if rule.meter is not None and not self._is_within_rate(rule.meter, data, now):
                     break
             if rule.goto is None:
-                return self._act(entry, in_port, data)
+                copies = self._act(entry, in_port, data)
+                self.sent.update({port: len(data) for port, _ in copies if now is not None})
+                return copies
             if rule.goto == m.GARBLED:
                 break
             table = rule.goto
@@ -68,7 +75,9 @@ class Switch:
     def might_forward(self, in_port, data, table):
         """Every copy that could leave, whichever way a tie between rules were broken."""
         for entry in self.rules.look_up(table, in_port, data):
-            if entry.rule.goto is None:
+            if entry.rule.tree:
+                yield from ((x, data) for x in self._ways(entry.rule.tree) if x != in_port)
+            elif entry.rule.goto is None:
                 yield from self._act(entry, in_port, data)
             elif entry.rule.goto != m.GARBLED:
                 yield from self.might_forward(in_port, data, entry.rule.goto)
@@ -88,9 +97,17 @@ class Switch:
         if entry.group is not None:
             data = rewritten(data, *rule.group_addresses) if rule.fallback else data
             copies += self._fail_over(self.groups[entry.group], in_port, data)
+        elif rule.tree and (ways := self._ways(rule.tree)):
+            port = ways[crc32(data[:12] + data[23:24] + data[26:38]) % len(ways)]
+            copies += [(port, data)] * (port != in_port)
         elif rule.output not in (None, in_port):
             copies.append((rule.output, data))
         return copies
+
+    def _ways(self, tree):
+        branch = self.branches[tree]
+        live = [x for x in branch.ways if x in self.ports and (self.number, x) not in self.dark]
+        return live if branch.spread else live[:1]
 
     def _fail_over(self, group, in_port, data):
         for port, turns_back, sets in (
@@ -122,7 +139,7 @@ class Switch:
                 return []
             case m.Barrier():
                 return [m.BarrierReply(number, command.xid)]
-            case m.AddRule() | m.AddGroup() | m.AddMeter():
+            case m.AddRule() | m.AddGroup() | m.AddBranch() | m.AddMeter():
                 if reason := self._refusal(command):
                     return [m.Refused(number, command.xid, reason, reason == "table full")]
                 self._add(command, now)
@@ -136,7 +153,9 @@ class Switch:
                     del self.rules[slot]
                 return []  # OpenFlow 1.3 has no such reason for a removal, so none is told
             case m.DeleteGroup():
-                assert all(x.group != command.group for x in self.rules.values()), "it is in use"
+                used = ((x.group, x.rule.tree) for x in self.rules.values())
+                assert all(command.group not in groups for groups in used), "it is in use"
+                self.branches.pop(command.group, None)
                 self.groups.pop(command.group, None)
                 return []
             case m.ReadPortCounters(port=port):
@@ -144,13 +163,19 @@ class Switch:
             case m.ReadQueues(port=port):
                 return [m.Queues(number, tuple(x for x in self.queues if x[0] == port))]
             case m.ReadGroups():
-                return [m.Found(number, groups=tuple(self.groups.items()))]
+                branches = tuple(m.FoundRule(0, rule) for rule in self.branches.values())
+                return [m.Found(number, branches, tuple(self.groups.items()))]
+            case m.ReadSizes():
+                sizes = ((n, self.table_sizes.get(n, 1_000_000)) for n in range(self.tables))
+                return [m.Found(number, sizes=tuple(sizes))]
+            case m.ReadLoads():
+                return [m.Loads(number, tuple((port, self.sent[port]) for port in self.ports))]
             case m.ReadMeters():
                 return [m.Found(number, meters=tuple(self.meters.items()))]
             case m.ReadRules():
                 return [m.Found(number, rules=tuple(map(_as_found, self.rules.values())))]
-            case m.ReadCounters():
-                read = (e for e in self.rules.values() if e.rule.watched or _starts_flow(e.rule))
+            case m.ReadCounters(table=table):
+                read = (e for e in self.rules.values() if _is_counted(e.rule, table))
                 return [m.Counters(number, tuple((e.rule.slot.match, e.bytes) for e in read))]
         raise AssertionError(f"the simulated switch cannot obey {command}")
 
@@ -171,6 +196,14 @@ class Switch:
                 return "table full"
             case m.AddRule() if command.group is not None and command.group not in self.groups:
                 return "no such group"
+            case m.AddRule(rule=rule) if rule.tree and rule.tree not in self.branches:
+                return "no such group"
+            case m.AddBranch(rule=rule) if (rule.slot.priority in self.branches) != command.exists:
+                return "no such group" if command.exists else "the group exists"
+            case m.AddBranch(rule=rule) if rule.spread and not self.takes_select:
+                return "no select groups"
+            case m.AddBranch(exists=False) if len(self.branches) >= self.group_limit:
+                return "out of groups"
             case m.AddRule(rule=rule) if rule.meter is not None and rule.meter not in self.meters:
                 return "no such meter"
             case m.AddGroup() if command.group in self.groups:
@@ -184,6 +217,8 @@ class Switch:
         return None
 
     def _is_full_for(self, slot):
+        if slot not in self.rules and (size := self.table_sizes.get(slot.table)):
+            return sum(other.table == slot.table for other in self.rules) >= size
         grows = slot not in self.rules and (slot.table == m.FORWARD or is_flow_rule(slot))
         return grows and self.rules.flow_count >= self.flow_limit
 
@@ -195,8 +230,14 @@ class Switch:
                 self.rules[rule.slot] = Entry(rule, command.xid, now, command.group, count)
             case m.AddGroup():
                 self.groups[command.group] = command.failover
+            case m.AddBranch(rule=rule):
+                self.branches[rule.slot.priority] = rule
             case m.AddMeter():
                 self.meters[command.meter] = command.kbps
+
+
+def _is_counted(rule, table):
+    return rule.watched or _starts_flow(rule) if table is None else rule.slot.table == table
 
 
 def _starts_flow(rule):

@@ -19,7 +19,7 @@ class Entry:
 def is_flow_rule(slot):
     match = slot.match
     if slot.table == m.FORWARD:
-        return bool(match.eth_src and match.eth_dst)
+        return slot.priority >= 100 and bool(match.eth_src and match.eth_dst)
     return slot.priority >= 250 and bool(match.eth_src)
 
 
@@ -34,12 +34,12 @@ class Table(dict):
     def __setitem__(self, slot, entry):
         self.flow_count += is_flow_rule(slot) and slot not in self
         super().__setitem__(slot, entry)
-        self._alike(slot).setdefault(slot.match[:3], {})[slot] = entry
+        self._alike(slot).setdefault(_key(slot.match), {})[slot] = entry
 
     def __delitem__(self, slot):
         super().__delitem__(slot)
         self.flow_count -= is_flow_rule(slot)
-        alike, key = self._alike(slot), slot.match[:3]
+        alike, key = self._alike(slot), _key(slot.match)
         del alike[key][slot]
         if not alike[key]:
             del alike[key]
@@ -55,7 +55,7 @@ class Table(dict):
     update, setdefault = MutableMapping.update, MutableMapping.setdefault
 
     def _alike(self, slot):
-        shape = tuple(None if value is None else True for value in slot.match[:3])
+        shape = tuple(None if value is None else True for value in _key(slot.match))
         return self._index.setdefault(slot.table, {}).setdefault(shape, {})
 
     def candidates(self, table, in_port, data):
@@ -64,7 +64,7 @@ class Table(dict):
         for (by_port, by_source, by_target), alike in self._index.get(table, {}).items():
             key = by_port and in_port, by_source and source, by_target and target
             if key in alike:
-                found += alike[key].items()
+                found += (x for x in alike[key].items() if _fits_mask(x[0].match.eth_src, data))
         return found
 
     def look_up(self, table, in_port, data):
@@ -80,6 +80,18 @@ class Table(dict):
             best = [*best, entry] if slot.priority == priority else [entry]
             priority = slot.priority
         return best
+
+
+def _key(match):
+    in_port, source, target, *_ = match
+    return in_port, None if source and "/" in source else source, target
+
+
+def _fits_mask(source, data):
+    if source is None or "/" not in source:
+        return True
+    address, mask = (int(part.replace(":", ""), 16) for part in source.split("/"))
+    return int.from_bytes(data[6:12], "big") & mask == address
 
 
 def _matches(match, fields):

@@ -208,6 +208,8 @@ def test_a_hybrid_network_outlives_each_of_its_controllers(build):
             bed.await_masters()
             until(bed, bed.controller.matches_plan)
             bed.controller.start(site)
+            # Or the next kill could leave a switch that is yet to call back with no controller.
+            until(bed, lambda x=bed.controller.sites[site]: x.connections() == len(plan.switches))
             bed.await_masters()
     assert lost(probes.traces) == 0
     with traffic(bed, *((b, a) for a, b in pairs), interval_s=0.05) as probes:
