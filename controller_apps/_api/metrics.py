@@ -22,6 +22,8 @@ _GAUGES = {
     "flows_refused": "Flows without a path",
     "flows_installing": "Flows whose rules are not confirmed yet",
     "flows_failed": "Flows that cannot be installed",
+    "shared_hosts": "Hosts that shared rules lead to",
+    "streams": "Multicast and broadcast streams that have trees",
     "drains": "Drained links and switches",
 }
 _COUNTERS = {

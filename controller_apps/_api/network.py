@@ -1,7 +1,8 @@
 """Operations on the network as a whole: its state, its switches and links, and its plan."""
 
+import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import cache
 from importlib.metadata import version
 from ipaddress import ip_address
@@ -13,7 +14,8 @@ from controller_apps._api.traffic import port_name, selectors
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._core.messages import Port
 from controller_apps._engine.export import live_network
-from controller_apps._engine.trace import statuses, users
+from controller_apps._engine.trace import statuses, trees_using, users
+from controller_apps._view.listeners import ROUTER
 from netmodel import Network, Plan
 
 _version = cache(version)
@@ -47,6 +49,9 @@ def status(live: Live) -> shapes.Status:
         cluster=_cluster(live),
         flows_installing=counts["installing"],
         flows_failed=counts["failed"],
+        forwarding=live.settings.forwarding,
+        shared_hosts=len(controller.intents.shared_targets),
+        streams=len(controller.writer.strays.streams),
     )
 
 
@@ -100,22 +105,37 @@ def hosts(live: Live, query: shapes.Page) -> shapes.Hosts:
     return shapes.Hosts(len(known), page)
 
 
+def multicast(live: Live) -> shapes.Multicast:
+    """List the groups that hosts have joined, or send streams to."""
+    listeners, senders = live.controller.view.listeners, defaultdict(set)
+    for entry in live.controller.writer.strays.streams:
+        senders[entry.slot.match.eth_dst or ""].add(entry.slot.match.eth_src or "")
+
+    def ports(group: str) -> list[str]:
+        return [port_name(live, port) for port in sorted(listeners.of(group))]
+
+    groups = sorted({*listeners.groups, *senders} - {ROUTER})
+    return shapes.Multicast(
+        [shapes.Group(x, ports(x), sorted(senders[x])) for x in groups], ports(ROUTER)
+    )
+
+
 def alerts(live: Live, query: shapes.AlertQuery) -> shapes.Alerts:
     """List the latest failures, refusals and warnings, oldest first."""
     return shapes.Alerts([alert for alert in live.alerts.recent if alert.id > query.after])
 
 
 def drains(live: Live) -> shapes.Drains:
-    """List what is drained, and how many flows still use it."""
+    """List what is drained, and how many flows and trees still use it."""
     controller, found = live.controller, []
     for what in controller.orders.drained:
-        flows = len(users(controller, what))
+        uses = len(users(controller, what)), trees_using(controller, what)
         if isinstance(what, Port):
             far = controller.topology.beyond(what)
             neighbour = live.name(far.switch) if far else None
-            found.append(shapes.Drain(live.name(what.switch), what.number, neighbour, flows))
+            found.append(shapes.Drain(live.name(what.switch), what.number, neighbour, *uses))
         else:
-            found.append(shapes.Drain(live.name(what), None, None, flows))
+            found.append(shapes.Drain(live.name(what), None, None, *uses))
     return shapes.Drains(sorted(found, key=lambda drain: (drain.switch, drain.port or 0)))
 
 
@@ -170,6 +190,7 @@ def _switches(live: Live) -> list[shapes.Switch]:
         places = {dpids[x.id]: (x.lat, x.lon) for x in nodes if x.id in dpids} | places
     for switch in live.known_switches():
         up = switch in controller.tables
+        room = min(controller.tables.room(switch).values(), default=math.inf)
         lat, lon = places.get(switch, (None, None))
         found.append(
             shapes.Switch(
@@ -182,6 +203,7 @@ def _switches(live: Live) -> list[shapes.Switch]:
                 master=live.lease.mastership.master(switch) if live.lease else None,
                 lat=lat,
                 lon=lon,
+                free_rules=None if math.isinf(room) else max(0, int(room)),
             )
         )
     return found

@@ -27,6 +27,7 @@ ROUTES = (
     Route("GET", f"{_V1}/topology", network.topology),
     Route("GET", f"{_V1}/network", network.network),
     Route("GET", f"{_V1}/hosts", network.hosts),
+    Route("GET", f"{_V1}/multicast", network.multicast),
     Route("GET", f"{_V1}/alerts", network.alerts),
     Route("GET", f"{_V1}/updates", traffic.updates),
     Route("GET", f"{_V1}/trace", traffic.follow),

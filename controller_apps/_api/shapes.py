@@ -107,11 +107,17 @@ class Status:
     cluster: Cluster | None
     flows_installing: int
     flows_failed: int
+    forwarding: Literal["flows", "shared"]
+    shared_hosts: int
+    streams: int
 
 
 @dataclass(frozen=True)
 class Switch:
-    """A switch without a name of its own is named by its datapath id, as in 0x2a."""
+    """A switch without a name of its own is named by its datapath id, as in 0x2a.
+
+    `free_rules` is null where the size of its tables is not known.
+    """
 
     name: str
     dpid: str
@@ -122,6 +128,7 @@ class Switch:
     master: str | None
     lat: float | None
     lon: float | None
+    free_rules: int | None
 
 
 @dataclass(frozen=True)
@@ -227,6 +234,24 @@ class Trace:
     status: FlowStatus | None
     failover: bool
     unprotected: list[str]
+    shared: bool
+
+
+@dataclass(frozen=True)
+class Group:
+    """A multicast or broadcast address. `senders` are the hosts whose streams to it have trees."""
+
+    group: str
+    listeners: list[str]
+    senders: list[str]
+
+
+@dataclass(frozen=True)
+class Multicast:
+    """`routers` are the ports that get every group."""
+
+    groups: list[Group]
+    routers: list[str]
 
 
 @dataclass(frozen=True)
@@ -269,6 +294,7 @@ class Drain:
     port: int | None
     neighbour: str | None
     flows: int
+    trees: int
 
 
 @dataclass(frozen=True)

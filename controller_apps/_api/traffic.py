@@ -89,6 +89,7 @@ def follow(live: Live, query: shapes.Packet) -> shapes.Trace:
         status=state,
         failover=_has_failover(live, found),
         unprotected=_unprotected(live, selector, found),
+        shared=found.shared,
     )
 
 

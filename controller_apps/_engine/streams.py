@@ -206,11 +206,8 @@ class Streams:
         program = fan_program(
             self._view, selector, stream.entry, fan, held, writer.new_label, idle_s
         )
-        closed = writer.closed
-        if any(
-            len(rule.sends) > _MAX_SENDS or (place.switch in closed and place not in held)
-            for place, rule in program.path.items()
-        ):
+        is_too_wide = any(len(rule.sends) > _MAX_SENDS for rule in program.path.values())
+        if is_too_wide or writer.lacks_room((*program.path, *program.traps)):
             self.end(selector.pair, bar=True)
             return []
         stream.fan = fan

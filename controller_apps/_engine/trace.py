@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from controller_apps._core.messages import Place, Port
+from controller_apps._core.addresses import is_group
+from controller_apps._core.messages import BRANCHES, Place, Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.orders import Drain
 from controller_apps._rules.compiler import is_plain
+from controller_apps._rules.multicast import read_fan
 from controller_apps._rules.reader import Trail
+from controller_apps._rules.shared import is_shared
 from controller_apps._rules.slots import in_port, labelled_place, plain_place
 
 Status = Literal["installing", "installed", "failed"]
@@ -29,14 +32,21 @@ class Trace(NamedTuple):
 
     steps: list[Step]
     problem: str | None
+    shared: bool = False
 
 
 def trace(controller: Controller, flow: Selector) -> Trace:
     """A step names its backup only if the rules behind that lead to the target."""
-    view, reader, name = controller.view, controller.writer.reader, controller.name
     if (enters := flow.via or controller.hosts.port(flow.source)) is None:
         return Trace([], "its source is not known")
-    trail, steps = _trail(controller, flow, enters), []
+    trail = _trail(controller, flow, enters)
+    shared = any(is_shared(step.place.slot) for step in trail.steps)
+    return _follow(controller, flow, enters, trail)._replace(shared=shared)
+
+
+def _follow(controller: Controller, flow: Selector, enters: Port, trail: Trail) -> Trace:
+    view, reader, name = controller.view, controller.writer.reader, controller.name
+    steps: list[Step] = []
     for step in trail.steps:
         enters = in_port(step.place) if step.place.slot.match.in_port else enters
         group = step.rule.failover
@@ -100,6 +110,7 @@ def users(controller: Controller, what: Drain) -> list[Selector]:
         for switch in switches
         for rule in (tables.rules(switch) if switch in tables else ())
         for flow in controller.writer.installer.owners(Place(switch, rule.slot))
+        if not is_group(flow.target)
     }
     suspects.update(x for x, flow in flows.foreign.items() if not is_plain(flow))
 
@@ -110,6 +121,34 @@ def users(controller: Controller, what: Drain) -> list[Selector]:
         return what in passed and what not in (passed[0], passed[-1])
 
     return [flow for flow in suspects if uses(trace(controller, flow).steps)]
+
+
+def trees_using(controller: Controller, what: Drain) -> int:
+    """As `users`, how many shared trees and multicast streams do."""
+    topology, tables = controller.topology, controller.tables
+    if isinstance(what, Port):
+        ports = [what, *filter(None, [topology.beyond(what)])]
+    else:
+        ports = [link.far_end(x) for x, link in topology.cables.items() if x.switch == what]
+    trees = {
+        rule.slot.priority
+        for switch, number in ports
+        for rule in (tables.rules(switch) if switch in tables else ())
+        if rule.slot.table == BRANCHES and number in (rule.output, *rule.spread)
+    }
+    trees.discard(None if isinstance(what, Port) else controller.sharing.forest.tree(what))
+
+    def is_used(entry: Place) -> bool:
+        rules = {
+            x: rule
+            for x in controller.writer.reader.labelled_places(entry)
+            if (rule := tables.held(x))
+        }
+        leaving = {hop.leaves for hop in read_fan(controller.view, entry, rules)[0].hops}
+        passes = isinstance(what, Port) or any(port.switch == what for port in leaving)
+        return passes and not leaving.isdisjoint(ports)
+
+    return len(trees) + sum(map(is_used, controller.writer.strays.streams))
 
 
 def _trail(controller: Controller, flow: Selector, enters: Port) -> Trail:

@@ -1,12 +1,14 @@
 """Between a flow and its rules: compile its route, hand that to the installer, and read it back."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from itertools import count
 
 from controller_apps._core.addresses import LABEL, digest, made_up
 from controller_apps._core.context import Context
 from controller_apps._core.frames import readdressed
-from controller_apps._core.messages import Place, Port, Rule, SendFrame
+from controller_apps._core.messages import ADMIT, FORWARD, Place, Port, Rule, SendFrame
 from controller_apps._core.selector import Selector
 from controller_apps._install.installer import Installer
 from controller_apps._install.speeds import Speeds
@@ -21,6 +23,8 @@ from controller_apps._rules.reader import Reader
 from controller_apps._rules.slots import plain_flow
 from controller_apps._view.counters import Gauges
 from controller_apps._view.view import View
+
+_NEARLY_FULL = 16
 
 
 class Writer:
@@ -39,8 +43,7 @@ class Writer:
         self.compiler = Compiler(view, context.settings.idle_timeout_s, self.new_label)
         self.sent = Gauges(context, context.settings.stats_interval_s, intervals=2)
         self.rule_ms, self.backlog = speeds.rule_ms, tables.backlog
-        self.rooms: dict[int, float] = {}
-        self._full: set[int] = set()
+        self._rooms: dict[int, dict[int, float]] = {ADMIT: {}, FORWARD: {}}
         self._context = context
         self._view = view
         self._sensed = sensed
@@ -48,16 +51,33 @@ class Writer:
 
     @property
     def closed(self) -> Collection[int]:
-        return self._full.union(self.tables.closed) if self._full else self.tables.closed
+        return self.tables.closed
+
+    def rooms(self, flow: Flow) -> Mapping[int, float]:
+        return self._rooms[FORWARD if is_plain(flow) else ADMIT] if self._rooms[ADMIT] else {}
 
     def count_room(self) -> bool:
-        """Call this before routing. Say whether a switch that was full has room again."""
-        tables, was_full = self.tables, self._full
-        if tables.sizes.limits or self.rooms:
-            tables.sizes.advance()
-            self.rooms = {switch: tables.room(switch) for switch in tables.sizes.limits}
-            self._full = {switch for switch, room in self.rooms.items() if room <= 0}
-        return not was_full <= self._full
+        """Call this before routing. Say whether a switch that was nearly full has more room."""
+        tables, before = self.tables, self._rooms
+        if not (tables.sizes.limits or before[ADMIT]):
+            return False
+        tables.sizes.advance()
+        rooms = {switch: tables.room(switch) for switch in tables.sizes.limits}
+        self._rooms = {table: {x: room[table] for x, room in rooms.items()} for table in before}
+        return any(
+            room < min(_NEARLY_FULL, self._rooms[table].get(switch, math.inf))
+            for table, old in before.items()
+            for switch, room in old.items()
+        )
+
+    def lacks_room(self, places: Iterable[Place]) -> bool:
+        """Whether these would be new rules in a switch that takes none now, or not so many."""
+        tables = self.tables
+        new = Counter((x.switch, x.slot.table) for x in places if not tables.expected(x))
+        return any(
+            switch in tables.closed or count > tables.room(switch).get(table, count)
+            for (switch, table), count in new.items()
+        )
 
     def outputs(self, flow: Flow) -> Mapping[int, Port | None]:
         if not (rules := self.installer.expected(flow.selector)):
@@ -95,11 +115,11 @@ class Writer:
     def drop(self, flow: Flow) -> bool:
         """Say whether its first switch has room for the rule that drops it."""
         program, tables = self.compiler.drop(flow), self.tables
-        switch, held = flow.source.switch, self.installer.expected(flow.selector)
-        fits = switch not in flow.refused_by and all(
-            x in held for x in (*program.path, *program.traps)
+        switch, is_refused = flow.source.switch, flow.source.switch in flow.refused_by
+        has_room = switch in tables and not (
+            (is_refused and switch in tables.closed)
+            or self.lacks_room((*program.path, *program.traps))
         )
-        has_room = switch in tables and (fits or switch not in self.closed)
         self._aim(flow, program if has_room else NOTHING)
         self._sensed.forget(flow.selector)
         return has_room
@@ -115,12 +135,10 @@ class Writer:
             self.strays.notice(place)
 
     def needs_room(self, flow: Flow, route: Route) -> bool:
-        """Whether a route would need a new rule in a switch that takes none now."""
-        if not (closed := self.closed):
+        if not (self.tables.closed or self.tables.sizes.limits):
             return False
         program = self.program(flow, route)
-        places = (*program.path, *program.spares, *program.traps)
-        return any(x.switch in closed and not self.tables.expected(x) for x in places)
+        return self.lacks_room((*program.path, *program.spares, *program.traps))
 
     def route_in_place(self, flow: Flow) -> Route | None:
         """The route of a flow's confirmed rules, if it works and no full switch need change."""

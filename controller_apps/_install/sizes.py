@@ -61,11 +61,11 @@ class Sizes:
         limits = self.limits.get(switch, {})
         return min(limits.get(table, math.inf) for table in (*tables, BOTH))
 
-    def room(self, switch: int, taken: Counter[int]) -> int:
-        """For a switch with limits: the rules that it is sure to take, in whichever table."""
-        both = taken[ADMIT] + taken[FORWARD]
-        limits = self.limits[switch].items()
-        return min(size - (both if table == BOTH else taken[table]) for table, size in limits)
+    def room(self, switch: int, taken: Counter[int]) -> dict[int, float]:
+        """How many more rules each table takes."""
+        limits = self.limits[switch]
+        both = limits.get(BOTH, math.inf) - taken[ADMIT] - taken[FORWARD]
+        return {x: min(both, limits.get(x, math.inf) - taken[x]) for x in (ADMIT, FORWARD)}
 
     def _combine(self, switch: int) -> None:
         stated = {BOTH: self._stated[switch]} if switch in self._stated else {}

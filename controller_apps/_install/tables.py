@@ -1,6 +1,5 @@
 """What each switch's tables hold, and the writes that a barrier has yet to confirm."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import TypeVar
@@ -147,10 +146,10 @@ class Tables:
         counts = self._switches[switch].counts
         return counts[ADMIT] + counts[FORWARD]
 
-    def room(self, switch: int) -> float:
-        """How many more rules it takes, beyond those on their way."""
+    def room(self, switch: int) -> dict[int, float]:
+        """By table, how many rules it takes beyond those on their way. Empty if that is unknown."""
         if switch not in self.sizes.limits:
-            return math.inf
+            return {}
         return self.sizes.room(switch, self._switches[switch].taken())
 
     def sizes_for_flows(self, switch: int) -> dict[int, int]:

@@ -48,9 +48,8 @@ class Switches(Protocol):
     def closed(self) -> Collection[int]:
         """Those that take no new rules for now."""
 
-    @property
-    def rooms(self) -> Mapping[int, float]:
-        """For those whose tables have a known size: how many more rules they take."""
+    def rooms(self, flow: Flow) -> Mapping[int, float]:
+        """For those whose tables have a known size: how many more of its rules they take."""
 
     def rule_ms(self, switch: int) -> float: ...
     def backlog(self, switch: int) -> float: ...
@@ -364,7 +363,7 @@ class Batch:
         path = f"path through {names}" if names else "path"
         if not self._itinerary(flow, within=()):
             closed = " that avoids the switches that refuse rules" * bool(
-                self._switches.closed or self._filled()
+                self._switches.closed or self._filled(flow)
             )
             return f"it has no {path}{closed}"
         if not self._itinerary(flow, within=["hops"]):
@@ -396,7 +395,7 @@ class Batch:
 
     def _avoid(self, flow: Flow, outputs: Collection[int] | None = None) -> set[int]:
         closed = self._switches.closed
-        if filled := self._filled():
+        if filled := self._filled(flow):
             closed = {*closed, *filled}
         if not (closed or self._drained):
             return set()
@@ -406,13 +405,13 @@ class Batch:
         drained = {what for what in self._drained if what in self._layout.number}
         return avoid | (drained - {flow.source.switch, flow.target.switch})
 
-    def _filled(self) -> list[int]:
-        """The switches whose room this batch has used up."""
-        rooms, changes = self._switches.rooms, self.changes
-        return [x for x in changes if changes[x] >= rooms.get(x, math.inf)] if rooms else []
+    def _filled(self, flow: Flow) -> list[int]:
+        """The switches that are full, or that this batch has filled."""
+        rooms, changes = self._switches.rooms(flow), self.changes
+        return [switch for switch, room in rooms.items() if changes[switch] >= room]
 
     def _fits_tables(self, flow: Flow, route: Route) -> bool:
-        if not (rooms := self._switches.rooms) or not self._terms.table_sizes:
+        if not (rooms := self._switches.rooms(flow)) or not self._terms.table_sizes:
             return True
         held, first = self._switches.outputs(flow), route.entry.switch
         needed = Counter(port.switch for port in route.ports if port.switch not in held)

@@ -21,7 +21,7 @@ _IDLE_S = 4
 class Episode:
     """One network. It may have a bridge, a bond, two plans, failover and three controllers."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, forwarding="flows"):
         draw = self.draw = random.Random(seed)
         size = draw.randint(4, 6)
         wiring = [(draw.randint(1, n - 1), n) for n in range(2, size + 1)]
@@ -36,6 +36,7 @@ class Episode:
             plan=self.plans[0] if self.plans else None,
             functions=[("f", 2)] if self.plans else [],
             failover=draw.random() < 0.3,
+            forwarding=forwarding,
             idle_timeout_s=_IDLE_S,
             reconnect_s=3,
             hold_down_ms=10,

@@ -58,7 +58,7 @@ def plans(draw, wiring, legacy, functions):
 
 
 @st.composite
-def planned_networks(draw, kind, hybrid):
+def planned_networks(draw, kind, hybrid, forwarding):
     size = draw(st.integers(3, 6))
     node = st.integers(1, size)
     tree = [(draw(st.integers(1, n - 1)), n) for n in range(2, size + 1)]
@@ -77,6 +77,7 @@ def planned_networks(draw, kind, hybrid):
         failover=draw(st.booleans()),
         granularity=draw(st.sampled_from(["hosts", "hosts", "connections"])),
         max_hops=draw(st.sampled_from([None, None, 4])),
+        forwarding=forwarding,
         hold_down_ms=10,
         idle_timeout_s=8,
         reconnect_s=3,
@@ -235,6 +236,7 @@ def assert_the_plan_holds(net):
         assert sum(mbps for (at, _), mbps in booked.items() if at == port) <= CAPACITY_MBPS
 
 
+@pytest.mark.parametrize("forwarding", ["flows", "shared"])
 @pytest.mark.parametrize(
     ("kind", "hybrid"),
     [(FakeNetwork, False), (FakeNetwork, True), (FakeCluster, False)],
@@ -245,8 +247,8 @@ def assert_the_plan_holds(net):
     st.data(),
     st.lists(st.tuples(st.sampled_from(MISHAPS), PICK, PICK, PAUSES), min_size=8, max_size=25),
 )
-def test_no_loop_no_bypass_no_overbooking_and_no_rule_left(kind, hybrid, data, steps):
-    net, other_plan = data.draw(planned_networks(kind, hybrid))
+def test_no_loop_no_bypass_no_overbooking_and_no_rule_left(kind, hybrid, forwarding, data, steps):
+    net, other_plan = data.draw(planned_networks(kind, hybrid, forwarding))
     story = Story(net, other_plan)
     for mishap, first, second, pause_s in steps:
         story.play(mishap, first, second)
