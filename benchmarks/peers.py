@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,20 +36,25 @@ def faucet(scenario: Scenario, manager: Path) -> Report:
     return _sandbox.call(partial(_play_faucet, scenario=scenario, manager=manager))
 
 
-def _play_faucet(notify: _sandbox.Notify, scenario: Scenario, manager: Path) -> Report:
+def faucet_arguments(network: Network, manager: Path, more_hosts: Mapping[str, int]) -> list[str]:
+    """In the sandbox: set Faucet up for a testbed, and return what starts it."""
     settings = _sandbox.SCRATCH / "faucet.yaml"
-    settings.write_text(json.dumps(_stack(scenario.network)))
+    settings.write_text(json.dumps(_stack(network, more_hosts)))
     os.environ.update(
         FAUCET_CONFIG=str(settings),
         FAUCET_LOG="STDOUT",
         FAUCET_EXCEPTION_LOG="STDERR",
         FAUCET_PROMETHEUS_ADDR="127.0.0.1",
     )
-    arguments = [str(manager), "faucet.faucet"]
+    return [str(manager), "faucet.faucet"]
+
+
+def _play_faucet(notify: _sandbox.Notify, scenario: Scenario, manager: Path) -> Report:
+    arguments = faucet_arguments(scenario.network, manager, {})
     return play(notify, scenario, arguments=arguments, patience_s=_PATIENCE_S)
 
 
-def _stack(network: Network) -> dict[str, Any]:
+def _stack(network: Network, more_hosts: Mapping[str, int]) -> dict[str, Any]:
     """One VLAN, every link a stack link, the first switch the root, and default timers."""
     names = {node.id: f"s{number}" for number, node in enumerate(network.nodes, start=1)}
     ports: dict[str, list[dict[str, Any]]] = {name: [{"native_vlan": "all"}] for name in names}
@@ -56,6 +62,8 @@ def _stack(network: Network) -> dict[str, Any]:
         near, far = ports[link.source], ports[link.target]
         near.append({"stack": {"dp": names[link.target], "port": len(far) + 1}})
         far.append({"stack": {"dp": names[link.source], "port": len(near)}})
+    for name, count in more_hosts.items():
+        ports[name] += [{"native_vlan": "all"}] * count
     switches = {
         name: {
             "dp_id": number,

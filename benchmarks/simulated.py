@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from struct import pack, unpack_from
 
@@ -21,11 +21,12 @@ from controller_apps._openflow.wire import COUNTED
 from netmodel import Network
 
 _HELLO, _ECHO, _FEATURES, _PACKET_IN, _PORT_STATUS, _PACKET_OUT = 0, 2, 5, 10, 12, 13
-_FLOW_MOD, _MULTIPART, _BARRIER = 14, 18, 20
+_FLOW_MOD, _GROUP_MOD, _MULTIPART, _BARRIER = 14, 15, 18, 20
 _MP_FLOW, _MP_PORTS = 1, 13
 _NO_BUFFER = 0xFFFFFFFF
 _PROBE = PROBE_ETHERTYPE.to_bytes(2, "big")
 _TWO_ADDRESSES = bytes.fromhex("0001 0018 80000606")  # how such a match begins
+_ONE_ADDRESS = bytes.fromhex("0001 000e 80000606")
 _ENTRIES_PER_REPLY = 500
 _PATIENCE_S = 120.0
 
@@ -34,13 +35,19 @@ End = tuple["Switch", int]
 
 
 class Switch:
-    """Its first ports have hosts. `rules` has the message that wrote each flow's rule."""
+    """Its first ports have hosts. `rules` has the message that wrote each flow's rule.
+
+    Of shared rules, `destinations` has each host's port or group, and `groups` each one's first
+    port.
+    """
 
     def __init__(self, dpid: int, hosts: int) -> None:
         self.dpid = dpid
         self.ports = hosts
         self.beyond: dict[int, End] = {}
         self.rules: dict[Pair, bytes] = {}
+        self.destinations: dict[bytes, int] = {}
+        self.groups: dict[int, int] = {}
         self.socket = socket.socket()
         self.ready = False
         self.inbox = b""
@@ -75,10 +82,12 @@ class Simulation:
         self.on_rule: Callable[[Pair], None] = lambda _: None
         self.on_frame: Callable[[Pair], None] = lambda _: None
         self.rules_written = 0
+        self.connected_at = 0.0
         self._selector = selectors.DefaultSelector()
         self._sending: set[Switch] = set()
 
     def connect(self, port: int) -> None:
+        self.connected_at = time.monotonic()
         for switch in self.switches:
             switch.socket.connect(("127.0.0.1", port))
             switch.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -103,6 +112,16 @@ class Simulation:
             links.append((switch, port))
             switch = switch.beyond[port][0]
         return links if (switch, port) == self.hosts[pair[:6]] else None
+
+    def shares(self, pair: Pair) -> bool:
+        """Whether shared rules take a pair's frames to its target."""
+        switch, target = self.hosts[pair[6:]][0], pair[:6]
+        for _ in self.switches:
+            port = switch.destinations.get(target, 0)
+            if (port := switch.groups.get(port, port)) not in switch.beyond:
+                return (switch, port) == self.hosts[target]
+            switch = switch.beyond[port][0]
+        return False
 
     def run(self, until: Callable[[], object]) -> None:
         deadline = time.monotonic() + _PATIENCE_S
@@ -143,6 +162,10 @@ class Simulation:
                 switch.rules[pair] = message
                 self.rules_written += 1
                 self.on_rule(pair)
+        elif kind == _FLOW_MOD and message[48:56] == _ONE_ADDRESS:
+            switch.destinations[message[56:62]] = int.from_bytes(message[76:80], "big")
+        elif kind == _GROUP_MOD:
+            switch.groups[unpack_from("!I", message, 12)[0]] = int.from_bytes(message[20:24], "big")
         elif kind == _PACKET_OUT:
             frame = message[24 + unpack_from("!H", message, 16)[0] :]
             if frame[12:14] != _PROBE:
@@ -185,11 +208,13 @@ class Simulation:
 
 
 @contextlib.contextmanager
-def controlled(simulation: Simulation, app: str) -> Iterator[tuple[int, Path]]:
-    """Run `app` on Ryu with the switches connected. Yields its process id and its log."""
+def controlled(
+    simulation: Simulation, app: str, more: Mapping[str, object] | None = None
+) -> Iterator[tuple[int, Path]]:
+    """Run `app` on Ryu, with `more` settings. Yields its process id and its log."""
     with tempfile.TemporaryDirectory() as folder, socket.socket() as free:
         settings, log = Path(folder, "settings.json"), Path(folder, "log")
-        settings.write_text(json.dumps({"http": {"enabled": False}}))
+        settings.write_text(json.dumps({"http": {"enabled": False}, **(more or {})}))
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
         free.close()

@@ -116,6 +116,9 @@ class ControlPlane:
     def matches_plan(self) -> bool:
         return any(process.matches_plan() for process in self.running)
 
+    def shared_hosts(self) -> int:
+        return max((process.shared_hosts() for process in self.running), default=0)
+
     def protected_flows(self) -> int:
         return sum(process.protected_flows() for process in self.running)
 

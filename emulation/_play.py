@@ -159,6 +159,8 @@ def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool
             bed.hosts[source].know(others, ipv6)
     if await_controller:
         bed.introduce_hosts()
+        if scenario.controller.get("forwarding") == "shared":
+            bed.wait(bed.controller.shared_hosts, _PATIENCE_S)
     else:
         for host in bed.hosts.values():
             host.show_itself()
@@ -209,7 +211,8 @@ class _Player:
         self._bed.wait(lambda: all(trace.flows_since(now) for trace in awaited), patience_s)
 
     def await_protection(self, patience_s: float) -> None:
-        usual = self._scenario.controller.get("failover", False)
+        settings = self._scenario.controller
+        usual = settings.get("failover", False) and settings.get("forwarding") != "shared"
         flows = self._scenario.flows
         keys = flow_keys(flows, self._bed.plan, self._scenario.controller)
         protected = {

@@ -99,6 +99,8 @@ def _print_status(answer: dict[str, Any]) -> None:
     states = ("installing", "failed") if "flows_failed" in answer else ("refused",)
     unsettled = [f"{count} {state}" for state in states if (count := answer[f"flows_{state}"])]
     counts += f" ({', '.join(unsettled)})" * bool(unsettled)
+    counts += ", {streams} multicast streams" * bool(answer.get("streams"))
+    counts += ", shared rules for {shared_hosts} hosts" * bool(answer.get("shared_hosts"))
     say((counts + ", {drains} drained" * bool(answer["drains"])).format_map(answer))
     uptime = timedelta(seconds=round(answer["uptime_s"]))
     say(
@@ -119,6 +121,8 @@ def _print_trace(answer: dict[str, Any]) -> None:
     flow, state = _name(answer), answer["state"]
     reason = answer["reason"] or (state == "idle" and "its first packet would be given this path")
     say(f"{flow} is {state}{f': {reason}' if reason else ''}", "red" if state == "broken" else "")
+    if answer.get("shared"):
+        say("It follows shared rules. Where a switch spreads traffic, this is one of its ways.")
     if flow_status := answer.get("status"):
         backups = ", with a backup for every link" * bool(answer.get("failover"))
         say(f"Its status is {flow_status}{backups}.", "red" if flow_status == "failed" else "")

@@ -215,6 +215,7 @@ class Switches:
             self._context.peers.attached(switch)
 
     def _take_stock(self, switch: int, before: Iterable[Place]) -> None:
+        self._controller.sharing.forest.changed()  # writes that were on their way are void
         for place in before:
             self._controller.rule_changed(place)
         for rule in self._tables.rules(switch):

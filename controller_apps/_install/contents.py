@@ -44,7 +44,6 @@ class Contents:
     by_xid: dict[int, Write] = field(default_factory=dict)
     unfenced: Fence = field(default_factory=Fence)
     barriers: deque[Fence] = field(default_factory=deque)
-    barriers_sent: int = 0
     replied_at: float = 0.0
 
     def hold(self, write: Write) -> None:

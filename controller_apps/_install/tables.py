@@ -56,6 +56,7 @@ class Tables:
         self._places: dict[Hashable, dict[Place, None]] = {}
         self._remote_writes: list[Write] = []
         self._written: dict[int, None] = {}
+        self._barriers_sent: Counter[int] = Counter()  # marks outlast a connection
         self._xid = 0
         self._tidy: Timers[int] = Timers()
         self._overdue: Timers[int] = Timers()
@@ -82,8 +83,9 @@ class Tables:
         used = {rule.meter for _, rule in rules}  # any other meter may be another app's
         meters = {meter: kbps for meter, kbps in arrival.meters.items() if meter in used}
         state = self._switches[switch] = Contents(Groups(arrival.groups), meters)
+        taken = {xid for xid, _ in rules}
         for xid, rule in rules:
-            unique = self._next_xid(state.by_xid) if xid in state.by_xid else xid
+            unique = self._next_xid(taken) if xid in state.by_xid else xid
             place = Place(switch, rule.slot)
             state.hold(write := Write(place, unique, rule, family(place)))
             state.by_xid[unique] = write
@@ -211,11 +213,10 @@ class Tables:
 
     def mark(self, switch: int) -> int:
         """A point in the switch's queue, for `passed`: behind all that was written so far."""
-        return self._switches[switch].barriers_sent + (switch in self._written)
+        return self._barriers_sent[switch] + (switch in self._written)
 
     def passed(self, switch: int, mark: int) -> bool:
-        state = self._switches[switch]
-        return state.barriers_sent - len(state.barriers) >= mark
+        return self._barriers_sent[switch] - len(self._switches[switch].barriers) >= mark
 
     def request_barrier(self, switch: int) -> None:
         self._written[switch] = None
@@ -399,7 +400,7 @@ class Tables:
         self._context.counts["rule_changes"] += fence.changes
         state.barriers.append(fence)
         self._written.pop(switch, None)
-        state.barriers_sent += 1
+        self._barriers_sent[switch] += 1
         self._context.commands.append(Barrier(switch, fence.xid))
         if len(state.barriers) == 1:
             self._watch(switch)

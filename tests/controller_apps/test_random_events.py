@@ -31,3 +31,15 @@ def test_every_connected_pair_is_served_and_no_rule_is_left():
 )
 def test_a_hard_case(seed):
     Episode(seed).play(100)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(8, id="a switch is replaced while its links are silent"),
+        pytest.param(195, id="a master goes with a branch on its way"),
+        pytest.param(249, id="an entry that was found beside branches falls idle"),
+    ],
+)
+def test_a_hard_case_with_shared_forwarding(seed):
+    Episode(seed, "shared").play(100)

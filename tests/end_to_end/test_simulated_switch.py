@@ -6,6 +6,7 @@ from itertools import count, product
 import pytest
 
 from controller_apps._core import messages as m
+from controller_apps._core.addresses import ANY_LABEL
 from controller_apps._core.headers import Headers, read_headers
 from controller_apps._openflow import quick
 from tests.controller_apps.fake_packets import ARP, frame, rewritten, tagged
@@ -31,6 +32,7 @@ PACKETS = [
     frame(A, B, ARP, bytes(28)),
     tagged(frame(A, B, ARP, bytes(28)), 7),
     rewritten(UDP4, B, A),
+    rewritten(UDP4, LABEL, B),
 ]
 HEADERS = [
     *(Headers(vlan=vlan) for vlan in (0, 7, 4095)),
@@ -48,6 +50,7 @@ MATCHES = [
     m.Match(1),
     m.Match(eth_src=B),
     m.Match(eth_dst=A),
+    m.Match(eth_src=ANY_LABEL),
     m.Match(eth_type=ARP),
     m.Match(eth_type=ARP, headers=Headers(vlan=7)),
     *(m.Match(headers=headers) for headers in HEADERS),
@@ -125,6 +128,22 @@ def compare_actions(twins):
     assert ports_of(twins.carry(1, [rewritten(UDP4, sources[6], B)])) == [2]
 
 
+def compare_branches(twins):
+    """The two hash differently, so a select group is tried with only one port up."""
+    where, packet = m.Slot(m.BRANCHES, m.OUR_TREES[1], m.Match()), rewritten(UDP4, FAR, NEAR)
+    rule = m.Rule(slot(eth_dst=NEAR), tree=where.priority)
+    assert add(twins, rule), "it has no group yet"
+    twins.set_up(2, False)
+    cases = [({}, []), ({"backup": 1}, []), ({"backup": 3}, [3]), ({"spread": (4,)}, [4])]
+    for position, (more, ports) in enumerate(cases):
+        branch = m.AddBranch(1, next(XIDS), m.Rule(where, 2, **more), exists=position > 0)
+        assert twins.obey(branch) == ([], [])
+        assert position or not add(twins, rule)
+        assert ports_of(twins.carry(1, [packet])) == ports
+    twins.set_up(2, True)
+    assert twins.obey(m.AddBranch(1, 9, m.Rule(where, 2)))[0] == [9]
+
+
 def compare_counters(twins):
     """They outlive a change to their rule."""
     where = slot(1, A, B, headers=Headers(4, 17, target_ip=ip_network("10.0.0.0/8")))
@@ -142,6 +161,8 @@ def compare_counters(twins):
 def compare_refusals(twins):
     twins.ovs("ovs-vsctl --id=@t create Flow_Table flow_limit=3 -- set Bridge br flow_tables:1=@t")
     twins.simulated.flow_limit = twins.simulated.rules.flow_count + 2
+    sizes = (quick.decode(1, x[1], 0, x).sizes for x in twins.ask(m.ReadSizes(1)))
+    assert [size for some in sizes for size in some] == [(0, 1_000_000), (1, 3)]
     rules = [m.Rule(slot(n, A, B, table=m.FORWARD), output=4, idle_s=300) for n in (1, 2, 3)]
     assert [len(add(twins, rule)) for rule in (*rules, rules[0])] == [0, 0, 1, 0]
     delete(twins, rules[0])
@@ -154,16 +175,17 @@ def compare_refusals(twins):
 def compare_what_is_read_back(twins):
     twins.obey(m.AddMeter(1, next(XIDS), 101, 5000))
     sends = {"sends": (m.Send(4, A, B), m.Send(2, LABEL, B)), "fallback": m.Send(3, LABEL, FAR)}
-    matches = [*MATCHES, *(m.Match(1, A, B, headers=read_headers(x)) for x in PACKETS[:-3])]
+    matches = [*MATCHES, *(m.Match(1, A, B, headers=read_headers(x)) for x in PACKETS[:-4])]
     rules = [m.Rule(slot(*match, priority=5), meter=101, **sends) for match in matches]
     assert not add(twins, *rules, m.Rule(slot(priority=6), goto=m.FORWARD, meter=101))
     written = sorted((entry.xid, entry.rule) for entry in twins.simulated.rules.values())
+    written[:0] = ((0, branch) for branch in twins.simulated.branches.values())
     reads = m.ReadGroups(1), m.ReadMeters(1), m.ReadRules(1)
     groups, meters, found = (twins.simulated.obey(read, twins.now)[0] for read in reads)
     for framework in FRAMEWORKS:
         arrival = read_back(framework, twins.ask(*reads))
         assert sorted(arrival.rules()) == written
-        assert set(arrival.found) == set(found.rules)
+        assert set(arrival.found) == {*found.rules, *groups.rules}
         assert (arrival.groups, arrival.meters) == (dict(groups.groups), dict(meters.meters))
     assert twins.obey(m.DeleteMeter(1, 101)) == ([], [])
     add(twins, m.Rule(slot(1, priority=4), output=3))
@@ -187,6 +209,7 @@ def test_the_simulated_switch_does_what_open_vswitch_does(tmp_path_factory):
         compare_matches(twins)
         compare_the_controllers_reading(twins)
         compare_actions(twins)
+        compare_branches(twins)
         compare_counters(twins)
         compare_refusals(twins)
         compare_what_is_read_back(twins)
