@@ -164,19 +164,20 @@ class Fabric(App):  # type: ignore[misc]
             channel.close()
 
     def _step(self, events: list[Event]) -> None:
-        outgoing: defaultdict[Channel, list[bytes]] = defaultdict(list)
+        outgoing: defaultdict[int, list[bytes]] = defaultdict(list)
         for command in self._logic.step(events, time.monotonic()):
-            if isinstance(command, Disconnect):
+            if not isinstance(command, (Disconnect, Solve, Commit)):
+                outgoing[command.switch].append(_wire.encode(command))
+            elif isinstance(command, Disconnect):
                 self._drop(command.switch)
             elif isinstance(command, Solve):
                 self._solver.submit(command)
-            elif isinstance(command, Commit):
+            else:
                 assert self._etcd
                 self._etcd.commit(command)
-            elif channel := self._channels.get(command.switch):
-                outgoing[channel].append(_wire.encode(command))
-        for channel, messages in outgoing.items():
-            channel.send(b"".join(messages))
+        for switch, messages in outgoing.items():
+            if channel := self._channels.get(switch):
+                channel.send(b"".join(messages))
 
 
 def _slow_method(settings: Settings) -> str | None:

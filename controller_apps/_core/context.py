@@ -1,6 +1,7 @@
 """What every part of the logic shares during one step."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -13,6 +14,7 @@ from netmodel.shared import Settings
 log = logging.getLogger("signalbox")
 # As `extra`: an operator should see this among the alerts, although it is no warning.
 NOTABLE = {"notable": True}
+_HURRY_S, _LONGEST_HURRY_S = 0.1, 0.5
 
 
 class Peers(Protocol):
@@ -46,6 +48,7 @@ class Context:
         self.peers: Peers | None = None
         self.leads = settings.cluster is None
         self.in_touch = True
+        self._hurry_from = self._hurry_until = -math.inf
         self._names = {switch.dpid: switch.name for switch in settings.switches}
         uses = Counter(self._names.values())
         self.unique_names = {k: name for k, name in self._names.items() if name and uses[name] == 1}
@@ -54,6 +57,17 @@ class Context:
     @property
     def has_older_peers(self) -> bool:
         return self.peers is not None and self.peers.has_older
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether work that can wait should: probes, polls, and deleting old rules."""
+        return self.now < self._hurry_until
+
+    def hurry(self) -> None:
+        """A repair has more to do than fits one step."""
+        if self.now > self._hurry_until + _HURRY_S:
+            self._hurry_from = self.now
+        self._hurry_until = min(self.now + _HURRY_S, self._hurry_from + _LONGEST_HURRY_S)
 
     def name(self, place: int | Port) -> str:
         """A switch or a port as the log shows it."""

@@ -6,7 +6,8 @@ Frames come from hosts, so they may be cut short or malformed anywhere. Slices n
 import hashlib
 import hmac
 import struct
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from controller_apps._core.ethertypes import ARP, IPV4, IPV6, LLDP, VLAN_TAGS
 from controller_apps._core.messages import Port
@@ -28,8 +29,7 @@ _PROBE_BODY = struct.Struct("!QIQ")
 _SIGNATURE_BYTES = 26  # fills the shortest Ethernet frame
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     """`claims` and `asks_for` are the IP addresses in ARP or IPv6 neighbour discovery."""
 
     data: bytes
@@ -109,6 +109,7 @@ def arp(source: str, target: str, claims: bytes, about: bytes, *, reply: bool = 
     return (mac_bytes(target) + mac_bytes(source) + header + addresses).ljust(60, b"\0")
 
 
+@lru_cache(maxsize=16_384)
 def echo_mac(port: Port) -> str:
     """The address of a probe that this port, and no other, should send back.
 
@@ -117,9 +118,16 @@ def echo_mac(port: Port) -> str:
     return ECHO + ":" + hashlib.sha256(_PROBE_BODY.pack(*port, 0)).digest()[:4].hex(":")
 
 
+@lru_cache(maxsize=16)
+def _signer(secret: bytes) -> hmac.HMAC:
+    return hmac.new(secret, digestmod="sha256")
+
+
 def link_probe(secret: bytes, sender: Port, serial: int) -> bytes:
     body = _PROBE_BODY.pack(*sender, serial)
-    return _PROBE_HEADER + body + hmac.digest(secret, body, "sha256")[:_SIGNATURE_BYTES]
+    signer = _signer(secret).copy()
+    signer.update(body)
+    return _PROBE_HEADER + body + signer.digest()[:_SIGNATURE_BYTES]
 
 
 def read_link_probe(secret: bytes, data: bytes) -> tuple[Port, int] | None:

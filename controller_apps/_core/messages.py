@@ -62,8 +62,7 @@ class Send(NamedTuple):
     target: str
 
 
-@dataclass(frozen=True, slots=True)
-class Rule:
+class Rule(NamedTuple):
     """Without `output`, `goto`, `sends` or a `tree`, a rule drops.
 
     `backup` stands in for a dead `output`, and `fallback` for the last of `sends`. These two may
@@ -137,7 +136,7 @@ class Failover(NamedTuple):
     backup_sets: Addresses = (None, None)
 
 
-# Events
+# Events. The commonest, like the commonest commands, are not frozen, which would slow them down.
 
 
 @dataclass(frozen=True)
@@ -159,13 +158,13 @@ class SwitchDown:
     switch: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class PacketIn:
     port: Port
     frame: bytes
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class RuleRemoved:
     """The rule that `AddRule` number `xid` wrote is gone."""
 
@@ -182,7 +181,7 @@ class Refused:
     is_full: bool = False  # it lacks room, and not the feature
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class BarrierReply:
     switch: int
     xid: int
@@ -320,7 +319,7 @@ def switch_of(event: Event) -> int:
 # Commands
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class AddRule:
     switch: int
     xid: int
@@ -420,7 +419,7 @@ class ReadQueues:
     port: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class DeleteRule:
     switch: int
     xid: int
@@ -436,13 +435,13 @@ class SetRole:
     generation: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Barrier:
     switch: int
     xid: int
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class SendFrame:
     switch: int
     ports: tuple[int, ...]

@@ -1,11 +1,13 @@
 """Timers and rate limits that are told the time instead of reading a clock."""
 
+import math
 from collections.abc import Hashable, Iterator
 from heapq import heappop, heappush
 from itertools import count
 from typing import Generic, TypeVar
 
 _K = TypeVar("_K", bound=Hashable)
+_FEW_KEYS = 256
 
 
 class Timers(Generic[_K]):
@@ -32,9 +34,9 @@ class Timers(Generic[_K]):
     def cancel(self, key: _K) -> None:
         self._deadlines.pop(key, None)
 
-    def pop_due(self, now: float) -> list[_K]:
-        due = []
-        while self._heap and self._heap[0][0] <= now:
+    def pop_due(self, now: float, most: float = math.inf) -> list[_K]:
+        due: list[_K] = []
+        while self._heap and self._heap[0][0] <= now and len(due) < most:
             deadline, _, key = heappop(self._heap)
             if self._deadlines.get(key) == deadline:
                 del self._deadlines[key]
@@ -43,20 +45,20 @@ class Timers(Generic[_K]):
 
 
 class RateLimit(Generic[_K]):
-    """A token bucket for each key. A bucket that is full again is forgotten."""
+    """A token bucket for each key. Buckets that are full again are forgotten from time to time."""
 
     def __init__(self, per_second: float, burst: int) -> None:
         self._cost_s = 1 / per_second
         self._burst_s = (burst - 0.5) / per_second
         self._full_at: dict[_K, float] = {}
-        self._forget: Timers[_K] = Timers()
+        self._sweep_at = _FEW_KEYS
 
     def allow(self, key: _K, now: float) -> bool:
-        for full in self._forget.pop_due(now):
-            del self._full_at[full]
-        full_at = self._full_at.get(key, now)
+        full_at = max(self._full_at.get(key, now), now)
         if full_at - now > self._burst_s:
             return False
         self._full_at[key] = full_at + self._cost_s
-        self._forget.set(key, full_at + self._cost_s)
+        if len(self._full_at) > self._sweep_at:
+            self._full_at = {key: at for key, at in self._full_at.items() if at > now}
+            self._sweep_at = _FEW_KEYS + 2 * len(self._full_at)
         return True

@@ -174,7 +174,10 @@ class Controller:
             self.context.attempt(part)
 
     def handle(self, event: m.Event) -> None:
-        if isinstance(event, m.Solved):
+        if isinstance(event, m.PacketIn) and self.switches.is_ready(event.port.switch):
+            self.discovery.silence.heard_from(event.port.switch)
+            self.intake.packet_in(event)
+        elif isinstance(event, m.Solved):
             self.flows.dispatch.on_solved(event)
         elif isinstance(event, m.SolverReady):
             self.flows.dispatch.solver_ready = event.ready

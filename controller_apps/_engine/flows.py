@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
+from operator import attrgetter
 
 from controller_apps._core.context import Context, log
 from controller_apps._core.held import HeldFrames
@@ -173,7 +174,9 @@ class Flows:
     def link_down(self, link: Link) -> None:
         self._protection.ports_down(link.ends)
         self._moves.link_down(link.ends)
-        for flow in self._ours(self.ledger.users(link.ends)):
+        # The busiest lose most by waiting.
+        users = sorted(self.ledger.users(link.ends), key=attrgetter("rate_mbps"), reverse=True)
+        for flow in self._ours(users):
             self._displace(flow, may_wait=True)
 
     def segments_changed(self) -> None:
@@ -249,6 +252,8 @@ class Flows:
         if self._broken and not self._can_wait():
             self._retry_wanted = True  # they free capacity
             self._route_again(self._broken, "rerouted")
+            if self._broken:
+                self._context.hurry()
         elif self._retrying:
             self._route_again(self._retrying, "resumed")
         elif batch := self.dispatch.next_batch(idle=not self._installer.unconfirmed):
@@ -347,7 +352,7 @@ class Flows:
             self._wait_until = self._context.now + _FAILOVER_S * may_wait
         self._unlist(flow)
         self._broken[flow] = None
-        self._installer.suspend(flow.selector)
+        self._installer.suspend(flow.selector, is_cut=may_wait and not flow.intent.failover)
 
     def _unlist(self, flow: Flow) -> None:
         self.dispatch.remove(flow)

@@ -40,6 +40,9 @@ class Switches:
         self._announced = (controller.topology.version, 0)
         self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
 
+    def is_ready(self, switch: int) -> bool:
+        return self._tables.is_local(switch) and switch not in self._arrivals
+
     def hear(self, event: m.Event) -> Sequence[m.Event]:
         """Return the events to act on now. Those of a switch that is being read wait for that."""
         switch = m.switch_of(event)

@@ -1,6 +1,6 @@
 """Read what a switch holds before anything is written to it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from controller_apps._core.context import Context
 from controller_apps._core.messages import (
@@ -52,11 +52,11 @@ class Arrival:
         if (group := self.groups.get(found.group)) is None:
             return Rule(found.rule.slot, goto=GARBLED)
         if found.addresses is None:
-            return replace(found.rule, output=group.output, backup=group.backup)
+            return found.rule._replace(output=group.output, backup=group.backup)
         source, target = found.addresses
         buckets = (group.output, group.output_sets), (group.backup, group.backup_sets)
         first, second = (Send(port, sets[0] or source, sets[1] or target) for port, sets in buckets)
-        return replace(found.rule, sends=(*found.rule.sends, first), fallback=second)
+        return found.rule._replace(sends=(*found.rule.sends, first), fallback=second)
 
 
 class Arrivals:

@@ -14,7 +14,8 @@ gets every rule but those that would move its traffic.
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import takewhile
 
 from controller_apps._core.addresses import is_group
 from controller_apps._core.context import Context
@@ -40,16 +41,18 @@ _LOOK_AGAIN_S = 0.05
 class _Job:
     """`claims` are its places in table 0, whose slots do not say which flow they serve.
 
-    `first_writes` laid a whole new path. There is nothing to decide while one is in flight.
+    There is nothing to decide while one of `awaited` is in flight. One that `is_cut` is known to
+    lose its packets.
     """
 
     flow: Selector
     aimed: Program = NOTHING
     program: Program = NOTHING  # the same, but for the rules that it leaves to another flow
     claims: dict[Place, None] = field(default_factory=dict)
-    first_writes: list[Place] = field(default_factory=list)
+    awaited: list[Place] = field(default_factory=list)
     changed_at: float = 0.0
     suspended: bool = False
+    is_cut: bool = False
 
 
 class Installer:
@@ -78,7 +81,7 @@ class Installer:
         if job.claims or program.returns:
             self._overlaps.aim(flow, program, is_open=any(map(self._is_entry, job.claims)))
         if (entry := program.entry) and program.limit:
-            rule = replace(program.path[entry], meter=self.meters.use(flow, entry, program.limit))
+            rule = program.path[entry]._replace(meter=self.meters.use(flow, entry, program.limit))
             program = program._replace(path={**program.path, entry: rule})
         else:
             self.meters.release(flow)
@@ -88,7 +91,7 @@ class Installer:
         for place in (place for place in job.claims if not is_trap(place.slot)):
             for other in self._claimants[place]:
                 self.touch(other)
-        job.first_writes.clear()
+        job.awaited.clear()
         self.touch(flow)
 
     def claim(self, flow: Selector, places: Iterable[Place]) -> None:
@@ -110,10 +113,10 @@ class Installer:
             self._unclaim(job, place)
         return places
 
-    def suspend(self, flow: Selector) -> None:
+    def suspend(self, flow: Selector, *, is_cut: bool = False) -> None:
         """Write nothing for this flow until it is aimed again: its path is no longer possible."""
         if job := self._jobs.get(flow):
-            job.suspended = True
+            job.suspended, job.is_cut = True, is_cut
 
     def hold(self, flow: Selector) -> None:
         self._held.add(flow)
@@ -144,7 +147,8 @@ class Installer:
         """The flow's rules once the writes in flight have landed."""
         job = self._jobs.get(flow)
         places = self._places(job) if job else self._tables.places(flow)
-        return {place: rule for place in places if (rule := self._tables.expected(place))}
+        known, expected = self._tables.places(flow), self._tables.expected
+        return {place: rule for place in places if (rule := known.get(place) or expected(place))}
 
     def changes(self, program: Program) -> list[Place]:
         """The rules that a program's path would need written."""
@@ -152,7 +156,7 @@ class Installer:
         rules = {**program.traps, **program.path}
         if entry and program.limit and (rule := held(entry)):
             if rule.meter is not None or entry.switch in self.meters.lacking:
-                rules[entry] = replace(rules[entry], meter=rule.meter)
+                rules[entry] = rules[entry]._replace(meter=rule.meter)
             else:
                 return [entry]
         return [place for place, rule in rules.items() if not self._serves(place, rule)]
@@ -170,7 +174,8 @@ class Installer:
     def advance(self) -> list[Selector]:
         """Send what can be sent. Return the flows whose paths have just been confirmed."""
         touched, self._touched, confirmed = self._touched, {}, []
-        touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
+        if not self._context.is_hurried:
+            touched.update(dict.fromkeys(self._draining.pop_due(self._context.now)))
         for job in filter(None, map(self._jobs.get, touched)):
             if job.claims:
                 job.program = self._shared(job)
@@ -179,11 +184,17 @@ class Installer:
             if job.flow in self.unconfirmed:
                 self.unconfirmed.remove(job.flow)
                 confirmed.append(job.flow)
-            if self._lay_backups(job):
+            if self._has_just_its_path(job):
+                self.unfinished.discard(job.flow)
+            elif self._lay_backups(job):
                 self.unfinished.discard(job.flow)
                 self._clean_up(job)
         self.meters.advance()
         return confirmed
+
+    def _has_just_its_path(self, job: _Job) -> bool:
+        path, spares, *_ = job.program
+        return bool(path) and not (spares or job.claims) and self._tables.places(job.flow) == path
 
     def _shared(self, job: _Job) -> Program:
         """Flows from a host's several ports meet behind a function. The first's rule holds."""
@@ -195,27 +206,31 @@ class Installer:
 
     def _lay_path(self, job: _Job) -> bool:
         tables, path = self._tables, job.program.path
-        is_held = job.flow in self._held
-        if not (job.claims or is_held or tables.places(job.flow)):  # nothing to clash with
-            job.first_writes = list(path)
-            for place in reversed(job.first_writes):
-                self._write(place, path[place])
+        is_held, known = job.flow in self._held, tables.places(job.flow)
+        if not (job.claims or is_held or known):  # nothing to clash with
+            job.awaited = list(path)
+            for place in reversed(job.awaited):
+                self._write(place, path[place], job.flow)
             return not path
-        while job.first_writes:
-            if tables.pending(job.first_writes[-1]):
+        while job.awaited:
+            if tables.pending(job.awaited[-1]):
                 return False
-            job.first_writes.pop()
+            job.awaited.pop()
+        if known == path and not job.claims:
+            return not is_held
         traps = self._lay(job.program.traps)
         if job.claims and self._overlaps_wait(job, traps):
             return False
-        stale = [place for place in reversed(list(path)) if not self._serves(place, path[place])]
+        differing = [place for place, rule in path.items() if known.get(place) != rule]
+        stale = [place for place in reversed(differing) if not self._serves(place, path[place])]
         if all(map(tables.pending, stale)):
             return not (stale or is_held) and traps and self._close(self._old_entries(job))
-        entry, working = job.program.entry, self.delivers(job.flow)
+        entry, working = job.program.entry, not job.is_cut and self.delivers(job.flow)
+        job.is_cut = False
         if entry and job.program.returns and self._would_skip(job, entry):
             self._close([entry])
             return False
-        sound: set[Place] = set()
+        sound = set(takewhile(lambda place: place != differing[-1], reversed(list(path))))
         # Until its entry is written, the controller or shared rules carry such a flow.
         is_carried = is_group(job.flow.target) or bool(tables.places(SharedFamily(job.flow.target)))
         for place in stale:
@@ -234,6 +249,8 @@ class Installer:
                 continue
             if self._may_rewrite(job, place):
                 self._write(place, path[place])
+        if all(map(tables.pending, stale)) and not job.claims:
+            job.awaited = stale
         return False
 
     def _overlaps_wait(self, job: _Job, has_traps: bool) -> bool:
@@ -283,7 +300,8 @@ class Installer:
             # A spare that exists may have been on the flow's way until just now.
             if not tables.pending(place) and (not tables.held(place) or self._drained(job)):
                 tables.write(place, program.spares[place])
-        return not stale and self._lay(program.path)
+        known = tables.places(job.flow)
+        return not stale and self._lay({x: r for x, r in program.path.items() if known.get(x) != r})
 
     def _clean_up(self, job: _Job) -> None:
         leftovers = [place for place in self._places(job) if not job.program.has(place)]
@@ -325,13 +343,13 @@ class Installer:
                 self._tables.write(place, None)
         return all(map(self._is_empty, places))
 
-    def _write(self, place: Place, rule: Rule) -> None:
+    def _write(self, place: Place, rule: Rule, family: Selector | None = None) -> None:
         if place.switch in self._tables:  # or else the flow is about to be rerouted
-            self._tables.write(place, rule)
+            self._tables.write(place, rule, family)
 
     def _places(self, job: _Job) -> Collection[Place]:
         plain = self._tables.places(job.flow)
-        return [*plain, *job.claims] if job.claims else plain
+        return [*plain, *job.claims] if job.claims else plain.keys()
 
     def _old_entries(self, job: _Job) -> list[Place]:
         """They hide the rest of a new program, so it is not confirmed before they are gone."""

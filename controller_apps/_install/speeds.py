@@ -20,7 +20,7 @@ _FIRST_TEST_S = 0.25
 _MAX_TEST_S = 20.0
 _CLOSE_S = 0.002
 _LONG_STEP_S = 0.015  # an idle controller steps every 10 ms
-_SLOW_MS = 5.0
+_QUICK_MS, _SLOW_MS = 1.0, 5.0
 _SLOW_FACTOR = 3.0
 
 
@@ -107,7 +107,7 @@ class Speeds:
         spells = record.spells
         is_new = not spells or sent_at >= spells[-1].ended - record.round_trip_s
         late_s = now - sent_at - record.round_trip_s - changes * record.rule_ms / 1000
-        if is_new and 0 < late_s < self._own_lag_s(sent_at):
+        if 0 < late_s < self._own_lag_s(sent_at):
             return
         if changes:
             if is_new:
@@ -134,13 +134,15 @@ class Speeds:
         """The switches whose round trip should be timed now, and whether to time a change instead.
 
         Flows avoid a switch that is far slower than most, so only a test shows that it recovered.
+        And the first few rules, written while all switches connect, may have met only jitter.
         """
         due = self._tests.pop_due(self._context.now)
         tests, self._retime = [(switch, False) for switch in self._retime], {}
         for switch in due:
             record = self._records[switch]
             slow = record.rule_ms > max(_SLOW_MS, _SLOW_FACTOR * self._usual_ms())
-            tests.append((switch, slow and record.test_after_s == _MAX_TEST_S))
+            is_doubtful = _QUICK_MS < record.rule_ms <= _JITTER_S * 1000 / (1 if slow else 3)
+            tests.append((switch, slow if record.test_after_s == _MAX_TEST_S else is_doubtful))
             record.test_after_s = min(2 * record.test_after_s, _MAX_TEST_S)
         return tests
 

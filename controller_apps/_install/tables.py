@@ -44,6 +44,7 @@ _CLOSED_S = 5.0
 _TIDY_S = 15.0
 
 _F = TypeVar("_F")
+_NOWHERE: Mapping[Place, Rule | None] = {}
 
 
 class Tables:
@@ -53,7 +54,7 @@ class Tables:
         self._context = context
         self._speeds = speeds
         self._switches: dict[int, Contents] = {}
-        self._places: dict[Hashable, dict[Place, None]] = {}
+        self._places: dict[Hashable, dict[Place, Rule | None]] = {}
         self._remote_writes: list[Write] = []
         self._written: dict[int, None] = {}
         self._barriers_sent: Counter[int] = Counter()  # marks outlast a connection
@@ -169,9 +170,9 @@ class Tables:
         """Those of one kind that have a rule anywhere."""
         return [key for key in self._places if isinstance(key, kind)]
 
-    def places(self, family: Hashable) -> Collection[Place]:
-        """Where the rules of one `slots.family` are, or have a write on its way."""
-        return self._places.get(family, ())
+    def places(self, family: Hashable) -> Mapping[Place, Rule | None]:
+        """The rules of one `slots.family`, with None where a write is on its way."""
+        return self._places.get(family, _NOWHERE)
 
     def held(self, place: Place) -> Rule | None:
         state = self._switches.get(place.switch)
@@ -306,6 +307,8 @@ class Tables:
             del state.pending[slot]
             if write.rule and not (write.refused or write.removed):
                 state.hold(write)
+                if write.family is not None:
+                    self._places[write.family][write.place] = write.rule
                 continue
             del state.by_xid[write.xid]
             # A refused deletion counts as done: asking again would only be refused again.
@@ -371,7 +374,7 @@ class Tables:
             return
         state, places = self._switches.get(place.switch), self._places.setdefault(key, {})
         if state and (place.slot in state.held or place.slot in state.pending):
-            places[place] = None
+            places[place] = None if place.slot in state.pending else state.held[place.slot].rule
         else:
             places.pop(place, None)
             if not places:

@@ -31,6 +31,8 @@ class Channel:
 
     def send(self, data: bytes) -> None:
         """A switch that has left this much unread is hung, and loses its connection."""
+        if not self._queued_bytes and self.datapath.socket.send_now(data):
+            return
         self._queued_bytes += len(data)
         if self._queued_bytes > _MAX_QUEUED_BYTES:
             self.close()

@@ -43,6 +43,7 @@ class Connection:
         self._doorkeeper = doorkeeper
         self._data, self._start = b"", 0
         self._turn_bytes = 0
+        self._is_writing = False
         self._version: int | None = None  # in its HELLO
         self._may_lack_ours = False
         self._deadline = time.monotonic() + _HANDSHAKE_S
@@ -60,6 +61,26 @@ class Connection:
         except Refusal as error:
             self._doorkeeper.refused(self, str(error))
         return b""
+
+    def sendall(self, data: bytes) -> None:
+        self._is_writing = True
+        try:
+            self._socket.sendall(data)
+        finally:
+            self._is_writing = False
+
+    def send_now(self, data: bytes) -> bool:
+        """Skip the framework's queue and its thread if both are idle, and say whether they were."""
+        queue = self.datapath.send_q
+        if self._is_writing or queue is None or queue.qsize() or hasattr(self._socket, "cipher"):
+            return False
+        try:
+            sent = self._socket.fd.send(data)  # eventlet's own socket would wait
+        except OSError:  # it is full or closed, which the framework knows how to wait for or tell
+            return False
+        if sent < len(data):
+            self.datapath.send(data[sent:])
+        return True
 
     def ask_for_echo(self) -> None:
         # On a thread of its own, since sending to a dead peer can block.

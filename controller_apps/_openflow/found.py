@@ -1,6 +1,5 @@
 """Read back, from the framework's statistics, the rules and groups that `wire` wrote."""
 
-from dataclasses import replace
 from typing import Any
 
 from controller_apps._core.messages import (
@@ -76,22 +75,22 @@ def _bucket(bucket: Any) -> tuple[int, bool, Addresses]:
 def _with(found: FoundRule, instruction: Any) -> FoundRule:
     rule = found.rule
     if instruction.type == ofproto.OFPIT_GOTO_TABLE:
-        return found._replace(rule=replace(rule, goto=instruction.table_id))
+        return found._replace(rule=rule._replace(goto=instruction.table_id))
     if instruction.type == ofproto.OFPIT_METER:
-        return found._replace(rule=replace(rule, meter=instruction.meter_id))
+        return found._replace(rule=rule._replace(meter=instruction.meter_id))
     if instruction.type != ofproto.OFPIT_APPLY_ACTIONS:
         raise ValueError(instruction.type)
     match instruction.actions:
         case [action] if action.type == ofproto.OFPAT_GROUP and action.group_id in OUR_TREES:
-            return found._replace(rule=replace(rule, tree=action.group_id))
+            return found._replace(rule=rule._replace(tree=action.group_id))
         case [action] if action.type == ofproto.OFPAT_GROUP:
             return found._replace(group=action.group_id)
         case [action]:
-            return found._replace(rule=replace(rule, output=action.port))
+            return found._replace(rule=rule._replace(output=action.port))
         case [*earlier, first, second, action] if action.type == ofproto.OFPAT_GROUP:
-            rule = replace(rule, sends=_sends(earlier, rule.slot.match))
+            rule = rule._replace(sends=_sends(earlier, rule.slot.match))
             return FoundRule(found.xid, rule, action.group_id, _both_addresses([first, second]))
-    return found._replace(rule=replace(rule, sends=_sends(instruction.actions, rule.slot.match)))
+    return found._replace(rule=rule._replace(sends=_sends(instruction.actions, rule.slot.match)))
 
 
 def _sends(actions: list[Any], match: Match) -> tuple[Send, ...]:

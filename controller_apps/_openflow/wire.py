@@ -4,9 +4,9 @@ The frameworks take 0.2 ms to serialise a rule, which was a third of the time to
 This takes a twentieth of that. The tests hold it to their output, byte for byte.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
-from struct import pack
+from functools import lru_cache
+from struct import Struct, pack
 
 from controller_apps._core import messages as m
 from controller_apps._core.frames import mac_bytes
@@ -44,12 +44,23 @@ _TT_ALL = 0xFF
 # What a packet-out has for its frame and its outputs, and what each output takes.
 _ROOM_BYTES, _OUTPUT_BYTES = 0xFFFF - 32, 16
 
+_HEADER, _FLOW_MOD_HEAD = Struct("!BBHI").pack, Struct("!BBHIQ").pack
+_FLOW_MOD_FIELDS = Struct("!QBBHHHIIIH2x").pack
+
 
 def encode(command: m.SwitchCommand) -> bytes:
     """Commands without an xid go as 0, which tells the replies to our reads from other apps'.
 
     A message holds 64 kB, so a frame for many ports takes several.
     """
+    if isinstance(command, m.AddRule):
+        cookie, tail = _rule_parts(command.rule, command.group)
+        return (
+            _FLOW_MOD_HEAD(_VERSION, _FLOW_MOD, 16 + len(tail), command.xid, cookie | command.xid)
+            + tail
+        )
+    if isinstance(command, m.Barrier):
+        return _HEADER(_VERSION, _BARRIER_REQUEST, 8, command.xid)
     if isinstance(command, m.SendFrame):
         most = (_ROOM_BYTES - len(command.frame)) // _OUTPUT_BYTES
         if len(command.ports) > most:
@@ -58,7 +69,7 @@ def encode(command: m.SwitchCommand) -> bytes:
             return b"".join(map(encode, parts))
     kind, body = _body(command)
     xid = getattr(command, "xid", None) or _XIDS.get(type(command), 0)
-    return pack("!BBHI", _VERSION, kind, 8 + len(body), xid) + body
+    return _HEADER(_VERSION, kind, 8 + len(body), xid) + body
 
 
 def burst_kbit(kbps: int) -> int:
@@ -74,15 +85,8 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
                 actions = pack("!HHI", _AT_SET_QUEUE, 8, command.queue) + actions
             header = pack("!IIH6x", _NO_BUFFER, m.TO_CONTROLLER, len(actions))
             return _PACKET_OUT, header + actions + command.frame
-        case m.Barrier():
-            return _BARRIER_REQUEST, b""
-        case m.AddRule():
-            rule = command.rule
-            counted = COUNTED * bool(rule.watched or (rule.idle_s and rule.slot.table == FORWARD))
-            head = _flow_mod(_FC_ADD, rule.slot, COOKIE | counted | command.xid, rule.idle_s)
-            return _FLOW_MOD, head + _instructions(rule, command.group)
         case m.DeleteRule():
-            return _FLOW_MOD, _flow_mod(_FC_DELETE_STRICT, command.slot)
+            return _FLOW_MOD, pack("!Q", COOKIE) + _flow_mod(_FC_DELETE_STRICT, command.slot)
         case m.AddGroup():
             group = command.failover
             buckets = _bucket(group.output, group.output_turns_back, group.output_sets)
@@ -120,12 +124,21 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             role = _CR_ROLE_MASTER if command.master else _CR_ROLE_SLAVE
             role = _CR_ROLE_NOCHANGE if command.generation is None else role
             return _ROLE_REQUEST, pack("!I4xQ", role, command.generation or 0)
+    raise TypeError(command)
 
 
-def _flow_mod(command: int, slot: m.Slot, cookie: int = COOKIE, idle_s: int = 0) -> bytes:
-    fixed = (cookie, COOKIE_MASK, slot.table, command, idle_s, 0, slot.priority)
-    head = pack("!QQBBHHHIIIH2x", *fixed, _NO_BUFFER, _ANY, _ANY, _FF_SEND_FLOW_REM)
-    return head + encode_match(slot.match)
+@lru_cache(maxsize=256)
+def _rule_parts(rule: m.Rule, group: int | None) -> tuple[int, bytes]:
+    """Its cookie without the xid, and all that follows. Many switches get the same shared rule."""
+    counted = COUNTED if rule.watched or (rule.idle_s and rule.slot.table == FORWARD) else 0
+    return COOKIE | counted, _flow_mod(_FC_ADD, rule.slot, rule.idle_s) + _instructions(rule, group)
+
+
+@lru_cache(maxsize=256)
+def _flow_mod(command: int, slot: m.Slot, idle_s: int = 0) -> bytes:
+    """From after the cookie to the end of the match, which a plain flow's rules have in common."""
+    fixed = COOKIE_MASK, slot.table, command, idle_s, 0, slot.priority, _NO_BUFFER, _ANY, _ANY
+    return _FLOW_MOD_FIELDS(*fixed, _FF_SEND_FLOW_REM) + encode_match(slot.match)
 
 
 def _instructions(rule: m.Rule, group: int | None) -> bytes:
@@ -143,13 +156,13 @@ def _instructions(rule: m.Rule, group: int | None) -> bytes:
     elif rule.output is None:
         return b""
     else:
-        actions = _outputs([rule.output]) if group is None else pack("!HHI", _AT_GROUP, 8, group)
+        actions = _outputs((rule.output,)) if group is None else pack("!HHI", _AT_GROUP, 8, group)
     return meter + pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(actions)) + actions
 
 
 def _send(send: m.Send, in_port: int | None) -> bytes:
     port = _P_IN_PORT if send.port == in_port else send.port
-    return _rewrites(send.source, send.target) + _outputs([port])
+    return _rewrites(send.source, send.target) + _outputs((port,))
 
 
 def _rewrites(source: str | None, target: str | None) -> bytes:
@@ -160,7 +173,8 @@ def _rewrites(source: str | None, target: str | None) -> bytes:
     )
 
 
-def _outputs(ports: Iterable[int]) -> bytes:
+@lru_cache(maxsize=1024)
+def _outputs(ports: tuple[int, ...]) -> bytes:
     return b"".join(pack("!HHIH6x", _AT_OUTPUT, 16, port, _CML_NO_BUFFER) for port in ports)
 
 
@@ -172,5 +186,5 @@ def _branch(rule: m.Rule, command: int) -> bytes:
 
 
 def _bucket(port: int, turns_back: bool, sets: m.Addresses, weight: int = 0) -> bytes:
-    actions = _rewrites(*sets) + _outputs([_P_IN_PORT if turns_back else port])
+    actions = _rewrites(*sets) + _outputs((_P_IN_PORT if turns_back else port,))
     return pack("!HHII4x", 16 + len(actions), weight, port, _ANY) + actions

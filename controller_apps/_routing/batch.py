@@ -269,8 +269,11 @@ class Batch:
         )
 
     def _count(self, problem: Problem, entry: _Entry, paths: Sequence[Path]) -> None:
+        changes, switches = self.changes, self._layout.switches
         for request, path in zip(entry.requests, paths, strict=True):
-            self.changes.update(self._layout.switches_of(problem.changes(request, path)))
+            for node in problem.changes(request, path):
+                if node < len(switches):
+                    changes[switches[node]] = changes.get(switches[node], 0) + 1
 
     def _entry(self, flow: Flow) -> _Entry | None:
         layout = self._layout

@@ -4,7 +4,7 @@ The SDN switches come first. The nodes inside legacy segments follow, as switche
 to change, so every method routes through a segment like through any other part of the network.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -154,9 +154,6 @@ class Layout:
         ports = (x for x, nodes in self._nodes.items() if x.switch == switch and node in nodes)
         links = self._borders
         return sorted(ports, key=lambda x: (links[x].head != node, links[x].lane != lane))
-
-    def switches_of(self, nodes: Iterable[int]) -> Iterator[int]:
-        return (self.switches[node] for node in nodes if node < len(self.switches))
 
     def _home(self, mac: str, gateway: Port) -> int | None:
         if (nodes := self._nodes.get(gateway)) is None:

@@ -15,6 +15,7 @@ from controller_apps._routing.route import Route
 
 # What a flow is taken to send until it has been measured.
 FIRST_GUESS_MBPS = 0.1
+_NOISE_MBPS = 0.001
 _NEWS_MBPS, _NEWS_SHARE = 0.5, 0.2
 
 # One direction of one link. Out of an SDN switch, it is the port.
@@ -160,6 +161,8 @@ class Ledger:
             self._book(flow)
 
     def measure(self, flow: Flow, mbps: float) -> None:
+        if mbps and flow.measured_mbps and abs(mbps - flow.measured_mbps) < _NOISE_MBPS:
+            return
         before, flow.measured_mbps = _traffic(flow), mbps
         if (after := _traffic(flow)) != before:
             self.changes.note(flow.selector)

@@ -358,7 +358,8 @@ class Router:
         """A method that raises, or gives an answer that breaks a limit, gives way to the next."""
         for method in methods or self._methods:
             try:
-                return solve(problem, method, Options(next(self._seeds), time_limit_s=_SLICE_S))[0]
+                options = Options(next(self._seeds), time_limit_s=_SLICE_S, with_bound=False)
+                return solve(problem, method, options)[0]
             except Exception as error:
                 if self._complaints.allow(method, self._context.now):
                     log.error("method %s broke down (%r); falling back", method, error)

@@ -1,7 +1,6 @@
 """Turn a flow's route into its program. Only here is it chosen whether its rules are labelled."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from controller_apps._core.messages import TO_CONTROLLER, Place, Rule
 from controller_apps._routing.ledger import Flow
@@ -57,8 +56,8 @@ def with_old_backups(program: Program, held: Rules, *, spares: bool) -> Program:
     """Until new detours are known, a rule stays as it is if it differs only by its backup."""
     path = dict(program.path)
     for place, rule in held.items():
-        if place in path and path[place] == replace(rule, backup=None, fallback=None, meter=None):
-            path[place] = replace(rule, meter=None)
+        if place in path and path[place] == rule._replace(backup=None, fallback=None, meter=None):
+            path[place] = rule._replace(meter=None)
     others = {place: rule for place, rule in held.items() if spares and not program.has(place)}
     return program._replace(
         path=path, spares={p: r for p, r in others.items() if not is_trap(p.slot)}

@@ -6,7 +6,6 @@ leaves most switches alone, and a packet leaves the old route at just one rule f
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 from controller_apps._core.addresses import LABEL
@@ -54,7 +53,7 @@ class Labelling:
         steps.append((entry, self._action(0, send)))
         steps.reverse()
         path = {p: Rule(p.slot, sends=x.sends, watched=x.watched) for p, x in steps}
-        path[entry] = replace(path[entry], idle_s=idle_s, watched=True)
+        path[entry] = path[entry]._replace(idle_s=idle_s, watched=True)
         places, spares = list(path), dict[Place, Rule]()
         for detour in reversed([detour for detour in route.detours if detour.ports]):
             place, (end, action) = places[detour.start], steps[detour.end]
@@ -62,7 +61,7 @@ class Labelling:
                 detour, path[place].sends[-1], action, path[end].fallback
             )
             spares.update((p, rule) for p, rule in rules.items() if p not in path)
-            path[place] = replace(path[place], fallback=fallback)
+            path[place] = path[place]._replace(fallback=fallback)
         returns = ((places[n + 1], hop) for n, hop in enumerate(route.hops) if hop.function)
         return Program(path, spares, returns=tuple(returns))
 

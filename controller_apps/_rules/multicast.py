@@ -6,7 +6,6 @@ old tree or the new one from its entry on. No frame can then loop, or reach a re
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from controller_apps._core.addresses import LABEL
 from controller_apps._core.headers import ICMPV6, Headers
@@ -46,7 +45,7 @@ def fan_program(
     for port in fan.exits:
         sends[port.switch].append(Send(port.number, view.address(port) or source, group))
     path = {x: Rule(x.slot, sends=tuple(sorted(sends[x.switch]))) for x in places.values()}
-    path[entry] = replace(path[entry], idle_s=idle_s)
+    path[entry] = path[entry]._replace(idle_s=idle_s)
     control = _CONTROL.get(ip_version(group) or 0)
     traps = [trap_place(entry, control)] if control else []
     return Program(path, traps={x: Rule(x.slot, output=TO_CONTROLLER) for x in traps})

@@ -4,8 +4,6 @@ Table 0 admits packets from links and from hosts where they are known to be, so 
 or has moved reaches the controller. It also holds labelled flows' rules. Table 1 holds plain ones.
 """
 
-from dataclasses import replace
-
 from controller_apps._core.ethertypes import ARP
 from controller_apps._core.frames import CONTROLLER_MAC, NEAREST_BRIDGE, PROBE_ETHERTYPE, echo_mac
 from controller_apps._core.messages import (
@@ -73,7 +71,7 @@ def in_one_table(rule: Rule) -> Rule | None:
     """For a switch that has no table 1. All flows are labelled then, and need none."""
     if rule.slot.table == FORWARD:
         return None
-    return rule if rule.goto is None else replace(rule, goto=None, output=TO_CONTROLLER)
+    return rule if rule.goto is None else rule._replace(goto=None, output=TO_CONTROLLER)
 
 
 def shut_out_rules(port: Port) -> list[Rule]:

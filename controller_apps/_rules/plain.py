@@ -1,7 +1,6 @@
 """Plain rules: one for each switch, so that a reroute touches only those whose output changes."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from controller_apps._core.messages import Place, Port, Rule
 from controller_apps._core.selector import Selector
@@ -18,7 +17,7 @@ def plain_program(flow: Selector, route: Route, by_port: bool, idle_s: int) -> P
     for detour in (detour for detour in route.detours if detour.hops):
         first, *ports = detour.ports
         place = places[detour.start]
-        path[place] = replace(path[place], backup=first.number)
+        path[place] = path[place]._replace(backup=first.number)
         entries = [hop.enters for hop in detour.hops]
         spares.update(_rules(flow, entries, [*ports, route.exit], by_port=True))
     return Program(path, {place: rule for place, rule in spares.items() if place not in path})
@@ -27,9 +26,12 @@ def plain_program(flow: Selector, route: Route, by_port: bool, idle_s: int) -> P
 def _rules(
     flow: Selector, entries: Sequence[Port], exits: Sequence[Port], by_port: bool, idle_s: int = 0
 ) -> dict[Place, Rule]:
-    slot = plain_slot(flow)
-    places = (plain_place(flow, x, by_port) if by_port else Place(x.switch, slot) for x in entries)
-    return {
-        place: Rule(place.slot, output=port.number, idle_s=0 if position else idle_s)
-        for position, (place, port) in enumerate(zip(places, exits, strict=True))
-    }
+    if by_port:
+        places = [plain_place(flow, enters, by_port) for enters in entries]
+    else:
+        slot = plain_slot(flow)
+        places = [Place(enters.switch, slot) for enters in entries]
+    rules = {x: Rule(x.slot, port.number) for x, port in zip(places, exits, strict=True)}
+    if idle_s:
+        rules[places[0]] = Rule(places[0].slot, exits[0].number, idle_s=idle_s)
+    return rules

@@ -1,7 +1,6 @@
 """The compiler's inverse: where the rules in the switches take a packet."""
 
-from collections.abc import Collection, Hashable, Iterator
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 from controller_apps._core.headers import Headers
@@ -16,7 +15,7 @@ class Held(Protocol):
     """The rules that switches have confirmed."""
 
     def held(self, place: Place) -> Rule | None: ...
-    def places(self, family: Hashable) -> Collection[Place]: ...
+    def places(self, family: Hashable) -> Iterable[Place]: ...
 
 
 class Step(NamedTuple):
@@ -101,7 +100,7 @@ class Reader:
             return None
         ways = (branch.spread and ports_in_use(self._view.topology, switch, branch)) or branch.ways
         output, backup = (*ways, None, None)[:2]
-        return replace(rule, output=output, backup=backup)
+        return rule._replace(output=output, backup=backup)
 
     def trail(self, start: Place, *, live: bool = True, headers: Headers | None = None) -> Trail:
         """Follow the confirmed rules. A trail that is not `live` takes no backup."""

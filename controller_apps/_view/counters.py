@@ -1,5 +1,6 @@
 """Measure traffic from the counters of rules."""
 
+import math
 from collections import deque
 from collections.abc import Collection
 
@@ -8,6 +9,7 @@ from controller_apps._core.messages import Counters, Match, ReadCounters
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
 
+_TURN_S, _RULES_PER_TURN = 0.02, 200
 _Readings = deque[tuple[float, int]]  # times and bytes
 
 
@@ -28,6 +30,8 @@ class Gauges:
         self._flows: dict[Selector, tuple[int, Collection[Match]]] = {}
         self._rules: dict[int, dict[Match, tuple[Selector, _Readings]]] = {}
         self._polls: Timers[int] = Timers()
+        self._due: deque[int] = deque()
+        self._next_turn = 0.0
 
     @property
     def watched(self) -> Collection[Selector]:
@@ -46,7 +50,7 @@ class Gauges:
         self._flows[flow] = switch, matches
         for match in matches:
             rules[match] = flow, known.get(match) or deque([(now, 0)] * new, self._intervals + 1)
-        if switch not in self._polls:
+        if switch not in self._polls and switch not in self._due:
             self._polls.set(switch, now + self._interval_s)
 
     def forget(self, flow: Selector) -> None:
@@ -55,10 +59,18 @@ class Gauges:
             self._rules[switch].pop(match, None)
 
     def advance(self) -> None:
-        for switch in self._polls.pop_due(self._context.now):
-            if self._rules[switch]:
+        """Polls that fall due together are spread out, so that their answers stall nothing."""
+        now, asked = self._context.now, 0
+        self._due.extend(self._polls.pop_due(now))
+        if not self._due or now < self._next_turn or self._context.is_hurried:
+            return
+        share = math.ceil(len(self._flows) * _TURN_S / self._interval_s)
+        while self._due and asked < max(_RULES_PER_TURN, 2 * share):
+            if rules := self._rules[switch := self._due.popleft()]:
                 self._context.commands.append(ReadCounters(switch))
-                self._polls.set(switch, self._context.now + self._interval_s)
+                self._polls.set(switch, now + self._interval_s)
+                asked += len(rules)
+        self._next_turn = now + _TURN_S
 
     def on_counters(self, counters: Counters) -> list[Selector]:
         """Return the flows that have a new rate. Answers to others' polls count too."""

@@ -36,6 +36,8 @@ from controller_apps._view.silence import Channels, Silence, Verdict
 from controller_apps._view.topology import Link, Topology
 
 _RETRY_S = 0.15
+# Probes that all left together would come back together, and be late for it.
+_PROBES_PER_STEP = 100
 # Between two masters, so that each sees the other's probes in its counters before it gives up.
 _BORDER_S = 0.2
 _PROBATION_MISSES = 2
@@ -207,7 +209,8 @@ class Discovery:
 
     def advance(self) -> None:
         self.ports.advance()
-        for port in self.ports.probes.pop_due(self._context.now):
+        most = 0 if self._context.is_hurried else _PROBES_PER_STEP
+        for port in self.ports.probes.pop_due(self._context.now, most):
             self._probe(port)
 
     def _probe(self, port: Port) -> None:

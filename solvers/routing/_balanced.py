@@ -5,22 +5,28 @@
 3. Move flows off the busiest switches. A switch that stays contested grows dearer, until the flows
    with another way have left it (negotiated congestion, after McMurchie and Ebeling's PathFinder).
 4. Take back the detours that the final update time does not need.
+
+Where all switches are so quick that this would take longer than it saves, each flow gets a shortest
+path through the switches that have the least to do.
 """
 
 import random
+from collections import defaultdict
+
+import numpy as np
 
 from solvers.routing._evaluate import forced_bound_ms, is_hopeless, rank
 from solvers.routing._graph import Path
 from solvers.routing._overtime import Overtime
 from solvers.routing._problem import TOLERANCE_MBPS, Answer, Options, Problem
-from solvers.routing._search import cheapest, fewest_hops
-from solvers.routing._sequential import shortest
+from solvers.routing._search import cheapest, descend, fewest_hops
+from solvers.routing._sequential import one_by_one, shortest
 
 # Effort is counted, not timed, so that within its time limit a seed always gives the same answer.
 _MS_PER_ARC = 0.0002
 _MS_PER_SEARCH = 0.03
-# Steps 1 and 2 cost about 0.05 ms a flow more than shortest paths, and save a tenth of a rule.
-_WORTH_IT_MS = 0.5
+# The four steps cost about 0.1 ms a flow more than `_spread`, and save about 0.05 rules.
+_WORTH_IT_MS = 2.0
 # Step 3 spends at most this share of what it stands to gain, since an attempt may fail. And it
 # stops at `_MAX_EFFORT_MS` however slow the switches are, since a controller waits for it.
 _STAKE = 0.2
@@ -31,6 +37,10 @@ _PATIENCE = 1.3
 # How many times that effort the exact method spends, before it turns to its program.
 _PERSISTENCE = 200.0
 
+# No attempt is made if more than a few switches are overfull, and one for every six changes that
+# could move. On five networks of 50 to 600 switches, such attempts made no answer better.
+_FEW, _WIDESPREAD = 16, 0.16
+
 # Prices, in hops: of a switch that a flow would fill to the goal, and of one it would overfill.
 _FULL = 0.9
 _OVERFULL = 3.0
@@ -40,16 +50,33 @@ _EPSILON_MS = 1e-9
 def balanced(problem: Problem, options: Options) -> Answer:
     """Never refuses more flows than `shortest`. Moves a working flow only to admit another."""
     if max(problem.rule_ms, default=0) < _WORTH_IT_MS and not any(r.path for r in problem.requests):
-        return shortest(problem, options)
-    batch = _Batch(problem, options)
-    batch.place_all()
-    batch.improve()
-    refused = (r for r, path in zip(problem.requests, batch.paths, strict=True) if path is None)
+        paths = _spread(problem, options)
+    else:
+        batch = _Batch(problem, options)
+        batch.place_all()
+        batch.improve()
+        paths = batch.paths
+    refused = (r for r, path in zip(problem.requests, paths, strict=True) if path is None)
     if all(options.late or is_hopeless(problem, request) for request in refused):
-        return Answer(batch.paths)
+        return Answer(paths)
     # Detours use up capacity, so where flows are refused the baseline may admit more.
     baseline = shortest(problem, options).paths
-    return Answer(min((batch.paths, baseline), key=lambda paths: rank(problem, paths)))
+    return Answer(min((paths, baseline), key=lambda x: rank(problem, x)))
+
+
+def _spread(problem: Problem, options: Options) -> list[Path | None]:
+    head, load = problem.graph.head, list(problem.backlog)
+    problem.graph.measure(request.target for request in problem.requests)
+
+    def choose(flow: int, free: list[float]) -> Path | None:
+        request = problem.requests[flow]
+        if (path := descend(problem, request, free, load)) is None:
+            path = fewest_hops(problem, request, free)
+        for arc in path or ():
+            load[head[arc]] += head[arc] not in request.rules
+        return path
+
+    return one_by_one(problem, options, choose)
 
 
 def persist(problem: Problem, options: Options, paths: list[Path | None]) -> list[Path | None]:
@@ -82,7 +109,9 @@ class _Batch:
         self._problem = problem
         self._options = options
         self._load = list(problem.backlog)
-        self._movable: list[set[int]] = [set() for _ in range(size)]
+        self._rule_ms = np.array(problem.rule_ms, float)
+        self._movable: defaultdict[int, set[int]] = defaultdict(set)
+        self._chosen: list[list[int]] = [[] for _ in self.paths]  # changes that are not forced
         self._contested = [0] * size
         self._effort_ms = 0.0
         self._searched_at = [0.0] * len(self.paths)  # the goal at each flow's last search
@@ -127,7 +156,8 @@ class _Batch:
             busiest = self._above(reached - _EPSILON_MS)
             saving = min(self._problem.rule_ms[switch] for switch in busiest)
             self._aim(reached - 2 * _EPSILON_MS)
-            if not self._meet_goal(rng, min(limit, self._effort_ms + saving * _STAKE * zeal)):
+            effort_ms = min(limit, self._effort_ms + saving * _STAKE * zeal)
+            if not self._meet_goal(rng, effort_ms, zeal):
                 self.adopt(before)
                 break
         self.shorten()
@@ -187,10 +217,13 @@ class _Batch:
         self.adopt(before)
         return False
 
-    def _meet_goal(self, rng: random.Random, effort_ms: float) -> bool:
+    def _meet_goal(self, rng: random.Random, effort_ms: float, zeal: float) -> bool:
         tries = [0] * len(self.paths)
         self._contested = [0] * len(self._contested)
         over = self._above(self._goal_ms)
+        chosen = sum(map(len, self._chosen))
+        if len(over) > max(_FEW, _WIDESPREAD * chosen) * zeal:
+            return False
         while over:
             switch = rng.choice(over)
             spent = self._effort_ms > effort_ms or self._options.seconds_left <= 0
@@ -223,12 +256,13 @@ class _Batch:
 
     def _chosen_changes(self, flow: int, path: Path) -> list[int]:
         changes = self._problem.changes(self._problem.requests[flow], path)
-        return [switch for switch in changes if switch not in self._problem.forced[flow]]
+        forced = self._problem.forced[flow]
+        return [switch for switch in changes if switch not in forced]
 
     def _book(self, flow: int, path: Path) -> list[int]:
         self.paths[flow] = path
         self._problem.book(self._free, path, self._problem.requests[flow].rate_mbps)
-        changes = self._chosen_changes(flow, path)
+        changes = self._chosen[flow] = self._chosen_changes(flow, path)
         for switch in changes:
             self._movable[switch].add(flow)
             self._charge(switch, +1)
@@ -239,7 +273,7 @@ class _Batch:
         if path is None:
             return ()
         self._problem.book(self._free, path, -self._problem.requests[flow].rate_mbps)
-        for switch in self._chosen_changes(flow, path):
+        for switch in self._chosen[flow]:
             self._movable[switch].remove(flow)
             self._charge(switch, -1)
         return path
@@ -255,7 +289,10 @@ class _Batch:
 
     def _aim(self, goal_ms: float) -> None:
         self._goal_ms = max(goal_ms, _EPSILON_MS)
-        self._price = list(map(self._price_of, range(len(self._load))))
+        shares = self._rule_ms * (np.array(self._load) + 1) / self._goal_ms
+        self._price: list[float] = (_FULL * shares * shares).tolist()
+        for switch in np.flatnonzero(shares > 1.0).tolist():
+            self._price[switch] = self._price_of(switch)
 
     def _price_of(self, switch: int) -> float:
         share = self._problem.rule_ms[switch] * (self._load[switch] + 1) / self._goal_ms

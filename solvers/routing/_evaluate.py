@@ -39,9 +39,9 @@ def evaluate(problem: Problem, answer: Answer, options: Options = _NO_HURRY) -> 
             raise RuntimeError(f"the path {path} for {request} {cause}")
     changes = _changes(problem, answer.paths)
     update_ms = _update_ms(problem, changes)
-    bound_ms = max(
-        forced_bound_ms(problem, answer.paths), next_possible_ms(problem, answer.lower_bound_ms)
-    )
+    bound_ms = next_possible_ms(problem, answer.lower_bound_ms)
+    if options.with_bound:
+        bound_ms = max(bound_ms, forced_bound_ms(problem, answer.paths))
     refusals: list[str | None] = [None] * len(pairs)
     overtime, hopeless = Overtime(problem), True
     for flow, (request, path) in enumerate(pairs):

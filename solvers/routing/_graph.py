@@ -60,6 +60,11 @@ class Graph:
             self._hops.update(zip(missing, hops.astype(int).tolist(), strict=True))
 
     @cached_property
+    def exits_but_to_leaves(self) -> list[list[tuple[int, int]]]:
+        """No path passes through a switch that has one link."""
+        return [[x for x in exits if len(self.exits[x[0]]) > 1] for exits in self.exits]
+
+    @cached_property
     def matrix(self) -> Any:
         """The adjacency matrix, with 1 for each pair of neighbours."""
         heads = np.array(self.head, np.int32)

@@ -119,6 +119,7 @@ class Options:
 
     If it is `strict`, it also cuts short the search for candidates and for each flow's first path.
     `intact` is the topology before links failed, if candidates are to be those computed then.
+    A caller that wants only paths saves time by doing without the answer's lower bound.
     """
 
     seed: int = 0
@@ -128,6 +129,7 @@ class Options:
     started: float = field(default_factory=time.monotonic)
     strict: bool = False
     intact: Graph | None = None
+    with_bound: bool = True
 
     @property
     def seconds_left(self) -> float:

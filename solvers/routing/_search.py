@@ -1,5 +1,6 @@
 """Find one path for one flow."""
 
+import math
 import random
 from collections.abc import Sequence
 from heapq import heappop, heappush
@@ -59,7 +60,7 @@ def cheapest(
         return None, 0
     exits, rules, target = problem.graph.exits, request.rules, request.target
     hops_left = problem.graph.hops_to(target)
-    limit = problem.hop_limit(request)
+    limit, inward = problem.hop_limit(request), problem.graph.exits_but_to_leaves
     if hops_left[request.source] > limit:
         return None, 0
     need = request.rate_mbps - TOLERANCE_MBPS
@@ -86,7 +87,7 @@ def cheapest(
             low, high = here, limit - hops
         kept = rules.get(switch)
         examined += len(exits[switch])
-        for head, arc in exits[switch]:
+        for head, arc in exits[switch] if here == 1 else inward[switch]:
             left = hops_left[head]
             if low <= left < high and free[arc] >= need:
                 # A switch without a rule is paid for on entry; one with a rule, on turning off it.
@@ -98,6 +99,31 @@ def cheapest(
                     entered_by[head] = arc
                     heappush(queue, (total + ahead[left], left, total, hops + 1, head, True))
     return None, examined
+
+
+def descend(
+    problem: Problem, request: Request, free: Sequence[float], load: Sequence[int]
+) -> Path | None:
+    """A shortest path, one step at a time, or None at a dead end.
+
+    It keeps to the flow's rules where it can, and else takes the switch with the least `load`.
+    """
+    exits, avoid, rules = problem.graph.exits, request.avoid, request.rules
+    hops_left, need = problem.graph.hops_to(request.target), request.rate_mbps - TOLERANCE_MBPS
+    switch, arcs = request.source, []
+    if switch in avoid or hops_left[switch] > problem.hop_limit(request):
+        return None
+    for left in range(hops_left[switch] - 1, -1, -1):
+        least, best, kept = math.inf, None, rules.get(switch)
+        for head, arc in exits[switch]:
+            if hops_left[head] == left and free[arc] >= need and head not in avoid:
+                cost = load[head] if head not in rules else -2 if arc == kept else -1
+                if cost < least:
+                    least, best, switch = cost, arc, head
+        if best is None:
+            return None
+        arcs.append(best)
+    return tuple(arcs)
 
 
 def _tolls(graph: Graph, request: Request, price: Sequence[float]) -> list[float]:

@@ -1,7 +1,7 @@
 """An OpenFlow switch without cables or a clock. An end-to-end test holds it to Open vSwitch."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from operator import eq
 from zlib import crc32
 
@@ -248,8 +248,8 @@ def _as_found(entry):
     """No more than a switch can tell: it knows of a backup only through its group."""
     rule, addresses = entry.rule, None
     watched = rule.watched and not _starts_flow(rule)
-    found = replace(rule, backup=None, fallback=None, watched=watched)
+    found = rule._replace(backup=None, fallback=None, watched=watched)
     if entry.group is not None:
-        found = replace(found, output=None, sends=rule.sends[:-1])
+        found = found._replace(output=None, sends=rule.sends[:-1])
         addresses = rule.group_addresses if rule.fallback else None
     return m.FoundRule(entry.xid, found, entry.group, addresses)

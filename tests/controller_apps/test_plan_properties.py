@@ -4,7 +4,6 @@
 """
 
 from collections import Counter
-from dataclasses import replace
 from itertools import pairwise, permutations
 
 import networkx as nx
@@ -279,7 +278,7 @@ def test_an_old_rule_that_points_into_a_cable_moved_unseen_closes_no_loop():
     net.peer.update({near: spare, spare: near})
     slot = plain_slot(net.key(2, 3))
     net.kill_controller()
-    net.switches[2].rules[slot].rule = replace(net.switches[2].rules[slot].rule, output=None)
+    net.switches[2].rules[slot].rule = net.switches[2].rules[slot].rule._replace(output=None)
     hear = net.hear  # no probe is heard from the moved cable
     net.hear = lambda event: getattr(event, "port", None) == spare or hear(event)
     for number in net.switches:

@@ -1,6 +1,5 @@
 """Our own serialiser against os-ken's, and what the framework reads back from its bytes."""
 
-from dataclasses import replace
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from struct import iter_unpack, pack, unpack_from
 from types import SimpleNamespace
@@ -223,7 +222,7 @@ def test_a_frame_for_many_ports_goes_in_messages_of_64_kb(count, size):
 
 
 def test_without_a_group_a_rule_goes_without_its_fallback():
-    plain = replace(MIRRORED, fallback=None)
+    plain = MIRRORED._replace(fallback=None)
     assert encode(m.AddRule(1, 9, MIRRORED)) == encode(m.AddRule(1, 9, plain))
 
 
@@ -268,7 +267,7 @@ def rules(draw):
         st.fixed_dictionaries({"sends": some_sends}),
         st.fixed_dictionaries({"sends": some_sends, "fallback": sends}),
     )
-    return replace(rule, **draw(actions))
+    return rule._replace(**draw(actions))
 
 
 def statistics(kind, body):
