@@ -29,7 +29,7 @@ class _Run:
 def _network(network: Network, app: str, hosts_each: int) -> Iterator[tuple[Simulation, int]]:
     """Yields once the controller knows every link and host."""
     simulation = Simulation(network, hosts_each)
-    with controlled(simulation, app) as (pid, log):
+    with controlled(simulation, app, {"limits": {"flows": 10**6}}) as (pid, log):
         if app == _OURS:
             found = f"{len(network.nodes)} switches, {len(network.links)} links, "
             simulation.run(lambda: found in log.read_text())
@@ -116,22 +116,33 @@ def _rates(targets: Targets, flows: int) -> None:
 
 
 def _scale(targets: Targets, flows: int) -> None:
-    rows, each_ms, done = [], {}, 0
-    with _network(load_network("grid:15x20"), _OURS, 1) as (simulation, pid):
-        pairs = _pairs(simulation, flows)
-        for total, sizes in ((flows // 10, [30]), (flows, [30, 300])):
-            _set_up(simulation, _OURS, pairs[done:total], _WINDOW)
-            done = total
+    """The second row has ten times the flows of the first, and so has its cut."""
+    rows, done = [], 0
+    with _network(load_network("grid:15x20"), _OURS, 2) as (simulation, pid):
+        pairs, idle_mb = _pairs(simulation, 10 * flows), resident_mb(pid)
+        for total, sizes in ((flows, [300]), (10 * flows, [300, 3000])):
+            run = _set_up(simulation, _OURS, pairs[done:total], _WINDOW)
+            rate, done, megabytes = (total - done) / run.seconds, total, resident_mb(pid)
             for size in sizes:
                 cuts = [_reroute(simulation, pairs[:total], size) for _ in range(_CUTS)]
-                each_ms[total, size] = median(ms / count for count, ms in cuts)
-                medians = (round(median(column)) for column in zip(*cuts, strict=True))
-                memory = round(resident_mb(pid))
-                rows.append((total, memory, *medians, round(each_ms[total, size], 2)))
-    print_table(("flows on 300 switches", "MB", "flows hit by a cut", "ms", "ms each"), rows)
-    targets.at_most(f"memory with {flows} flows, MB", rows[-1][1], 500)
-    growth = each_ms[flows, 30] / each_ms[flows // 10, 30]
-    targets.at_most("time to reroute as many flows among ten times more, ratio", growth, 2)
+                hit, ms = (median(column) for column in zip(*cuts, strict=True))
+                rows.append((total, rate, megabytes, hit, ms))
+    titles = ("flows on 300 switches", "flows/s", "MB", "flows hit by a cut", "ms")
+    print_table(titles, (list(map(round, row)) for row in rows))
+    (_, rate, megabytes, hit, ms), among_more, large = rows
+    targets.at_most(f"memory with {flows} flows, MB", megabytes, 500)
+    targets.at_most(
+        "time to reroute as many flows among ten times more, ratio",
+        (among_more[4] / among_more[3]) / (ms / hit),
+        2,
+    )
+    targets.at_most(
+        "for ten times the flows: memory, ratio", (large[2] - idle_mb) / (megabytes - idle_mb), 10
+    )
+    targets.at_most("for ten times the flows: time to set up, ratio", 10 * rate / large[1], 10)
+    targets.at_most(
+        "for ten times the flows: time to mend, ratio", 10 * (large[4] / large[3]) / (ms / hit), 10
+    )
 
 
 def main() -> None:

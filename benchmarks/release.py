@@ -20,9 +20,11 @@ RELEASE = "187e35d"
 
 _ROOT = Path(__file__).resolve().parents[1]
 _FIGURES = Path(__file__).with_name("headlines.py")
-_TOLERANCE_PERCENT = 10
+# The most that a figure may be of the release's, or for a rate the least, by the end of its name.
+_SHARES = {"flows/s": 2.0, "ms a flow": 1 / 4, "AS1239, ms": 1 / 3, "busiest switch": 1.0}
+_TOLERANCE = 0.1
 # Turns for each side. An outage varies more from run to run than a rate does.
-_TURNS = {"load": 2, "link_cut": 3, "failover": 2, "takeover": 1, "slow_switches": 2}
+_TURNS = {"load": 2, "balanced": 3, "link_cut": 3, "failover": 2, "takeover": 1, "slow_switches": 2}
 
 
 def unpack(folder: Path) -> None:
@@ -66,10 +68,13 @@ def _compare(name: str, release: Path, turns: int) -> list[tuple[Cell, ...]]:
 
 def verdict(figure: str, old: float, new: float) -> tuple[Cell, ...]:
     """More is better only for a rate, whose name ends in `/s`."""
-    loss = old - new if figure.endswith("/s") else new - old
-    met = loss <= old * _TOLERANCE_PERCENT / 100
-    worse_percent = round(100 * loss / old) if old else None
-    return round(old, 2), round(new, 2), worse_percent, "met" if met else "MISSED"
+    is_rate = figure.endswith("/s")
+    usual = 1 - _TOLERANCE if is_rate else 1 + _TOLERANCE
+    share = next((x for end, x in _SHARES.items() if figure.endswith(end)), usual)
+    met = new >= share * old if is_rate else new <= share * old
+    target = f"at {'least' if is_rate else 'most'} {share:.2g}"
+    ratio = round(new / old, 2) if old else None
+    return round(old, 2), round(new, 2), ratio, target, "met" if met else "MISSED"
 
 
 def main() -> None:
@@ -90,8 +95,7 @@ def main() -> None:
             parser.error(str(error))
         for name in options.names or _TURNS:
             rows += _compare(name, release, options.turns or _TURNS[name])
-    target = f"no more than {_TOLERANCE_PERCENT}% worse"
-    print_table(("benchmark", "figure", RELEASE, "here", "% worse", target), rows)
+    print_table(("benchmark", "figure", RELEASE, "here", "ratio", "target", ""), rows)
     sys.exit(any(row[-1] == "MISSED" for row in rows))
 
 

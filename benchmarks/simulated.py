@@ -28,7 +28,7 @@ _PROBE = PROBE_ETHERTYPE.to_bytes(2, "big")
 _TWO_ADDRESSES = bytes.fromhex("0001 0018 80000606")  # how such a match begins
 _ONE_ADDRESS = bytes.fromhex("0001 000e 80000606")
 _ENTRIES_PER_REPLY = 500
-_PATIENCE_S = 120.0
+_PATIENCE_S = 600.0
 
 Pair = bytes  # as a frame begins: the target's address, then the source's
 End = tuple["Switch", int]

@@ -28,6 +28,7 @@ _UPDATE = re.compile(
 
 class _Run(NamedTuple):
     measured_ms: float
+    confirmed_ms: float
     controller_ms: float
     offline_ms: float
 
@@ -39,17 +40,20 @@ def _run(scenario: Scenario, method: str) -> _Run:
             (
                 datetime.strptime(end, "%Y-%m-%d %H:%M:%S,%f").timestamp() * 1000 - int(took),
                 int(said),
+                int(took),
             )
             for end, took, said in _UPDATE.findall(log.read())
         ]
     if not report.passed:
         raise SystemExit(f"{method}: {report.failures[0]}")
     # The flows reach the controller over some ms, and so may form several batches.
-    controller_ms = max(map(sum, updates)) - min(start for start, _ in updates)
+    first = min(start for start, *_ in updates)
+    controller_ms = max(start + said for start, said, _ in updates) - first
+    confirmed_ms = max(start + took for start, _, took in updates) - first
     nodes = tuple(replace(n, rule_ms=scenario.rule_ms[n.id]) for n in scenario.network.nodes)
     flows = [Flow(flow.source, flow.target) for flow in scenario.flows]
     offline = route(replace(scenario.network, nodes=nodes), flows, method=method)
-    return _Run(report.setup_ms, controller_ms, offline.update_ms)
+    return _Run(report.setup_ms, confirmed_ms, controller_ms, offline.update_ms)
 
 
 def _with_a_slow_centre(scenario: Scenario) -> Scenario:
@@ -100,13 +104,22 @@ def _all_sdn(seeds: int, targets: Targets) -> None:
     }
     means = {key: _Run(*map(fmean, zip(*found, strict=True))) for key, found in runs.items()}
     print_table(
-        ("switches", "method", "measured ms", "controller's prediction", "`route`'s prediction"),
+        (
+            "switches",
+            "method",
+            "packets, ms",
+            "last barrier",
+            "controller's prediction",
+            "`route`'s prediction",
+        ),
         ((*key, *map(round, mean)) for key, mean in means.items()),
     )
     ours, baseline = means["all at 50 ms", "balanced"], means["all at 50 ms", "shortest"]
     targets.at_least("saved, %", saving_percent(ours.measured_ms, baseline.measured_ms), 30)
-    error = abs(saving_percent(ours.measured_ms, ours.controller_ms))
-    targets.at_most("measured against the controller's prediction, %", error, 20)
+    for name, ms in (("the last barrier", ours.confirmed_ms), ("packets", ours.measured_ms)):
+        targets.at_most(
+            f"{name} against the prediction, %", abs(saving_percent(ms, ours.controller_ms)), 10
+        )
     # One rule at the slow switch costs 500 ms, two cost 1000.
     slowest_ms = max(run.measured_ms for run in runs["one at 500 ms", "balanced"])
     targets.at_most("worst time with a slow centre, ms", slowest_ms, 1000)

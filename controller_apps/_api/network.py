@@ -126,16 +126,16 @@ def alerts(live: Live, query: shapes.AlertQuery) -> shapes.Alerts:
 
 
 def drains(live: Live) -> shapes.Drains:
-    """List what is drained, and how many flows and trees still use it."""
+    """List what is drained, and how many flows still use it. A tree counts as one."""
     controller, found = live.controller, []
     for what in controller.orders.drained:
-        uses = len(users(controller, what)), trees_using(controller, what)
+        flows = len(users(controller, what)) + trees_using(controller, what)
         if isinstance(what, Port):
             far = controller.topology.beyond(what)
             neighbour = live.name(far.switch) if far else None
-            found.append(shapes.Drain(live.name(what.switch), what.number, neighbour, *uses))
+            found.append(shapes.Drain(live.name(what.switch), what.number, neighbour, flows))
         else:
-            found.append(shapes.Drain(live.name(what), None, None, *uses))
+            found.append(shapes.Drain(live.name(what), None, None, flows))
     return shapes.Drains(sorted(found, key=lambda drain: (drain.switch, drain.port or 0)))
 
 

@@ -294,7 +294,6 @@ class Drain:
     port: int | None
     neighbour: str | None
     flows: int
-    trees: int
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Frames that make a host speak, and alter none of its caches' entries for other hosts.
 
-For IPv4 that is an ARP probe (RFC 5227), and for IPv6 a neighbour solicitation (RFC 4861). Each has
-the VLAN tags of the frame that gave rise to it.
+For IPv4 that is an ARP probe (RFC 5227), and for IPv6 a neighbour solicitation (RFC 4861). One that
+a frame gave rise to has its VLAN tags.
 """
 
 import struct
@@ -13,6 +13,11 @@ from controller_apps._core.headers import ICMPV6
 _SOLICITATION, _SOURCE_ADDRESS_OPTION = 135, 1
 # Where a frame has its source address, and how long that is. The target's follows it.
 _ADDRESSES = {IPV4: (26, 4), IPV6: (22, 16)}
+
+
+def question_for(mac: str, address: bytes, asker: str = CONTROLLER_MAC) -> bytes:
+    is_v4 = len(address) == 4
+    return arp(asker, mac, bytes(4), address) if is_v4 else _solicitation(asker, mac, address)
 
 
 def question_for_target(frame: Frame, mac: str) -> bytes | None:
@@ -37,8 +42,7 @@ def ip_addresses(frame: Frame) -> tuple[bytes, bytes]:
 def _question(frame: Frame, asker: str, mac: str, address: bytes) -> bytes | None:
     if not any(address):
         return None
-    is_v4 = len(address) == 4
-    data = arp(asker, mac, bytes(4), address) if is_v4 else _solicitation(asker, mac, address)
+    data = question_for(mac, address, asker)
     return data[:12] + vlan_tags(frame) + data[12:]
 
 

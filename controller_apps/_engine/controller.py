@@ -92,6 +92,7 @@ class Controller:
             self._poll_segments,
             self.follow_segments,
             services.advance,
+            self.presence.advance,
             self._start_kept_flows,
             self.standing.advance,
             self.discovery.advance,
@@ -291,8 +292,8 @@ class Controller:
         if is_of_flow(place.slot):
             if not self.entry_idle(place) and peers and is_labelled(place.slot):
                 peers.entry_idle(place)
-        elif mac and self.hosts.port(mac) and not self.presence.has_flows(mac):
-            self.presence.forget(mac)
+        elif mac:
+            self.presence.fell_silent(mac)
 
     # What changes the flows' intents
 

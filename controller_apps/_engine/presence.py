@@ -4,10 +4,14 @@ import logging
 from collections.abc import Callable, Iterable
 
 from controller_apps._core.context import Context, log
-from controller_apps._core.messages import Port
+from controller_apps._core.messages import Port, SendFrame
+from controller_apps._core.questions import question_for
+from controller_apps._core.timing import Timers
 from controller_apps._engine.flows import Flows
 from controller_apps._services.services import Services
 from controller_apps._view.hosts import Hosts
+
+_ANSWER_S = 5.0
 
 
 class Presence:
@@ -17,9 +21,11 @@ class Presence:
         self._hosts = hosts
         self._aliases, self._bonds = services.aliases, services.bonds
         self._flows = flows
+        self._asked: Timers[str] = Timers()
 
     def place(self, mac: str, port: Port) -> None:
         """A host has been heard here."""
+        self._asked.cancel(mac)
         if (before := self._hosts.port(mac)) == port or port in self._hosts.ports(mac):
             return
         may_join = before and mac not in self._hosts.legacy and not self._context.has_older_peers
@@ -47,7 +53,25 @@ class Presence:
         for address in addresses:
             self._hosts.claim(mac, address)
 
-    def has_flows(self, mac: str) -> bool:
+    def fell_silent(self, mac: str) -> None:
+        """With shared rules it may be receiving without a flow, so it is asked before it goes."""
+        port, addresses = self._hosts.port(mac), self._hosts.addresses(mac)
+        if port is None or self._has_flows(mac):
+            return
+        if self._context.settings.forwarding != "shared" or not addresses:
+            self.forget(mac)
+            return
+        self._asked.set(mac, self._context.now + _ANSWER_S)
+        for address in addresses:
+            self._context.commands.append(
+                SendFrame(port.switch, (port.number,), question_for(mac, address))
+            )
+
+    def advance(self) -> None:
+        for mac in filter(self._hosts.port, self._asked.pop_due(self._context.now)):
+            self.forget(mac)
+
+    def _has_flows(self, mac: str) -> bool:
         is_ours = bool(self._flows.by_host[mac]) or self.has_streams(mac)
         return is_ours or any(mac in x[:2] for x in self._flows.foreign)
 

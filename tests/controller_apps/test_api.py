@@ -38,7 +38,7 @@ def test_every_read_fits_the_description():
     description = api("openapi.json")
     validate(description)
     reads = {p: x["get"] for p, x in description["paths"].items() if "get" in x and p != "/metrics"}
-    assert len(reads) == 14
+    assert len(reads) == 15
     for path, operation in reads.items():
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         query = "?source=s1&target=s2" * path.endswith("trace")

@@ -161,10 +161,10 @@ def test_a_drain_moves_the_trees_without_loss(what):
     streams, api = stream_all(net, 2), Api(net.controller)
     net.run(0.2)
     net.controller.orders.drain(what, True)
-    assert api("drains")["drains"][0]["trees"] > 0
+    assert api("drains")["drains"][0]["flows"] > 0
     net.run(2)
     assert faults(net, streams) == 0
-    assert api("drains")["drains"][0]["trees"] == 0
+    assert api("drains")["drains"][0]["flows"] == 0
     for a, b in permutations(net.hosts, 2):
         journey = net.journey(a, b)
         assert what not in (journey.nodes[1:-1] if what == 5 else journey.ports)
@@ -301,6 +301,16 @@ def test_a_switch_that_cannot_hold_shared_rules_is_served_by_flows(lack):
     net.run(2)
     assert faults(net, streams) == 0
     assert own_flows(net) == {pair for pair in streams if 1 in pair}
+
+
+def test_a_silent_host_keeps_its_rules_for_as_long_as_it_answers():
+    net = shared(line(3))
+    net.hosts[3].ip = bytes(4)
+    for number in (2, 3):
+        [slot] = (x for x in net.switches[number].rules if x.priority == 100)
+        net.remove_rule(number, slot, idle=True)
+    net.run(6)
+    assert (net.path(1, 2), net.path(1, 3)) == ([1, 2], None)
 
 
 def test_no_tree_is_longer_than_max_hops():
