@@ -19,6 +19,7 @@ FORMAT = 1
 LEADER = "steward"  # the key's name is part of the format
 # What a member understands. Level 2 adds headers above Ethernet, and fallbacks. Level 3 adds trees.
 LEVEL = 3
+_BRANCHES = 255  # as a table: the rule is a group of a shared tree, whose number is its priority
 
 # One master's unbroken control of a switch: its generation id, and a count of its own.
 Term = tuple[int, int]
@@ -294,7 +295,8 @@ class Outbox:
     def add(self, reader: str, message: Message) -> None:
         rule = message.rule if isinstance(message, WriteRule) else None
         is_new = getattr(message, "headers", None) or (rule and rule.fallback)
-        is_new = is_new or isinstance(message, Heavy)
+        is_branch = isinstance(message, WriteRule) and message.slot[0] == _BRANCHES
+        is_new = is_new or is_branch or isinstance(message, Heavy)
         (self.more if is_new else self.letters).append((reader, message))
 
     def messages_for(self, name: str) -> list[Message]:

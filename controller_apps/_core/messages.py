@@ -48,8 +48,7 @@ LOCAL = 0xFFFFFFFE  # the port of a switch's own network stack
 MAX_XID = 0x7FFFFFFF
 # As `Rule.goto`: someone gave a rule of ours instructions that we never write.
 GARBLED = -1
-OUR_GROUPS = range(0x53420000, 0x53430000)
-OUR_TREES = range(0x54000000, 0x60000000)
+OUR_GROUPS, OUR_TREES = range(0x53420000, 0x53428000), range(0x53428000, 0x53430000)
 # Switches often number their meters from 1 to a few thousand, so ours cannot keep further apart.
 OUR_METERS = range(100, 0x10000)
 

@@ -10,7 +10,7 @@ from controller_apps._engine.differences import Differences
 from controller_apps._engine.flows import Flows
 from controller_apps._engine.forest import Forest
 from controller_apps._engine.heavy import Heavy
-from controller_apps._engine.intake import Intake, Takers
+from controller_apps._engine.intake import Intake
 from controller_apps._engine.loads import OtherLoads
 from controller_apps._engine.measures import Measures
 from controller_apps._engine.presence import Presence
@@ -18,6 +18,7 @@ from controller_apps._engine.recovery import Recovery
 from controller_apps._engine.sharing import Sharing
 from controller_apps._engine.streams import Streams
 from controller_apps._engine.switches import Switches
+from controller_apps._engine.takers import Takers
 from controller_apps._engine.transit import Transit
 from controller_apps._engine.writer import Writer
 from controller_apps._install.contents import Write

@@ -81,11 +81,14 @@ class Forest:
         return has_lost or self._context.now < self._found_until
 
     def tree(self, root: int) -> int:
-        """Its number comes from the datapath id, so it outlasts a restart."""
+        """Its number comes from the datapath id, so it outlasts a restart.
+
+        Two ids may give one number. A switch that has a branch of that tree is then not its root.
+        """
         if root not in self._trees:
-            start = root if root < len(OUR_TREES) else digest(str(root))
-            trees = (OUR_TREES[n % len(OUR_TREES)] for n in count(start))
-            tree = self._trees[root] = next(tree for tree in trees if tree not in self._roots)
+            trees = (OUR_TREES[n % len(OUR_TREES)] for n in count(_first_choice(root)))
+            free = (x for x in trees if not (x in self._roots or self._has_branch(root, x)))
+            tree = self._trees[root] = next(free)
             self._roots[tree] = root
         return self._trees[root]
 
@@ -131,9 +134,10 @@ class Forest:
             self.fit = fit
             self.changed()
 
-    def forget_failures(self) -> None:
+    def rest(self) -> None:
         """For a controller that has no trees to look after."""
-        self._cut.clear()
+        for known in (self._cut, self._roots, self._trees):
+            known.clear()
         self._lost.pop_due(self._context.now)
 
     def mend(self) -> None:
@@ -218,6 +222,9 @@ class Forest:
             self.on_reach(tree)
         return list(changes)
 
+    def _has_branch(self, switch: int, tree: int) -> bool:
+        return self._tables.held(Place(switch, branch_slot(tree))) is not None
+
     def _current_mesh(self) -> Mesh:
         if self._mesh is None:
             terms = self._orders.drained, self._without_select, self._context.settings.max_hops
@@ -249,3 +256,7 @@ class Forest:
         if switch not in self._reported and self._context.settings.forwarding == "shared":
             self._reported.add(switch)
             log.warning("switch %s %s", self._context.name(switch), text)
+
+
+def _first_choice(root: int) -> int:
+    return root if root < len(OUR_TREES) else digest(str(root))

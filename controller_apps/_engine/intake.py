@@ -1,7 +1,6 @@
 """What packet-ins mean: a probe, a host that is new or has moved, or the start of a flow."""
 
 from collections import deque
-from typing import NamedTuple
 
 from controller_apps._core.addresses import ALIAS, LABEL, PORT, is_ours
 from controller_apps._core.context import Context
@@ -17,32 +16,15 @@ from controller_apps._core.igmp import is_snooped, read_report
 from controller_apps._core.messages import PacketIn, Port
 from controller_apps._core.questions import ip_addresses
 from controller_apps._core.selector import Selector
-from controller_apps._engine.flows import Flows
-from controller_apps._engine.presence import Presence
-from controller_apps._engine.sharing import Sharing
-from controller_apps._engine.streams import Streams
-from controller_apps._engine.transit import Transit
+from controller_apps._engine.charges import Charges
+from controller_apps._engine.takers import Takers
 from controller_apps._intents.intents import Intents
 from controller_apps._rules.compiler import is_plain
-from controller_apps._services.services import Services
-from controller_apps._view.discovery import Discovery
 from controller_apps._view.ports import Role
 from controller_apps._view.view import View
 
 _MAX_EARLY_FRAMES = 256
 _FRESH_S = 1.0
-
-
-class Takers(NamedTuple):
-    """The parts that a frame can be for."""
-
-    discovery: Discovery
-    presence: Presence
-    services: Services
-    flows: Flows
-    transit: Transit
-    sharing: Sharing
-    streams: Streams
 
 
 class Intake:
@@ -51,14 +33,11 @@ class Intake:
         self._view = view
         self._hosts = view.hosts
         self._intents = intents
-        self._discovery, self._presence, services, self._flows, self._transit = takers[:5]
-        self._sharing, self._streams, self._snooping = (
-            takers.sharing,
-            takers.streams,
-            services.snooping,
-        )
+        self._discovery, self._presence, services = takers[:3]
+        self._flows, self._transit, self._sharing, self._streams = takers[3:]
         self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
-        self._bonds, self._undeliverable = services.bonds, services.undeliverable
+        self._bonds, self._snooping = services.bonds, services.snooping
+        self._charges = Charges(context, view, intents, takers)
         self._early: dict[Port, deque[tuple[Frame, float]]] = {}
 
     def end_probation(self, port: Port, role: Role) -> None:
@@ -83,7 +62,7 @@ class Intake:
         self._context.counts["packet_ins"] += 1
         self._view.packet_ins[port.switch] += frame is None or frame.ethertype != PROBE_ETHERTYPE
         role = self._discovery.ports.role(port)
-        is_free = frame is not None and self._is_free(port, role, frame)
+        is_free = frame is not None and self._charges.is_free(port, role, frame)
         if not (is_free or self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)):
             return
         if frame is None:
@@ -135,66 +114,6 @@ class Intake:
     def _has_moved(self, port: Port, frame: Frame) -> bool:
         return port not in (self._hosts.ports(frame.source) or [port])
 
-    def _is_free(self, port: Port, role: Role, frame: Frame) -> bool:
-        """Free of charge are a link's probes, and frames that only wait for their flow's rules."""
-        if frame.ethertype == PROBE_ETHERTYPE:
-            return role is Role.LINK
-        if frame.source.startswith(LABEL):
-            return role is not Role.EDGE and self._transit.is_expected(port, frame)
-        if frame.resolves_address:
-            return False
-        if frame.multicast:
-            return self._is_free_multicast(port, role, frame)
-        if self._is_undeliverable(port, role, frame):
-            in_first_table = role is Role.LEGACY or self._intents.needs_labels
-            is_stream = self._undeliverable.is_stream(port, frame, first_table=in_first_table)
-            return is_stream and self._gate.excuses(port)
-        if self._sharing.is_active and self._awaits_shared_rule(port, role, frame):
-            return self._gate.excuses(port)
-        if not self._flows.by_host.sent_by(frame.source):
-            return False
-        flow = self._flows.all.get(self._selector(port, frame))
-        if flow is None or not (flow.source == port or role is Role.LINK):
-            return False
-        return not flow.refusal or self._gate.excuses(port)
-
-    def _is_free_multicast(self, port: Port, role: Role, frame: Frame) -> bool:
-        """A legacy segment floods a stream to all our ports on it. Only one of them needs it."""
-        source = self._hosts.port(frame.source)
-        if role is Role.LEGACY and (frame.source.startswith(PORT) or source not in (None, port)):
-            is_stream = self._undeliverable.is_stream(port, frame, first_table=True)
-            return is_stream and self._gate.excuses(port)
-        return Selector(frame.source, frame.target) in self._streams.all and self._gate.excuses(
-            port
-        )
-
-    def _awaits_shared_rule(self, port: Port, role: Role, frame: Frame) -> bool:
-        selector = self._selector(port, frame)
-        if role is Role.LINK:
-            return self._intents.is_ordinary(selector) and selector.pair not in self._flows.all
-        return port in self._hosts.ports(frame.source) and self._is_relayed(port, selector)
-
-    def _is_relayed(self, port: Port, selector: Selector) -> bool:
-        """Whether the controller itself should hand a frame over, since a shared rule is coming."""
-        flows = self._flows
-        has_flow = any(x in flows.all or x in flows.foreign for x in (selector, selector.pair))
-        return not has_flow and self._sharing.awaits(port.switch, selector)
-
-    def _is_undeliverable(self, port: Port, role: Role, frame: Frame) -> bool:
-        """Its target is unknown, or has had it already."""
-        target = frame.target
-        if role is Role.LEGACY and target.startswith(ALIAS):
-            pair = self._hosts.aliases.keys.get(target)
-            return self._context.leads and not (pair and self._hosts.port(pair.target))
-        if role not in (Role.EDGE, Role.LEGACY) or target.startswith((CONTROLLER_MAC, ECHO, PORT)):
-            return False
-        ports = self._hosts.ports(target)
-        return (
-            not ports
-            or port in ports
-            or (role is Role.LEGACY and self._view.leads_to(port, target))
-        )
-
     def _is_chatter(self, port: Port, frame: Frame) -> bool:
         """A switch's own network stack speaks link-local IPv6 on its ports. That is no host.
 
@@ -207,11 +126,6 @@ class Intake:
         address = ip_addresses(frame)[0]
         has_address = any(address) and not (len(address) == 16 and address.startswith(b"\xfe\x80"))
         return not (has_address and frame.source == self._discovery.ports.own_mac(port))
-
-    def _selector(self, port: Port, frame: Frame) -> Selector:
-        selector = self._intents.classify(frame.source, frame.target, frame.data)
-        is_other_port = port in self._hosts.ports(frame.source)[1:]
-        return selector._replace(via=port) if is_other_port else selector
 
     def _on_probe(self, port: Port, frame: Frame) -> None:
         if not frame.source.startswith(PORT):
@@ -234,7 +148,9 @@ class Intake:
         flow = self._flows.all.get(pair)
         if flow and is_plain(flow):
             self._flows.carry(pair, port.switch, frame.data)
-        elif self._sharing.is_active and self._intents.is_ordinary(self._selector(port, frame)):
+        elif self._sharing.is_active and self._intents.is_ordinary(
+            self._intents.flow_of(port, frame)
+        ):
             self._relay.deliver(port, frame.target, frame)
         elif self._context.peers and source and not (flow or referred):
             self._context.peers.refer(source.switch, port, frame.data)
@@ -309,8 +225,8 @@ class Intake:
         self._relay.broadcast(port, frame)
 
     def _to_flow(self, port: Port, target: Port, frame: Frame) -> None:
-        flows, selector = self._flows, self._selector(port, frame)
-        if self._intents.shares and self._is_relayed(port, selector):
+        flows, selector = self._flows, self._intents.flow_of(port, frame)
+        if self._intents.shares and self._charges.is_relayed(port, selector):
             self._relay.deliver(port, frame.target, frame)
             return
         if not flows.owns(selector):

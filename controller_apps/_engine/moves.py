@@ -99,6 +99,8 @@ class Moves:
         if self._has_news:
             self._has_news = False
             for flow in schedule.start_ready():
+                if not flow.laid:  # a new flow frees nothing, so nothing need wait for its end
+                    schedule.remove(flow)
                 self._let_go(flow)
             if schedule.is_stuck:
                 self._break_deadlock()

@@ -125,7 +125,7 @@ class Sharing:
         is_needed = self.is_on or self._guarded or self._intents.shared_targets
         if not (is_needed and self._context.leads):
             self._new_hosts.clear()
-            forest.forget_failures()
+            forest.rest()
             return
         forest.mend()
         if self.is_on:

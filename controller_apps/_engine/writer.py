@@ -20,7 +20,6 @@ from controller_apps._routing.route import Route
 from controller_apps._rules.compiler import Compiler, is_plain, with_old_backups
 from controller_apps._rules.program import NOTHING, Program
 from controller_apps._rules.reader import Reader
-from controller_apps._rules.slots import plain_flow
 from controller_apps._view.counters import Gauges
 from controller_apps._view.view import View
 
@@ -83,11 +82,16 @@ class Writer:
         if not (rules := self.installer.expected(flow.selector)):
             return {}
         plain, path = is_plain(flow), self.installer.program(flow.selector).path
+        if plain and not flow.intent.failover:
+            return {
+                x.switch: _output(flow, x, rule)
+                for x, rule in rules.items()
+                if x.slot.table == FORWARD
+            }
         return {
             place.switch: _output(flow, place, rule)
             for place, rule in rules.items()
-            if plain == (plain_flow(place.slot) is not None)
-            if place in path or (plain and not flow.intent.failover)
+            if plain == (place.slot.table == FORWARD) and place in path
         }
 
     def program(self, flow: Flow, route: Route) -> Program:

@@ -22,11 +22,12 @@ from controller_apps._core.context import Context
 from controller_apps._core.messages import ADMIT, Place, Rule
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
+from controller_apps._install.hazards import Hazards
 from controller_apps._install.meters import Meters
 from controller_apps._install.overlaps import Overlaps
 from controller_apps._install.tables import Tables
 from controller_apps._rules.program import NOTHING, Program, Rules
-from controller_apps._rules.reader import Reader, Step
+from controller_apps._rules.reader import Reader
 from controller_apps._rules.shared import SharedFamily
 from controller_apps._rules.slots import in_port, is_trap, plain_flow
 
@@ -70,6 +71,7 @@ class Installer:
         self._touched: dict[Selector, None] = {}
         self._held: set[Selector] = set()
         self._draining: Timers[Selector] = Timers()
+        self._hazards = Hazards(tables, reader)
         self._overlaps = Overlaps(tables, self.owners)
 
     def __contains__(self, flow: Selector) -> bool:
@@ -183,6 +185,7 @@ class Installer:
                 continue
             if job.flow in self.unconfirmed:
                 self.unconfirmed.remove(job.flow)
+                job.is_cut = False
                 confirmed.append(job.flow)
             if self._has_just_its_path(job):
                 self.unfinished.discard(job.flow)
@@ -227,7 +230,7 @@ class Installer:
             return not (stale or is_held) and traps and self._close(self._old_entries(job))
         entry, working = job.program.entry, not job.is_cut and self.delivers(job.flow)
         job.is_cut = False
-        if entry and job.program.returns and self._would_skip(job, entry):
+        if entry and job.program.returns and self._hazards.would_skip(job.program, entry):
             self._close([entry])
             return False
         sound = set(takewhile(lambda place: place != differing[-1], reversed(list(path))))
@@ -236,7 +239,9 @@ class Installer:
         for place in stale:
             if is_held and (place == entry or tables.held(place)):
                 continue
-            if tables.pending(place) or self._closes_loop(job, place, sound):
+            if tables.pending(place) or self._hazards.closes_loop(
+                job.flow, job.program, place, sound
+            ):
                 continue
             if place == entry and place.slot.table == ADMIT:
                 # An older member drops a labelled packet that reaches a switch before its rule.
@@ -274,23 +279,6 @@ class Installer:
             return True
         return not self._tables.pending(entry) and self._drained(job, _LONG_DRAIN_S)
 
-    def _would_skip(self, job: _Job, entry: Place) -> bool:
-        """Whether turning a function's packets to their new way could spare them another function.
-
-        A function does not say where in its chain a packet was. If both what came before it and
-        what comes after it have changed, the flow must pause.
-        """
-        trail = self._reader.trail(entry, live=False)
-        old, new = [x for x in trail.hops if x.function], [hop for _, hop in job.program.returns]
-        old_names, new_names = ([hop.function for hop in hops] for hops in (old, new))
-        return any(
-            old_names[:was] != new_names[:now]
-            and (trail.exit is None or old_names[was:] != new_names[now:])
-            for now, hop in enumerate(new)
-            if hop in old
-            for was in [old.index(hop)]
-        )
-
     def _lay_backups(self, job: _Job) -> bool:
         tables, program = self._tables, job.program
         if any(place.switch not in tables for place in program.spares):
@@ -317,16 +305,9 @@ class Installer:
                 self._close(leftovers)
         elif not job.program.path and self._tables.places(SharedFamily(job.flow.target)):
             if self._drained(job):
-                self._close(self._upstream(leftovers))
+                self._close(self._hazards.upstream(leftovers))
         elif not job.program.path or self._drained(job):
             self._close(leftovers)
-
-    def _upstream(self, places: Collection[Place]) -> Collection[Place]:
-        """The plain rules that no other leads to. Where one is gone, shared rules take over, and
-        must not lead back to an earlier one."""
-        held, step = self._tables.held, self._reader.step
-        steps = (step(x, held(x), None, backup=backup) for x in places for backup in (False, True))
-        return set(places).difference(x.after for x in steps if x) or places
 
     def _lay(self, rules: Rules) -> bool:
         """Write those that differ, and say whether the switches hold them all."""
@@ -379,30 +360,6 @@ class Installer:
             self._draining.set(job.flow, job.changed_at + wait_s)
             return False
         return True
-
-    def _closes_loop(self, job: _Job, start: Place, sound: set[Place]) -> bool:
-        """`sound` gathers the places that lead only to each other, so none is walked from twice."""
-        tables, headers, seen = self._tables, job.flow.headers, set()
-        known = () if start in sound else sound
-        ahead = [self._reader.step(start, job.program.path[start], headers)]
-        while ahead:
-            step = ahead.pop()
-            if step and self._reader.is_blind(step) and not self._is_wanted(job, step):
-                return True
-            if step is None or (place := step.after) is None or place in seen or place in known:
-                continue
-            if place == start:
-                return True
-            seen.add(place)
-            held, expected = tables.held(place), tables.expected(place)
-            rules = (held,) if held is expected else (held, expected)
-            ahead += (self._reader.step(place, rule, headers) for rule in rules)
-        sound.update(seen)
-        return False
-
-    def _is_wanted(self, job: _Job, step: Step) -> bool:
-        rule = job.program.path.get(step.place)
-        return rule is None or rule.output == step.rule.output
 
     def _claim(self, job: _Job, places: Iterable[Place]) -> None:
         for place in places:

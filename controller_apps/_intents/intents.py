@@ -9,7 +9,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from controller_apps._core.context import Context
+from controller_apps._core.frames import Frame
 from controller_apps._core.headers import EVERYTHING, Headers, read_headers
+from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
 from controller_apps._intents.intent import Demands, Intent, Limit, Reservation
@@ -123,6 +125,11 @@ class Intents:
             if match.covers(headers):
                 found = found.within(match) or found
         return pair if found == EVERYTHING else Selector(source, target, found)
+
+    def flow_of(self, port: Port, frame: Frame) -> Selector:
+        selector = self.classify(frame.source, frame.target, frame.data)
+        is_other_port = port in self._view.hosts.ports(frame.source)[1:]
+        return selector._replace(via=port) if is_other_port else selector
 
     def is_flow(self, selector: Selector) -> bool:
         """False for one that an earlier plan, order or bond set apart, and that none does now."""

@@ -21,6 +21,7 @@ _QUERY_S = 125.0
 _TRIES, _TRY_S = 3, 0.7
 _ROUTER_S = 255.0
 _MAX_GROUPS_PER_PORT = 1024
+_MAX_VLANS = 256
 
 
 class _Join(NamedTuple):
@@ -65,7 +66,8 @@ class Snooping:
         self.ask_all(port, frame.target, vlan_tags(frame))
 
     def ask_all(self, origin: Port, group: str, tags: bytes = b"") -> None:
-        if (version := ip_version(group)) and (version, tags) not in self._asked:
+        version, has_room = ip_version(group), len(self._asked) < _MAX_VLANS
+        if version and has_room and (version, tags) not in self._asked:
             self._asked.set((version, tags), self._context.now + _QUERY_S)
             self._flood(Port(origin.switch, 0), query(version, _ANSWER_S, tags))
 

@@ -179,6 +179,17 @@ def test_a_restart_changes_no_rule_and_loses_no_packet():
     assert (faults(net, streams), table_changes(net)) == (0, [])
 
 
+def test_trees_whose_numbers_collide_keep_them_through_a_restart_in_another_order(monkeypatch):
+    monkeypatch.setattr("controller_apps._engine.forest._first_choice", lambda _: 7)
+    net = shared(ring(4))
+    net.kill_controller()
+    for position, number in enumerate(reversed(net.switches)):
+        net.later(0.3 * position, net.switch_up, number)
+    net.run(15)
+    assert table_changes(net) == []
+    assert_shortest(net)
+
+
 def test_a_switch_that_only_loses_its_connection_keeps_its_hosts_and_those_behind_it():
     net = shared(line(3))
     streams = stream_all(net, 4)

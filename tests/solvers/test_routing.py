@@ -249,12 +249,14 @@ def test_a_slow_switch_is_avoided(method):
     assert (routing.paths, routing.update_ms) == ((("s1", "s5", "s4", "s3"),), 250)
 
 
-def test_with_fast_switches_balanced_is_shortest_paths():
+def test_with_fast_switches_balanced_takes_shortest_paths_and_spreads_them():
     network = load_network("sndlib/germany50")
     flows = random_flows(network, 40)
-    assert (
-        route(network, flows, rule_ms=0.1).paths == route(network, flows, method="shortest").paths
+    ours, baseline = (
+        route(network, flows, method=x, rule_ms=0.1) for x in ("balanced", "shortest")
     )
+    assert list(map(len, ours.paths)) == list(map(len, baseline.paths))
+    assert ours.update_ms < baseline.update_ms
 
 
 @pytest.mark.parametrize("method", ["balanced", "exact", "restricted-exact"])
