@@ -10,6 +10,7 @@ from openapi_spec_validator import validate
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller_apps._api.app import MAX_BODY_BYTES
+from controller_apps._core import igmp
 from controller_apps._intents.proposals import pack
 from controller_apps._rules.slots import plain_slot
 from netmodel import Chain, Change
@@ -32,6 +33,8 @@ def test_every_read_fits_the_description():
     net.start_flows((1, 2), (2, 3))
     net.cut(net.cable(1, 2))
     net.run(2)
+    asking = igmp.query(4, 1)
+    net.hosts[4].emit(asking[:6] + bytes.fromhex("020000000004") + asking[12:])
     net.hosts[2].join("239.1.2.3")
     net.hosts[3].cast("239.1.2.3", 0.2)
     net.run(0.3)
@@ -47,7 +50,7 @@ def test_every_read_fits_the_description():
         query = "?source=s1&target=s2" * path.endswith("trace")
         answer = api(path.format(source="s2", target="s3", proposal=1) + query)
         Draft202012Validator({**description, **schema}).validate(answer)
-        assert all(value != [] for key, value in answer.items() if key != "islands")
+        assert [key for key, value in answer.items() if value == []] in ([], ["islands"]), path
 
 
 def test_it_shows_load_failures_and_updates():
