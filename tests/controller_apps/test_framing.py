@@ -1,6 +1,7 @@
 """The check of a message's lengths, against the parsers of both frameworks."""
 
 import contextlib
+import gc
 import signal
 from importlib import import_module
 from random import Random
@@ -31,11 +32,13 @@ def parse(request):
         raise Endless
 
     def parse(data, limit_s=_ENDLESS_S):
+        gc.disable()  # or the interruption may land in a collector's callback, or in pytest's hook
         signal.setitimer(signal.ITIMER_VIRTUAL, limit_s, limit_s)  # one may be swallowed
         try:
             return parser.msg_parser(switch, 4, data[1], len(data), 0, bytearray(data))
         finally:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+            gc.enable()
 
     before = signal.signal(signal.SIGVTALRM, interrupt)
     yield parse
