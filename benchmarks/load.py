@@ -68,15 +68,15 @@ def _set_up(simulation: Simulation, app: str, pairs: Sequence[Pair], window: int
         start_one()
     simulation.run(lambda: not waiting)
     run = _Run(time.perf_counter() - started, simulation.rules_written - before, latencies_ms)
-    assert app != _OURS or all(simulation.way(pair) is not None for pair in pairs)
+    assert app != _OURS or None not in simulation.ways(pairs)
     return run
 
 
 def _reroute(simulation: Simulation, pairs: Sequence[Pair], affected: int) -> tuple[int, float]:
     """Cut the link with the nearest to `affected` flows. Return them, and the ms to mend all."""
     users: dict[End, list[Pair]] = defaultdict(list)
-    for pair in pairs:
-        for end in simulation.way(pair) or ():
+    for pair, way in zip(pairs, simulation.ways(pairs), strict=True):
+        for end in way or ():
             far = end[0].beyond[end[1]]
             users[end if end[0].dpid < far[0].dpid else far].append(pair)
     spared = [e for e in users if min(len(e[0].beyond), len(e[0].beyond[e[1]][0].beyond)) > 2]

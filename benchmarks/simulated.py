@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from struct import pack, unpack_from
 
@@ -89,9 +89,9 @@ class Simulation:
     def connect(self, port: int) -> None:
         self.connected_at = time.monotonic()
         for switch in self.switches:
-            switch.socket.connect(("127.0.0.1", port))
             switch.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            switch.socket.setblocking(False)
+            switch.socket.setblocking(False)  # a full listen queue must not silence the others
+            switch.socket.connect_ex(("127.0.0.1", port))
             self._selector.register(switch.socket, selectors.EVENT_READ, switch)
             self._send(switch, _HELLO, 0, b"")
             self._turn(0.002)
@@ -112,6 +112,13 @@ class Simulation:
             links.append((switch, port))
             switch = switch.beyond[port][0]
         return links if (switch, port) == self.hosts[pair[:6]] else None
+
+    def ways(self, pairs: Iterable[Pair]) -> Iterator[list[End] | None]:
+        """The switches go on answering meanwhile, or the controller would take them for dead."""
+        for number, pair in enumerate(pairs):
+            if number % 100 == 0:
+                self._turn(0)
+            yield self.way(pair)
 
     def shares(self, pair: Pair) -> bool:
         """Whether shared rules take a pair's frames to its target."""
