@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from controller_apps._core.ethertypes import ARP, IPV4, IPV6, LLDP, VLAN_TAGS
+from controller_apps._core.headers import ICMPV6
 from controller_apps._core.messages import Port
 
 PROBE_ETHERTYPE = 0x88B5  # IEEE 802 local experimental
@@ -107,6 +108,16 @@ def arp(source: str, target: str, claims: bytes, about: bytes, *, reply: bool = 
     header = struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 1 + reply)
     addresses = mac_bytes(source) + claims + (mac_bytes(target) if reply else bytes(6)) + about
     return (mac_bytes(target) + mac_bytes(source) + header + addresses).ljust(60, b"\0")
+
+
+def checksum(data: bytes) -> bytes:
+    return (-int.from_bytes(data, "big") % 0xFFFF).to_bytes(2, "big")
+
+
+def icmpv6(addresses: bytes, kind: int, rest: bytes) -> bytes:
+    """A message, from its type on. Its checksum covers the packet's source and target."""
+    covered = addresses + struct.pack("!IIB3x", 4 + len(rest), ICMPV6, kind) + rest
+    return bytes([kind, 0]) + checksum(covered) + rest
 
 
 @lru_cache(maxsize=16_384)

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller_apps._core.ethertypes import IPV4, IPV6
-from controller_apps._core.frames import CONTROLLER_MAC, Frame, mac_bytes, untagged
+from controller_apps._core.frames import (
+    CONTROLLER_MAC,
+    Frame,
+    checksum,
+    icmpv6,
+    mac_bytes,
+    untagged,
+)
 from controller_apps._core.headers import ICMPV6
 
 IGMP = 2
@@ -86,17 +93,13 @@ def _records(message: bytes, size: int) -> Iterator[tuple[bytes, bool]]:
         start += 4 + size * (1 + sources) + 4 * extra
 
 
-def _checksum(data: bytes) -> bytes:
-    return (-int.from_bytes(data, "big") % 0xFFFF).to_bytes(2, "big")
-
-
 def _igmp_query(answer_s: float) -> bytes:
     """From 0.0.0.0, as RFC 4541 has it for a switch, so that no router yields to us."""
     head, rest = bytes([0x11, round(answer_s * 10)]), bytes(4) + b"\x02\x7d\0\0"
-    message = head + _checksum(head + rest) + rest
+    message = head + checksum(head + rest) + rest
     head = struct.pack("!BBH4xBB", 0x46, 0xC0, 24 + len(message), 1, IGMP)
     rest = bytes(4) + bytes([224, 0, 0, 1]) + b"\x94\x04\0\0"
-    packet = head + _checksum(head + rest) + rest + message
+    packet = head + checksum(head + rest) + rest + message
     ethernet = mac_bytes(f"{_V4_GROUPS}:00:00:01") + mac_bytes(CONTROLLER_MAC)
     return (ethernet + IPV4.to_bytes(2, "big") + packet).ljust(60, b"\0")
 
@@ -105,8 +108,7 @@ def _mld_query(answer_s: float) -> bytes:
     """From the highest link-local address, since of several queriers the lowest wins."""
     addresses = b"\xfe\x80".ljust(8, b"\0") + b"\xff" * 8 + b"\xff\x02".ljust(15, b"\0") + b"\1"
     rest = struct.pack("!H18xBB2x", round(answer_s * 1000), 2, 125)
-    covered = addresses + struct.pack("!IIB3x", 4 + len(rest), ICMPV6, 130) + rest
-    message = b"\x82\0" + _checksum(covered) + rest
+    message = icmpv6(addresses, 130, rest)
     alert = bytes([ICMPV6, 0, 5, 2, 0, 0, 1, 0])
     header = struct.pack("!HIHBB", IPV6, 6 << 28, len(alert) + len(message), 0, 1)
     ethernet = mac_bytes(f"{_V6_GROUPS}:00:00:00:01") + mac_bytes(CONTROLLER_MAC)

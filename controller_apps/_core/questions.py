@@ -7,7 +7,15 @@ a frame gave rise to has its VLAN tags.
 import struct
 
 from controller_apps._core.ethertypes import IPV4, IPV6
-from controller_apps._core.frames import CONTROLLER_MAC, Frame, arp, mac_bytes, untagged, vlan_tags
+from controller_apps._core.frames import (
+    CONTROLLER_MAC,
+    Frame,
+    arp,
+    icmpv6,
+    mac_bytes,
+    untagged,
+    vlan_tags,
+)
 from controller_apps._core.headers import ICMPV6
 
 _SOLICITATION, _SOURCE_ADDRESS_OPTION = 135, 1
@@ -50,8 +58,6 @@ def _solicitation(asker: str, mac: str, address: bytes) -> bytes:
     own = mac_bytes(asker)
     addresses = b"\xfe\x80".ljust(10, b"\0") + own + address
     rest = bytes(4) + address + bytes([_SOURCE_ADDRESS_OPTION, 1]) + own
-    covered = addresses + struct.pack("!IIB3x", 4 + len(rest), ICMPV6, _SOLICITATION) + rest
-    checksum = -int.from_bytes(covered, "big") % 0xFFFF
-    header = struct.pack("!HIHBB", IPV6, 6 << 28, 4 + len(rest), ICMPV6, 255)
-    message = struct.pack("!BxH", _SOLICITATION, checksum) + rest
+    message = icmpv6(addresses, _SOLICITATION, rest)
+    header = struct.pack("!HIHBB", IPV6, 6 << 28, len(message), ICMPV6, 255)
     return mac_bytes(mac) + own + header + addresses + message

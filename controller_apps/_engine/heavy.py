@@ -16,10 +16,9 @@ from controller_apps._engine.sharing import Sharing
 from controller_apps._install.tables import Tables
 from controller_apps._intents.intents import Intents
 from controller_apps._services.gate import Gate
+from controller_apps._view.counters import LEAST_INTERVAL_S, Reading, mbps_between
 from controller_apps._view.view import View
 
-# A switch's counters may lag by half a second.
-_LEAST_INTERVAL_S = 1.0
 _RETRY_S = 30.0
 _LIGHT_SHARE = 0.5
 
@@ -28,16 +27,15 @@ class _Rates:
     """Of one switch's rules, between two readings."""
 
     def __init__(self) -> None:
-        self._readings: dict[Match, tuple[float, int]] = {}
-        self._next: dict[Match, tuple[float, int]] = {}
+        self._readings: dict[Match, Reading] = {}
+        self._next: dict[Match, Reading] = {}
 
     def begin(self) -> None:
         self._readings, self._next = self._next, {}
 
     def mbps(self, match: Match, count: int, now: float) -> float:
-        self._next[match] = now, count
-        then, before = self._readings.get(match, (now, count))
-        return (count - before) * 8e-6 / max(now - then, _LEAST_INTERVAL_S)
+        reading = self._next[match] = now, count
+        return mbps_between(self._readings.get(match, reading), reading)
 
 
 class Heavy:
@@ -71,7 +69,7 @@ class Heavy:
         context = self._context
         if context.now < self._poll_at or not self._intents.shares:
             return
-        self._poll_at = context.now + max(context.settings.stats_interval_s, _LEAST_INTERVAL_S)
+        self._poll_at = context.now + max(context.settings.stats_interval_s, LEAST_INTERVAL_S)
         self._tried.pop_due(context.now)
         self._light.intersection_update(self._flows.all)
         switches = filter(self._tables.is_local, self._view.hosts.switches())
@@ -100,10 +98,10 @@ class Heavy:
                     self.promote(sender, port, target, min(mbps, sent_mbps))
 
     def promote(self, source: str, port: Port, target: str, mbps: float) -> None:
-        flows, peers, ports = self._flows, self._context.peers, self._view.hosts.ports(source)
-        flow = Selector(source, target, via=port if port in ports[1:] else None)
+        flows, peers, hosts = self._flows, self._context.peers, self._view.hosts
+        flow = hosts.through_port(Selector(source, target), port)
         is_known = flow in flows.all or flow in flows.foreign or flow in self._tried
-        if is_known or port not in ports or not self._sharing.serves(flow):
+        if is_known or port not in hosts.ports(source) or not self._sharing.serves(flow):
             return
         self._tried.set(flow, self._context.now + _RETRY_S)
         if not flows.owns(flow):

@@ -220,8 +220,8 @@ class Intake:
         if not (report or frame.resolves_address):
             if is_snooped(frame.target):
                 self._snooping.traffic(port, frame)
-            via = port if port in self._hosts.ports(frame.source)[1:] else None
-            self._streams.hear(Selector(frame.source, frame.target, via=via), port)
+            stream = self._hosts.through_port(Selector(frame.source, frame.target), port)
+            self._streams.hear(stream, port)
         self._relay.broadcast(port, frame)
 
     def _to_flow(self, port: Port, target: Port, frame: Frame) -> None:

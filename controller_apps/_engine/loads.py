@@ -6,9 +6,8 @@ from controller_apps._core.context import Context
 from controller_apps._core.messages import Loads, Port, ReadLoads
 from controller_apps._install.tables import Tables
 from controller_apps._routing.ledger import Ledger, rate_to_tell
+from controller_apps._view.counters import LEAST_INTERVAL_S, Reading, mbps_between
 from controller_apps._view.topology import Topology
-
-_LEAST_INTERVAL_S = 1.0
 
 
 class OtherLoads:
@@ -22,7 +21,7 @@ class OtherLoads:
         self._topology = topology
         self._tables = tables
         self._ledger = ledger
-        self._readings: dict[Port, tuple[float, int]] = {}
+        self._readings: dict[Port, Reading] = {}
         self._poll_at = 0.0
 
     def told(self, switch: int, mbps: Mapping[int, float]) -> None:
@@ -34,7 +33,7 @@ class OtherLoads:
         context = self._context
         if context.now < self._poll_at:
             return
-        self._poll_at = context.now + max(context.settings.stats_interval_s, _LEAST_INTERVAL_S)
+        self._poll_at = context.now + max(context.settings.stats_interval_s, LEAST_INTERVAL_S)
         switches = list(filter(self._tables.is_local, self._tables))
         if wanted:
             context.commands += map(ReadLoads, switches)
@@ -51,9 +50,8 @@ class OtherLoads:
                 self._readings.pop(port, None)
                 found.pop(number, None)
                 continue
-            then, before = self._readings.get(port, (now, sent))
+            mbps = mbps_between(self._readings.get(port, (now, sent)), (now, sent))
             self._readings[port] = now, sent
-            mbps = (sent - before) * 8e-6 / max(now - then, _LEAST_INTERVAL_S)
             other_mbps = round(max(0.0, mbps - self._ledger.flows_mbps(port)), 1)
             found[number] = other_mbps and rate_to_tell(other_mbps, found.get(number, 0.0))
         self.told(switch, found)

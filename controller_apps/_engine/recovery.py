@@ -189,8 +189,7 @@ class Recovery:
             self._aliases.found(source, in_port(entry))
 
     def _flow_of(self, entry: Place) -> Selector:
-        flow, port = _matched(entry), in_port(entry)
-        return flow._replace(via=port) if port in self._view.hosts.ports(flow.source)[1:] else flow
+        return self._view.hosts.through_port(_matched(entry), in_port(entry))
 
     def _delete(self, flow: Selector) -> bool:
         self._writer.erase(flow)

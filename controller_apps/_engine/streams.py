@@ -18,8 +18,9 @@ from controller_apps._engine.writer import Writer
 from controller_apps._intents.intents import Intents
 from controller_apps._routing.trees import Fan, Span
 from controller_apps._rules.multicast import fan_program, read_fan
-from controller_apps._rules.slots import labelled_place
+from controller_apps._rules.slots import in_port, labelled_place
 from controller_apps._services.services import Services
+from controller_apps._view.hosts import ByHost
 from controller_apps._view.listeners import ROUTER
 from controller_apps._view.topology import Link
 from controller_apps._view.view import View
@@ -62,7 +63,7 @@ class Streams:
         self._services = services
         self._writer, self._tables = writer, writer.tables
         self._flows = flows
-        self._senders: Counter[str] = Counter()
+        self._by_host = ByHost()
         self._trickles: RateLimit[Selector] = RateLimit(_TRICKLE_PER_S, _TRICKLE_BURST)
         self._barred: Timers[Selector] = Timers()
         self._echoes: Timers[Selector] = Timers()
@@ -74,7 +75,7 @@ class Streams:
         self._span: Span | None = None
 
     def sends(self, mac: str) -> bool:
-        return mac in self._senders
+        return self._by_host.sent_by(mac) > 0
 
     def hear(self, stream: Selector, port: Port) -> None:
         """A frame of it has passed through the controller."""
@@ -83,7 +84,7 @@ class Streams:
         limits = self._context.settings.limits
         if (
             not (stream in self._barred or self._context.has_older_peers)
-            and self._senders[stream.source] < _MAX_STREAMS_PER_HOST
+            and self._by_host.sent_by(stream.source) < _MAX_STREAMS_PER_HOST
             and len(self.all) + len(self._flows.all) < limits.flows
             and self._flows.owns(stream)
         ):
@@ -109,8 +110,7 @@ class Streams:
     def adopt(self, entry: Place) -> None:
         """Whoever its rules send to is taken to listen, until it fails to answer a query."""
         stream, port = _stream_of(entry)
-        if port in self._view.hosts.ports(stream.source)[1:]:
-            stream = stream._replace(via=port)
+        stream = self._view.hosts.through_port(stream, port)
         installer, snooping = self._writer.installer, self._services.snooping
         installer.claim(stream, list(self._writer.reader.labelled_places(entry)))
         self._services.aliases.found(stream.source, port)
@@ -125,7 +125,7 @@ class Streams:
                 snooping.presume(exit_, stream.target)
 
     def end(self, pair: Selector, *, bar: bool = False) -> None:
-        for stream in [x for x in self.all if x.pair == pair]:
+        for stream in [x for x in self._by_host[pair.source] if x.pair == pair]:
             self._remove(stream)
             self._writer.erase(stream)
             if bar:
@@ -175,14 +175,14 @@ class Streams:
 
     def _add(self, stream: Selector, entry: Place) -> Stream:
         self.all[stream], self._stale[stream] = Stream(entry), None
-        self._senders[stream.source] += 1
+        self._by_host.add(stream)
         return self.all[stream]
 
     def _remove(self, stream: Selector) -> None:
         del self.all[stream]
         self._stale.pop(stream, None)
         self._broken.discard(stream)
-        self._senders -= Counter([stream.source])
+        self._by_host.remove(stream)
         self._flows.updates.confirm(stream)
 
     def _renew(self, selector: Selector, stream: Stream) -> list[int]:
@@ -224,5 +224,5 @@ class Streams:
 
 
 def _stream_of(entry: Place) -> tuple[Selector, Port]:
-    in_port, source, group, *_ = entry.slot.match
-    return Selector(source or "", group or ""), Port(entry.switch, in_port or 0)
+    _, source, group, *_ = entry.slot.match
+    return Selector(source or "", group or ""), in_port(entry)

@@ -128,8 +128,7 @@ class Intents:
 
     def flow_of(self, port: Port, frame: Frame) -> Selector:
         selector = self.classify(frame.source, frame.target, frame.data)
-        is_other_port = port in self._view.hosts.ports(frame.source)[1:]
-        return selector._replace(via=port) if is_other_port else selector
+        return self._view.hosts.through_port(selector, port)
 
     def is_flow(self, selector: Selector) -> bool:
         """False for one that an earlier plan, order or bond set apart, and that none does now."""

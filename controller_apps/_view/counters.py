@@ -10,7 +10,14 @@ from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
 
 _TURN_S, _RULES_PER_TURN = 0.02, 200
-_Readings = deque[tuple[float, int]]  # times and bytes
+# A switch's counters may lag by half a second, so two readings need this long between them.
+LEAST_INTERVAL_S = 1.0
+Reading = tuple[float, int]  # a time and bytes
+_Readings = deque[Reading]
+
+
+def mbps_between(first: Reading, last: Reading, least_s: float = LEAST_INTERVAL_S) -> float:
+    return (last[1] - first[1]) * 8e-6 / max(last[0] - first[0], least_s)
 
 
 class Gauges:
@@ -93,6 +100,5 @@ class Gauges:
         total = 0.0
         for _, readings in filter(None, map(self._rules[switch].get, matches)):
             if len(readings) > 1:
-                (then, before), (now, count) = readings[0], readings[-1]
-                total += (count - before) * 8e-6 / max(now - then, self._least_s)
+                total += mbps_between(readings[0], readings[-1], self._least_s)
         return total

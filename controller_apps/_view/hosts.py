@@ -79,6 +79,10 @@ class Hosts:
         host = self._hosts.get(mac)
         return (host.port, *host.others) if host else ()
 
+    def through_port(self, flow: Selector, port: Port) -> Selector:
+        """The flow as it enters there. Each of a host's further ports has flows of its own."""
+        return flow._replace(via=port) if port in self.ports(flow.source)[1:] else flow
+
     def also_on(self, port: Port) -> list[str]:
         return sorted(self._by_other_port.get(port, ()))
 
