@@ -7,7 +7,7 @@ from netmodel._goals.file import Goals, load_goals
 from netmodel._goals.replan import Goal
 from netmodel._load import load_network
 from netmodel._match import Match
-from netmodel._network import Flow, Link, Network, Node, Route, random_flows
+from netmodel._network import Flow, Host, Link, Network, Node, Route, random_flows
 from netmodel._network_file import network_to_dict
 from netmodel._node_values import load_node_values
 from netmodel._plan import Plan
@@ -53,6 +53,7 @@ __all__ = [
     "Gateway",
     "Goal",
     "Goals",
+    "Host",
     "InputError",
     "Link",
     "Match",

@@ -1,24 +1,32 @@
 """The network as every other package sees it."""
 
 import random
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from netmodel._errors import InputError, unknown
 from netmodel._match import Match
+
+_T = TypeVar("_T")
 
 DEFAULT_CAPACITY_MBPS = 1000.0
 DEFAULT_RATE_MBPS = 1.0
 NO_CAPACITY = "links without a capacity"
 NO_RATE = "demands without a rate"
 
+# A switch's port: its OpenFlow number, or a name such as swp1.
+Port = int | str
+
 
 @dataclass(frozen=True)
 class Node:
     """A switch. `rule_ms` is the time it takes to change one rule, where that is known.
 
-    `x` and `y` (upwards) place a node in a drawing that is no map.
+    `x` and `y` (upwards) place a node in a drawing that is no map. `dpid` is its OpenFlow
+    datapath id.
     """
 
     id: str
@@ -27,6 +35,7 @@ class Node:
     rule_ms: float | None = None
     x: float | None = None
     y: float | None = None
+    dpid: int | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,7 @@ class Link:
 
     Where the way back differs, `reverse_mbps` is the capacity from `target` to `source`.
     `capacity_assumed` says that a reader found no capacity, and filled in the default.
+    `source_port` and `target_port` are where the cable is plugged in, if that is known.
     """
 
     source: str
@@ -43,6 +53,13 @@ class Link:
     delay_ms: float | None = None
     capacity_assumed: bool = field(default=False, compare=False)
     reverse_mbps: float | None = None
+    source_port: Port | None = None
+    target_port: Port | None = None
+
+    @property
+    def ends(self) -> tuple[tuple[str, Port | None], tuple[str, Port | None]]:
+        """The source and the target, each with its port."""
+        return (self.source, self.source_port), (self.target, self.target_port)
 
     @property
     def capacities_mbps(self) -> tuple[float, float]:
@@ -55,6 +72,17 @@ class Link:
         """The capacity, unless it is only the default that was filled in."""
         assumed = self.capacity_assumed and self.capacity_mbps == DEFAULT_CAPACITY_MBPS
         return None if assumed else self.capacity_mbps
+
+
+@dataclass(frozen=True)
+class Host:
+    """A machine on a `port` of a `node`. Its `ip` may have a prefix length, as in 10.0.0.1/24."""
+
+    id: str
+    node: str
+    port: Port | None = None
+    mac: str | None = None
+    ip: str | None = None
 
 
 @dataclass(frozen=True)
@@ -85,7 +113,7 @@ class Route:
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes, links (parallel ones and self-loops too) and demands.
+    """Nodes, links (parallel ones and self-loops too), demands and hosts.
 
     `notes` states each default that a reader filled in.
     """
@@ -95,6 +123,7 @@ class Network:
     demands: tuple[Flow, ...] = ()
     name: str = ""
     notes: tuple[str, ...] = ()
+    hosts: tuple[Host, ...] = ()
 
     def __post_init__(self) -> None:
         for position, node in enumerate(self.nodes):
@@ -104,6 +133,13 @@ class Network:
         for pair in pairs:
             self.position(pair.source)
             self.position(pair.target)
+        for host in self.hosts:
+            self.position(host.node)
+        for name in _repeated(host.id for host in self.hosts):
+            raise InputError(f'two hosts are called "{name}"')
+        for dpid in _repeated(node.dpid for node in self.nodes if node.dpid is not None):
+            first, second, *_ = (node.id for node in self.nodes if node.dpid == dpid)
+            raise InputError(f'"{first}" and "{second}" have the same datapath id, {dpid:#x}')
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -119,6 +155,10 @@ class Network:
         return self._positions[node]
 
 
+def _repeated(values: Iterable[_T]) -> list[_T]:
+    return [value for value, count in Counter(values).items() if count > 1]
+
+
 def shape(network: Network) -> object:
     """Equal for networks with the same nodes and links, whatever their values."""
     links = sorted(sorted((link.source, link.target)) for link in network.links)
@@ -127,7 +167,10 @@ def shape(network: Network) -> object:
 
 def with_capacity(network: Network, mbps: float) -> Network:
     """Every link gets this capacity, so none is assumed any more."""
-    links = tuple(Link(x.source, x.target, mbps, x.delay_ms) for x in network.links)
+    links = tuple(
+        replace(x, capacity_mbps=mbps, capacity_assumed=False, reverse_mbps=None)
+        for x in network.links
+    )
     notes = tuple(note for note in network.notes if not note.startswith(NO_CAPACITY))
     return replace(network, links=links, notes=notes)
 

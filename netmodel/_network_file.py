@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from netmodel._addresses import Address, DatapathId, Mac, PortField
 from netmodel._document import Capacity, Document, Format, Milliseconds, Name, Rate, Schema
 from netmodel._errors import InputError, unknown
 from netmodel._match_schema import MatchField
@@ -14,6 +15,7 @@ from netmodel._network import (
     DEFAULT_CAPACITY_MBPS,
     DEFAULT_RATE_MBPS,
     Flow,
+    Host,
     Link,
     Network,
     Node,
@@ -30,6 +32,7 @@ class _Node(Schema):
     rule_ms: Milliseconds | None = None
     x: float | None = None
     y: float | None = None
+    dpid: DatapathId | None = None
 
 
 class _Link(Schema):
@@ -39,6 +42,16 @@ class _Link(Schema):
     delay_ms: Milliseconds | None = None
     capacity_assumed: bool = False
     reverse_mbps: Capacity | None = None
+    source_port: PortField = None
+    target_port: PortField = None
+
+
+class _Host(Schema):
+    id: Name
+    node: Name
+    port: PortField = None
+    mac: Mac | None = None
+    ip: Address | None = None
 
 
 class _Demand(Schema):
@@ -55,6 +68,7 @@ class _NetworkFile(Schema):
     nodes: tuple[_Node, ...] = ()
     links: tuple[_Link, ...]
     demands: tuple[_Demand, ...] = ()
+    hosts: tuple[_Host, ...] = ()
 
 
 def read_network_file(document: Document, name: str, *place: str) -> Network:
@@ -67,7 +81,7 @@ def read_network_file(document: Document, name: str, *place: str) -> Network:
             raise document.error((*place, "nodes", position), f'two nodes are called "{node.id}"')
         nodes[node.id] = Node(**dict(node))
 
-    # `nodes` may describe only some nodes, so a link can bring its own. A demand cannot.
+    # `nodes` may describe only some nodes, so a link can bring its own. A demand or a host cannot.
     listed = {folded(label): label for label in nodes}
     for position, link in enumerate(file.links):
         for end in ("source", "target"):
@@ -80,6 +94,10 @@ def read_network_file(document: Document, name: str, *place: str) -> Network:
             if (label := getattr(demand, end)) not in nodes:
                 problem = unknown("node", label, nodes)
                 raise document.error((*place, "demands", position, end), problem)
+    for position, host in enumerate(file.hosts):
+        if host.node not in nodes:
+            problem = unknown("node", host.node, nodes)
+            raise document.error((*place, "hosts", position, "node"), problem)
     if not nodes:
         raise document.error((*place, "links"), "the network is empty; list at least one link")
 
@@ -91,13 +109,15 @@ def read_network_file(document: Document, name: str, *place: str) -> Network:
         notes.append(capacity_note(count))
     if count := sum("rate_mbps" not in demand.model_fields_set for demand in file.demands):
         notes.append(rate_note(count))
-    return Network(
-        nodes=tuple(nodes.values()),
-        links=links,
-        demands=tuple(Flow(**dict(demand)) for demand in file.demands),
-        name=file.name or name,
-        notes=tuple(notes),
-    )
+    with document.at(*place):
+        return Network(
+            nodes=tuple(nodes.values()),
+            links=links,
+            demands=tuple(Flow(**dict(demand)) for demand in file.demands),
+            name=file.name or name,
+            notes=tuple(notes),
+            hosts=tuple(Host(**dict(host)) for host in file.hosts),
+        )
 
 
 def _link(entry: _Link) -> Link:
@@ -122,18 +142,23 @@ def _without_index(name: str) -> str:
 def network_to_dict(network: Network) -> dict[str, Any]:
     """Return the network file for `network`, ready for `json.dump` or `yaml.safe_dump`."""
 
-    def entry(item: Node | Link | Flow) -> dict[str, Any]:
+    def entry(item: Node | Link | Flow | Host) -> dict[str, Any]:
         values = dict(vars(item))
         if isinstance(item, Link):
             values["capacity_assumed"] = item.known_mbps is None or None
         elif isinstance(item, Flow):
             values["match"] = item.match.as_dict() if item.match else None
+        elif isinstance(item, Node) and item.dpid is not None:
+            values["dpid"] = f"{item.dpid:#x}"  # many JSON readers round a number of 64 bits
         return {key: value for key, value in values.items() if value is not None}
 
+    # Without hosts the key is left out, so that a cluster's older members can read the plan.
+    hosts = {"hosts": [entry(host) for host in network.hosts]} if network.hosts else {}
     return {
         "format": 1,
         "name": network.name,
         "nodes": [entry(node) for node in network.nodes],
         "links": [entry(link) for link in network.links],
         "demands": [entry(demand) for demand in network.demands],
+        **hosts,
     }

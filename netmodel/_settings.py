@@ -11,7 +11,6 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
     GetPydanticSchema,
     IPvAnyAddress,
@@ -19,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from netmodel._addresses import DatapathId, Mac
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
 from netmodel._goals.replan import Replan, ReplanField
 from netmodel._match_schema import MatchField
@@ -48,22 +48,7 @@ def _or_own(value: Any, check: Callable[[Any], Any]) -> Any:
 Method = Annotated[str, GetPydanticSchema(lambda _, make: make(_BuiltIn)), WrapValidator(_or_own)]
 
 
-def datapath_id(value: Any) -> Any:
-    """Read hexadecimal after `0x`, or as the 16 digits that switches print."""
-    if isinstance(value, str) and re.fullmatch("0x[0-9a-f]+|[0-9a-f]{16}", value.lower()):
-        return int(value, 16)
-    return value
-
-
-def _mac(value: str) -> str:
-    if not re.fullmatch("([0-9a-f]{2}:){5}[0-9a-f]{2}", value.lower()):
-        raise ValueError(f'should be a MAC address such as 02:00:00:00:00:01, not "{value}"')
-    return value.lower()
-
-
-DatapathId = Annotated[int, BeforeValidator(datapath_id), Field(ge=0, lt=2**64)]
 PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
-_Mac = Annotated[str, AfterValidator(_mac)]
 
 
 class SwitchSettings(Schema):
@@ -82,7 +67,7 @@ class HostSettings(Schema):
     `node` is the plan's for a host on a legacy switch, where the controller cannot see it.
     """
 
-    mac: _Mac
+    mac: Mac
     node: Name | None = None
     dpid: DatapathId | None = None
     port: PortNumber | None = None
@@ -123,8 +108,8 @@ class LinkSettings(Schema):
 
 
 class FlowSettings(Schema):
-    source: _Mac
-    target: _Mac
+    source: Mac
+    target: Mac
     rate_mbps: NotNegative | None = None
     failover: bool | None = None
     keep: bool = False

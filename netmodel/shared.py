@@ -1,5 +1,6 @@
 """What Signalbox's other packages use of `netmodel`. It is not promised to users."""
 
+from netmodel._addresses import DatapathId, datapath_id
 from netmodel._document import (
     Document,
     Format,
@@ -29,14 +30,12 @@ from netmodel._remote import API_PATH, HTTP_PORT, ask, is_url
 from netmodel._sections.common import Status
 from netmodel._settings import (
     ClusterSettings,
-    DatapathId,
     FlowSettings,
     HttpSettings,
     PortNumber,
     Settings,
     Tuning,
     beside,
-    datapath_id,
     read_settings,
 )
 from netmodel._survey import link_parts

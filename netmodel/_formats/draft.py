@@ -6,7 +6,19 @@ from dataclasses import dataclass, replace
 
 from netmodel._errors import InputError, unknown
 from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
-from netmodel._network import DEFAULT_CAPACITY_MBPS, Flow, Link, Network, Node, capacity_note, some
+from netmodel._network import (
+    DEFAULT_CAPACITY_MBPS,
+    Flow,
+    Host,
+    Link,
+    Network,
+    Node,
+    Port,
+    capacity_note,
+    some,
+)
+
+Ports = tuple[Port | None, Port | None]
 
 
 @dataclass(frozen=True)
@@ -16,6 +28,7 @@ class _Edge:
     capacity_mbps: float | None
     delay_ms: float | None
     reverse_mbps: float | None = None
+    ports: Ports = (None, None)
 
 
 class Draft:
@@ -28,6 +41,7 @@ class Draft:
         self._nodes: dict[Hashable, Node] = {}
         self._edges: list[_Edge] = []
         self._demands: list[tuple[Hashable, Hashable, float]] = []
+        self._hosts: list[tuple[Hashable, Host]] = []
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._nodes
@@ -50,10 +64,17 @@ class Draft:
         target: Hashable,
         capacity_mbps: float | None = None,
         delay_ms: float | None = None,
+        *,
+        ports: Ports = (None, None),
     ) -> None:
-        """A capacity of zero counts as none."""
+        """A capacity of zero counts as none. `ports` are at the source and at the target."""
         self._check(source, target)
-        self._edges.append(_Edge(source, target, capacity_mbps or None, delay_ms))
+        self._edges.append(_Edge(source, target, capacity_mbps or None, delay_ms, ports=ports))
+
+    def add_host(self, node: Hashable, host: Host) -> None:
+        """`host.node` becomes the name of the node with this key."""
+        self._check(node)
+        self._hosts.append((node, host))
 
     def add_demand(self, source: Hashable, target: Hashable, rate_mbps: float) -> None:
         self._check(source, target)
@@ -72,6 +93,8 @@ class Draft:
                 delay_ms,
                 capacity_assumed=edge.capacity_mbps is None,
                 reverse_mbps=edge.reverse_mbps,
+                source_port=edge.ports[0],
+                target_port=edge.ports[1],
             )
             for edge, delay_ms in zip(edges, self._delays(edges), strict=True)
         )
@@ -83,6 +106,7 @@ class Draft:
             demands=tuple(Flow(names[a], names[b], rate) for a, b, rate in self._demands),
             name=self.name,
             notes=tuple(self._notes),
+            hosts=tuple(replace(host, node=names[key]) for key, host in self._hosts),
         )
 
     def _check(self, *keys: Hashable) -> None:
@@ -104,15 +128,18 @@ class Draft:
         return names
 
     def _pair_arcs(self) -> list[_Edge]:
-        """Two opposite arcs are one link, with the capacity of each and the higher delay."""
+        """Two opposite arcs are one link, with the capacity of each and the higher delay.
+
+        Arcs that name ports are opposite only if they name the same ones.
+        """
         edges: list[_Edge] = []
-        single: defaultdict[tuple[Hashable, Hashable], list[int]] = defaultdict(list)
+        single: defaultdict[tuple[Hashable, Hashable, Ports], list[int]] = defaultdict(list)
         for arc in self._edges:
-            if not (waiting := single[arc.target, arc.source]):
-                single[arc.source, arc.target].append(len(edges))
+            twin = replace(arc, source=arc.target, target=arc.source, ports=arc.ports[::-1])
+            if not (waiting := single[twin.source, twin.target, twin.ports]):
+                single[arc.source, arc.target, arc.ports].append(len(edges))
                 edges.append(arc)
                 continue
-            twin = replace(arc, source=arc.target, target=arc.source)
             position = next((p for p in waiting[:100] if edges[p] == twin), waiting[0])
             waiting.remove(position)
             pair = edges[position], twin

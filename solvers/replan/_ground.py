@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from netmodel import Link, Part, Survey
+from netmodel import Part, Survey
 from netmodel.shared import link_parts, some
 from solvers._forwarding import Channel, Forwarding, channels_of
 from solvers._geometry import link_delays_ms
@@ -44,8 +44,8 @@ class Ground:
                 max(_NO_ROOM_MBPS, mbps - (used or {}).get(way, 0.0))
                 for way, mbps in zip(ways, link.capacities_mbps, strict=True)
             )
-            ends = link.source, link.target
-            links.append(Link(*ends, there, delays_ms[position], link.capacity_assumed, back))
+            delay_ms = delays_ms[position]
+            links.append(replace(link, capacity_mbps=there, delay_ms=delay_ms, reverse_mbps=back))
         self.network = replace(found, links=tuple(links))
         self.plan = replace(survey.plan, network=self.network)
         self.forwarding = Forwarding(self.plan)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from netmodel import Change, Link, Network, Node, Plan, Survey
+from netmodel import Change, Link, Node, Plan, Survey
 from netmodel.shared import some
 from solvers._watch import Infeasible, Watch
 from solvers.plan import add_section
@@ -99,7 +99,7 @@ def _as_built(survey: Survey) -> tuple[Plan, set[str]]:
     cables = (Link(name, x, capacity_assumed=True) for name, ends in segments.items() for x in ends)
     nodes, links = (*network.nodes, *map(Node, segments)), (*network.links, *cables)
     demands = (replace(x, rate_mbps=max(x.rate_mbps, _LEAST_MBPS)) for x in survey.demands)
-    built = Network(nodes, links, tuple(demands), network.name)
+    built = replace(network, nodes=nodes, links=links, demands=tuple(demands), notes=())
     return replace(plan, network=built), {*planned, *survey.switches}
 
 

@@ -3,7 +3,19 @@ import json
 import pytest
 import yaml
 
-from netmodel import Flow, InputError, Link, Node, load_network, network_to_dict
+from netmodel import (
+    Flow,
+    Host,
+    InputError,
+    Link,
+    Node,
+    Plan,
+    load_network,
+    load_plan,
+    network_to_dict,
+    save_plan,
+)
+from netmodel.shared import with_capacity
 
 FULL = """\
 format: 1
@@ -131,3 +143,34 @@ def test_bad_json(load, content, message):
     with pytest.raises(InputError) as error:
         load(content, "n.json")
     assert message in str(error.value)
+
+
+CABLED = """\
+nodes: [{id: a, dpid: 0xffffffffffffff01}, {id: b, dpid: 2}]
+links: [{source: a, source_port: 3, target: b, target_port: swp1}]
+hosts: [{id: desk, node: a, port: 9, mac: "02:00:00:00:00:AB", ip: 10.0.0.1/24}, {id: h, node: b}]
+"""
+
+
+def test_hosts_ports_and_datapath_ids_last_through_a_plan(load):
+    save_plan(Plan(with_capacity(load(CABLED), 10)), "plan.json")
+    network = load_plan("plan.json").network
+    assert [node.dpid for node in network.nodes] == [0xFFFFFFFFFFFFFF01, 2]
+    assert network.links[0].ends == (("a", 3), ("b", "swp1"))
+    desk = Host("desk", "a", 9, "02:00:00:00:00:ab", "10.0.0.1/24")
+    assert network.hosts == (desk, Host("h", "b"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("node: b", "node: c", r'line 3: hosts\[1\].node: no node "c"'),
+        ("id: h,", "id: desk,", 'two hosts are called "desk"'),
+        ("0xffffffffffffff01", "0x2", '"a" and "b" have the same datapath id, 0x2'),
+        ("10.0.0.1/24", "10.0.0", r"line 3: hosts\[0\].ip: should be an IP address"),
+        ("swp1", "[1]", r"line 2: links\[0\].target_port: a port should be a number or a name"),
+    ],
+)
+def test_bad_cabling_is_named(load, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load(CABLED.replace(old, new))
