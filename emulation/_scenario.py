@@ -1,6 +1,7 @@
 """The scenario file: a network, its flows, timed events, and what to expect."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
@@ -24,16 +25,22 @@ from emulation._probes import Probe, promises_of
 from netmodel import InputError, Match, Network, Plan, load_network, load_plan, random_flows
 from netmodel.shared import (
     APPS,
+    AS_FOUND,
     Document,
+    FileReading,
     Format,
     Name,
     NotNegative,
+    Reading,
     Schema,
     Tuning,
     beside,
+    file_and_sheet,
     is_url,
     locate_function,
+    parse_document,
     read_document,
+    read_source,
     shape,
     some,
 )
@@ -155,6 +162,7 @@ class _Flow(Schema):
 class _ScenarioFile(Schema):
     format: Format = 1
     network: Name | None = None
+    reading: FileReading = FileReading()
     plan: Name | None = None
     functions: dict[Name, _Function] = {}  # noqa: RUF012 - pydantic copies it
     controller: Tuning = Tuning()
@@ -170,21 +178,38 @@ class _ScenarioFile(Schema):
 SCENARIO_KEYS = frozenset(_ScenarioFile.model_fields)
 
 
-def load_scenario(spec: str | os.PathLike[str], *, seed: int | None = None) -> Scenario:
+def load_scenario(
+    spec: str | os.PathLike[str], *, seed: int | None = None, **options: Any
+) -> Scenario:
     """Read a scenario file. A plan, or a network as a file, a key or a URL, gives no events.
 
     `seed` replaces the seed of random flows. Raises `InputError` for anything wrong in the file.
+    `options`, such as `run_script`, are those of `load_network`, and come before the file's own.
     """
     if is_url(spec):
         return _scenario(Document("scenario", {}), Path(), seed, load_network(spec))
-    path = Path(spec)
-    is_key = not path.suffix and not os.path.exists(path)  # noqa: PTH110 - as in load_network
-    if is_key or path.suffix.lower() in (".gml", ".graphml"):
-        return _scenario(Document("scenario", {"network": os.fspath(spec)}), Path(), seed)
+    path, reading = Path(spec), Reading(**options)
+    if _is_network(path, reading):
+        document = Document("scenario", {"network": os.fspath(spec)})
+        return _scenario(document, Path(), seed, reading=reading)
     document = read_document(path)
     if isinstance(document.data, dict) and isinstance(document.data.get("network"), dict):
         document = Document(document.name, {"plan": path.name})
-    return _scenario(document, path.parent, seed)
+    return _scenario(document, path.parent, seed, reading=reading)
+
+
+def _is_network(path: Path, reading: Reading) -> bool:
+    """A key, a generator, or a file in any of the formats of networks."""
+    file, sheet = file_and_sheet(path)
+    if sheet or not os.path.isfile(file):  # noqa: PTH113 - as in load_network
+        return bool(sheet) or not path.suffix
+    source = read_source(path, reading=reading)
+    if source.path.suffix.lower() not in (".json", ".yaml", ".yml"):
+        return not re.search(r"""(?im)(^|[{,]) *["']?(network|plan)["']? *:""", source.text)
+    data = parse_document(source).data
+    if not isinstance(data, dict):
+        return bool(data)
+    return bool(data) and not {key.casefold() for key in data} & (SCENARIO_KEYS - {"format"})
 
 
 def demo_scenario(*, seed: int | None = None) -> Scenario:
@@ -193,13 +218,17 @@ def demo_scenario(*, seed: int | None = None) -> Scenario:
 
 
 def _scenario(
-    document: Document, folder: Path, seed: int | None, network: Network | None = None
+    document: Document,
+    folder: Path,
+    seed: int | None,
+    network: Network | None = None,
+    reading: Reading = AS_FOUND,
 ) -> Scenario:
     file = document.parse(_ScenarioFile)
     with document.at("plan"):
         plan = _runnable(load_plan(file.plan, folder=folder)) if file.plan else None
     with document.at("network"):
-        network = network or _network(file.network, plan, folder)
+        network = network or _network(file.network, plan, folder, reading.over(file.reading))
         if len(network.nodes) > MAX_SWITCHES:
             raise InputError(f"{len(network.nodes)} switches; at most {MAX_SWITCHES} are emulated")
     cluster = _cluster(document, file.cluster, network, plan)
@@ -285,12 +314,12 @@ def _runnable(plan: Plan) -> Plan:
     return plan
 
 
-def _network(spec: str | None, plan: Plan | None, folder: Path) -> Network:
+def _network(spec: str | None, plan: Plan | None, folder: Path, reading: Reading) -> Network:
     if spec is None:
         if plan is None:
             raise InputError("give a network or a plan")
         return plan.network
-    network = load_network(spec, folder=folder)
+    network = load_network(spec, folder=folder, **vars(reading))
     if plan and shape(plan.network) != shape(network):
         raise InputError(f"the plan is for another network, {plan.network.name}")
     return network

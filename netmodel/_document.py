@@ -135,7 +135,7 @@ def parse_json(data: bytes, name: str) -> Document:
 
 def parse_document(source: Source, *, is_json: bool = False) -> Document:
     """JSON if the file's name or its start says so, otherwise YAML."""
-    name, text, suffix = str(source.path), source.text, source.path.suffix.lower()
+    name, text, suffix = source.name, source.text, source.path.suffix.lower()
     is_json |= suffix in (".json", ".mn") or bool(
         suffix not in (".yaml", ".yml") and re.match(r'\s*(\{\s*"|\[\s*[\["])', text)
     )

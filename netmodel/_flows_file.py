@@ -53,8 +53,10 @@ def load_flow_weights(
     return tuple(weights)
 
 
-def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:
-    """The flows, and notes on what was assumed."""
+def read_flows(
+    path: Path, network: Network, encoding: str | None, read_as: dict[str, str] | None = None
+) -> _Read:
+    """The flows, and notes on what was assumed. `read_as` is told how the file was read."""
     names = Names(network)
     source = read_source(path, encoding, names=names)
     if (kind := detect(source)) == "repetita":
@@ -64,6 +66,8 @@ def read_flows(path: Path, network: Network, encoding: str | None) -> _Read:
     else:
         table = read_table(source, LIST_COLUMNS, names)
         flows, notes = _matrix(table, names) or read_list(table, names)
+    if read_as is not None:
+        read_as["demands"] = kind
     return flows, [*source.notes, *notes]
 
 

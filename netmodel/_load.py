@@ -25,8 +25,9 @@ from netmodel._formats.xml_tree import parse_xml
 from netmodel._generators import generate
 from netmodel._network import NO_RATE, Network
 from netmodel._network_file import read_network_file
+from netmodel._reading import Reading
 from netmodel._remote import fetch_document, is_url
-from netmodel._text import Source, read_source
+from netmodel._text import Source, file_and_sheet, read_source
 from netmodel._topohub import read_topohub, topohub_files
 
 
@@ -42,23 +43,27 @@ def load_network(
     demands: str | os.PathLike[str] | None = None,
     encoding: str | None = None,
     folder: str | os.PathLike[str] = "",
+    **options: Any,
 ) -> Network:
     """Load a file in any known format, a TopoHub key, a generator or a networkx graph.
 
     A running controller's URL gives its live network, with the measured demands. `demands` names a
     file whose demands replace the network's. `encoding` is for files that are not Unicode. Relative
-    paths start at `folder`.
+    paths start at `folder`. `run_script=True` lets a Mininet script run. The other `options` settle
+    what a file leaves open, as the flags in docs/networks.md do: `sheet`, `columns`, `skip_lines`,
+    `layout` and `directed`.
 
     >>> len(load_network("sndlib/cost266").nodes), len(load_network("grid:3x3").links)
     (37, 12)
     """
+    reading = Reading(encoding=encoding, **options)
     if not isinstance(spec, str | os.PathLike):
         network = as_network(spec)
     elif is_url(spec):
         document = fetch_document(str(spec), "network", "nodes", typed=folder == "")
-        network = read_network_file(document, "live network")
+        network = _known_as("running controller", read_network_file(document, "live network"))
     else:
-        network = _load(os.fspath(spec), Path(folder, spec), encoding)
+        network = _load(os.fspath(spec), Path(folder, spec), reading)
         if demands is None and (beside := _demands_beside(Path(folder, spec))):
             network = replace(network, notes=(*network.notes, f"demands are from {beside.name}"))
             return _with_demands(network, beside, encoding)
@@ -74,20 +79,26 @@ def as_network(network: Network | Graph) -> Network:
     return node_link.from_networkx(network)
 
 
-def _load(text: str, path: Path, encoding: str | None) -> Network:
-    if os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
-        source = read_source(rocketfuel.file_in(path), encoding)
-        return _READERS[detect(source)](source)
+def _load(text: str, path: Path, reading: Reading) -> Network:
+    if os.path.exists(file_and_sheet(path)[0]):  # noqa: PTH110 - Path.exists raises on a long name
+        source = read_source(rocketfuel.file_in(path), reading=reading)
+        return _known_as(kind := detect(source), _READERS[kind](source), source)
     if re.fullmatch(r"[A-Za-z]+:[^/]*", text):
-        return generate(text)
+        return _known_as("generator", generate(text))
     if text in topohub_files():
-        return read_topohub(text)
+        return _known_as("TopoHub", read_topohub(text))
     if "/" in text and not path.suffix:
         raise InputError(unknown("file or TopoHub network", text, topohub_files()))
     raise InputError(
         f"{path}: no such file. A network is a file, a TopoHub key such as sndlib/cost266, "
         "a generator such as ring:16, or a controller's URL"
     )
+
+
+def _known_as(kind: str, network: Network, source: Source | None = None) -> Network:
+    """Say how it was read. A reader that names its format in `read_as` has the last word."""
+    read_as = {"format": kind, **(source.read_as if source else {}), **network.read_as}
+    return replace(network, read_as=read_as)
 
 
 def _demands_beside(path: Path) -> Path | None:
@@ -99,9 +110,9 @@ def _demands_beside(path: Path) -> Path | None:
 
 
 def _with_demands(network: Network, path: Path, encoding: str | None) -> Network:
-    flows, notes = read_flows(path, network, encoding)
+    flows, notes = read_flows(path, network, encoding, read_as := dict(network.read_as))
     kept = (note for note in network.notes if not note.startswith(NO_RATE))
-    return replace(network, demands=tuple(flows), notes=(*kept, *notes))
+    return replace(network, demands=tuple(flows), notes=(*kept, *notes), read_as=read_as)
 
 
 def _read_xml(source: Source) -> Network:
@@ -116,14 +127,14 @@ def _read_document(source: Source) -> Network:
     data: dict[str, Any] = document.data if isinstance(document.data, dict) else {}
     keys = {key.casefold() for key in data}
     if isinstance(data.get("network"), dict):  # a plan
-        return read_network_file(document, name, "network")
+        return _known_as("plan", read_network_file(document, name, "network"))
     if "switches" in keys and ({"hosts", "application"} & keys or source.path.suffix == ".mn"):
-        return miniedit.read(document, name)
+        return _known_as("MiniEdit", miniedit.read(document, name))
     if "format" not in keys and (
         {"directed", "multigraph", "graph"} & keys or {"nodes", "edges"} <= keys or _is_d3(data)
     ):
-        return node_link.read(document, name)
-    return read_network_file(document, name)
+        return node_link.read(document, name, source.reading)
+    return _known_as("network file", read_network_file(document, name))
 
 
 def _is_d3(data: dict[str, Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -115,7 +115,7 @@ class Route:
 class Network:
     """Nodes, links (parallel ones and self-loops too), demands and hosts.
 
-    `notes` states each default that a reader filled in.
+    `notes` states each default that a reader filled in, and `read_as` how it read the file.
     """
 
     nodes: tuple[Node, ...]
@@ -124,6 +124,7 @@ class Network:
     name: str = ""
     notes: tuple[str, ...] = ()
     hosts: tuple[Host, ...] = ()
+    read_as: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         for position, node in enumerate(self.nodes):

@@ -69,6 +69,7 @@ class _NetworkFile(Schema):
     links: tuple[_Link, ...]
     demands: tuple[_Demand, ...] = ()
     hosts: tuple[_Host, ...] = ()
+    read_as: Any = None  # `show --json` says how it read another file; that no longer matters
 
 
 def read_network_file(document: Document, name: str, *place: str) -> Network:

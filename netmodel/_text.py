@@ -6,13 +6,15 @@ import re
 import secrets
 import shutil
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from netmodel._code_pages import readings
 from netmodel._errors import InputError
+from netmodel._packed import read_bytes
+from netmodel._reading import AS_FOUND, Reading
 
 MAX_MB = 64
 MAX_DEPTH = 50
@@ -35,14 +37,26 @@ class EncodingError(InputError):
 
 @dataclass(frozen=True)
 class Source:
-    """A file's text, with `\\n` for every line end. `notes` says what was assumed to get it."""
+    """A file's text, with `\\n` for every line end. `notes` says what was assumed to get it.
+
+    `path` hints at the format, so it lacks a packed file's `.gz`; messages say `name`. A workbook's
+    sheet comes as CSV, with `is_sheet` set. `read_as` goes into `Network.read_as`.
+    """
 
     path: Path
     text: str
     notes: tuple[str, ...] = ()
+    reading: Reading = AS_FOUND
+    read_as: Mapping[str, str] = field(default_factory=dict)
+    is_sheet: bool = False
+    shown_as: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.shown_as or str(self.path)
 
     def error(self, line: int | None, problem: str) -> InputError:
-        return InputError(f"{self.path}{f' line {line}' if line else ''}: {problem}")
+        return InputError(f"{self.name}{f' line {line}' if line else ''}: {problem}")
 
     @contextmanager
     def at(self, line: int | None) -> Iterator[None]:
@@ -59,18 +73,32 @@ class Source:
                 yield number, line
 
 
+def file_and_sheet(path: Path) -> tuple[Path, str | None]:
+    """`book.xlsx#Links` names a sheet, unless a file has that very name."""
+    found = re.fullmatch(r"(?i)(.+?\.(?:xls[xmb]?|ods)(?:\.gz)?)#(.+)", str(path))
+    is_sheet = found and not os.path.exists(path)  # noqa: PTH110 - Path.exists may raise
+    return (Path(found[1]), found[2]) if found and is_sheet else (path, None)
+
+
 def read_source(
-    path: Path, encoding: str | None = None, *, names: Iterable[str] = (), max_mb: int = MAX_MB
+    path: Path,
+    encoding: str | None = None,
+    *,
+    names: Iterable[str] = (),
+    max_mb: int = MAX_MB,
+    reading: Reading = AS_FOUND,
 ) -> Source:
     """If the file is no Unicode, `encoding` helps to decode it, or `names` that it may hold."""
-    try:
-        with path.open("rb") as file:
-            too_large = path.stat().st_size > max_mb * 2**20
-            data = b"" if too_large else file.read(max_mb * 2**20 + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    if too_large or len(data) > max_mb * 2**20:
-        raise InputError(f"{path}: larger than the limit of {max_mb} MB")
+    data, was_packed = read_bytes(path, max_mb)
+    inner = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    read_as = {"packing": "gzip"} if was_packed else {}
+    text, notes = _decode(path, data, encoding or reading.encoding, names)
+    return Source(inner, text, notes, reading, read_as, shown_as=str(path))
+
+
+def _decode(
+    path: Path, data: bytes, encoding: str | None, names: Iterable[str]
+) -> tuple[str, tuple[str, ...]]:
     if data.startswith(_PACKED):
         raise InputError(f"{path}: an archive or a workbook; unpack it, or save it as CSV")
     notes: tuple[str, ...] = ()
@@ -88,7 +116,7 @@ def read_source(
         raise InputError(f"{path}: not a text file")
     text = unicodedata.normalize("NFC", text)  # so that a name equals itself, however it was typed
     text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")  # DOS ends files with Ctrl-Z
-    return Source(path, re.sub("\r+\n?" if "\r\r\n" in text else "\r\n?", "\n", text), notes)
+    return re.sub("\r+\n?" if "\r\r\n" in text else "\r\n?", "\n", text), notes
 
 
 def _unicode(data: bytes) -> str | None:

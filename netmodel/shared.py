@@ -26,6 +26,7 @@ from netmodel._own_code import load_function, locate_function
 from netmodel._plan import Section
 from netmodel._plan_file import MAX_PLAN_MB, json_lines, network_text, parse_plan, plan_text
 from netmodel._quantities import looks_numeric, quantity
+from netmodel._reading import AS_FOUND, FileReading, Layout, Reading
 from netmodel._remote import API_PATH, HTTP_PORT, ask, is_url
 from netmodel._sections.common import Status
 from netmodel._settings import (
@@ -39,12 +40,13 @@ from netmodel._settings import (
     read_settings,
 )
 from netmodel._survey import link_parts
-from netmodel._text import EncodingError, check_writable, read_source, write_text
+from netmodel._text import EncodingError, check_writable, file_and_sheet, read_source, write_text
 from netmodel._token import VARIABLE, read_token
 
 __all__ = [
     "API_PATH",
     "APPS",
+    "AS_FOUND",
     "DEFAULT_CAPACITY_MBPS",
     "FIBRE_KM_PER_MS",
     "HTTP_PORT",
@@ -57,10 +59,12 @@ __all__ = [
     "DatapathId",
     "Document",
     "EncodingError",
+    "FileReading",
     "FlowSettings",
     "Format",
     "Graph",
     "HttpSettings",
+    "Layout",
     "MatchField",
     "MatchKeys",
     "Name",
@@ -68,6 +72,7 @@ __all__ = [
     "NotNegative",
     "Options",
     "PortNumber",
+    "Reading",
     "Schema",
     "Section",
     "Settings",
@@ -78,6 +83,7 @@ __all__ = [
     "beside",
     "check_writable",
     "datapath_id",
+    "file_and_sheet",
     "great_circle_km",
     "is_url",
     "json_lines",

@@ -3,32 +3,41 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from emulation import EmulationError, load_scenario
 from emulation.shared import SCENARIO_KEYS, check_machine, needs
 from netmodel import InputError, load_goals, load_network, load_plan
-from netmodel.shared import MAX_PLAN_MB, READERS, Settings, is_url, parse_document, read_source
-from signalbox._options import Json
+from netmodel.shared import (
+    AS_FOUND,
+    MAX_PLAN_MB,
+    READERS,
+    Reading,
+    Settings,
+    is_url,
+    parse_document,
+    read_source,
+)
+from signalbox._options import Json, reads_network
 from signalbox._output import print_json, remark, say
 from solvers.plan import evaluate
 
 _DOCUMENTS = (".json", ".yaml", ".yml")
-_READERS: dict[str, Callable[[Path], object]] = {
-    "plan": load_plan,
+_READERS: dict[str, Callable[..., object]] = {
     "goals": load_goals,
     "scenario": load_scenario,
     "network": load_network,
 }
 
 
-def check_file(path: str | os.PathLike[str]) -> str:
+def check_file(path: str | os.PathLike[str], **options: Any) -> str:
     """Read a file, and those that it names, as the program that takes it would.
 
     Returns "settings", "plan", "goals", "scenario" or "network", whichever its keys suggest. A
     controller's URL stands for its plan. Raises `InputError` for the first thing that is wrong.
+    `options`, such as `run_script`, are those of `load_network`.
     """
     if is_url(path):
         load_plan(path)
@@ -38,28 +47,33 @@ def check_file(path: str | os.PathLike[str]) -> str:
         from controller_apps.shared import check_settings  # slow to import, for every command
 
         check_settings(path)
+    elif kind == "plan":
+        load_plan(path)
     else:
-        _READERS[kind](path)
+        _READERS[kind](path, **options)
     return kind
 
 
+@reads_network
 def check(
     files: Annotated[
         list[str] | None,
         typer.Argument(metavar="[FILE]...", help="Settings, plans, goals, scenarios or networks."),
     ] = None,
+    reading: Reading = AS_FOUND,
     json: Json = False,
 ) -> None:
     """Check files, whether a plan holds together, and whether this machine can emulate."""
     results, programs = list[dict[str, object]](), set[str]()
     for path in files or ():
         try:
-            results.append({"path": str(path), "kind": (kind := check_file(path)), "error": None})
+            kind = check_file(path, **vars(reading))
+            results.append({"path": str(path), "kind": kind, "error": None})
         except InputError as error:
             results.append({"path": str(path), "kind": None, "error": str(error)})
             remark(f"signalbox: {error}")
             continue
-        programs.update(needs(load_scenario(path)) if kind == "scenario" else ())
+        programs.update(needs(load_scenario(path, **vars(reading))) if kind == "scenario" else ())
         findings = evaluate(load_plan(path)).findings if kind == "plan" else ()
         results[-1]["findings"] = findings
         if not json:

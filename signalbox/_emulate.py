@@ -10,9 +10,9 @@ from rich.text import Text
 import emulation
 from emulation.shared import describe
 from netmodel import InputError
-from netmodel.shared import HTTP_PORT
+from netmodel.shared import AS_FOUND, HTTP_PORT, Reading
 from signalbox._demo import closing_rows, full_demo_scenario
-from signalbox._options import Json
+from signalbox._options import Json, reads_network
 from signalbox._output import print_json, print_table, progress, remark, say
 from signalbox._proposals import print_proposals
 
@@ -49,12 +49,13 @@ def demo(
         _emulate(full_demo_scenario(), cli, log, json, page, closes=True)
 
 
+@reads_network
 def emulate(
     scenario: Annotated[
         str,
         typer.Argument(
             metavar="SCENARIO",
-            help="A scenario, a plan, a TopoHub key, a generator or a controller's URL.",
+            help="A scenario, a plan, a network or a controller's URL.",
         ),
     ],
     cli: Cli = False,
@@ -63,9 +64,11 @@ def emulate(
     json: Json = False,
     watch: Watch = False,
     port: PagePort = HTTP_PORT,
+    reading: Reading = AS_FOUND,
 ) -> None:
     """Play a scenario on Open vSwitch, and report each flow's loss and outage."""
-    _emulate(emulation.load_scenario(scenario, seed=seed), cli, log, json, port if watch else None)
+    loaded = emulation.load_scenario(scenario, seed=seed, **vars(reading))
+    _emulate(loaded, cli, log, json, port if watch else None)
 
 
 def _emulate(

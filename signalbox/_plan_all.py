@@ -8,23 +8,25 @@ from typing import Annotated
 import typer
 
 from netmodel import Plan, load_goals, save_plan
-from netmodel.shared import READERS
+from netmodel.shared import AS_FOUND, READERS, Reading
 from signalbox import _planning as planning
-from signalbox._options import Json
+from signalbox._options import Json, reads_network
 from signalbox._output import print_json, print_table, remark, say, state
 from solvers.plan import Evaluation, evaluate, plan_all
 from solvers.plan.shared import placer
 
 
+@reads_network
 def plan_everything(
     goals: Annotated[
         Path, typer.Argument(metavar="GOALS", help="A network, and the options of each planner.")
     ],
     plan_path: planning.PlanPath = None,
+    reading: Reading = AS_FOUND,
     json: Json = False,
 ) -> None:
     """Run every planner that a goals file names, in order, and check that the plan holds."""
-    wanted = load_goals(goals)
+    wanted = load_goals(goals, **vars(reading))
     state((*wanted.network.notes, *wanted.notes))
     old = planning.open_plan(plan_path, wanted.network, wanted.capacity_mbps)
     wanted = replace(wanted, network=old.network, capacity_mbps=old.capacity_mbps)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Embedding, Network
+from netmodel.shared import AS_FOUND, Reading
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
@@ -14,6 +15,7 @@ from solvers.chains import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
+@options.reads_network
 def chains(
     spec: options.NetworkSpec,
     chains: Annotated[Path, typer.Option(help="Functions and chains, in YAML or JSON.")],
@@ -35,7 +37,7 @@ def chains(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Route traffic through its network functions in order, within capacity and latency."""

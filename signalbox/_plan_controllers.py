@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Failure, Network, Placement, Robustness
-from netmodel.shared import some
+from netmodel.shared import AS_FOUND, Reading, some
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
@@ -22,6 +22,7 @@ from solvers.shared import DEFAULT_TIME_LIMIT_S
 _USUAL_WEIGHTS = ",".join(map(str, DEFAULT_WEIGHTS))
 
 
+@options.reads_network
 def controllers(
     context: typer.Context,
     spec: options.NetworkSpec,
@@ -57,7 +58,7 @@ def controllers(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Place few controllers, of mixed types, close to their switches."""

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Network, Protection, SeriesPoint
-from netmodel.shared import some
+from netmodel.shared import AS_FOUND, Reading, some
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
@@ -20,6 +20,7 @@ from solvers.shared import DEFAULT_TIME_LIMIT_S
 _MOST_ROWS = 50
 
 
+@options.reads_network
 def protect(
     spec: options.NetworkSpec,
     weight: Annotated[
@@ -50,7 +51,7 @@ def protect(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: planning.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Choose few SDN switches such that every flow meets one early."""

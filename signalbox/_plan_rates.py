@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Allocation, Network
+from netmodel.shared import AS_FOUND, Reading
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
@@ -13,6 +14,7 @@ from solvers.rates import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
+@options.reads_network
 def rates(
     spec: options.NetworkSpec,
     flows: Annotated[
@@ -37,7 +39,7 @@ def rates(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Give each flow one path and a fair share of the links."""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Network, Robustness
-from netmodel.shared import some
+from netmodel.shared import AS_FOUND, Reading, some
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
@@ -19,6 +19,7 @@ from solvers.shared import DEFAULT_TIME_LIMIT_S
 _MOST_ROWS = 10
 
 
+@options.reads_network
 def robust(
     spec: options.NetworkSpec,
     attack: Annotated[
@@ -71,7 +72,7 @@ def robust(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Place controllers so that most switches stay controlled when an attacker removes nodes."""

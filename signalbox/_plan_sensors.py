@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Network, Sensing
+from netmodel.shared import AS_FOUND, Reading
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import print_table, say
@@ -14,6 +15,7 @@ from solvers.sensors import METHODS
 from solvers.shared import DEFAULT_TIME_LIMIT_S
 
 
+@options.reads_network
 def sensors(
     spec: options.NetworkSpec,
     targets: Annotated[str, typer.Option(help="The nodes to protect: a,b.")],
@@ -39,7 +41,7 @@ def sensors(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Place sensors so that little of a flood can reach its target unseen."""

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from netmodel import Network, Upgrade
+from netmodel.shared import AS_FOUND, Reading
 from signalbox import _options as options
 from signalbox import _planning as planning
 from signalbox._output import Cell, print_table, say
@@ -14,6 +15,7 @@ from solvers.shared import DEFAULT_TIME_LIMIT_S
 from solvers.upgrade import METHODS
 
 
+@options.reads_network
 def upgrade(
     context: typer.Context,
     spec: options.NetworkSpec,
@@ -64,7 +66,7 @@ def upgrade(
     solver: options.Solver = "HiGHS",
     plan_path: planning.PlanPath = None,
     seed: planning.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Choose the switches that control the most flows for a budget, and place their controllers."""

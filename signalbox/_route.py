@@ -8,12 +8,14 @@ from typing import Annotated
 import typer
 
 from netmodel import Flow, InputError, load_routes, random_flows
+from netmodel.shared import AS_FOUND, Reading
 from signalbox import _options as options
 from signalbox._clock import time_left
 from signalbox._output import print_json, print_table, say
 from solvers import routing
 
 
+@options.reads_network
 def route(
     spec: options.NetworkSpec,
     flows: Annotated[
@@ -44,14 +46,14 @@ def route(
     ] = 60,
     solver: options.Solver = "HiGHS",
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     json: options.Json = False,
 ) -> None:
     """Give each flow the path that lets the switches finish soonest."""
     started = time.monotonic()
     if flows and random:
         raise InputError("give --flows or --random, not both")
-    network = options.read_network(spec, capacity_mbps, demands=flows, encoding=encoding)
+    network = options.read_network(spec, capacity_mbps, demands=flows, reading=reading)
     batch = random_flows(network, random, seed=seed) if random else network.demands
     if not (batch or flows):
         raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")

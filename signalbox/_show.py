@@ -3,15 +3,17 @@
 from collections import Counter
 
 from netmodel import Network, network_to_dict
-from signalbox._options import Demands, Encoding, Json, NetworkSpec, read_network
+from netmodel.shared import AS_FOUND, Reading
+from signalbox._options import Demands, Json, NetworkSpec, read_network, reads_network
 from signalbox._output import print_json, print_table, say
 
 
+@reads_network
 def show(
-    spec: NetworkSpec, demands: Demands = None, encoding: Encoding = None, json: Json = False
+    spec: NetworkSpec, demands: Demands = None, reading: Reading = AS_FOUND, json: Json = False
 ) -> None:
     """Print a network as Signalbox reads it."""
-    network = read_network(spec, demands=demands, encoding=encoding)
+    network = read_network(spec, demands=demands, reading=reading)
     if json:
         print_json(network_to_dict(network))
     else:

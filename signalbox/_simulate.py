@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from netmodel import InputError
-from netmodel.shared import check_writable
+from netmodel.shared import AS_FOUND, Reading, check_writable
 from signalbox import _options as options
 from signalbox._output import print_json, progress, remark
 from signalbox._simulate_summary import by_step, print_shares, print_summary, summarise
@@ -21,6 +21,7 @@ _PLOT_FORMATS = (".png", ".svg", ".pdf")
 _FINEST_STEP = Decimal("0.01")
 
 
+@options.reads_network
 def simulate(
     spec: options.NetworkSpec,
     method: Annotated[
@@ -53,13 +54,13 @@ def simulate(
     time_limit: options.TimeLimit = 60,
     solver: options.Solver = "HiGHS",
     seed: options.Seed = 0,
-    encoding: options.Encoding = None,
+    reading: Reading = AS_FOUND,
     csv_file: Annotated[Path | None, typer.Option("--csv", help="Write every batch here.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw to this .png, .svg or .pdf.")] = None,
     json: options.Json = False,
 ) -> None:
     """Compare the methods as flows come and go, and as a share of the links fails."""
-    network = options.read_network(spec, capacity_mbps, encoding=encoding)
+    network = options.read_network(spec, capacity_mbps, reading=reading)
     if plot and plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"{plot}: a plot's name should end in {', '.join(_PLOT_FORMATS)}")
     for path in filter(None, (csv_file, plot)):

@@ -32,6 +32,8 @@ def detect(source: Source) -> str:
     hinted = _BY_SUFFIX.get(suffix)
     head = Source(source.path, source.text[:100_000])
     first = next((text for _, text in head.lines()), "")
+    if source.is_sheet:
+        return "table"
     if hinted == "document":
         return hinted
     for kind, pattern in _BY_FIRST_LINE.items():

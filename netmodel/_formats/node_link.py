@@ -8,6 +8,7 @@ from netmodel._formats import attributes
 from netmodel._formats.draft import Draft
 from netmodel._network import Network
 from netmodel._quantities import SPEED, quantity
+from netmodel._reading import AS_FOUND, Reading
 
 
 def from_networkx(graph: Any) -> Network:
@@ -26,9 +27,11 @@ def from_networkx(graph: Any) -> Network:
     return draft.finish()
 
 
-def read(document: Document, name: str) -> Network:
+def read(document: Document, name: str, reading: Reading = AS_FOUND) -> Network:
     data = {key.casefold(): value for key, value in document.data.items()}
-    draft = Draft(name, document.notes, directed=data.get("directed") in (True, "true"))
+    stated = data.get("directed") in (True, "true")
+    directed = stated if reading.directed is None else reading.directed
+    draft = Draft(name, document.notes, directed=directed)
     links_key = "edges" if "edges" in data else "links"
     nodes, links = records(document, data, "nodes"), records(document, data, links_key)
     keys = [_key(node.get("id", position)) for position, node in enumerate(nodes)]

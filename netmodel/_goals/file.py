@@ -13,6 +13,7 @@ from netmodel._goals import READERS
 from netmodel._goals.options import Options
 from netmodel._load import load_network
 from netmodel._network import Network, with_capacity
+from netmodel._reading import FileReading, Reading
 
 _Given = dict[str, Any] | None
 
@@ -41,6 +42,7 @@ class _Network(Schema):
 class _GoalsFile(_Network):
     format: Format = 1
     network: Name
+    reading: FileReading = FileReading()
     time_limit: NotNegative | None = None
     upgrade: _Given = None
     protect: _Given = None
@@ -51,8 +53,11 @@ class _GoalsFile(_Network):
     rates: _Given = None
 
 
-def load_goals(path: str | os.PathLike[str]) -> Goals:
-    """Read a goals file, and the files that it names. docs/planning.md describes the format."""
+def load_goals(path: str | os.PathLike[str], **options: Any) -> Goals:
+    """Read a goals file, and the files that it names. docs/planning.md describes the format.
+
+    `options`, such as `run_script`, are those of `load_network`, and come before the file's own.
+    """
     document, folder = read_document(Path(path)), Path(path).parent
     file = document.parse(_GoalsFile)
     named = {key.casefold() for key in document.data}  # a bare key asks for the defaults
@@ -62,10 +67,9 @@ def load_goals(path: str | os.PathLike[str]) -> Goals:
     if not given:
         raise document.error((), f"name at least one planner: {', '.join(READERS)}")
     whole = _whole_network(document, file, given)
+    reading = Reading(**options).over(file.reading).over(FileReading(whole.encoding))
     with document.at("network"):
-        network = load_network(
-            file.network, demands=whole.demands, encoding=whole.encoding, folder=folder
-        )
+        network = load_network(file.network, demands=whole.demands, folder=folder, **vars(reading))
     if whole.capacity_mbps:
         network = with_capacity(network, whole.capacity_mbps)
     planners, notes = {}, list[str]()
@@ -75,8 +79,8 @@ def load_goals(path: str | os.PathLike[str]) -> Goals:
         if file.time_limit is not None:
             own.setdefault("time_limit", file.time_limit)
         blame = partial(document.at, name)
-        options = Options(own, network, folder, whole.encoding, blame, '"{}"'.format, notes)
-        planners[name] = _arguments(document, name, options)
+        asked = Options(own, network, folder, reading.encoding, blame, '"{}"'.format, notes)
+        planners[name] = _arguments(document, name, asked)
     return Goals(network, planners, whole.capacity_mbps, tuple(notes))
 
 
