@@ -2,6 +2,7 @@
 
 from emulation._emulate import emulate
 from emulation._machine import EmulationError
+from emulation._record import InputFile, Record
 from emulation._report import (
     EventReport,
     FloodReport,
@@ -10,18 +11,30 @@ from emulation._report import (
     RateReport,
     Report,
 )
-from emulation._scenario import Scenario, demo_scenario, load_scenario
+from emulation._result_file import load_result
+from emulation._scenario import Scenario
+from emulation._scenario_file import demo_scenario, load_scenario
+from emulation._timeline import LinkLoad, Outage, PathChange, PlayedEvent, RuleChanges, Timeline
 
 __all__ = [
     "EmulationError",
     "EventReport",
     "FloodReport",
     "FlowReport",
+    "InputFile",
+    "LinkLoad",
+    "Outage",
+    "PathChange",
+    "PlayedEvent",
     "ProposalReport",
     "RateReport",
+    "Record",
     "Report",
+    "RuleChanges",
     "Scenario",
+    "Timeline",
     "demo_scenario",
     "emulate",
+    "load_result",
     "load_scenario",
 ]

@@ -1,13 +1,15 @@
-"""Find the way that packets really take, by capturing a marked one at every interface."""
+"""Find the way that packets really take, by capturing them at every interface."""
 
 import contextlib
+import ctypes
 import secrets
+import selectors
 import socket
 import struct
 import time
 from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from emulation._probes import Probe
@@ -15,13 +17,15 @@ from emulation._testbed import Testbed
 from emulation._traffic import send, stamp_arrivals
 
 _ETH_P_ALL = 3
+_SO_ATTACH_FILTER = 26
 _PAYLOAD_STARTS = {0x0800: 42, 0x86DD: 62}  # of UDP, in IPv4 and in IPv6
 _DISCARD_PORT = 9
 _TRIES = 4
-_WAIT_S = 0.3
 
 # From one node to another. Without a probe, any will do.
 Packet = tuple[str, str] | tuple[str, str, Probe]
+# An instruction of classic BPF: its code, how far to jump if true and if false, and a constant.
+Instruction = tuple[int, int, int, int]
 
 
 class Way(NamedTuple):
@@ -29,9 +33,68 @@ class Way(NamedTuple):
     functions: tuple[str, ...]
 
 
-class _Arrival(NamedTuple):
+class Arrival(NamedTuple):
+    """Of a packet at one of Mininet's nodes, from the `previous` one."""
+
     time: tuple[int, int]
-    interface: Any
+    node: Any
+    previous: Any
+
+
+class Taps:
+    """A capture at every node, of the packets that a `program` lets through or else of all."""
+
+    def __init__(self, bed: Testbed, program: Sequence[Instruction] = ()) -> None:
+        self._names = {switch: name for name, switch in bed.switches.items()}
+        self._serves = {host: name for (name, _), host in bed.appliances.functions.items()}
+        self._selector = selectors.DefaultSelector()
+        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *x) for x in program))
+        for node in (*self._names, *bed.hosts.values(), *self._serves):
+            tap = node.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
+            if program:
+                attached = struct.pack("HP", len(program), ctypes.addressof(code))
+                tap.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, attached)
+            stamp_arrivals(tap, 1 << 24)
+            self._selector.register(tap, selectors.EVENT_READ, (node, tap))
+
+    def close(self) -> None:
+        """The kernel takes some 10 ms to close each, but can do so for many at once."""
+        with ThreadPoolExecutor(32) as pool:
+            pool.map(socket.socket.close, [x.data[1] for x in self._selector.get_map().values()])
+        self._selector.close()
+
+    def read(self) -> list[tuple[bytes, Arrival]]:
+        """The UDP payloads that have come since the last call."""
+        return [found for key, _ in self._selector.select(0) for found in _drain(*key.data)]
+
+    def retrace(self, source: Any, target: Any, arrivals: Sequence[Arrival]) -> Way | None:
+        """One packet's way between two hosts, if it arrived.
+
+        Backwards, which leaves out the copies that legacy switches flood down other branches.
+        """
+        node = target
+        path: list[str] = []
+        functions: list[str] = []
+        for arrival in sorted(arrivals, key=lambda arrival: arrival.time, reverse=True):
+            if arrival.node is not node:
+                continue
+            if (node := arrival.previous) is source:
+                return Way(tuple(path), tuple(functions))
+            if node in self._serves:
+                functions.insert(0, self._serves[node])
+            elif node in self._names and path[:1] != [self._names[node]]:
+                path.insert(0, self._names[node])
+        return None
+
+
+def _drain(node: Any, tap: socket.socket) -> Iterator[tuple[bytes, Arrival]]:
+    with node.network(), contextlib.suppress(BlockingIOError):  # where interfaces have their names
+        while True:
+            frame, stamps, _, (name, kind, way, *_) = tap.recvmsg(128, 64, socket.MSG_DONTWAIT)
+            if way != socket.PACKET_OUTGOING and stamps and (own := node.nameToIntf.get(name)):
+                far = own.link.intf2 if own.link.intf1 is own else own.link.intf1
+                payload = frame[_PAYLOAD_STARTS.get(kind, len(frame)) :]
+                yield payload, Arrival(struct.unpack("ll", stamps[0][2]), node, far.node)
 
 
 def ways(bed: Testbed, packets: Sequence[Packet]) -> dict[Packet, Way]:
@@ -39,69 +102,26 @@ def ways(bed: Testbed, packets: Sequence[Packet]) -> dict[Packet, Way]:
     found: dict[Packet, Way] = {}
     for _ in range(_TRIES):
         if missing := [packet for packet in dict.fromkeys(packets) if packet not in found]:
-            for packet, arrivals in zip(missing, _capture(bed, missing), strict=True):
-                if way := _retrace(bed, *packet[:2], arrivals):
-                    found[packet] = way
+            with contextlib.closing(Taps(bed)) as taps:
+                found |= _follow(bed, taps, missing)
     return found
 
 
-def _capture(bed: Testbed, packets: Sequence[Packet]) -> list[dict[Any, list[_Arrival]]]:
-    """For each packet, by the Mininet node that it came to."""
+def _follow(bed: Testbed, taps: Taps, packets: Sequence[Packet]) -> dict[Packet, Way]:
     mark = secrets.token_bytes(12)
-    arrivals: list[dict[Any, list[_Arrival]]] = [defaultdict(list) for _ in packets]
-    with ExitStack() as stack:
-        taps: dict[Any, socket.socket] = {}
-        for node in (
-            *bed.switches.values(),
-            *bed.hosts.values(),
-            *bed.appliances.functions.values(),
-        ):
-            taps[node] = stack.enter_context(
-                node.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_ETH_P_ALL))
-            )
-            stamp_arrivals(taps[node], 1 << 24)
-        for number, packet in enumerate(packets):
-            probe = packet[2] if len(packet) == 3 else Probe()
-            probe = probe._replace(port=probe.port or _DISCARD_PORT)
-            with bed.hosts[packet[0]].udp_socket(probe.source_port, probe.ipv6) as sender:
-                send(sender, mark + b"%d" % number, bed.hosts[packet[1]], probe)
-            time.sleep(0.001)
-        time.sleep(_WAIT_S)
-        for node, tap in taps.items():
-            with (
-                node.network(),
-                contextlib.suppress(BlockingIOError),
-            ):  # where interfaces have their names
-                while True:
-                    frame, stamps, _, (name, kind, way, *_) = tap.recvmsg(
-                        128, 64, socket.MSG_DONTWAIT
-                    )
-                    inward = way != socket.PACKET_OUTGOING and name in node.nameToIntf
-                    payload = frame[_PAYLOAD_STARTS.get(kind, len(frame)) :]
-                    if inward and payload.startswith(mark):
-                        number = int(payload[len(mark) :].rstrip(b"\0"))
-                        stamp = struct.unpack("ll", stamps[0][2])
-                        arrivals[number][node].append(_Arrival(stamp, node.nameToIntf[name]))
-    return arrivals
-
-
-def _retrace(
-    bed: Testbed, source: str, target: str, arrivals: dict[Any, list[_Arrival]]
-) -> Way | None:
-    """Backwards, which leaves out the copies that legacy switches flood down other branches."""
-    names = {switch: name for name, switch in bed.switches.items()}
-    serves = {host: name for (name, _), host in bed.appliances.functions.items()}
-    node, before = bed.hosts[target], (2**62, 0)
-    path: list[str] = []
-    functions: list[str] = []
-    while node is not bed.hosts[source]:
-        if not (earlier := [arrival for arrival in arrivals[node] if arrival.time < before]):
-            return None
-        before, interface = max(earlier, key=lambda arrival: arrival.time)
-        link = interface.link
-        node = (link.intf2 if link.intf1 is interface else link.intf1).node
-        if node in serves:
-            functions.insert(0, serves[node])
-        elif node in names and path[:1] != [names[node]]:
-            path.insert(0, names[node])
-    return Way(tuple(path), tuple(functions))
+    for number, packet in enumerate(packets):
+        probe = packet[2] if len(packet) == 3 else Probe()
+        probe = probe._replace(port=probe.port or _DISCARD_PORT)
+        with bed.hosts[packet[0]].udp_socket(probe.source_port, probe.ipv6) as sender:
+            send(sender, mark + b"%d" % number, bed.hosts[packet[1]], probe)
+        time.sleep(0.001)
+    time.sleep(bed.longest_trip_s)
+    arrivals = defaultdict(list)
+    for payload, arrival in taps.read():
+        if payload.startswith(mark):
+            arrivals[packets[int(payload[len(mark) :].rstrip(b"\0"))]].append(arrival)
+    return {
+        packet: way
+        for packet, seen in arrivals.items()
+        if (way := taps.retrace(bed.hosts[packet[0]], bed.hosts[packet[1]], seen))
+    }

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from emulation._cluster import ClusterSpec
-from netmodel import InputError, Network, Plan, load_plan
+from emulation._inputs import Inputs
+from netmodel import InputError, Network, Plan
 from netmodel.shared import Name, Schema, unknown
 from solvers.shared import Field as Battlefield
 from solvers.shared import adjacency, flags
@@ -140,7 +140,7 @@ class Stage:
     cluster: ClusterSpec | None
     functions: Mapping[str, tuple[str, ...]]
     planners: Sequence[str]
-    folder: Path
+    inputs: Inputs
 
     def hosts_of(self, function: str) -> tuple[str, ...]:
         if function not in self.functions:
@@ -217,7 +217,7 @@ def _plan_event(entry: EventEntry, stage: Stage) -> Event | None:
         if stage.network.position(flood.source) == stage.network.position(flood.target):
             raise InputError("source and target are the same node, which has one host")
         return Event(entry.at, kind, (flood.source, flood.target), flood=flood)
-    return Event(entry.at, kind, plan=load_plan(str(entry.apply_plan), folder=stage.folder))
+    return Event(entry.at, kind, plan=stage.inputs.plan(str(entry.apply_plan)))
 
 
 def _event(entry: EventEntry, network: Network, earlier: list[Event]) -> Event:

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from ipaddress import IPv4Address
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from emulation._machine import EmulationError
 from emulation._probes import host_address
@@ -33,6 +33,11 @@ _IFREQ = struct.Struct("16sH22x")
 _LOOPBACK_TEST = b"\x90\x00"
 _ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
 _libc = ctypes.CDLL(None, use_errno=True)
+
+
+class Sent(NamedTuple):
+    bytes: int
+    packets: int
 
 
 @contextmanager
@@ -195,6 +200,11 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
     def running(self) -> bool:
         return self._daemon is not None
 
+    @property
+    def management_socket(self) -> Path:
+        """It speaks OpenFlow, as to `ovs-ofctl`."""
+        return self._folder / f"{self.name}.mgmt"
+
     def ovs(self, *command: str | Path) -> str:
         """Run one of Open vSwitch's programs against this switch."""
         return self.run("env", *self._variables, *command)
@@ -205,7 +215,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
     def is_ready(self) -> bool:
         """Whether its daemon has opened its ports."""
         with socket.socket(socket.AF_UNIX) as probe:
-            return self.running and not probe.connect_ex(str(self._folder / f"{self.name}.mgmt"))
+            return self.running and not probe.connect_ex(str(self.management_socket))
 
     def connected(self) -> bool:
         if self.legacy:
@@ -250,7 +260,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         # So that `ovs-ofctl dump-flows s1` works from anywhere in the sandbox.
         usual = Path("/run/openvswitch")
         usual.mkdir(exist_ok=True)
-        (usual / f"{self.name}.mgmt").symlink_to(self._folder / f"{self.name}.mgmt")
+        (usual / f"{self.name}.mgmt").symlink_to(self.management_socket)
 
     def connect_to(self, controller_ports: Sequence[int]) -> None:
         """Connections to the ports that it had before are kept."""
@@ -301,11 +311,11 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
     def detach(self, interface: Any) -> None:
         self.ovs("ovs-vsctl", "--no-wait", "del-port", interface.name)
 
-    def sent_packets(self) -> dict[str, int]:
-        """How many packets each interface has sent."""
+    def sent(self) -> dict[str, Sent]:
+        """What each interface has sent."""
         lines = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
         rows = (line.replace(":", " ").split() for line in lines)
-        return {row[0]: int(row[10]) for row in rows}
+        return {row[0]: Sent(int(row[9]), int(row[10])) for row in rows}
 
     def _ofctl(self, command: str, match: str) -> str:
         return self.ovs("ovs-ofctl", "-OOpenFlow13", command, self.name, match)

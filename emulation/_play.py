@@ -15,11 +15,14 @@ from emulation._events import Event
 from emulation._flood import Flood
 from emulation._prompt import prompt
 from emulation._proof import prove
+from emulation._record import framework_versions, make_record
+from emulation._recorder import Recorder
 from emulation._replanning import await_calm, plan_in_force, report_proposals
-from emulation._report import Happening, Report, describe, judge
-from emulation._sandbox import Notify, settle
+from emulation._report import Report, describe, judge
+from emulation._sandbox import Notify, run, settle
 from emulation._scenario import Scenario, flow_keys
 from emulation._testbed import Cable, Testbed
+from emulation._timeline import Happening, build_timeline
 from emulation._trace import Trace
 from emulation._traffic import Traffic
 from emulation._watch import Watch, forward
@@ -44,6 +47,8 @@ def play(
     watch: Watch | None = None,
 ) -> Report:
     network = scenario.network
+    versions = {"open_vswitch": run("ovs-vswitchd", "--version").split()[3]}
+    record = make_record(scenario, "emulator", framework_versions(scenario) | versions)
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
     bed = Testbed(
         network, scenario.plan, scenario.blocked_ports, scenario.cluster, scenario.functions
@@ -63,7 +68,7 @@ def play(
             notify(f"The token for changes is {bed.controller.token}")
             for host in bed.hosts.values():
                 host.announce()
-        report = _measure(notify, scenario, bed, patience_s)
+        report = replace(_measure(notify, scenario, bed, patience_s), record=record)
         if watch:
             with _traffic(scenario, bed, measure=False):
                 prompt(bed) if cli else _linger(notify, bed, report, restless=watch.restless)
@@ -81,8 +86,9 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
     notify(
         f"Starting {len(scenario.flows)} flows, each with a probe every {scenario.probe_ms:g} ms"
     )
-    with _traffic(scenario, bed) as traffic:
-        player = _Player(scenario, bed, traffic.traces, notify)
+    traffic = _traffic(scenario, bed)
+    with Recorder(bed, scenario, traffic.traces) as recorder, traffic:
+        player = _Player(scenario, bed, traffic.traces, recorder, notify)
         player.await_flows(patience_s)
         player.await_protection(patience_s)
         if not all(getattr(scenario.plan, name, None) for name in scenario.planners):
@@ -95,7 +101,12 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
                 await_calm(bed)
             player.await_flows(patience_s)
         floods = [flood.finish() for flood in player.floods]
+        end = time.time()
+    timeline = build_timeline(
+        scenario, traffic.traces, player.happenings, recorder.seen, start, end
+    )
     report = judge(scenario, traffic.traces, player.happenings, player.connected(), start)
+    report = replace(report, timeline=timeline)
     if scenario.planners:
         report = replace(report, proposals=report_proposals(bed, start))
         bed.plan = plan_in_force(bed)
@@ -174,7 +185,12 @@ def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool
 
 class _Player:
     def __init__(
-        self, scenario: Scenario, bed: Testbed, traces: Sequence[Trace], notify: Notify
+        self,
+        scenario: Scenario,
+        bed: Testbed,
+        traces: Sequence[Trace],
+        recorder: Recorder,
+        notify: Notify,
     ) -> None:
         self.happenings: list[Happening] = []
         self.floods: list[Flood] = []
@@ -182,6 +198,7 @@ class _Player:
         self._scenario = scenario
         self._bed = bed
         self._traces = traces
+        self._recorder = recorder
         self._notify = notify
         self._counted = bed.sent_packets()
         self._busiest_cables: list[Cable] = []
@@ -254,7 +271,8 @@ class _Player:
             for victim in nodes:
                 bed.node_down(victim)
         elif event.kind == "host_move":
-            bed.host_move(*nodes)
+            with self._recorder.paused():
+                bed.host_move(*nodes)
         elif thing == "function":
             bed.appliances.functions[nodes[0], nodes[1]].set_working(event.kind == "function_up")
         elif event.flood:
@@ -268,7 +286,10 @@ class _Player:
                 getattr(bed, event.kind)(item)
         bed.cut_channels()
         stranded = (host for host, home in bed.homes.items() if not bed.switches[home].running)
-        self.happenings.append(Happening(moment, event.at, event.kind, nodes, frozenset(stranded)))
+        links = tuple(cable.position for cable in cables)
+        self.happenings.append(
+            Happening(moment, event.at, event.kind, nodes, frozenset(stranded), links)
+        )
 
     def _play_control(self, event: Event) -> None:
         plane = self._bed.controller

@@ -4,10 +4,12 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from emulation._probes import describe_flow
+from emulation._record import Record
 from emulation._scenario import Expectations, Scenario
+from emulation._timeline import Happening, Timeline
 from emulation._trace import Trace
 from netmodel import Match
 
@@ -17,6 +19,8 @@ Status = Literal["ok", "recovered", "down", "end down", "cut off", "blocked"]
 @dataclass(frozen=True)
 class FlowReport:
     """`outage_ms` is the flow's longest outage, `setup_ms` the wait for its first probe.
+
+    `delay_ms` is the median time that its probes took, one way.
 
     At the end a flow is `ok` (never interrupted), `recovered`, `down` although a path exists,
     `cut off` by a partition, or without the switch of one of its hosts (`end down`). One that
@@ -40,6 +44,7 @@ class FlowReport:
     planned_path: tuple[str, ...] | None = None
     match: Match | None = None
     chain: str | None = None
+    delay_ms: float | None = None
 
     @property
     def name(self) -> str:
@@ -115,7 +120,8 @@ class Report:
 
     `controlled` counts the switches that still had a master at the end, if there was a cluster or
     an expectation. After an attack, `payoff` is the number that the solver expects. `notes` name
-    the chains and rates that the run could not check.
+    the chains and rates that the run could not check. A result that an earlier release saved has
+    no `record` and no `timeline`.
     """
 
     passed: bool
@@ -129,16 +135,8 @@ class Report:
     payoff: int | None = None
     notes: tuple[str, ...] = ()
     proposals: tuple[ProposalReport, ...] = ()
-
-
-class Happening(NamedTuple):
-    """An event as it was played, at `time` on the probes' clock."""
-
-    time: float
-    at: float
-    kind: str
-    nodes: tuple[str, ...]
-    stranded: frozenset[str]  # the hosts whose switch is down afterwards
+    record: Record | None = None
+    timeline: Timeline | None = None
 
 
 def describe(kind: str, nodes: Sequence[str]) -> str:
@@ -188,6 +186,7 @@ def judge(
             setup_ms=None if trace.setup_ms is None else round(trace.setup_ms, 1),
             status=_status(trace, has_path, end_down=any(stranded[-1:]), interrupted=bool(gaps)),
             match=flow.match,
+            delay_ms=None if trace.delay_ms is None else round(trace.delay_ms, 2),
         )
         if flow.blocked:
             flows.append(replace(report, status="ok" if trace.arrived else "blocked"))

@@ -18,7 +18,7 @@ from emulation._control_plane import ControlPlane
 from emulation._controller import FABRIC, slow_down
 from emulation._events import planned_functions
 from emulation._machine import EmulationError
-from emulation._nodes import CONTROLLER_IP, Host, Switch
+from emulation._nodes import CONTROLLER_IP, Host, Sent, Switch
 from emulation._sandbox import SCRATCH, run
 from emulation._scenario import FlowSpec, flow_keys
 from netmodel import Link, Network, Node, Plan, save_plan
@@ -33,6 +33,7 @@ _PLAN_FILE = SCRATCH / "plan.json"
 class Cable:
     link: Link
     interfaces: tuple[Any, Any]
+    position: int  # among the network's links
     cut: bool = False
     silent: bool = False
 
@@ -66,6 +67,7 @@ class Testbed:
         self.network = network
         self.plan = plan
         self.cluster = cluster
+        self.longest_trip_s = 0.3  # how long to wait for a packet that is under way
         self.in_band = False  # whether a switch reaches controllers only through working nodes
         sdn = plan.switches if plan else None
         self.switches: dict[str, Switch] = {}
@@ -81,10 +83,10 @@ class Testbed:
             host = self.hosts[node.id] = self.net.addHost(f"h{number}", number=number)
             self.net.addLink(host, switch, addr1=host.mac)
         self.cables = []
-        for link in network.links:
+        for position, link in enumerate(network.links):
             if link.source != link.target:
                 pair = self.net.addLink(self.switches[link.source], self.switches[link.target])
-                self.cables.append(Cable(link, (pair.intf1, pair.intf2)))
+                self.cables.append(Cable(link, (pair.intf1, pair.intf2), position))
         functions = functions or planned_functions(plan)
         self.appliances = Appliances(self.net, self.switches, plan, functions, blocked_ports or {})
         if plan and plan.spanning_tree:
@@ -244,10 +246,14 @@ class Testbed:
 
     def sent_packets(self) -> dict[Cable, int]:
         """How many packets have crossed each link, in both directions."""
-        sent: dict[str, int] = {}
+        return {cable: sum(end.packets for end in ends) for cable, ends in self.sent().items()}
+
+    def sent(self) -> dict[Cable, list[Sent]]:
+        """What each end of each link has sent."""
+        sent: dict[str, Sent] = {}
         for switch in self.switches.values():
-            sent.update(switch.sent_packets())
-        return {cable: sum(sent[end.name] for end in cable.interfaces) for cable in self.cables}
+            sent.update(switch.sent())
+        return {cable: [sent[end.name] for end in cable.interfaces] for cable in self.cables}
 
     def link_down(self, cable: Cable) -> None:
         cable.cut = True

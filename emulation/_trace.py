@@ -42,6 +42,12 @@ class Trace:
     def setup_ms(self) -> float | None:
         return (min(self.arrived.values()) - self.sent[0]) * 1000 if self.arrived else None
 
+    @property
+    def delay_ms(self) -> float | None:
+        """The median, one way."""
+        delays_s = [at - self.sent[number] for number, at in self.arrived.items()]
+        return median(delays_s) * 1000 if delays_s else None
+
     def gaps(self, start: float) -> list[Gap]:
         """Every outage since the first arrival. A flow that never arrived has one long outage.
 
@@ -50,7 +56,7 @@ class Trace:
         up and not lost count too. A pause that loses nothing is jitter if it is under two
         intervals, and part of the set-up if it began before `start`.
         """
-        delay_s = median([at - self.sent[n] for n, at in self.arrived.items()] or [0.0])
+        delay_s = (self.delay_ms or 0.0) / 1000
         gaps = []
         newest, heard_at = -1, 0.0
         for number, at in self.arrived.items():

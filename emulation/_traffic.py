@@ -20,7 +20,7 @@ _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
 _TYPE_OF_SERVICE = socket.IPPROTO_IP, socket.IP_TOS
 _TRAFFIC_CLASS = socket.IPPROTO_IPV6, socket.IPV6_TCLASS
-_PAYLOAD = struct.Struct("!II")  # the numbers of the flow and of the probe
+PAYLOAD = struct.Struct("!II")  # the numbers of the flow and of the probe
 _TIMESPEC = struct.Struct("ll")
 _READ_EVERY_S = 0.05
 _LAST_PROBE_S = 0.3
@@ -99,7 +99,7 @@ class Traffic:
         due = read_at = time.monotonic()
         while not self._done.wait(due - time.monotonic()):
             for flow, trace in enumerate(self.traces):
-                payload = _PAYLOAD.pack(flow, len(trace.sent))
+                payload = PAYLOAD.pack(flow, len(trace.sent))
                 trace.sent.append(time.time())  # the clock of the kernel's stamps
                 send(self._senders[flow], payload, self._targets[flow], self.probes[flow])
             now = time.monotonic()
@@ -115,9 +115,9 @@ class Traffic:
             with contextlib.suppress(BlockingIOError):
                 while True:
                     payload, stamps, _, _ = receiver.recvmsg(64, 64, socket.MSG_DONTWAIT)
-                    if len(payload) != _PAYLOAD.size:  # a capture's packet, or a user's
+                    if len(payload) != PAYLOAD.size:  # a capture's packet, or a user's
                         continue
-                    flow, number = _PAYLOAD.unpack(payload)
+                    flow, number = PAYLOAD.unpack(payload)
                     seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
                     if flow < len(self.traces):
                         self.traces[flow].record(number, seconds + nanoseconds / 1e9)

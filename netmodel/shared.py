@@ -22,6 +22,7 @@ from netmodel._match import MATCH_KEYS
 from netmodel._match_schema import MatchField, MatchKeys
 from netmodel._names import Names
 from netmodel._network import DEFAULT_CAPACITY_MBPS, NO_RATE, shape, some, with_capacity
+from netmodel._network_file import read_network_file
 from netmodel._own_code import load_function, locate_function
 from netmodel._plan import Section
 from netmodel._plan_file import MAX_PLAN_MB, json_lines, network_text, parse_plan, plan_text
@@ -40,7 +41,14 @@ from netmodel._settings import (
     read_settings,
 )
 from netmodel._survey import link_parts
-from netmodel._text import EncodingError, check_writable, file_and_sheet, read_source, write_text
+from netmodel._text import (
+    MAX_MB,
+    EncodingError,
+    check_writable,
+    file_and_sheet,
+    read_source,
+    write_text,
+)
 from netmodel._token import VARIABLE, read_token
 
 __all__ = [
@@ -51,6 +59,7 @@ __all__ = [
     "FIBRE_KM_PER_MS",
     "HTTP_PORT",
     "MATCH_KEYS",
+    "MAX_MB",
     "MAX_PLAN_MB",
     "NO_RATE",
     "READERS",
@@ -99,6 +108,7 @@ __all__ = [
     "quantity",
     "read_document",
     "read_flows",
+    "read_network_file",
     "read_settings",
     "read_source",
     "read_token",

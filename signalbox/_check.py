@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from emulation import EmulationError, load_scenario
-from emulation.shared import SCENARIO_KEYS, check_machine, needs
+from emulation import EmulationError, load_result, load_scenario
+from emulation.shared import SCENARIO_KEYS, check_machine, is_result, needs
 from netmodel import InputError, load_goals, load_network, load_plan
 from netmodel.shared import (
     AS_FOUND,
@@ -28,6 +28,7 @@ _DOCUMENTS = (".json", ".yaml", ".yml")
 _READERS: dict[str, Callable[..., object]] = {
     "goals": load_goals,
     "scenario": load_scenario,
+    "result": lambda path, **_: load_result(path),
     "network": load_network,
 }
 
@@ -35,9 +36,9 @@ _READERS: dict[str, Callable[..., object]] = {
 def check_file(path: str | os.PathLike[str], **options: Any) -> str:
     """Read a file, and those that it names, as the program that takes it would.
 
-    Returns "settings", "plan", "goals", "scenario" or "network", whichever its keys suggest. A
-    controller's URL stands for its plan. Raises `InputError` for the first thing that is wrong.
-    `options`, such as `run_script`, are those of `load_network`.
+    Returns "settings", "plan", "goals", "scenario", "result" or "network", whichever its keys
+    suggest. A controller's URL stands for its plan. Raises `InputError` for the first thing that is
+    wrong. `options`, such as `run_script`, are those of `load_network`.
     """
     if is_url(path):
         load_plan(path)
@@ -101,6 +102,8 @@ def _kind(path: Path) -> str:
     given = {str(k).casefold(): v for k, v in data.items()} if isinstance(data, dict) else {}
     if isinstance(given.get("network"), dict):
         return "plan"
+    if is_result(data):
+        return "result"
     if "network" in given and given.keys() & READERS.keys():
         return "goals"
     links = given.get("links")

@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from emulation import load_scenario
-from emulation._report import Happening, judge
+from emulation._report import judge
 from emulation._scenario import Expectations, FlowSpec
+from emulation._timeline import Happening
 from emulation._trace import Trace
 
 SCENARIO = replace(load_scenario("ring:4"), flows=(FlowSpec("s1", "s2"),), probe_ms=10)

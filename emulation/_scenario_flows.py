@@ -1,0 +1,106 @@
+"""The `flows` of a scenario file."""
+
+from collections.abc import Mapping
+from itertools import permutations
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from emulation._probes import Probe, promises_of
+from emulation._scenario import FlowSpec
+from netmodel import InputError, Network, Plan, random_flows
+from netmodel.shared import (
+    Document,
+    Name,
+    NotNegative,
+    Schema,
+)
+
+MAX_FLOWS = 5000
+Port = Annotated[int, Field(ge=1, le=65_535)]
+
+_DEFAULT_FLOWS = 10
+
+
+class _RandomFlows(Schema):
+    random: Annotated[int, Field(ge=0, le=MAX_FLOWS)]
+    seed: int = 0
+
+
+class _Flow(Schema):
+    source: Name
+    target: Name
+    rate_mbps: NotNegative | None = None
+    failover: bool | None = None
+    port: Port | None = None
+    blocked: bool = False
+    source_port: Port | None = None
+    dscp: Annotated[int, Field(ge=0, le=63)] | None = None
+    ipv6: bool = False
+
+
+def flow_seed(document: Document, given: Any) -> int:
+    """The one that the file states."""
+    return document.parse(_RandomFlows, "flows").seed if isinstance(given, dict) else 0
+
+
+def read_flows(document: Document, given: Any, network: Network, seed: int) -> tuple[FlowSpec, ...]:
+    if given is None:
+        pairs = len(network.nodes) * (len(network.nodes) - 1)
+        return _draw(network, min(_DEFAULT_FLOWS, pairs), seed)
+    if given == "all" and len(network.nodes) * (len(network.nodes) - 1) <= MAX_FLOWS:
+        return tuple(FlowSpec(a.id, b.id) for a, b in permutations(network.nodes, 2))
+    if isinstance(given, dict):
+        draw = document.parse(_RandomFlows, "flows")
+        with document.at("flows"):
+            return _draw(network, draw.random, seed)
+    if not isinstance(given, list) or len(given) > MAX_FLOWS:
+        raise document.error(
+            ("flows",),
+            f"should be like {{random: 40}}, `all`, or a list of at most {MAX_FLOWS} flows",
+        )
+    flows: list[FlowSpec] = []
+    for position in range(len(given)):
+        flow = FlowSpec(**dict(document.parse(_Flow, "flows", position)))
+        with document.at("flows", position):
+            if network.position(flow.source) == network.position(flow.target):
+                raise InputError("source and target are the same node, which has one host")
+            ends = flow.source, flow.target
+            if flow.port and any(
+                ((f.source, f.target), f.probe) == (ends, flow.probe) for f in flows
+            ):
+                raise InputError(f"another flow between these nodes has port {flow.port}")
+        flows.append(flow)
+    return tuple(flows)
+
+
+def matched_flows(
+    plan: Plan | None, blocked_ports: Mapping[str, tuple[int, ...]]
+) -> tuple[FlowSpec, ...]:
+    """A flow for each chain and rate that has a match, where a probe can meet that."""
+    flows = []
+    for (source, target), promises in promises_of(plan).items():
+        found = [promises.probe_for(chain) for chain in promises.chains if chain.match]
+        found += [promises.probe_for(rate) for rate in promises.rates if rate.match]
+        for probe in dict.fromkeys(probe for probe in found if isinstance(probe, Probe)):
+            blocked = any(
+                not chain.path
+                or any(probe.port in blocked_ports.get(step.name, ()) for step in chain.functions)
+                for chain in promises.chains_for(probe)
+            )
+            flows.append(
+                FlowSpec(
+                    source,
+                    target,
+                    port=probe.port or None,
+                    blocked=blocked,
+                    source_port=probe.source_port or None,
+                    dscp=probe.dscp or None,
+                    ipv6=probe.ipv6,
+                )
+            )
+    return tuple(flows[: MAX_FLOWS - _DEFAULT_FLOWS])
+
+
+def _draw(network: Network, count: int, seed: int) -> tuple[FlowSpec, ...]:
+    return tuple(FlowSpec(f.source, f.target) for f in random_flows(network, count, seed=seed))

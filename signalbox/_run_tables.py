@@ -1,0 +1,91 @@
+"""A run's report, as tables for people."""
+
+from collections import Counter
+
+from rich.text import Text
+
+import emulation
+from emulation.shared import describe
+from signalbox._output import print_table, say
+from signalbox._proposals import print_proposals
+
+_STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
+
+
+def print_report(report: emulation.Report) -> None:
+    print_table(
+        (
+            *("source", "target", "probes", "sent", "lost", "delay ms", "outage ms", "status"),
+            *("path", "planned instead"),
+        ),
+        (
+            (
+                flow.source,
+                flow.target,
+                flow.match,
+                flow.sent,
+                flow.sent - flow.received,
+                flow.delay_ms and round(flow.delay_ms, 1),
+                round(flow.outage_ms),
+                Text(flow.status, _STATUS_STYLES.get(flow.status, "")),
+                *_paths(flow),
+            )
+            for flow in report.flows
+        ),
+    )
+    print_table(
+        ("at s", "event", "flows hit", "median ms", "worst ms"),
+        (
+            (
+                event.at,
+                describe(event.kind, event.nodes),
+                len(event.outages_ms),
+                round(event.median_outage_ms),
+                round(event.worst_outage_ms),
+            )
+            for event in report.events
+        ),
+    )
+    print_table(
+        ("flood from", "to", "Mbit/s", "sent", "received", "cut after ms"),
+        ((f.source, f.target, f.rate_mbps, f.sent, f.received, f.cut_ms) for f in report.floods),
+    )
+    print_table(
+        ("source", "target", "match", "planned Mbit/s", "measured"),
+        (
+            (r.source, r.target, r.match, round(r.planned_mbps, 3), r.measured_mbps)
+            for r in report.rates
+        ),
+    )
+    print_proposals([vars(proposal) for proposal in report.proposals])
+    if report.flows:
+        say(f"The flows were set up in {report.setup_ms:.0f} ms.")
+    if report.controlled is not None:
+        payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
+        say(f"{report.controlled} switches are still controlled.{payoff}")
+    print_verdict(report)
+
+
+def print_verdict(report: emulation.Report) -> None:
+    for note in report.notes:
+        say(note, "yellow")
+    for failure in report.failures:
+        say(failure, "red")
+    statuses = Counter(flow.status for flow in report.flows).most_common()
+    summary = ", ".join(f"{count} {status}" for status, count in statuses) or "no flows"
+    say(
+        *(
+            (f"PASSED: {summary}", "bold green")
+            if report.passed
+            else (f"FAILED: {summary}", "bold red")
+        )
+    )
+
+
+def _paths(flow: emulation.FlowReport) -> tuple[str | None, str | None]:
+    """The path that was captured, and the planned one where that is another."""
+    if not flow.path:
+        return None, None
+    through = f", through {' then '.join(flow.functions)}" if flow.functions else ""
+    planned = flow.planned_path if flow.planned_path != flow.path else None
+    return " > ".join(flow.path) + through, " > ".join(planned) if planned else None
