@@ -2,7 +2,7 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-PACKAGES = ["signalbox", "controller_apps", "emulation", "solvers", "netmodel"]
+PACKAGES = ["signalbox", "simulation", "controller_apps", "emulation", "solvers", "netmodel"]
 
 setup(
     name="signalbox",

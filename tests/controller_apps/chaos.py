@@ -97,7 +97,7 @@ class Episode:
                 yield "congestion", self._congest, cable[0]
         for number in (number for number, switch in net.switches.items() if switch.alive):
             yield "switch_down", net.switch_down, number
-        for leg in self.legs if len(self.legs) > 1 and net.dark.isdisjoint(self.legs) else ():
+        for leg in self.legs if len(self.legs) > 1 and net.no_carrier.isdisjoint(self.legs) else ():
             yield "bond_leg_down", net.cut, [leg]
         if self.plans:
             yield "new_plan", self._swap_plans
@@ -155,7 +155,7 @@ class Episode:
         net = self.net
         parts = {n: min(x) for x in nx.connected_components(net.graph()) for n in x}
         homes = {n: parts.get(host.port.switch) for n, host in net.hosts.items()}
-        legs = {parts.get(leg.switch) for leg in self.legs if leg not in net.dark}
+        legs = {parts.get(leg.switch) for leg in self.legs if leg not in net.no_carrier}
         homes[1] = legs.pop() if len(legs) == 1 else None
         chained = {(x.source, x.target) for x in net.plan.chains.chains} if net.plan else ()
         return [

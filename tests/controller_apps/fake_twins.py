@@ -13,8 +13,8 @@ from struct import pack, unpack_from
 from controller_apps._core import messages as m
 from controller_apps._openflow import quick
 from controller_apps._openflow.wire import encode
-from tests.controller_apps.fake_packets import frame
-from tests.controller_apps.fake_switch import Switch
+from simulation._packets import frame
+from simulation._switch import Switch
 
 PORTS = (1, 2, 3, 4)
 _HELLO, _ERROR, _SET_CONFIG, _FLOW_REMOVED = 0, 1, 9, 11
@@ -62,7 +62,7 @@ class Twins(ExitStack):
 
     def set_up(self, number, up):
         self.ovs(f"ovs-appctl netdev-dummy/set-admin-state p{number} {'up' if up else 'down'}")
-        (self.simulated.dark.discard if up else self.simulated.dark.add)((1, number))
+        (self.simulated.no_carrier.discard if up else self.simulated.no_carrier.add)((1, number))
 
     def ask(self, *commands):
         """The real switch's answers, as bytes."""

@@ -4,10 +4,10 @@ from collections import Counter
 
 import pytest
 
+from simulation._packets import BROADCAST, frame
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
-from tests.controller_apps.fake_packets import BROADCAST, frame
 from tests.controller_apps.plans import chain, plan_of
 from tests.controller_apps.test_restart import changes, lost, restart, streaming
 
@@ -62,7 +62,7 @@ def test_one_port_fails_and_the_rest_carries_on(which, how):
     port = net.controller.hosts.ports(net.hosts[1].mac)[which]
     if how == "switch dies":
         net.switch_down(port.switch)
-        net.dark.add(port)
+        net.no_carrier.add(port)
     else:
         net.cut([port])
     net.run(7)

@@ -6,12 +6,12 @@ from itertools import permutations
 import pytest
 
 from controller_apps._core import messages as m
+from simulation._legacy import Bridge
+from simulation._packets import BROADCAST, frame, octets, rewritten
+from simulation._switch import Switch
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_cluster import FakeCluster
-from tests.controller_apps.fake_legacy import Bridge
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
-from tests.controller_apps.fake_packets import BROADCAST, frame, octets, rewritten
-from tests.controller_apps.fake_switch import Switch
 from tests.controller_apps.plans import chain, plan_of
 from tests.controller_apps.test_restart import changes, lost, restart, streaming
 
@@ -151,7 +151,7 @@ def test_a_bridge_that_turns_out_to_be_a_switch_becomes_one():
     net = bridged(line(3))
     assert_all_pairs_talk(net)
     host, alias = net.hosts[2], net.hosts[2].arp.get(net.hosts[3].ip)
-    net.switches[2] = net.nodes[2] = Switch(2, net.dark, ports=net.bridges.pop(2).ports)
+    net.switches[2] = net.nodes[2] = Switch(2, net.no_carrier, ports=net.bridges.pop(2).ports)
     net.switch_up(2)
     net.run(2)
     assert len(net.known_links()) == 2
@@ -168,7 +168,7 @@ def test_a_link_that_comes_back_is_not_taken_for_a_segment(trouble):
     net.cut(cable := net.cable(1, 2))
     net.run(0.1)
     if trouble == "late port status":
-        net.dark.clear()
+        net.no_carrier.clear()
         net.mend(cable[:1])
         net.later(0.2, net.mend, cable)
     else:

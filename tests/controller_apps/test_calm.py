@@ -22,7 +22,7 @@ def whole_network(**settings):
 
 @pytest.mark.parametrize("minutes", [1, pytest.param(10, marks=pytest.mark.thorough)])
 def test_steady_noisy_traffic_applies_nothing(minutes, monkeypatch):
-    monkeypatch.setattr("tests.controller_apps.fake_network.TICK_S", 0.05)
+    monkeypatch.setattr("simulation._network.TICK_S", 0.05)
     net, draw = whole_network(), random.Random(0)
     planning = Planning(
         net, solve_s=0.5, controllers=APPLY, sensors=APPLY, chains=APPLY, rates=APPLY
@@ -39,7 +39,7 @@ def test_steady_noisy_traffic_applies_nothing(minutes, monkeypatch):
 
 @pytest.mark.parametrize(("down_s", "up_s", "flaps"), [(0.2, 0.8, 20), (2, 3, 8), (3, 15, 4)])
 def test_a_flapping_link_applies_at_most_two_changes(down_s, up_s, flaps, monkeypatch):
-    monkeypatch.setattr("tests.controller_apps.fake_network.TICK_S", 0.05)
+    monkeypatch.setattr("simulation._network.TICK_S", 0.05)
     net = whole_network()
     planning = Planning(net, solve_s=0.5, sensors=APPLY, chains=APPLY, rates=APPLY, trust_s=20)
     for target in (2, 3):

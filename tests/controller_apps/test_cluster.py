@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from controller_apps._core import messages as m
 from netmodel import Plan, load_network
 from netmodel._sections.common import Controller
+from simulation._packets import BROADCAST, IPV4, frame
 from solvers.upgrade import plan_upgrade
 from tests.controller_apps.fake_cluster import LEASE_S, FakeCluster
-from tests.controller_apps.fake_host import BROADCAST, IPV4, frame
 from tests.controller_apps.fake_network import ring
 from tests.controller_apps.test_plan import GUARDED, LONG_WAY, NAMES
 from tests.controller_apps.test_properties import PICK, pick, suffer

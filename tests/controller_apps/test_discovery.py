@@ -2,7 +2,7 @@ import pytest
 
 from controller_apps._core.frames import link_probe
 from controller_apps._core.messages import Disconnect, Port
-from tests.controller_apps.fake_host import BROADCAST, frame
+from simulation._packets import BROADCAST, frame
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 
 

@@ -12,12 +12,12 @@ from tests.controller_apps.test_properties import PICK, networks, pick
 
 def assert_protected(net, pairs):
     """Try each further link failure on the tables as they stand, unknown to the controller."""
-    for cable in [cable for cable in net.cables if net.dark.isdisjoint(cable)]:
-        net.dark.update(cable)
+    for cable in [cable for cable in net.cables if net.no_carrier.isdisjoint(cable)]:
+        net.no_carrier.update(cable)
         graph = net.graph()
         for a, b in pairs:
             assert bool(net.path(a, b)) == nx.has_path(graph, a, b), (a, b, cable)
-        net.dark.difference_update(cable)
+        net.no_carrier.difference_update(cable)
 
 
 @given(
@@ -68,7 +68,7 @@ def test_failover_for_chosen_flows(usual):
     chosen = {"source": "02:00:00:00:00:01", "target": "02:00:00:00:00:02", "failover": not usual}
     net = FakeNetwork(ring(4), failover=usual, flows=[chosen])
     net.start_flows((1, 2), (2, 1), wait_s=1)
-    net.dark.update(net.cable(1, 2))
+    net.no_carrier.update(net.cable(1, 2))
     assert (bool(net.path(1, 2)), bool(net.path(2, 1))) == (not usual, usual)
 
 
@@ -86,9 +86,9 @@ def test_a_switch_without_groups_still_carries_the_flow(caplog):
     net.start_flows((1, 4), wait_s=2)
     assert net.path(1, 4) == [1, 2, 3, 4]
     assert "switch 0x2 refused a group (out of groups)" in caplog.text
-    net.dark.update(net.cable(3, 4))
+    net.no_carrier.update(net.cable(3, 4))
     assert net.path(1, 4)
-    net.dark.clear()
+    net.no_carrier.clear()
     net.forget()
     net.run(12)
     assert not net.writes()

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_apps._core.headers import Headers, read_headers
-from tests.controller_apps.fake_packets import ARP, IPV4, IPV6, frame, ip_frame, read_fields, tagged
+from simulation._packets import ARP, IPV4, IPV6, frame, ip_frame, read_fields, tagged
 
 A, B = "02:00:00:00:00:01", "02:00:00:00:00:02"
 HOP_BY_HOP, ROUTING, FRAGMENT, AUTHENTICATION, OPTIONS = 0, 43, 44, 51, 60

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from controller_apps._core import held
 from controller_apps._core.frames import arp, mac_bytes
 from netmodel._settings import Settings
-from tests.controller_apps.fake_host import BROADCAST, IPV4, frame
+from simulation._packets import BROADCAST, IPV4, frame
 from tests.controller_apps.fake_network import FakeNetwork, line
 from tests.controller_apps.test_restart import lost, streaming
 

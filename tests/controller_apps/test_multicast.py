@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from controller_apps._core.frames import parse_frame
 from controller_apps._core.igmp import Report, query, read_report
+from simulation._packets import group_mac, ip_frame, membership_report, tagged
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
-from tests.controller_apps.fake_packets import group_mac, ip_frame, membership_report, tagged
 from tests.controller_apps.plans import plan_of
 from tests.controller_apps.test_properties import PICK, pick, suffer
 

@@ -31,11 +31,11 @@ def survivable_cuts(net, source, target):
     before, found = net.journey(source, target), set()
     for port in (port for port in before.ports if port in net.peer):
         ends = port, net.peer[port]
-        net.dark.update(ends)
+        net.no_carrier.update(ends)
         if after := net.journey(source, target):
             assert (after.functions, after.mirrors) == (before.functions, before.mirrors)
             found.add(tuple(end.switch for end in ends))
-        net.dark.difference_update(ends)
+        net.no_carrier.difference_update(ends)
     return found
 
 

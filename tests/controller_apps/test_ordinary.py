@@ -5,9 +5,9 @@ from itertools import permutations
 import pytest
 
 from controller_apps._core import messages as m
+from simulation._host import Host
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_cluster import FakeCluster
-from tests.controller_apps.fake_host import Host
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 from tests.controller_apps.plans import plan_of
 from tests.controller_apps.test_restart import lost, restart, streaming

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.controller_apps.fake_host import BROADCAST, IPV4, frame
+from simulation._packets import BROADCAST, IPV4, frame
 from tests.controller_apps.fake_network import FakeNetwork
 
 PICK = st.integers(0, 1000)

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller_apps._core.messages import SendFrame
-from tests.controller_apps.fake_host import BROADCAST, IPV4, frame
+from simulation._packets import BROADCAST, IPV4, frame
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
 
 LOOPED = [*ring(5), (1, 3), (1, 3), (2, 2)]

@@ -111,9 +111,9 @@ def test_connections_spread_over_equal_ways_where_a_switch_has_select_groups(cap
 def test_backups_carry_all_pairs_over_any_cut_of_a_full_mesh_without_the_controller():
     net = shared([(1, 2), (1, 3), (1, 4), (2, 3), (2, 4), (3, 4)])
     for cable in net.cables:
-        net.dark.update(cable)
+        net.no_carrier.update(cable)
         assert all(net.path(a, b) for a, b in permutations(net.hosts, 2))
-        net.dark.clear()
+        net.no_carrier.clear()
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,7 +1,7 @@
 """Ways in which a cluster could leave a rule behind, judged by packets and the switches' tables."""
 
 from controller_apps._core import messages as m
-from tests.controller_apps.fake_table import Entry
+from simulation._table import Entry
 from tests.controller_apps.test_cluster import three_domains
 
 IDLE_S = 5

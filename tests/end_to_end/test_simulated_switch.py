@@ -9,7 +9,7 @@ from controller_apps._core import messages as m
 from controller_apps._core.addresses import ANY_LABEL
 from controller_apps._core.headers import Headers, read_headers
 from controller_apps._openflow import quick
-from tests.controller_apps.fake_packets import ARP, frame, rewritten, tagged
+from simulation._packets import ARP, frame, rewritten, tagged
 from tests.controller_apps.fake_reader import FRAMEWORKS, read_back
 from tests.controller_apps.fake_twins import Twins
 from tests.controller_apps.test_headers import ODD_PACKETS, TELNET, UDP4, A, B, v4, v6

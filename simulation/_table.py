@@ -2,9 +2,12 @@
 
 from collections.abc import MutableMapping
 from dataclasses import dataclass
+from functools import cache
+from ipaddress import IPv4Network, IPv6Network
+from typing import Any
 
-from controller_apps._core import messages as m
-from tests.controller_apps.fake_packets import IPV4, IPV6, read_fields
+from controller_apps.shared import messages as m
+from simulation._packets import IPV4, IPV6, Fields, read_fields
 
 
 @dataclass
@@ -16,27 +19,31 @@ class Entry:
     bytes: int = 0
 
 
-def is_flow_rule(slot):
+_Key = tuple[Any, ...]  # a port, a source and a target, each of which may be None
+_Alike = dict[_Key, dict[m.Slot, Entry]]
+
+
+def is_flow_rule(slot: m.Slot) -> bool:
     match = slot.match
     if slot.table == m.FORWARD:
         return slot.priority >= 100 and bool(match.eth_src and match.eth_dst)
     return slot.priority >= 250 and bool(match.eth_src)
 
 
-class Table(dict):
-    """The `Entry` in each `Slot` of both tables. Tests may change it as they would any dict."""
+class Table(dict[m.Slot, Entry]):
+    """The `Entry` in each `Slot` of both tables. It may be changed like any dict."""
 
-    def __init__(self):
+    def __init__(self) -> None:
         self.flow_count = 0
         # For each table and each choice of port, source and target that rules name: their values.
-        self._index = {}
+        self._index: dict[int, dict[_Key, _Alike]] = {}
 
-    def __setitem__(self, slot, entry):
+    def __setitem__(self, slot: m.Slot, entry: Entry) -> None:
         self.flow_count += is_flow_rule(slot) and slot not in self
         super().__setitem__(slot, entry)
         self._alike(slot).setdefault(_key(slot.match), {})[slot] = entry
 
-    def __delitem__(self, slot):
+    def __delitem__(self, slot: m.Slot) -> None:
         super().__delitem__(slot)
         self.flow_count -= is_flow_rule(slot)
         alike, key = self._alike(slot), _key(slot.match)
@@ -44,7 +51,7 @@ class Table(dict):
         if not alike[key]:
             del alike[key]
 
-    def pop(self, slot, *default):
+    def pop(self, slot: m.Slot, *default: Any) -> Any:
         if slot not in self:
             return super().pop(slot, *default)
         entry = self[slot]
@@ -54,22 +61,30 @@ class Table(dict):
     popitem, clear = MutableMapping.popitem, MutableMapping.clear
     update, setdefault = MutableMapping.update, MutableMapping.setdefault
 
-    def _alike(self, slot):
+    def _alike(self, slot: m.Slot) -> _Alike:
         shape = tuple(None if value is None else True for value in _key(slot.match))
         return self._index.setdefault(slot.table, {}).setdefault(shape, {})
 
-    def candidates(self, table, in_port, data):
+    def candidates(self, table: int, in_port: int, data: bytes) -> list[tuple[m.Slot, Entry]]:
         """The slots and entries that match a packet's port and addresses."""
-        source, target, found = data[6:12].hex(":"), data[:6].hex(":"), []
+        source, target = data[6:12].hex(":"), data[:6].hex(":")
+        found: list[tuple[m.Slot, Entry]] = []
         for (by_port, by_source, by_target), alike in self._index.get(table, {}).items():
             key = by_port and in_port, by_source and source, by_target and target
-            if key in alike:
-                found += (x for x in alike[key].items() if _fits_mask(x[0].match.eth_src, data))
+            if (entries := alike.get(key)) is None:
+                continue
+            if by_source:
+                found += entries.items()
+                continue
+            for item in entries.items():
+                if (masked := item[0].match.eth_src) is None or _fits_mask(masked, data):
+                    found.append(item)
         return found
 
-    def look_up(self, table, in_port, data):
+    def look_up(self, table: int, in_port: int, data: bytes) -> list[Entry]:
         """The entries of the highest priority that match."""
-        best, priority, fields = [], -1, None
+        best: list[Entry] = []
+        priority, fields = -1, None
         for slot, entry in self.candidates(table, in_port, data):
             if slot.priority < priority:
                 continue
@@ -82,19 +97,22 @@ class Table(dict):
         return best
 
 
-def _key(match):
+def _key(match: m.Match) -> _Key:
     in_port, source, target, *_ = match
     return in_port, None if source and "/" in source else source, target
 
 
-def _fits_mask(source, data):
-    if source is None or "/" not in source:
-        return True
-    address, mask = (int(part.replace(":", ""), 16) for part in source.split("/"))
+@cache
+def _address_and_mask(source: str) -> list[int]:
+    return [int(part.replace(":", ""), 16) for part in source.split("/")]
+
+
+def _fits_mask(source: str, data: bytes) -> bool:
+    address, mask = _address_and_mask(source)
     return int.from_bytes(data[6:12], "big") & mask == address
 
 
-def _matches(match, fields):
+def _matches(match: m.Match, fields: Fields) -> bool:
     if match.eth_type not in (None, fields.ethertype):
         return False
     if (headers := match.headers) is None:
@@ -111,5 +129,5 @@ def _matches(match, fields):
     )
 
 
-def _holds(prefix, address):
+def _holds(prefix: IPv4Network | IPv6Network | None, address: int) -> bool:
     return prefix is None or address & int(prefix.netmask) == int(prefix.network_address)

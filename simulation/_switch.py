@@ -1,35 +1,38 @@
 """An OpenFlow switch without cables or a clock. An end-to-end test holds it to Open vSwitch."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import eq
 from zlib import crc32
 
-from controller_apps._core import messages as m
-from controller_apps._openflow.wire import burst_kbit
-from tests.controller_apps.fake_checks import check
-from tests.controller_apps.fake_packets import rewritten
-from tests.controller_apps.fake_table import Entry, Table, is_flow_rule
+from controller_apps.shared import burst_kbit
+from controller_apps.shared import messages as m
+from simulation._checks import check
+from simulation._packets import rewritten
+from simulation._table import Entry, Table, is_flow_rule
+
+Copy = tuple[int, bytes]  # the port that a frame leaves by, and its bytes
 
 
 @dataclass(eq=False)
 class Switch:
-    """`dark` holds the `Port`s without carrier, and may be shared with other switches."""
+    """`no_carrier` holds the ports that are down, and may be shared with other switches."""
 
     number: int
-    dark: set = field(default_factory=set)
+    no_carrier: set[m.Port] = field(default_factory=set)
     rules: Table = field(default_factory=Table)
-    groups: dict = field(default_factory=dict)
-    meters: dict = field(default_factory=dict)  # in kbit/s
-    branches: dict = field(default_factory=dict)  # the groups of trees, each as its rule
+    groups: dict[int, m.Failover] = field(default_factory=dict)
+    meters: dict[int, int] = field(default_factory=dict)  # in kbit/s
+    branches: dict[int, m.Rule] = field(default_factory=dict)  # the groups of trees, as rules
     takes_meters: bool = True
     takes_select: bool = True
-    table_sizes: dict = field(default_factory=dict)  # of the tables that have a limit, and tell it
+    table_sizes: dict[int, int] = field(default_factory=dict)  # the limits that it tells of
     tables: int = 2
-    queues: set = field(default_factory=set)  # each as its port and its number
-    received: Counter = field(default_factory=Counter)  # packets, by port
-    sent: Counter = field(default_factory=Counter)  # bytes, by port
-    ports: set = field(default_factory=set)
+    queues: set[tuple[int, int]] = field(default_factory=set)  # each as its port and its number
+    received: Counter[int] = field(default_factory=Counter)  # packets, by port
+    sent: Counter[int] = field(default_factory=Counter)  # bytes, by port
+    ports: set[int] = field(default_factory=set)
     alive: bool = False
     connected: bool = False
     hung: bool = False
@@ -40,16 +43,17 @@ class Switch:
     group_limit: float = float("inf")
     busy_until: float = 0.0
     heard_at: float = 0.0
-    _tokens: dict = field(default_factory=dict)  # each meter's kilobits, and when it had them
+    # Each meter's kilobits, and when it had them.
+    _tokens: dict[int, tuple[float, float]] = field(default_factory=dict)
 
-    def power_off(self):
+    def power_off(self) -> None:
         self.alive = False
         for held in (self.rules, self.groups, self.branches, self.meters, self._tokens):
             held.clear()
 
     # Packets
 
-    def forward(self, in_port, data, now=None):
+    def forward(self, in_port: int, data: bytes, now: float | None = None) -> list[Copy]:
         """Each port that a packet leaves by, with its bytes. Without a time, nothing is counted."""
         table = m.ADMIT
         self.received[in_port] += now is not None
@@ -65,14 +69,15 @@ class Switch:
                     break
             if rule.goto is None:
                 copies = self._act(entry, in_port, data)
-                self.sent.update({port: len(data) for port, _ in copies if now is not None})
+                for port in dict(copies) if now is not None else ():
+                    self.sent[port] += len(data)
                 return copies
             if rule.goto == m.GARBLED:
                 break
             table = rule.goto
         return []
 
-    def might_forward(self, in_port, data, table):
+    def might_forward(self, in_port: int, data: bytes, table: int) -> Iterator[Copy]:
         """Every copy that could leave, whichever way a tie between rules were broken."""
         for entry in self.rules.look_up(table, in_port, data):
             if entry.rule.tree:
@@ -82,15 +87,15 @@ class Switch:
             elif entry.rule.goto != m.GARBLED:
                 yield from self.might_forward(in_port, data, entry.rule.goto)
 
-    def _effect(self, entry, in_port, data):
+    def _effect(self, entry: Entry, in_port: int, data: bytes) -> object:
         return entry.rule.meter, entry.rule.goto, self._act(entry, in_port, data)
 
-    def _act(self, entry, in_port, data):
+    def _act(self, entry: Entry, in_port: int, data: bytes) -> list[Copy]:
         """As in OpenFlow, naming the port that a packet came by drops it.
 
         A send says IN_PORT instead, but only if its rule matches that port.
         """
-        rule, copies = entry.rule, []
+        rule, copies = entry.rule, list[Copy]()
         for port, source, target in rule.sends if entry.group is None else rule.sends[:-1]:
             if port != in_port or port == rule.slot.match.in_port:
                 copies.append((port, rewritten(data, source, target)))
@@ -100,27 +105,29 @@ class Switch:
         elif rule.tree and (ways := self._ways(rule.tree)):
             port = ways[crc32(data[:12] + data[23:24] + data[26:38]) % len(ways)]
             copies += [(port, data)] * (port != in_port)
-        elif rule.output not in (None, in_port):
+        elif rule.output is not None and rule.output != in_port:
             copies.append((rule.output, data))
         return copies
 
-    def _ways(self, tree):
+    def _ways(self, tree: int) -> list[int]:
         branch = self.branches[tree]
-        live = [x for x in branch.ways if x in self.ports and (self.number, x) not in self.dark]
+        live = [
+            x for x in branch.ways if x in self.ports and (self.number, x) not in self.no_carrier
+        ]
         return live if branch.spread else live[:1]
 
-    def _fail_over(self, group, in_port, data):
+    def _fail_over(self, group: m.Failover, in_port: int, data: bytes) -> list[Copy]:
         for port, turns_back, sets in (
             (group.output, group.output_turns_back, group.output_sets),
             (group.backup, group.turns_back, group.backup_sets),
         ):
-            if port in self.ports and (self.number, port) not in self.dark:
+            if port in self.ports and (self.number, port) not in self.no_carrier:
                 if port == in_port and not turns_back:
                     break
                 return [(in_port if turns_back else port, rewritten(data, *sets))]
         return []
 
-    def _is_within_rate(self, meter, data, now):
+    def _is_within_rate(self, meter: int, data: bytes, now: float) -> bool:
         kbps, cost = self.meters[meter], len(data) * 8 / 1000
         burst = burst_kbit(kbps)
         tokens, then = self._tokens.get(meter, (burst, now))
@@ -130,7 +137,7 @@ class Switch:
 
     # Commands
 
-    def obey(self, command, now):
+    def obey(self, command: m.Command, now: float) -> list[m.Event]:
         """Return what the switch answers. The frames of a `SendFrame` are the caller's to carry."""
         check(command)
         number = self.number
@@ -179,16 +186,16 @@ class Switch:
                 return [m.Counters(number, tuple((e.rule.slot.match, e.bytes) for e in read))]
         raise AssertionError(f"the simulated switch cannot obey {command}")
 
-    def remove(self, slot, *, idle=False):
+    def remove(self, slot: m.Slot, *, idle: bool = False) -> m.RuleRemoved:
         return m.RuleRemoved(self.number, self.rules.pop(slot).xid, idle)
 
-    def idle_slots(self, now):
+    def idle_slots(self, now: float) -> list[m.Slot]:
         return [slot for slot, e in self.rules.items() if 0 < e.rule.idle_s <= now - e.used_at]
 
-    def metered_by(self, meter):
+    def metered_by(self, meter: int) -> list[m.Slot]:
         return [slot for slot, entry in self.rules.items() if entry.rule.meter == meter]
 
-    def _refusal(self, command):
+    def _refusal(self, command: m.Command) -> str | None:
         match command:
             case m.AddRule(rule=rule) if max(rule.slot.table, rule.goto or 0) >= self.tables:
                 return "no such table"
@@ -216,13 +223,13 @@ class Switch:
                 return "no such meter" if command.exists else "the meter exists"
         return None
 
-    def _is_full_for(self, slot):
+    def _is_full_for(self, slot: m.Slot) -> bool:
         if slot not in self.rules and (size := self.table_sizes.get(slot.table)):
             return sum(other.table == slot.table for other in self.rules) >= size
         grows = slot not in self.rules and (slot.table == m.FORWARD or is_flow_rule(slot))
         return grows and self.rules.flow_count >= self.flow_limit
 
-    def _add(self, command, now):
+    def _add(self, command: m.Command, now: float) -> None:
         match command:
             case m.AddRule(rule=rule):
                 # A rule takes over the counters of the one that it replaces.
@@ -236,15 +243,15 @@ class Switch:
                 self.meters[command.meter] = command.kbps
 
 
-def _is_counted(rule, table):
+def _is_counted(rule: m.Rule, table: int | None) -> bool:
     return rule.watched or _starts_flow(rule) if table is None else rule.slot.table == table
 
 
-def _starts_flow(rule):
+def _starts_flow(rule: m.Rule) -> bool:
     return rule.slot.table == m.FORWARD and rule.idle_s > 0
 
 
-def _as_found(entry):
+def _as_found(entry: Entry) -> m.FoundRule:
     """No more than a switch can tell: it knows of a backup only through its group."""
     rule, addresses = entry.rule, None
     watched = rule.watched and not _starts_flow(rule)

@@ -1,6 +1,6 @@
 """Build packets, and read them as Open vSwitch does, without any of the controller's code."""
 
-from ipaddress import ip_address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from struct import pack, unpack_from
 from typing import NamedTuple
 
@@ -11,44 +11,53 @@ EXPERIMENTAL = 253  # a protocol that has no ports
 TRANSPORT_BYTES = {6: 20, 17: 8, 132: 12}
 _PROTOCOLS = {"tcp": 6, "udp": 17, "sctp": 132}
 
+Address = str | bytes | IPv4Address | IPv6Address
 
-def octets(mac):
+
+def octets(mac: str) -> bytes:
     return bytes.fromhex(mac.replace(":", ""))
 
 
-def frame(source, target, ethertype, payload):
+def port_mac(node: int, port: int) -> str:
+    return (
+        (0x06 << 40 | port // 256 % 256 << 32 | node << 8 | port % 256).to_bytes(6, "big").hex(":")
+    )
+
+
+def frame(source: str, target: str, ethertype: int, payload: bytes) -> bytes:
     return octets(target + source) + ethertype.to_bytes(2, "big") + payload
 
 
-def rewritten(data, source, target):
+def rewritten(data: bytes, source: str | None, target: str | None) -> bytes:
     """None leaves an address as it is."""
-    target = octets(target) if target else data[:6]
-    return target + (octets(source) if source else data[6:12]) + data[12:]
+    first = octets(target) if target else data[:6]
+    return first + (octets(source) if source else data[6:12]) + data[12:]
 
 
-def tagged(data, vlan, tag=0x8100):
+def tagged(data: bytes, vlan: int | None, tag: int = 0x8100) -> bytes:
     return data if vlan is None else data[:12] + pack("!HH", tag, vlan) + data[12:]
 
 
 def ip_frame(
-    source,
-    target,
-    source_ip,
-    target_ip,
-    payload=b"",
+    source: str,
+    target: str,
+    source_ip: Address,
+    target_ip: Address,
+    payload: bytes = b"",
     *,
-    protocol=EXPERIMENTAL,
-    source_port=None,
-    target_port=None,
-    vlan=None,
-    dscp=0,
-    size=0,
-):
+    protocol: int | str = EXPERIMENTAL,
+    source_port: int | None = None,
+    target_port: int | None = None,
+    vlan: int | None = None,
+    dscp: int = 0,
+    size: int = 0,
+) -> bytes:
     """The addresses choose the version. Checksums are 0, as no switch looks at them."""
-    source_ip, target_ip = ip_address(source_ip), ip_address(target_ip)
-    is_v4, addresses = source_ip.version == 4, source_ip.packed + target_ip.packed
-    assert source_ip.version == target_ip.version
-    protocol = (1 if is_v4 else 58) if protocol == "icmp" else _PROTOCOLS.get(protocol, protocol)
+    first, second = ip_address(source_ip), ip_address(target_ip)
+    is_v4, addresses = first.version == 4, first.packed + second.packed
+    assert first.version == second.version
+    if isinstance(protocol, str):
+        protocol = (1 if is_v4 else 58) if protocol == "icmp" else _PROTOCOLS[protocol]
     overhead = 14 + 4 * (vlan is not None) + (20 if is_v4 else 40)
     payload = payload.ljust(size - overhead - TRANSPORT_BYTES.get(protocol, 0))
     body = _transport(protocol, source_port, target_port, len(payload)) + payload
@@ -59,7 +68,7 @@ def ip_frame(
     return tagged(frame(source, target, IPV4 if is_v4 else IPV6, header + addresses + body), vlan)
 
 
-def group_mac(group):
+def group_mac(group: str) -> str:
     address = ip_address(group)
     if address.version == 6:
         return "33:33:" + address.packed[-4:].hex(":")
@@ -67,7 +76,7 @@ def group_mac(group):
     return f"01:00:5e:{low}" if address.is_multicast else BROADCAST
 
 
-def membership_report(source, group, *, joins):
+def membership_report(source: str, group: str, *, joins: bool) -> bytes:
     """Of IGMPv3 or MLDv2, with one record."""
     record = pack("!4xxxHBxH", 1, 4 if joins else 3, 0)[1:] + ip_address(group).packed
     if ":" not in group:
@@ -79,14 +88,16 @@ def membership_report(source, group, *, joins):
     return ip_frame(source, group_mac(routers), "::", routers, alert + b"\x8f" + record, protocol=0)
 
 
-def queried_version(data):
+def queried_version(data: bytes) -> int | None:
     """4 for an IGMP query, 6 for an MLD one, and None for any other frame."""
-    if data[:6] == octets("01:00:5e:00:00:01") and data[23:24] + data[38:39] == b"\x02\x11":
+    if data[:6] == b"\x01\0\x5e\0\0\x01" and data[23:24] + data[38:39] == b"\x02\x11":
         return 4
-    return 6 if data[:6] == octets("33:33:00:00:00:01") and data[62:63] == b"\x82" else None
+    return 6 if data[:6] == b"\x33\x33\0\0\0\x01" and data[62:63] == b"\x82" else None
 
 
-def _transport(protocol, source_port, target_port, length):
+def _transport(
+    protocol: int, source_port: int | None, target_port: int | None, length: int
+) -> bytes:
     if protocol not in TRANSPORT_BYTES:
         assert (source_port, target_port) == (None, None), f"protocol {protocol} has no ports"
         return b""
@@ -108,7 +119,7 @@ class Fields(NamedTuple):
     target_port: int = 0
 
 
-def read_fields(data):
+def read_fields(data: bytes) -> Fields:
     ethertype, rest, vlan = _number(data[12:14]), data[14:], None
     if ethertype in (0x8100, 0x88A8) and len(rest) >= 4:
         vlan, ethertype, rest = _number(rest[:2]) % 4096, _number(rest[2:4]), rest[4:]
@@ -118,11 +129,11 @@ def read_fields(data):
     return Fields(ethertype, vlan, *(read(rest) if read else ()))
 
 
-def _number(data):
+def _number(data: bytes) -> int:
     return int.from_bytes(data, "big")
 
 
-def _ipv4(packet):
+def _ipv4(packet: bytes) -> tuple[int, ...]:
     if len(packet) < 20:
         return ()
     first, service, length, offset, protocol, *addresses = unpack_from("!BBH2xHxB2xII", packet)
@@ -133,7 +144,7 @@ def _ipv4(packet):
     return *addresses, protocol, service // 4, *ports
 
 
-def _ipv6(packet):
+def _ipv6(packet: bytes) -> tuple[int, ...]:
     end = 40 + _number(packet[4:6])
     if len(packet) < end:
         return ()
@@ -155,7 +166,7 @@ def _ipv6(packet):
     return *addresses, protocol, _number(packet[:4]) >> 22 & 63, *ports
 
 
-def _ports(protocol, segment):
+def _ports(protocol: int, segment: bytes) -> tuple[int, ...]:
     if protocol not in TRANSPORT_BYTES or len(segment) < TRANSPORT_BYTES[protocol]:
         return ()
     if protocol == 6 and not 20 <= segment[12] // 16 * 4 <= len(segment):

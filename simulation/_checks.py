@@ -1,14 +1,13 @@
 """Fail on a command that the simulated switch does not know, or that cannot mean what it says."""
 
 import dataclasses
-from functools import cache
 
-from controller_apps._core import messages as m
-from controller_apps._core.headers import Headers
-from tests.controller_apps.fake_packets import IPV4, IPV6, TRANSPORT_BYTES
+from controller_apps.shared import Headers
+from controller_apps.shared import messages as m
+from simulation._packets import IPV4, IPV6, TRANSPORT_BYTES
 
 # Teach the switch a new field before you add it here.
-_KNOWN = {
+_KNOWN: dict[type, str] = {
     m.AddRule: "switch xid rule group",
     m.DeleteRule: "switch xid slot",
     m.AddGroup: "switch xid group failover",
@@ -33,11 +32,12 @@ _KNOWN = {
     m.Send: "port source target",
     m.Failover: "output backup turns_back output_turns_back output_sets backup_sets",
 }
+_checked: set[type] = set()
 _BITS = {"protocol": 8, "source_port": 16, "target_port": 16, "vlan": 12, "dscp": 6}
 _MAX_PORT = 0xFFFFFF00
 
 
-def check(command):
+def check(command: m.Command) -> None:
     _know(type(command))
     match command:
         case m.AddRule():
@@ -62,22 +62,24 @@ def check(command):
             _check_ports(*command.ports)
 
 
-@cache
-def _know(kind):
+def _know(kind: type) -> None:
+    if kind in _checked:
+        return
     assert kind in _KNOWN, f"the simulated switch knows no {kind.__name__}"
     names = getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
     unknown = set(names) - set(_KNOWN[kind].split())
     assert not unknown, f"the simulated switch does not know {unknown} of {kind.__name__}"
+    _checked.add(kind)
 
 
-def _check_ports(*ports):
+def _check_ports(*ports: int) -> None:
     for port in ports:
         assert 0 < port <= _MAX_PORT or port == m.LOCAL, (
             f"the simulated switch knows no port {port:#x}"
         )
 
 
-def _check_rule(rule):
+def _check_rule(rule: m.Rule) -> None:
     _know(type(rule))
     _check_slot(rule.slot)
     ways = (rule.goto is not None) + (rule.output is not None) + bool(rule.sends)
@@ -101,7 +103,7 @@ def _check_rule(rule):
             assert first == second or has_ports, f"no shared group can tell these apart: {rule}"
 
 
-def _check_slot(slot):
+def _check_slot(slot: m.Slot) -> None:
     """A match has one spelling, or two slots here would be one on a switch."""
     _know(type(slot))
     _know(type(slot.match))

@@ -1,10 +1,17 @@
 """Where a packet would go by the tables as they stand. Nothing is sent, counted or learnt."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from controller_apps._core.headers import Headers
-from controller_apps._core.messages import ADMIT, FORWARD, TO_CONTROLLER, Port
-from tests.controller_apps.fake_packets import frame, ip_frame, octets, tagged
+from controller_apps.shared import Headers, Port
+from controller_apps.shared import messages as m
+from simulation._host import Host
+from simulation._legacy import Bridge
+from simulation._packets import frame, ip_frame, octets, tagged
+from simulation._switch import Copy, Switch
+
+if TYPE_CHECKING:
+    from simulation._wiring import Wiring
 
 _STRANGER = "02:ff:ff:ff:ff:ff"
 
@@ -12,14 +19,14 @@ _STRANGER = "02:ff:ff:ff:ff:ff"
 class Journey(NamedTuple):
     """A node is listed each time that the packet enters it, also on its return from a function."""
 
-    nodes: list
-    ports: list  # by which it leaves each of them
-    functions: list  # as keys of `FakeNetwork.functions`
-    mirrors: list  # the switches whose mirror ports get a copy
+    nodes: list[int]
+    ports: list[Port]  # by which it leaves each of them
+    functions: list[tuple[str, int]]  # as keys of `Wiring.functions`
+    mirrors: list[int]  # the switches whose mirror ports get a copy
     copies: int  # how many reach the target
 
 
-def journey(net, source, target, packet):
+def journey(net: "Wiring", source: Host, target: Host, packet: bytes) -> Journey | None:
     data = source.addressed(target, packet)
     ends = list(_ends(net, source.port, data, lambda node: node.alive)) if data else []
     mac = octets(target.mac)
@@ -33,8 +40,17 @@ def journey(net, source, target, packet):
     return Journey([port.switch for port in ports], ports, functions, mirrors, len(arrived))
 
 
-def _ends(net, port, data, takes_part, table=ADMIT, explore=None):
+def _ends(
+    net: "Wiring",
+    port: Port,
+    data: bytes,
+    takes_part: Callable[[Switch | Bridge], bool],
+    table: int = m.ADMIT,
+    explore: Callable[[Switch, int, bytes, int], Iterable[Copy]] | None = None,
+) -> Iterator[tuple[tuple[Port, ...], bytes]]:
     """For each copy that leaves the switches: the ports that it left by, and its bytes."""
+    copies: Iterable[Copy]
+    stack: list[tuple[Port, bytes, tuple[tuple[Port, bytes], ...], tuple[Port, ...], int]]
     stack = [(port, data, (), (), table)]
     while stack:
         port, data, entered, left, table = stack.pop()
@@ -42,7 +58,7 @@ def _ends(net, port, data, takes_part, table=ADMIT, explore=None):
         if not takes_part(node):
             continue
         assert state not in entered, f"a loop: {[(at, macs.hex(':')) for at, macs in entered]}"
-        if port.switch in net.bridges:
+        if isinstance(node, Bridge):
             copies = node.forward(port.number, data, net.now, learn=False)
         elif explore:
             copies = explore(node, port.number, data, table)
@@ -51,12 +67,12 @@ def _ends(net, port, data, takes_part, table=ADMIT, explore=None):
         for number, copy in copies:
             out = Port(port.switch, number)
             if far := net.beyond(out):
-                stack.append((far, copy, (*entered, state), (*left, out), ADMIT))
-            elif number != TO_CONTROLLER:
+                stack.append((far, copy, (*entered, state), (*left, out), m.ADMIT))
+            elif number != m.TO_CONTROLLER:
                 yield (*left, out), copy
 
 
-def assert_no_loop(net, number, slot):
+def assert_no_loop(net: "Wiring", number: int, slot: m.Slot) -> None:
     """For the packets of a slot that has just changed, and each kind of them that rules tell apart.
 
     Switches that the controller cannot reach are left out: it cannot help what they hold.
@@ -65,16 +81,17 @@ def assert_no_loop(net, number, slot):
     """
     _assert_no_cycle(net, number, slot)
     kinds = [slot.match.headers or Headers()]
+    flows: set[Headers | None] | None
 
-    def takes_part(node):
-        return node.alive and (node.number in net.bridges or node.connected)
+    def takes_part(node: Switch | Bridge) -> bool:
+        return node.alive and (isinstance(node, Bridge) or node.connected)
 
-    def explore(switch, in_port, data, first_table):
+    def explore(switch: Switch, in_port: int, data: bytes, first_table: int) -> Iterable[Copy]:
         if flows is not None and Port(switch.number, in_port) in net.appliances:
             flows.update(x.rule.slot.match.headers for x in switch.rules.look_up(0, in_port, data))
             if len(flows) > 1:
                 return {}
-        for table in (ADMIT, FORWARD):
+        for table in (m.ADMIT, m.FORWARD):
             for other, _ in switch.rules.candidates(table, in_port, data):
                 finer = other.match.headers and kind.within(other.match.headers)
                 if finer and finer not in kinds:
@@ -90,13 +107,13 @@ def assert_no_loop(net, number, slot):
                 pass
 
 
-def _assert_no_cycle(net, number, slot):
+def _assert_no_cycle(net: "Wiring", number: int, slot: m.Slot) -> None:
     """Plain rules must not point in a circle even where a switch would drop the packet."""
-    seen = []
+    seen: list[tuple[int, m.Slot]] = []
     while (switch := net.switches.get(number)) and switch.connected and slot in switch.rules:
         assert (number, slot) not in seen, f"{slot.match} loops through {seen}"
         seen.append((number, slot))
-        port = Port(number, switch.rules[slot].rule.output)
+        port = Port(number, switch.rules[slot].rule.output or 0)
         if port not in net.peer or not net.carries(port):
             return
         number, in_port = net.peer[port]
@@ -104,12 +121,15 @@ def _assert_no_cycle(net, number, slot):
             slot = slot._replace(match=slot.match._replace(in_port=in_port))
 
 
-def _example(match, headers):
+def _example(match: m.Match, headers: Headers) -> bytes:
     macs = match.eth_src or _STRANGER, match.eth_dst or _STRANGER
     if headers.version is None:
         return tagged(frame(*macs, match.eth_type or 0x88B6, b""), headers.vlan)
     anyone = bytes(4 if headers.version == 4 else 16)
-    ips = (x.broadcast_address if x else anyone for x in (headers.source_ip, headers.target_ip))
+    source, target = (
+        x.broadcast_address if x else anyone for x in (headers.source_ip, headers.target_ip)
+    )
     names = ("protocol", "source_port", "target_port", "vlan", "dscp")
+    fields: dict[str, Any]
     fields = {name: value for name in names if (value := getattr(headers, name)) is not None}
-    return ip_frame(*macs, *ips, **fields)
+    return ip_frame(*macs, source, target, **fields)

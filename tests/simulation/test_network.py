@@ -9,14 +9,14 @@ import pytest
 from controller_apps._core import messages as m
 from controller_apps._core.headers import Headers
 from netmodel import Chain, Flow, Function, Plan, Services, load_network
+from simulation._packets import ip_frame
+from simulation._switch import Switch
 from solvers.chains import plan_chains
 from solvers.rates import plan_rates
 from solvers.sensors import plan_sensors
 from solvers.upgrade import plan_upgrade
 from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
-from tests.controller_apps.fake_packets import ip_frame
-from tests.controller_apps.fake_switch import Switch
 
 A, B = "02:00:00:00:00:01", "02:00:00:00:00:02"
 X, Y, Z = (f"0e:54:00:00:00:0{n}" for n in (1, 2, 3))

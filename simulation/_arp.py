@@ -2,8 +2,12 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from tests.controller_apps.fake_packets import BROADCAST, rewritten
+from simulation._packets import BROADCAST, rewritten
+
+if TYPE_CHECKING:
+    from simulation._host import Host
 
 _REACHABLE_S = 30.0
 _FIRST_PROBE_S = 5.0
@@ -18,21 +22,21 @@ class _Neighbour:
     changed_at: float = 0.0
     trusted_until: float = 0.0
     inquiry: object = None  # stands for the run of requests that is under way
-    waiting: deque = field(default_factory=lambda: deque(maxlen=_MAX_WAITING))
+    waiting: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MAX_WAITING))
 
 
 class ArpCache:
-    def __init__(self, host):
+    def __init__(self, host: "Host") -> None:
         self._host, self._net = host, host.net
-        self._neighbours = {}
+        self._neighbours: dict[bytes, _Neighbour] = {}
 
-    def get(self, ip):
+    def get(self, ip: bytes) -> str | None:
         return self._neighbours[ip].mac if ip in self._neighbours else None
 
-    def clear(self):
+    def clear(self) -> None:
         self._neighbours.clear()
 
-    def send(self, ip, packet):
+    def send(self, ip: bytes, packet: bytes) -> None:
         neighbour = self._neighbours.setdefault(ip, _Neighbour())
         if neighbour.mac:
             self._host.emit(rewritten(packet, None, neighbour.mac))
@@ -43,7 +47,7 @@ class ArpCache:
             delay_s = _FIRST_PROBE_S if neighbour.mac else 0
             self._net.later(delay_s, self._ask, ip, neighbour.inquiry, _PROBES)
 
-    def hear(self, data):
+    def hear(self, data: bytes) -> None:
         """Only a question to this host makes a new entry. Any ARP frame may change an old one."""
         mac, ip, about, now = data[22:28].hex(":"), data[28:32], data[38:42], self._net.now
         is_request = data[21] == 1
@@ -62,7 +66,7 @@ class ArpCache:
         while neighbour.waiting:
             self.send(ip, neighbour.waiting.popleft())
 
-    def _ask(self, ip, inquiry, tries):
+    def _ask(self, ip: bytes, inquiry: object, tries: int) -> None:
         neighbour = self._neighbours.get(ip)
         if neighbour is None or neighbour.inquiry is not inquiry:
             return

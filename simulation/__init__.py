@@ -1,0 +1,1 @@
+"""Run the controller's own logic on a simulated network, without root or Open vSwitch."""
