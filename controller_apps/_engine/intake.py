@@ -180,6 +180,8 @@ class Intake:
     def _from_segment(self, port: Port, frame: Frame) -> None:
         """Legacy switches flood, so each port sees broadcasts, and frames that are not for us."""
         aliases = self._aliases
+        if self._discovery.may_share_segment(self._hosts.port(frame.source), port):
+            return  # the bridge has sent it there too
         if not self._gate.admits_host(port, frame):
             return
         at_gateway = aliases.hear(port, frame)

@@ -172,6 +172,8 @@ class Switches:
             standing.add(port.switch, link_rule(port))
             if self._context.peers:
                 standing.add(port.switch, echo_rule(port))
+        elif role is Role.PROBATION and controller.topology.has_lost_far_switch(port):
+            standing.remove(port.switch, link_rule(port))  # a bridge there would flood into it
         elif role is Role.RESERVED:
             standing.add(port.switch, drop_rule(port))
         elif role is Role.LEGACY:

@@ -36,6 +36,10 @@ class Bridges:
         senders = self._alone.setdefault(port, {})
         return senders.setdefault(sender, serial) != serial
 
+    def is_suspected(self, port: Port) -> bool:
+        """Whether another port's broadcast has come here alone. Its master may not know yet."""
+        return bool(self._alone.get(port))
+
     def hear_link_probe(self, port: Port, sender: Port, serial: int) -> None:
         self._probed[port] = sender, serial
         if senders := self._alone.get(port):

@@ -49,6 +49,8 @@ _EDGE_INTERVAL_S = 1.0
 _NEW_SWITCH_S = 3.0
 # A bridge that has just begun to forward may show its hosts before our probes cross it.
 _NEW_HOSTS_S = 5.0
+# Its other ports are found with their next two probes.
+_NEW_SEGMENT_S = 2.5 * _EDGE_INTERVAL_S
 
 
 class Discovery:
@@ -125,6 +127,11 @@ class Discovery:
         if is_doubtful and self._doubts.allow(port, self._context.now):
             self.ports.assign(port, Role.PROBATION)
         return self.ports.role(port) is Role.PROBATION
+
+    def may_share_segment(self, edge: Port | None, port: Port) -> bool:
+        """Whether an edge port may yet turn out to be on the segment just found behind `port`."""
+        is_new = self._context.now < self.ports.states[port].since + _NEW_SEGMENT_S
+        return is_new and edge is not None and self._topology.is_edge(edge)
 
     def on_segment_probe(self, port: Port) -> None:
         """On a link that does not work, it shows that a bridge has taken the far switch's place."""
@@ -283,6 +290,8 @@ class Discovery:
     def _on_broadcast(self, port: Port, sender: Port, serial: int, frame: bytes) -> None:
         """Each port is judged by its own probes, and so by its own master."""
         roles = self.ports.role(port), self.ports.role(sender)
+        if roles == (Role.PROBATION, Role.DOWN) and self._channels.is_remote(sender.switch):
+            self._bridges.hear(port, sender, serial)  # its master has yet to say that it is up
         if port == sender or Role.DOWN in roles or Role.RESERVED in roles:
             return
         if self._channels.is_local(port.switch):
@@ -320,10 +329,13 @@ class Discovery:
         far_ends = [link.far_end(port)] if link else []
         if self._context.peers and not link:
             far_ends = [far for far, state in self.ports.states.items() if state.peer == port]
-        if not self._context.in_touch or Role.LINK in map(self.ports.role, far_ends):
+        is_doubtful = not self._context.in_touch or self._bridges.is_suspected(port)
+        if is_doubtful or Role.LINK in map(self.ports.role, far_ends):
             patience = _DOUBT_S / retry_s
+        elif self.expects_legacy or self._topology.has_lost_far_switch(port):
+            patience = _HELLO_S / retry_s
         else:
-            patience = _HELLO_S / retry_s if self.expects_legacy else _PROBATION_MISSES
+            patience = _PROBATION_MISSES
         return misses >= patience and port not in self.ports.awaited
 
     def _ask_for_counters(self, sender: Port, far: Port) -> None:

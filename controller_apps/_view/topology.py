@@ -70,6 +70,11 @@ class Topology:
     def has_carrier(self, port: Port) -> bool:
         return not self.no_carrier or self.no_carrier.isdisjoint((port, self.beyond(port)))
 
+    def has_lost_far_switch(self, port: Port) -> bool:
+        """Whether the port was cabled to a switch that has since gone."""
+        far = self.beyond(port)
+        return far is not None and far.switch not in self.edge_ports
+
     def is_unplugged(self, switch: int) -> bool:
         """Whether the neighbours of a switch that has gone all report no carrier towards it."""
         far_ends = [link.far_end(p) for p, link in self.cables.items() if p.switch == switch]

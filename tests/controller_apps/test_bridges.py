@@ -196,3 +196,59 @@ def test_a_bridge_in_a_switchs_place_is_found_although_no_port_was_seen_to_bounc
         host.announce()
     net.run(1)
     assert_all_pairs_talk(net)
+
+
+def doubled(net, streams):
+    heard = {n: Counter(x[12:] for x in host.frames) for n, host in net.hosts.items()}
+    assert all(heard[target][sent[-1][12:]] for target, sent in streams.items())
+    return sum(heard[target][x[12:]] > 1 for target, sent in streams.items() for x in sent)
+
+
+def flooded_streams(net, seconds):
+    """To real addresses that the bridge has not learnt, as from a host with static ARP."""
+    host = net.hosts[2]
+    host.transmit = lambda _, packet: host.emit(packet)
+    return {target: net.stream(2, target, seconds, interval_s=0.05) for target in (1, 3, 4)}
+
+
+@pytest.mark.parametrize(("lag_s", "store_s"), [(0.2, 0), (0.9, 0), (3, 0), (0.4, 0.5)])
+def test_a_bridge_in_a_switchs_place_doubles_nothing_as_its_cables_come_up(lag_s, store_s):
+    net = FakeCluster(ring(4))
+    streams = flooded_streams(net, 8)
+    net.run(1)
+    net.cut(net.cable(1, 2) + net.cable(2, 3))
+    net.run(0.5)
+    net.switch_down(2)
+    net.bridges[2] = net.nodes[2] = Bridge(2, net.switches.pop(2).ports, says_hello=False)
+    net.run(0.03)
+    net.mend(net.cable(1, 2))
+    net.later(lag_s, net.mend, net.cable(2, 3))
+    net.store_up = False
+    net.later(store_s, setattr, net, "store_up", True)
+    net.run(7)
+    assert doubled(net, streams) == 0
+
+
+@pytest.mark.parametrize("kind", [FakeNetwork, FakeCluster])
+def test_a_second_cable_doubles_none_of_what_a_bridge_floods(kind):
+    net = bridged([(2, 1), (1, 3), (3, 4)], kind)
+    streams = flooded_streams(net, 11)
+    net.run(6)
+    net.bridges[2].learnt.clear()
+    net.wire(2, 3)
+    net.run(6)
+    assert doubled(net, streams) == 0
+
+
+def test_ports_of_two_masters_wait_for_each_others_word_on_a_bridge():
+    net = bridged([(2, 1), (2, 4), (1, 3), (3, 4)], FakeCluster)
+    assert net.masters()[1] != net.masters()[4]
+    net.cut(ports := net.cable(1, 2) + net.cable(2, 4))
+    streams = flooded_streams(net, 5)
+    net.run(1)
+    net.bridges[2].learnt.clear()
+    net.mend(ports)
+    net.store_up = False
+    net.later(0.6, setattr, net, "store_up", True)
+    net.run(5)
+    assert doubled(net, streams) == 0
