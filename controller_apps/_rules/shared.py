@@ -61,6 +61,8 @@ def ports_in_use(topology: Topology, switch: int, branch: Rule) -> Sequence[int]
     """Those that a branch sends by now, with the carrier that its ports have."""
     ports = branch.ways
     if topology.no_carrier:
+        if not branch.spread and ports and topology.has_carrier(Port(switch, ports[0])):
+            return ports[:1]
         ports = tuple(port for port in ports if topology.has_carrier(Port(switch, port)))
     return ports if branch.spread else ports[:1]
 

@@ -68,7 +68,10 @@ class Topology:
         return link.far_end(port) if link and not self.is_edge(port) else None
 
     def has_carrier(self, port: Port) -> bool:
-        return not self.no_carrier or self.no_carrier.isdisjoint((port, self.beyond(port)))
+        link = self.cables.get(port)
+        if link is None or self.no_carrier.isdisjoint(link.ends) or self.is_edge(port):
+            return port not in self.no_carrier
+        return False
 
     def has_lost_far_switch(self, port: Port) -> bool:
         """Whether the port was cabled to a switch that has since gone."""
