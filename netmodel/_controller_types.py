@@ -146,9 +146,10 @@ def load_controller_types(
     path: str | os.PathLike[str], *, encoding: str | None = None
 ) -> tuple[ControllerType, ...]:
     """Read a list of types from YAML or JSON, bare or under `types`; or from a table."""
-    source = read_source(Path(path), encoding)
+    source = read_source(Path(path), encoding, likely_sheet="type|controller")
     first = next((text for _, text in source.lines()), "")
-    if source.path.suffix.lower() in (".csv", ".tsv") or not {":", "[", "{", "-"} & set(first):
+    is_table = source.is_sheet or source.path.suffix.lower() in (".csv", ".tsv")
+    if is_table or not {":", "[", "{", "-"} & set(first):
         types = _from_table(source)
     else:
         types = _from_document(source)

@@ -5,21 +5,22 @@ import re
 from difflib import get_close_matches
 from pathlib import Path
 
+from netmodel._demand_matrix import read_matrix
 from netmodel._errors import InputError
 from netmodel._formats import detect, repetita, sndlib
 from netmodel._match_columns import match_columns, read_match
 from netmodel._names import Names
 from netmodel._network import DEFAULT_RATE_MBPS, Flow, Network, rate_note
-from netmodel._quantities import PLAIN, SPEED, Kind, looks_numeric
-from netmodel._table import HEADER_WITHIN, SOURCE, TARGET, Column, Row, Table, read_table
+from netmodel._quantities import PLAIN, SPEED, Kind
+from netmodel._table import SOURCE, TARGET, UNIT, Column, Row, Table, read_table
 from netmodel._text import read_source
 
 _RATE = Column(
     "rate_mbps", "(flow|bit|data)?rate|demand(value)?|traffic|volume|load|bandwidth|bw|", SPEED
 )
-LIST_COLUMNS = (SOURCE, TARGET, _RATE)
-_WEIGHT = Column("weight", "weight", PLAIN)
-_NO_DEMAND = ("", "-", "x", "\u2013", "\u2014")
+_WEIGHT = Column("weight", "weight", PLAIN, extra=True)
+LIST_COLUMNS = (SOURCE, TARGET, _RATE, UNIT, _WEIGHT)
+SHEETS = "demand|flow|traffic|matri|series"
 _NO_LIMIT = ("", "-", "*", "any", "none", "unlimited", "\u2013", "\u2014")
 _HOP_TITLES = "max(imum)?(numberof)?hop(s|count)?|hops?(limit|max)|maxpathlength"
 _HOPS = Kind("a whole number", {"hop": 1, "hops": 1})
@@ -39,10 +40,10 @@ def load_flow_weights(
 ) -> tuple[float, ...] | None:
     """The column headed `weight` of a list of flows, if there is one. An empty cell is 1."""
     names = Names(network)
-    source = read_source(Path(path), encoding, names=names)
+    source = read_source(Path(path), encoding, names=names, likely_sheet=SHEETS)
     if detect(source) in ("repetita", "sndlib", "xml"):
         return None
-    table, weights = read_table(source, (SOURCE, TARGET, _WEIGHT), names), []
+    table, weights = read_table(source, LIST_COLUMNS, names), []
     if not table.header or _WEIGHT.name not in table.places:
         return None
     for row in table.rows:
@@ -58,16 +59,21 @@ def read_flows(
 ) -> _Read:
     """The flows, and notes on what was assumed. `read_as` is told how the file was read."""
     names = Names(network)
-    source = read_source(path, encoding, names=names)
+    source = read_source(path, encoding, names=names, likely_sheet=SHEETS)
+    notes: list[str] = []
     if (kind := detect(source)) == "repetita":
-        flows, notes = repetita.read_demands(source, list(names)), list[str]()
+        flows, how = repetita.read_demands(source, list(names)), "REPETITA, in kbit/s"
     elif kind in ("sndlib", "xml"):
-        flows, notes = sndlib.read_demands(source, names), []
+        flows, how = sndlib.read_demands(source, names), "SNDlib"
     else:
         table = read_table(source, LIST_COLUMNS, names)
-        flows, notes = _matrix(table, names) or read_list(table, names)
+        source = table.source
+        if matrix := read_matrix(table, network):
+            flows, notes, how = matrix
+        else:
+            (flows, notes), how = read_list(table, names), f"list: {table.describe_columns()}"
     if read_as is not None:
-        read_as["demands"] = kind
+        read_as["demands"] = how + f", sheet {source.read_as.get('sheet')}" * source.is_sheet
     return flows, [*source.notes, *notes]
 
 
@@ -110,62 +116,3 @@ def _hop_limit(table: Table, row: Row, position: int | None) -> int | None:
     if not (hops := table.quantity(cell, "hop limit", _HOPS)).is_integer():
         raise InputError(f'the hop limit should be a whole number, 0 or more, not "{cell}"')
     return int(hops)
-
-
-def _matrix(table: Table, names: Names) -> _Read | None:
-    """A row for each source and a column for each target, if that is what the table has."""
-    rows, notes = table.rows, []
-    if table.header:
-        return None
-    if top := _top_row(rows, names):
-        with table.source.at(top.line):
-            targets = [cell and names.find(cell) for cell in top.cells[1:]]
-            if twice := [name for name in targets if name and targets.count(name) > 1]:
-                raise InputError(f'the column "{twice[0]}" is given twice')
-        rows = [row for row in rows if row.line > top.line]
-    elif _is_bare_matrix(rows, names):
-        targets = list(names)
-        rows = [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
-        notes.append("the demand matrix has no names, so it follows the order of the nodes")
-    else:
-        return None
-    flows, seen = [], set()
-    for line, (first, *cells) in rows:
-        with table.source.at(line):
-            if (source := names.find(first)) in seen:
-                raise InputError(f'the row "{source}" is given twice')
-            seen.add(source)
-            for position, cell in enumerate(cells):
-                if cell.casefold() in _NO_DEMAND:
-                    continue
-                if position >= len(targets) or not targets[position]:
-                    raise InputError(f'"{cell}" stands in a column that names no node')
-                if (rate := table.quantity(cell, "rate", SPEED)) and source != targets[position]:
-                    flows.append(Flow(source, targets[position], rate))
-    return flows, notes
-
-
-def _top_row(rows: list[Row], names: Names) -> Row | None:
-    """The row of targets, behind a corner cell."""
-    for position, (line, cells) in enumerate(rows[:HEADER_WITHIN]):
-        below = [row.cells for row in rows[position + 1 :]]
-        if not below:
-            break
-        if cells[0] not in names:
-            known = sum(cell in names for cell in cells[1:])
-            # Numbered nodes make a list with a misspelt source look much the same.
-            is_list = cells[0] and len(cells) <= 3 and all(map(looks_numeric, cells[1:]))
-            if known >= 2 and 2 * known > sum(map(bool, cells[1:])) and not is_list:
-                return Row(line, cells)
-        elif cells == [row[0] for row in below] and {len(row) for row in below} == {len(cells) + 1}:
-            return Row(line, ["", *cells])
-        else:
-            break
-    return None
-
-
-def _is_bare_matrix(rows: list[Row], names: Names) -> bool:
-    size = len(names)
-    square = len(rows) == size and all(len(row.cells) == size for row in rows)
-    is_list = size <= 3 and all(cell in names for row in rows for cell in row.cells[:2])
-    return square and not is_list and all(looks_numeric(c) for row in rows for c in row.cells)

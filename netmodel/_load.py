@@ -131,20 +131,12 @@ def _read_document(source: Source) -> Network:
     if "switches" in keys and ({"hosts", "application"} & keys or source.path.suffix == ".mn"):
         return _known_as("MiniEdit", miniedit.read(document, name))
     if "format" not in keys and (
-        {"directed", "multigraph", "graph"} & keys or {"nodes", "edges"} <= keys or _is_d3(data)
+        {"directed", "multigraph", "graph"} & keys
+        or {"nodes", "edges"} <= keys
+        or node_link.is_d3(data)
     ):
         return node_link.read(document, name, source.reading)
     return _known_as("network file", read_network_file(document, name))
-
-
-def _is_d3(data: dict[str, Any]) -> bool:
-    """Nodes with a name and no id, which links refer to by position."""
-    nodes = data.get("nodes")
-    first = nodes[0] if isinstance(nodes, list) and nodes else None
-    links = data.get("links")
-    link = links[0] if isinstance(links, list) and links else None
-    numbered = isinstance(link, dict) and isinstance(link.get("source"), int)
-    return numbered and isinstance(first, dict) and "id" not in first
 
 
 _READERS = {

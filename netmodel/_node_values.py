@@ -19,7 +19,7 @@ def load_node_values(
 ) -> dict[str, float]:
     """Read a number, 0 or more, for each node that the file lists. The header is optional."""
     names = Names(network)
-    source = read_source(Path(path), encoding, names=names)
+    source = read_source(Path(path), encoding, names=names, likely_sheet="node|value|switch")
     table = read_table(source, (_NODE, _VALUE), names)
     rows = table.rows
     if table.header and _VALUE.name not in table.places:

@@ -22,9 +22,16 @@ class Kind(NamedTuple):
 
 def _speed_units() -> dict[str, float]:
     prefixes = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-    rates = ("bps", "b/s", "bit/s", "bits/s", "bit/sec", "bits/sec")
+    rates = ("bps", "b/s", "bit/s", "bits/s", "bit/sec", "bits/sec", "bitps")
     endings = (*rates, "", "b", "bs", "bit", "bits", "be", "e")
     units = {prefix + ending: worth for prefix, worth in prefixes.items() for ending in endings}
+    prefixes |= {"": 1e-6, "kilo": 1e-3, "mega": 1.0, "giga": 1e3, "tera": 1e6}
+    prefixes |= {f"{prefix}i": 1024**n / 1e6 for n, prefix in enumerate("kmgt", start=1)}
+    for prefix, worth in prefixes.items():
+        for word, bits in (("bit", 1), ("bits", 1), ("byte", 8), ("bytes", 8)):
+            units |= {f"{prefix}{word}/{second}": bits * worth for second in ("s", "sec")}
+        if prefix.endswith("i"):
+            units[f"{prefix}b/s"] = 8 * worth
     return units | dict.fromkeys(rates, 1e-6)
 
 
@@ -41,8 +48,26 @@ TIME = Kind(
         "μs": 1e-3,
         "usec": 1e-3,
         "ns": 1e-6,
+        "seconds": 1e3,
+        "milliseconds": 1.0,
+        "microseconds": 1e-3,
+        "nanoseconds": 1e-6,
     },
 )
+
+
+def is_unit(word: str) -> bool:
+    return word.casefold() in SPEED.units or word.casefold() in TIME.units
+
+
+def unit_worth(word: str, kind: Kind) -> float | None:
+    """Of a unit that is stated for many numbers, as in a heading. There a capital B means bytes."""
+    worth = kind.units.get(word.casefold())
+    if worth and re.fullmatch("[kKMGT]?B(/s|ps)", word):
+        return 8 * worth
+    if worth and re.fullmatch("[kKMGT]?B(/S)?", word):
+        raise InputError(f'the unit "{word}" may mean bits or bytes; write Mbit/s or MByte/s')
+    return worth
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -72,8 +97,8 @@ def quantity(
     which the decimal mark is.
     """
     number, name = _split(value, what, doubt, mark)
-    if re.fullmatch("[kKMGT]B(/s|ps)", name):
-        raise InputError(f'the {what} "{value}" may mean bytes; write it in Mbit/s or Gbit/s')
+    if re.fullmatch("[kKMGT]?B(/s|ps)", name):
+        raise InputError(f'the {what} "{value}" may mean bytes; write it in Mbit/s or MByte/s')
     number *= kind.units.get(name.casefold(), math.nan) if name else unit
     if not 0 <= number < math.inf:
         raise InputError(f'the {what} should be {kind.noun}, 0 or more, not "{str(value)[:60]}"')

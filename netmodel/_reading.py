@@ -4,7 +4,7 @@ An option is a field here and a flag in `signalbox/_options.py`. Readers get `So
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 from netmodel._errors import InputError
 
@@ -14,6 +14,8 @@ Layout = Literal["links", "matrix"]
 @dataclass(frozen=True)
 class FileReading:
     """What a scenario or a goals file may say under `reading`. docs/networks.md explains each."""
+
+    __pydantic_config__: ClassVar = {"extra": "forbid"}
 
     encoding: str | None = None
     sheet: str | None = None

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from netmodel._errors import InputError
-from netmodel._flows_file import LIST_COLUMNS, read_flows, read_list
+from netmodel._flows_file import LIST_COLUMNS, SHEETS, read_flows, read_list
 from netmodel._names import Names
 from netmodel._network import Flow, Network
 from netmodel._table import read_table
@@ -54,7 +54,7 @@ def _in_number_order(file: Path) -> list[str]:
 
 def _list(path: Path, network: Network, encoding: str | None) -> tuple[Series, list[str]]:
     names = Names(network)
-    source = read_source(path, encoding, names=names)
+    source = read_source(path, encoding, names=names, likely_sheet=SHEETS)
     table = read_table(source, LIST_COLUMNS, names)
     # A date and a time may stand in columns of their own.
     positions = [
@@ -81,4 +81,4 @@ def _list(path: Path, network: Network, encoding: str | None) -> tuple[Series, l
     pairs = sum(len({(x.source, x.target, x.match) for x in own}) for own in series.values())
     if repeats := len(flows) - pairs:
         notes.append(f"rows that repeat a pair of nodes at one time ({repeats}) are further flows")
-    return {name: tuple(own) for name, own in series.items()}, [*source.notes, *notes]
+    return {name: tuple(own) for name, own in series.items()}, [*table.source.notes, *notes]

@@ -1,6 +1,7 @@
 """Read and write users' files: the one place that decodes input."""
 
 import codecs
+import gzip
 import os
 import re
 import secrets
@@ -15,6 +16,7 @@ from netmodel._code_pages import readings
 from netmodel._errors import InputError
 from netmodel._packed import read_bytes
 from netmodel._reading import AS_FOUND, Reading
+from netmodel._workbook import is_workbook, read_sheet
 
 MAX_MB = 64
 MAX_DEPTH = 50
@@ -28,7 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PACKED = (b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")  # zip and xlsx, gzip, xls
+_SHEETS_OF_LINKS = "link|edge|cabl|circuit|topolog|network|connection"
 
 
 class EncodingError(InputError):
@@ -87,11 +89,20 @@ def read_source(
     names: Iterable[str] = (),
     max_mb: int = MAX_MB,
     reading: Reading = AS_FOUND,
+    likely_sheet: str = _SHEETS_OF_LINKS,
 ) -> Source:
-    """If the file is no Unicode, `encoding` helps to decode it, or `names` that it may hold."""
+    """If the file is no Unicode, `encoding` helps to decode it, or `names` that it may hold.
+
+    `likely_sheet` is a pattern for the name of the sheet, where a workbook has several tables.
+    """
+    path, sheet = file_and_sheet(path)
     data, was_packed = read_bytes(path, max_mb)
     inner = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     read_as = {"packing": "gzip"} if was_packed else {}
+    if is_workbook(data):
+        sheet, text, notes = read_sheet(path, data, sheet or reading.sheet, likely_sheet, max_mb)
+        text, read_as["sheet"] = unicodedata.normalize("NFC", text), sheet
+        return Source(inner, text, notes, reading, read_as, True, f"{path}#{sheet}")
     text, notes = _decode(path, data, encoding or reading.encoding, names)
     return Source(inner, text, notes, reading, read_as, shown_as=str(path))
 
@@ -99,8 +110,6 @@ def read_source(
 def _decode(
     path: Path, data: bytes, encoding: str | None, names: Iterable[str]
 ) -> tuple[str, tuple[str, ...]]:
-    if data.startswith(_PACKED):
-        raise InputError(f"{path}: an archive or a workbook; unpack it, or save it as CSV")
     notes: tuple[str, ...] = ()
     if not (codec := _unicode(data) or encoding or _declared(data)):
         codec = _code_page(path, data, names)
@@ -162,6 +171,7 @@ def check_writable(path: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     """Replace a file in one step, through any symbolic link and keeping its permissions."""
     data, real = text.encode(errors="backslashreplace"), Path(os.path.realpath(path))
+    data = gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data
     temporary = real.with_name(f".{secrets.token_hex(4)}.tmp")
     try:
         if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout

@@ -63,6 +63,15 @@ _READING_FLAGS: dict[str, Any] = {
     ],
 }
 
+# What `Network.read_as` has if a flag could apply.
+_SIGNS_OF_USE = {
+    "sheet": "sheet",
+    "columns": "columns",
+    "skip_lines": "cells",
+    "layout": "cells",
+    "directed": "pairing",
+}
+
 
 def reads_network(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags for reading a network, which it gets as its parameter `reading`."""
@@ -101,4 +110,9 @@ def read_network(
             raise InputError(f"--capacity-mbps should be more than 0, not {capacity_mbps:g}")
         network = with_capacity(network, capacity_mbps)
     state(network.notes)
+    state(
+        f"--{name.replace('_', '-')} changes nothing in this format, {network.read_as['format']}"
+        for name, sign in _SIGNS_OF_USE.items()
+        if getattr(reading, name) is not None and sign not in network.read_as
+    )
     return network

@@ -15,7 +15,9 @@ def show(
     """Print a network as Signalbox reads it."""
     network = read_network(spec, demands=demands, reading=reading)
     if json:
-        print_json(network_to_dict(network))
+        file = network_to_dict(network)
+        file.setdefault("hosts", [])
+        print_json({**file, "read_as": {**network.read_as, "notes": network.notes}})
     else:
         _print_network(network)
 
@@ -23,14 +25,26 @@ def show(
 def _print_network(network: Network) -> None:
     degree = Counter(end for link in network.links for end in (link.source, link.target))
     print_table(
-        ("node", "links", "lat", "lon", "rule ms"),
-        ((n.id, degree[n.id], n.lat, n.lon, n.rule_ms) for n in network.nodes),
+        ("node", "dpid", "links", "lat", "lon", "rule ms"),
+        (
+            (n.id, None if n.dpid is None else hex(n.dpid), degree[n.id], n.lat, n.lon, n.rule_ms)
+            for n in network.nodes
+        ),
     )
     print_table(
-        ("source", "target", "Mbit/s", "back", "delay ms"),
-        ((x.source, x.target, x.capacity_mbps, x.reverse_mbps, x.delay_ms) for x in network.links),
+        ("source", "port", "target", "port", "Mbit/s", "back", "delay ms"),
+        (
+            (*x.ends[0], *x.ends[1], x.capacity_mbps, x.reverse_mbps, x.delay_ms)
+            for x in network.links
+        ),
     )
+    print_table(
+        ("host", "node", "port", "mac", "ip"),
+        ((x.id, x.node, x.port, x.mac, x.ip) for x in network.hosts),
+    )
+    print_table(("read as", ""), network.read_as.items())
     counts = f"{len(network.nodes)} nodes, {len(network.links)} links"
+    counts += f", {len(network.hosts)} hosts" * bool(network.hosts)
     matched = sum(bool(demand.match) for demand in network.demands)
     demands = f"{len(network.demands)} demands" + f" ({matched} with a match)" * bool(matched)
     say(f"{network.name}: {counts}, {demands}")

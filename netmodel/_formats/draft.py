@@ -17,6 +17,7 @@ from netmodel._network import (
     capacity_note,
     some,
 )
+from netmodel._text import Source
 
 Ports = tuple[Port | None, Port | None]
 
@@ -34,14 +35,26 @@ class _Edge:
 class Draft:
     """A network in the making. Links refer to nodes by key, since labels may repeat."""
 
-    def __init__(self, name: str, notes: Iterable[str] = (), *, directed: bool = False) -> None:
+    def __init__(
+        self, name: str, notes: Iterable[str] = (), *, directed: bool | None = False
+    ) -> None:
+        """If `directed`, two opposite entries are one link. None leaves that to the entries."""
         self.name = name
         self.directed = directed
+        self.read_as: dict[str, str] = {}
         self._notes = dict.fromkeys(notes)
         self._nodes: dict[Hashable, Node] = {}
         self._edges: list[_Edge] = []
         self._demands: list[tuple[Hashable, Hashable, float]] = []
         self._hosts: list[tuple[Hashable, Host]] = []
+
+    @classmethod
+    def of(cls, source: Source, kind: str, *, directed: bool | None = None) -> "Draft":
+        """For a file in the format `kind`. What the user says of `directed` comes first."""
+        given = source.reading.directed
+        draft = cls(source.path.stem, source.notes, directed=directed if given is None else given)
+        draft.read_as["format"] = kind
+        return draft
 
     def __contains__(self, key: Hashable) -> bool:
         return key in self._nodes
@@ -67,9 +80,9 @@ class Draft:
         *,
         ports: Ports = (None, None),
     ) -> None:
-        """A capacity of zero counts as none. `ports` are at the source and at the target."""
+        """A link with a capacity of 0 is left out. `ports` are at the source and at the target."""
         self._check(source, target)
-        self._edges.append(_Edge(source, target, capacity_mbps or None, delay_ms, ports=ports))
+        self._edges.append(_Edge(source, target, capacity_mbps, delay_ms, ports=ports))
 
     def add_host(self, node: Hashable, host: Host) -> None:
         """`host.node` becomes the name of the node with this key."""
@@ -84,7 +97,7 @@ class Draft:
         if not self._nodes:
             raise InputError("the network has no nodes")
         names = self._names()
-        edges = self._pair_arcs() if self.directed else self._edges
+        edges = self._lit(self._paired(), names)
         links = tuple(
             Link(
                 names[edge.source],
@@ -106,6 +119,7 @@ class Draft:
             demands=tuple(Flow(names[a], names[b], rate) for a, b, rate in self._demands),
             name=self.name,
             notes=tuple(self._notes),
+            read_as=self.read_as,
             hosts=tuple(replace(host, node=names[key]) for key, host in self._hosts),
         )
 
@@ -127,6 +141,42 @@ class Draft:
             self.note(f"labels that repeat get # and the node's id: {some(repeated)}")
         return names
 
+    def _paired(self) -> list[_Edge]:
+        is_directed = self._is_listed_both_ways() if self.directed is None else self.directed
+        edges = self._pair_arcs() if is_directed else self._edges
+        pairs = len(self._edges) - len(edges)
+        self.read_as["pairing"] = (
+            f"opposite entries are one link ({pairs})" if pairs else "each entry is a link"
+        )
+        return edges
+
+    def _is_listed_both_ways(self) -> bool:
+        """Whether most links are. Otherwise opposite entries are more likely parallel links."""
+        arcs = {(x.source, x.target, x.ports) for x in self._edges if x.source != x.target}
+        both = sum((b, a, ports[::-1]) in arcs for a, b, ports in arcs) // 2
+        once = len(arcs) - 2 * both
+        if both > once:
+            self.note(
+                f"links that are listed in both directions ({both}) count once; if they are "
+                "parallel links, give --undirected"
+            )
+        elif both:
+            self.note(
+                f"links that are listed in both directions ({both}) count twice, as parallel "
+                "links; if they are not, give --directed"
+            )
+        return both > once
+
+    def _lit(self, edges: list[_Edge], names: dict[Hashable, str]) -> list[_Edge]:
+        """Without the links that carry nothing, so that no path or control message takes them."""
+        lit = [x for x in edges if 0 not in (x.capacity_mbps, x.reverse_mbps)]
+        if edges and not lit:
+            raise InputError("every link has a capacity of 0; leave the capacities out instead")
+        if dark := [x for x in edges if 0 in (x.capacity_mbps, x.reverse_mbps)]:
+            ends = some([f"{names[x.source]} to {names[x.target]}" for x in dark])
+            self.note(f"links with a capacity of 0 in either direction are left out: {ends}")
+        return lit
+
     def _pair_arcs(self) -> list[_Edge]:
         """Two opposite arcs are one link, with the capacity of each and the higher delay.
 
@@ -147,10 +197,10 @@ class Draft:
             if len(delays) > 1:
                 self.note("where a link's directions differ in delay, it takes the higher")
             there, back = (edge.capacity_mbps for edge in pair)
-            back = back if there and back != there else None
+            back = back if there is not None and back != there else None
             edges[position] = replace(
                 twin,
-                capacity_mbps=there or twin.capacity_mbps,
+                capacity_mbps=twin.capacity_mbps if there is None else there,
                 delay_ms=max(delays, default=None),
                 reverse_mbps=back,
             )

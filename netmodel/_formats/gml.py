@@ -16,6 +16,7 @@ from netmodel._network import Network
 from netmodel._text import MAX_DEPTH, TOO_DEEP, Source
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_RECORD = re.compile(r"\n[ \t]*(node|edge)\s*\[")
 
 
 @dataclass
@@ -25,6 +26,7 @@ class _Block:
     key: str
     line: int
     values: dict[str, Any] = field(default_factory=dict)
+    written: dict[str, str] = field(default_factory=dict)  # by their keys as spelt, for units
     blocks: list["_Block"] = field(default_factory=list)
 
     def need(self, key: str) -> str:
@@ -38,13 +40,16 @@ def read(source: Source) -> Network:
     if len(graphs) != 1:
         raise source.error(None, f"should hold one graph [ ... ], not {len(graphs)}")
     [graph] = graphs
-    draft = Draft(source.path.stem, source.notes, directed=graph.values.get("directed") == "1")
+    stated = (graph.values.get(key) == "1" for key in ("directed", "multigraph"))
+    draft = Draft.of(source, "GML", directed=attributes.direction(*stated))
     for block in sorted(graph.blocks, key=lambda block: block.key != "node"):
         with source.at(block.line):
             if block.key == "node":
                 attributes.add_node(draft, block.need("id"), block.values)
             elif block.key == "edge":
-                attributes.add_link(draft, block.need("source"), block.need("target"), block.values)
+                attributes.add_link(
+                    draft, block.need("source"), block.need("target"), block.written
+                )
             elif {"source", "target"} <= block.values.keys():
                 raise InputError(f'no key "{block.key}"; did you mean "edge"?')
     with source.at(None):
@@ -52,7 +57,7 @@ def read(source: Source) -> Network:
 
 
 def _parse(source: Source) -> _Block:
-    stack, key = [_Block("", 1)], None
+    stack, key, spelt = [_Block("", 1)], None, ""
     line, counted = 1, 0
     for match in _TOKEN.finditer(source.text):
         token = match[0]
@@ -62,10 +67,12 @@ def _parse(source: Source) -> _Block:
             continue
         if token[0] == '"' and (len(token) == 1 or token[-1] != '"'):
             raise source.error(line, "this quotation mark is never closed")
+        if token[0] == '"' and _RECORD.search(token):
+            raise source.error(line, "this quotation mark is not closed before the next record")
         if key is None and token == "]" and len(stack) > 1:
             stack.pop()
         elif key is None and token.isidentifier():
-            key = token.casefold()
+            key, spelt = token.casefold(), token
         elif key is None or token == "]":
             wanted = f'a value for "{key}"' if key else "a key"
             raise source.error(line, f"not valid GML: expected {wanted}, not {token[:40]}")
@@ -77,7 +84,8 @@ def _parse(source: Source) -> _Block:
             stack[-1].blocks.append(block)
             stack.append(block)
         else:
-            stack[-1].values[key], key = _unescape(token.strip('"')), None
+            stack[-1].values[key] = stack[-1].written[spelt] = _unescape(token.strip('"'))
+            key = None
     if len(stack) > 1:
         raise source.error(stack[-1].line, "this [ is never closed; is the file cut short?")
     return stack[0]

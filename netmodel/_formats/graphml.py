@@ -15,7 +15,7 @@ def read(source: Source, root: Element) -> Network:
     if hyperedge := next(graph.all("hyperedge"), None):
         raise source.error(hyperedge.line, "a link has two ends, so hyperedges cannot be read")
     directed = graph.attributes.get("edgedefault") == "directed"
-    draft = Draft(source.path.stem, source.notes, directed=directed)
+    draft = Draft.of(source, "GraphML", directed=directed or None)
     keys = list(root.all("key"))
     names = {key.attributes.get("id"): key.attributes.get("attr.name", "") for key in keys}
     for tag in ("node", "edge"):
@@ -34,8 +34,9 @@ def read(source: Source, root: Element) -> Network:
                     values = _drawn(element) | {k: v for k, v in (defaults | values).items() if v}
                     attributes.add_node(draft, element.need("id"), values)
                 else:
+                    ports = {k: v for k, v in element.attributes.items() if k.endswith("port")}
                     ends = element.need("source"), element.need("target")
-                    attributes.add_link(draft, *ends, defaults | values)
+                    attributes.add_link(draft, *ends, ports | defaults | values)
     with source.at(None):
         return draft.finish()
 

@@ -21,7 +21,7 @@ def from_networkx(graph: Any) -> Network:
             raise InputError(f"node {node!r}: {error}") from None
     for source, target, values in graph.edges(data=True):
         try:
-            attributes.add_link(draft, source, target, values)
+            attributes.add_link(draft, source, target, values, sided=graph.is_directed())
         except InputError as error:
             raise InputError(f"edge {(source, target)!r}: {error}") from None
     return draft.finish()
@@ -29,23 +29,54 @@ def from_networkx(graph: Any) -> Network:
 
 def read(document: Document, name: str, reading: Reading = AS_FOUND) -> Network:
     data = {key.casefold(): value for key, value in document.data.items()}
-    stated = data.get("directed") in (True, "true")
+    stated = attributes.direction(
+        *(data.get(x) in (True, "true") for x in ("directed", "multigraph"))
+    )
     directed = stated if reading.directed is None else reading.directed
     draft = Draft(name, document.notes, directed=directed)
+    draft.read_as["format"] = "node-link JSON"
     links_key = "edges" if "edges" in data else "links"
     nodes, links = records(document, data, "nodes"), records(document, data, links_key)
-    keys = [_key(node.get("id", position)) for position, node in enumerate(nodes)]
+    spelt = data[links_key]  # the letter case of a unit in a key matters
+    ends = [link.get(side) for link in links for side in ("source", "target")]
+    own = "id" if any(isinstance(end, int | float) for end in ends) else "name"
+    keys = [_key(node.get("id", node.get(own, position))) for position, node in enumerate(nodes)]
+    # networkx 1 and D3 refer to a node by its position.
+    by_position = all(type(end) is int and 0 <= end < len(keys) for end in ends)
+    by_position &= not set(keys).issuperset(map(str, ends))
+    if by_position:
+        draft.read_as["ends"] = "positions in the list of nodes"
     for position, node in enumerate(nodes):
         with document.at("nodes", position):
             attributes.add_node(draft, keys[position], node)
     for position, link in enumerate(links):
         with document.at(links_key, position):
-            ends = (_end(link, side, draft, keys) for side in ("source", "target"))
-            attributes.add_link(draft, next(ends), next(ends), link)
+            a, b = (keys[link[x]] if by_position else _end(link, x) for x in ("source", "target"))
+            attributes.add_link(draft, a, b, spelt[position])
     with document.at("graph", "demands"):
         add_demands(draft, data.get("graph"))
     with document.at():
         return draft.finish()
+
+
+def is_d3(data: dict[str, Any]) -> bool:
+    """Nodes and links as in a network file, but with D3's keys or its way to name the ends."""
+    node, link = (
+        x[0] if isinstance(x, list) and x else None for x in map(data.get, ("nodes", "links"))
+    )
+    if not isinstance(node, dict) or not isinstance(link, dict):
+        return False
+    name, end = node.get("id"), link.get("source")
+    by_position = type(end) is int and not str(name).isdigit()
+    is_drawn = "group" in node or "value" in link or isinstance(end, dict)
+    if name is None:
+        return by_position or "name" in node
+    return is_drawn or (by_position and all(_is_position(x, data["nodes"]) for x in data["links"]))
+
+
+def _is_position(link: Any, nodes: list[Any]) -> bool:
+    ends = [link.get(side) if isinstance(link, dict) else None for side in ("source", "target")]
+    return all(type(end) is int and 0 <= end < len(nodes) for end in ends)
 
 
 def records(document: Document, data: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -58,16 +89,17 @@ def records(document: Document, data: dict[str, Any], key: str) -> list[dict[str
 
 
 def _key(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
     return str(tuple(value) if isinstance(value, list) else value)
 
 
-def _end(link: dict[str, Any], side: str, draft: Draft, keys: list[str]) -> str:
+def _end(link: dict[str, Any], side: str) -> str:
+    """Once D3 has laid a graph out, a link holds its nodes whole."""
     if side not in link:
         raise InputError(f'"{side}" is missing')
     end = link[side]
-    # networkx 1 and D3 refer to a node by its position.
-    is_position = isinstance(end, int) and 0 <= end < len(keys) and not keys[end].isdigit()
-    return keys[end] if is_position and _key(end) not in draft else _key(end)
+    return _key(end.get("id", end.get("name")) if isinstance(end, dict) else end)
 
 
 def add_demands(draft: Draft, graph: Any) -> None:

@@ -21,7 +21,8 @@ def read(source: Source) -> Network:
     sections = _sections(source)
     if "NODES" not in sections:
         raise source.error(None, "holds demands but no links; give it as --demands with a network")
-    draft = Draft(source.path.stem, source.notes, directed=True)
+    draft = Draft.of(source, "REPETITA", directed=True)
+    draft.read_as["units"] = "kbit/s and microseconds"
     points = []
     for line, (_, x, y) in sections["NODES"]:
         with source.at(line):

@@ -18,7 +18,9 @@ def file_in(folder: Path) -> Path:
 def read_intra(source: Source) -> Network:
     """Lines of `from to value`, one for each direction. Weights are not used."""
     has_delays = "latenc" in source.path.name.casefold()
-    draft = Draft(source.path.absolute().parent.name, source.notes, directed=True)
+    draft = Draft.of(source, "Rocketfuel", directed=True)
+    draft.name = source.path.absolute().parent.name
+    draft.read_as["columns"] = "3 delay in ms" if has_delays else "3 weight, which is not used"
     for line, text in source.lines():
         *ends, value = text.split()
         if len(ends) != 2 or not looks_numeric(value):
@@ -35,7 +37,7 @@ def read_intra(source: Source) -> Network:
 
 def read_cch(source: Source) -> Network:
     """Lines of `uid @place ... -> <uid> <uid> {-uid} =name`. Outside routers are left out."""
-    draft = Draft(source.path.stem, source.notes, directed=True)
+    draft = Draft.of(source, "Rocketfuel", directed=True)
     routers = {}
     for line, text in source.lines():
         if found := re.match(r"(\d+)\s+@.*?->", text):

@@ -13,20 +13,21 @@ from netmodel._formats.draft import Draft, fit_the_globe, placed
 from netmodel._formats.xml_tree import Element, parse_xml
 from netmodel._names import Names
 from netmodel._network import Flow, Network
-from netmodel._quantities import SPEED, quantity, signed
+from netmodel._quantities import SPEED, quantity, signed, unit_worth
 from netmodel._text import Source
 
-_UNITS_MBPS = {"BITPERSEC": 1e-6, "KBITPERSEC": 1e-3, "MBITPERSEC": 1.0, "GBITPERSEC": 1e3}
+_UNITS = ("BITPERSEC", "KBITPERSEC", "MBITPERSEC", "GBITPERSEC")
 _PAIR = r"\S+?\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*\)\s*"
 _FORMS = {
     "NODES": (r"([^\s()]+)\s*(?:\(\s*(\S+?),?\s+([^\s()]+)\s*\))?", "a ( longitude latitude )"),
-    "LINKS": (_PAIR + r"([^\s()]+).*", "id ( source target ) capacity ..."),
+    # The last field is the first module that could be added.
+    "LINKS": (_PAIR + r"([^\s()]+)[^(]*\(?\s*([^\s()]*).*", "id ( source target ) capacity ..."),
     "DEMANDS": (_PAIR + r"\S+\s+(\S+).*", "id ( source target ) unit value ..."),
 }
 
 
 class _Entry(NamedTuple):
-    """A node's name and coordinates, or the ends and the value of a link or a demand."""
+    """A node's name and coordinates, or the ends and the values of a link or a demand."""
 
     line: int
     fields: tuple[str, ...]
@@ -39,9 +40,10 @@ class _Content:
     pixels: bool = False
 
     def mbps(self, text: str, what: str) -> float:
-        if (unit := self.unit.upper() or "MBITPERSEC") not in _UNITS_MBPS:
-            raise InputError(unknown("unit", self.unit, _UNITS_MBPS))
-        return quantity(text or "0", what, SPEED, unit=_UNITS_MBPS[unit])
+        word = re.sub(r"(?i)[ _]?PER[ _]?SEC(OND)?$", "/s", self.unit or "MBITPERSEC")
+        if not (worth := unit_worth(word, SPEED)):
+            raise InputError(unknown("unit", self.unit, _UNITS))
+        return quantity(text or "0", what, SPEED, unit=worth)
 
 
 def read(source: Source, root: Element | None = None) -> Network:
@@ -49,7 +51,8 @@ def read(source: Source, root: Element | None = None) -> Network:
     nodes, links, demands = content.entries.values()
     if demands and not links:
         raise source.error(None, "holds demands but no links; give it as --demands with a network")
-    draft = Draft(source.path.stem, source.notes)
+    draft = Draft.of(source, "SNDlib")
+    draft.read_as["units"] = content.unit or "Mbit/s"
     points = {}
     for line, (name, x, y) in nodes:
         with source.at(line):
@@ -60,9 +63,16 @@ def read(source: Source, root: Element | None = None) -> Network:
         with source.at(line):
             point = points.get(name)
             draft.add_node(name, point and placed(name, *point, on_globe=on_globe))
-    for line, (a, b, capacity) in links:
+    capacities = []
+    for line, (_, _, capacity, _) in links:
         with source.at(line):
-            draft.add_link(a, b, content.mbps(capacity, "capacity"))
+            capacities.append(content.mbps(capacity, "capacity"))
+    is_built = any(capacities)
+    for (line, (a, b, capacity, module)), mbps in zip(links, capacities, strict=True):
+        # In a design problem 0 says that a link is yet to be sized, not that it carries nothing.
+        is_open = not mbps and (module or not capacity or not is_built)
+        with source.at(line):
+            draft.add_link(a, b, None if is_open else mbps)
     for line, (a, b, value) in demands:
         with source.at(line):
             draft.add_demand(a, b, content.mbps(value, "demand"))
@@ -87,7 +97,7 @@ def read_demands(source: Source, names: Names) -> list[Flow]:
 def _from_native(source: Source) -> _Content:
     content = _Content()
     for section, line, text in _sections(source):
-        if section == "META" and (unit := re.fullmatch(r"(?i)unit\s*=\s*(\w+)", text)):
+        if section == "META" and (unit := re.fullmatch(r"(?i)unit\s*[=:]\s*(.+)", text)):
             content.unit = unit[1]
         elif section in _FORMS:
             pattern, form = _FORMS[section]
@@ -130,7 +140,8 @@ def _fields(element: Element) -> tuple[str, ...]:
         return element.need("id"), element.find("x"), element.find("y")
     ends = element.need("source"), element.need("target")
     if element.tag == "link":
-        return *ends, next((m.find("capacity") for m in element.all("preinstalledmodule")), "")
+        modules = (element.all(tag) for tag in ("preinstalledmodule", "addmodule"))
+        return *ends, *(next((x.find("capacity") for x in found), "") for found in modules)
     if not (value := element.find("demandvalue")):
         raise InputError("this demand has no demandValue")
     return *ends, value

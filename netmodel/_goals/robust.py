@@ -11,7 +11,7 @@ from netmodel._goals import options as kinds
 from netmodel._goals.options import Arguments, Options, Table
 from netmodel._names import Names
 from netmodel._quantities import looks_numeric
-from netmodel._table import _DELIMITERS, _rows
+from netmodel._table import DELIMITERS, rows_of
 from netmodel._text import Source, read_source
 
 _MAX_SIZES = 1000
@@ -29,7 +29,12 @@ def _groups(value: Any, options: Options) -> list[list[str]]:
     """A list of groups of nodes, or a file of them."""
     if isinstance(value, list | tuple):
         return [kinds.nodes(group, options) for group in value]
-    source = read_source(options.path(value), options.encoding, names=Names(options.network))
+    source = read_source(
+        options.path(value),
+        options.encoding,
+        names=Names(options.network),
+        likely_sheet="attack|candidate",
+    )
     options.notes += source.notes
     first = next((text for _, text in source.lines()), "")
     is_document = source.path.suffix.lower() in (".json", ".yaml", ".yml") or re.match(
@@ -62,7 +67,7 @@ def _in_document(source: Source, options: Options) -> list[list[str]]:
 def _in_rows(source: Source, options: Options) -> list[list[str]]:
     """A group on each line. A title and a header may stand above them."""
     names = Names(options.network)
-    readings = (list(_rows(source, delimiter, names)) for delimiter in _DELIMITERS)
+    readings = (rows_of(source, delimiter, names) for delimiter in DELIMITERS)
     rows = max(readings, key=lambda rows: sum(c in names for row in rows for c in row.cells))
     groups: list[list[str]] = []
     above: list[list[str]] = []
