@@ -9,8 +9,12 @@ from netmodel._cells import Lines, split
 from netmodel._quantities import looks_numeric
 
 _NAME = r'"[^"]+"|[^\t;|,"]+?'
+_RIGHTWARDS = "→⇒⟶➔➜➝"
+_SIGNS = f"{_RIGHTWARDS}←↔⇔⟷"
 _GAP = r"[\t;|, ]{0,20}"
-_ARROW = re.compile(rf"({_NAME}){_GAP}(<?[-=]{{1,3}}>|<-{{1,3}}|[→←↔⇒⇔⟶⟷]){_GAP}(\S.*)")
+_ARROW = re.compile(
+    rf"({_NAME}){_GAP}(<?[-=\u2013\u2014]{{1,9}}>|<-{{1,9}}|<>|[{_SIGNS}]){_GAP}(\S.*)"
+)
 # These also occur within names, so they count only if most rows have one.
 _DASH = re.compile(
     rf"({_NAME})(?:[\t;|, ]{{1,20}}|(?=--))(-{{1,3}}|[>\u2013\u2014]|to){_GAP}(\S.*)"
@@ -32,7 +36,7 @@ def find_arrows(lines: Lines, names: Container[str]) -> Arrows:
         for line, text in enumerate(lines.text, start=1)
         if 0 < len(text.strip()) < _MAX_LINE and not lines.is_comment(line)
     }
-    found = _matches(_ARROW, texts) if re.search("[<>→←↔⇒⇔⟶⟷]", lines.source.text) else {}
+    found = _matches(_ARROW, texts) if re.search(f"[<>{_SIGNS}]", lines.source.text) else {}
     if 2 * len(found) <= len(texts):
         found = {line: x for line, x in found.items() if " " not in x[1]}
         found |= _dashes(texts) if not found else {}
@@ -44,7 +48,8 @@ def find_arrows(lines: Lines, names: Container[str]) -> Arrows:
         if f"{start}{arrow}{end}" not in names:
             cells[line] = (ends[::-1] if re.fullmatch("<-+|←", arrow) else ends) + values
     arrows = {x[2] for x in found.values()}
-    return Arrows(cells, bool(arrows) and all(re.fullmatch("[-=]*>|<-+|[→←⇒⟶]", x) for x in arrows))
+    one_way = f"[^<]*>|<-+|[←{_RIGHTWARDS}]"
+    return Arrows(cells, bool(arrows) and all(re.fullmatch(one_way, x) for x in arrows))
 
 
 def _matches(pattern: re.Pattern[str], texts: dict[int, str]) -> dict[int, re.Match[str]]:
@@ -83,14 +88,14 @@ def _end(
     if quoted := re.match('"([^"]+)"', text):
         end, rest = quoted[1], text[quoted.end() :]
     else:
-        words = re.split(r"[\t;|,]|:\s| =| \(| #", text)[0].split(" ")
+        words = re.split(r"[\t;|,]|:\s| =| [(\[][\d.]| #", text)[0].split(" ")
         heads = [" ".join(words[: n + 1]) for n in range(len(words))]
         count = len(list(takewhile(lambda x: not looks_numeric(x) and x[:1] != "{", words[1:])))
         if re.search(r" \d+$", start) and len(words) > count + 1:  # such as `Site 1 -> Site 2`
             count += words[0] == start.split()[0]
         end = next((x for x in heads[::-1] if x in starts or x in names), heads[count])
         rest = text[len(end) :]
-    rest = rest.lstrip(" :=")
+    rest = re.sub(r"^[(\[](.*)[)\]]$", r"\1", rest.lstrip(" :="))
     delimiter = rest[0] if rest[:1] in tuple("\t;|,") else " "
     cells = split(delimiter.join(("a", "b", rest.removeprefix(delimiter))), delimiter)
     return end.strip(), cells[2:]

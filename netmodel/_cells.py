@@ -14,7 +14,7 @@ DELIMITERS = "\t;|, "
 SHEET_ERROR = re.compile(r"#(N/A|(REF|VALUE|DIV/0|NUM|NULL|SPILL)!|NAME\?)")
 
 _COMMENT = re.compile(r'[#%]|//|sep=|"(sep=|[#%]+\s)|```')
-_RULE = re.compile(r"[-=+|:\s]{3,}")
+_RULE = re.compile(r"[-=+|:,;\s]{3,}")
 _PADDING = " \t\xa0\u200b\ufeff"
 _MAX_LINES_IN_A_CELL = 100
 

@@ -121,6 +121,12 @@ def looks_numeric(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text))
 
 
+def as_whole(text: str) -> str:
+    """`12.0` and `1.2e+01` are `12`. Any other text stays as it is."""
+    is_float = re.fullmatch(r"[0-9]{1,12}\.0+|[0-9](\.[0-9]+)?[eE]\+0[0-9]", text)
+    return str(int(float(text))) if is_float and float(text).is_integer() else text
+
+
 def has_unit(value: object) -> bool:
     found = _NUMBER.fullmatch(str(value).strip())
     return bool(found and found[2])

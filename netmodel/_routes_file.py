@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from netmodel._document import Format, Name, NotNegative, Schema, read_document
-from netmodel._network import DEFAULT_RATE_MBPS, Route
+from netmodel._names import Names
+from netmodel._network import DEFAULT_RATE_MBPS, Network, Route
 
 
 class _Route(Schema):
@@ -23,8 +24,12 @@ class _Paths(Schema):
     paths: tuple[tuple[Name, ...] | None, ...]
 
 
-def load_routes(path: str | os.PathLike[str]) -> tuple[Route, ...]:
-    """Read `routes`, or else `paths`. The other keys, an earlier run's figures, are ignored."""
+def load_routes(path: str | os.PathLike[str], network: Network | None = None) -> tuple[Route, ...]:
+    """Read `routes`, or else `paths`. The other keys, an earlier run's figures, are ignored.
+
+    Names take the spelling of `network`. One that it lacks stays, as that node may have failed.
+    """
+    names = Names(network or Network((), ()))
     document = read_document(Path(path))
     data = {"paths": document.data} if isinstance(document.data, list) else document.data
     key = "routes" if isinstance(data, dict) and "routes" in data else "paths"
@@ -38,5 +43,6 @@ def load_routes(path: str | os.PathLike[str]) -> tuple[Route, ...]:
     for position, (nodes, rate_mbps) in enumerate(entries):
         if nodes:
             with document.at(key, position):
-                routes.append(Route(nodes, rate_mbps))
+                spelt = tuple(names.find(node) if node in names else node for node in nodes)
+                routes.append(Route(spelt, rate_mbps))
     return tuple(routes)

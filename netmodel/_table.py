@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice
 
 from netmodel._arrows import Arrows, find_arrows
-from netmodel._cells import DELIMITERS, Lines, Row
+from netmodel._cells import DELIMITERS, Lines, Row, shape
 from netmodel._errors import InputError
 from netmodel._header import HEADER_WITHIN, Header, find_header, given_header, header_in_comment
 from netmodel._headings import SOURCE, TARGET, Column, Place, Unit, stated_unit, unit
@@ -42,7 +42,7 @@ _NO_ARROWS = Arrows({}, are_one_way=False)
 class Table:
     """`rows` follow the header. Without one, the columns stand in the order they were asked for.
 
-    `above` is the text before the header or the rows. `source.notes` says what was assumed.
+    `above` is the text before the rows, and any footnote. `source.notes` says what was assumed.
     """
 
     source: Source
@@ -130,7 +130,7 @@ def read_table(source: Source, columns: Sequence[Column], names: Container[str] 
     if header:
         rows = [x for x in rows if x.line > header.row.line and x.cells != header.row.cells]
     else:
-        rows = _without_margin(rows)
+        rows = _without_margin(rows, has_ends)
     top = header.row.line if header else 0
     if reading.columns:
         header = given_header(reading.columns, columns)
@@ -145,6 +145,7 @@ def read_table(source: Source, columns: Sequence[Column], names: Container[str] 
             flags = "Give --skip-lines 0 if it is a link, or --skip-lines {}"
             body.drop_counts("Put a header above it, or # before it" if names else flags)
     body.drop_total()
+    body.tidy_numbers()
     body.refuse_sheet_errors()
     if not header and body.rows:
         header = header_in_comment(lines, body.rows, columns)
@@ -161,6 +162,8 @@ def read_table(source: Source, columns: Sequence[Column], names: Container[str] 
     above = [
         text for n, text in enumerate(before, start=1) if n != top and (not row or n != row.line)
     ]
+    last = body.rows[-1].line if body.rows else len(lines.text)
+    above += lines.text[last:]  # a footnote
     return _with_units(Table(source, delimiter, body.rows, columns, places, row, above, arrows))
 
 
@@ -213,10 +216,15 @@ def _fit(rows: list[Row], delimiter: str, needed: int, is_name: Callable[[str], 
     return [names, numbers, sum(len(cells) > 1 for _, cells in rows)]
 
 
-def _without_margin(rows: list[Row]) -> list[Row]:
+def _without_margin(rows: list[Row], has_ends: bool = False) -> list[Row]:
     """Empty columns on the left, as in a sheet or between the bars of Markdown."""
     margin = min((next(n for n, x in enumerate(row.cells) if x) for row in rows), default=0)
-    return [Row(row.line, row.cells[margin:]) for row in rows] if margin else rows
+    if not margin:
+        return rows
+    moved = [Row(row.line, row.cells[margin:]) for row in rows]
+    # With a name and then only numbers, the empty column may be one of two ends.
+    is_bare_end = all(shape(x.cells[:3]) in ((False, True), (False, True, True)) for x in moved)
+    return rows if is_bare_end and has_ends else moved
 
 
 def _with_units(table: Table) -> Table:

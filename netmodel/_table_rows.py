@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Container, Sequence
 
 from netmodel._cells import SHEET_ERROR, Lines, Row, shape
-from netmodel._quantities import looks_numeric
+from netmodel._quantities import as_whole, looks_numeric
 
 TOTAL = re.compile(r"(?i)((grand )?totals?|sum):?")
 
@@ -46,6 +46,7 @@ class Body:
 
     def split_again(self, delimiter: str) -> None:
         """Rows that have another delimiter than the rest."""
+        self._split_last_number()
         others = re.compile("[" + "\t;|, ".replace(delimiter, "") + "]")
         for position, row in enumerate(self.rows):
             inner = others.findall("".join(self._ends_of(row.cells)))
@@ -57,6 +58,20 @@ class Body:
                     self.rows[position] = Row(row.line, cells)
                     self.notes.append(f"line {row.line} has other delimiters than the rest")
                     break
+
+    def _split_last_number(self) -> None:
+        """Where every row is like `a,b 100`, and only without the numbers do the names meet."""
+        if self._usual != (False, False) and self._usual != (True, False):
+            return
+        rows = [Row(line, [cells[0], *cells[-1].rsplit(" ", 1)]) for line, cells in self.rows]
+        if all(len(row.cells) == 2 for row in self.rows) and all(
+            shape(x.cells)[2:] == (True,) for x in rows
+        ):
+            starts = {row.cells[0] for row in rows}
+            before, after = ([x.cells[1] in starts for x in table] for table in (self.rows, rows))
+            if any(after) and not any(before):
+                self.rows = rows
+                self.notes.append("has a space before the last number of each row")
 
     def _is_better(self, cells: list[str], row: Row, *, is_plain: bool) -> bool:
         before, after = (
@@ -83,7 +98,9 @@ class Body:
         words = [cell for cell in row.cells if cell and not re.match(r"[-+.]?[\d{]", cell)]
         is_sentence = len(words) > 2 and len(row.cells) != len(self._usual)
         has_unit = bool(re.search(r"(?i)\bin [kmgt]?b\w*(/s|ps)", " ".join(words)))
-        return is_sentence or has_unit or first.endswith(":")
+        return (
+            is_sentence or has_unit or (first.endswith(":") and self.rows[-1].cells[0][-1:] != ":")
+        )
 
     def drop_total(self) -> None:
         last = self.rows[-1] if len(self.rows) > 1 else Row(0, [])
@@ -93,10 +110,14 @@ class Body:
             self.notes.append(f"line {self.rows.pop().line} is a total, and is left out")
 
     def drop_counts(self, advice: str) -> None:
-        """A first line that counts the nodes and the rows, as `4 5`, or Matrix Market's `4 4 5`."""
+        """A first line that counts the nodes and the rows, as `4 5`, or Matrix Market's `4 4 5`.
+
+        `advice` says how to settle a doubt, with {} for the line.
+        """
         if len(self.rows) < 3:
             return
         first, *rest = self.rows
+        advice = advice.format(first.line)
         cells = [cell for cell in first.cells if cell]
         if not all(re.fullmatch("[0-9]{1,9}", x) for x in cells):
             return
@@ -119,7 +140,17 @@ class Body:
             del self.rows[0]
         elif is_exact or (fits and cells[1] not in nodes) or (is_strange and not self._names):
             problem = f'is "{" ".join(cells)}" a row, or does it count the nodes and the rows?'
-            raise self._lines.source.error(first.line, f"{problem} {advice.format(first.line)}")
+            raise self._lines.source.error(first.line, f"{problem} {advice}")
+        elif fits:
+            self.notes.append(f"line {first.line} may be a count, but is read as a row. {advice}")
+
+    def tidy_numbers(self) -> None:
+        """NumPy and pandas write node 1 as `1.0` or `1e+00`."""
+        whole = {name: as_whole(name) for name in self._uses if name not in self._names}
+        if any(x != name for name, x in whole.items()) and all(map(str.isdecimal, whole.values())):
+            for _, cells in self.rows:
+                for position in (n for n in self._ends if n < len(cells)):
+                    cells[position] = whole.get(cells[position], cells[position])
 
     def refuse_sheet_errors(self) -> None:
         for row in self.rows:

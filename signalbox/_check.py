@@ -96,7 +96,7 @@ def check(
 
 
 def _kind(path: Path) -> str:
-    if path.suffix.lower() not in _DOCUMENTS:
+    if not path.name.lower().removesuffix(".gz").endswith(_DOCUMENTS):
         return "network"
     data = parse_document(read_source(path, max_mb=MAX_PLAN_MB)).data
     given = {str(k).casefold(): v for k, v in data.items()} if isinstance(data, dict) else {}

@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from netmodel import Flow, InputError, load_routes, random_flows
-from netmodel.shared import AS_FOUND, Reading
+from netmodel.shared import AS_FOUND, Reading, some
 from signalbox import _options as options
 from signalbox._clock import time_left
-from signalbox._output import print_json, print_table, say
+from signalbox._output import print_json, print_table, say, state
 from solvers import routing
 
 
@@ -57,7 +57,9 @@ def route(
     batch = random_flows(network, random, seed=seed) if random else network.demands
     if not (batch or flows):
         raise InputError(f"{network.name} has no demands; give --flows FILE or --random N")
-    installed = load_routes(current) if current else ()
+    installed = load_routes(current, network) if current else ()
+    if gone := sorted({node for x in installed for node in x.path if node not in network}):
+        state([f"nodes of {current} that the network lacks count as failed: {some(gone)}"])
     time_limit = time_left(time_limit, started)
     result = routing.route(
         network,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from netmodel._errors import InputError
 from netmodel._formats.draft import Draft
+from netmodel._names import folded
 from netmodel._network import Network
 from netmodel._quantities import SPEED, TIME, looks_numeric
 from netmodel._table import HEADER_WITHIN, Row, Table
@@ -39,8 +40,9 @@ def _named(rows: list[Row]) -> Matrix | None:
         if not 2 <= len(below) <= len(top.cells):
             continue
         starts = sorted(row.cells[0] for row in below)
+        spelt = {} if set(starts) <= set(top.cells) else {folded(name): name for name in starts}
         for corner, names in ((top.cells[:1], top.cells[1:]), ([], top.cells)):
-            names = [name for name in names if name]
+            names = [spelt.get(folded(name), name) for name in names if name]
             # Numbers alone could as well be a list, or a matrix without names.
             is_marked = not all(map(looks_numeric, top.cells)) or (
                 not corner and all(len(row.cells) > len(names) for row in below)

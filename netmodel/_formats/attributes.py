@@ -70,11 +70,12 @@ def direction(is_directed: bool, is_multigraph: bool) -> bool | None:
 
 def dpid(draft: Draft, value: object) -> int | None:
     """A datapath id, also as ONOS and Floodlight print it."""
+    if value == "":
+        return None
     text = str(datapath_id(str(value).strip().removeprefix("of:").replace(":", "")))
     if re.fullmatch("[0-9]{1,20}", text) and int(text) < 2**64:
         return int(text)
-    if text:
-        draft.note("datapath ids that are not numbers were not used")
+    draft.note("datapath ids that are not numbers were not used")
     return None
 
 

@@ -9,10 +9,10 @@ from netmodel._addresses import port
 from netmodel._errors import InputError
 from netmodel._formats import adjacency, attributes
 from netmodel._formats.draft import Draft
-from netmodel._headings import FAR, NEAR, Place
+from netmodel._headings import FAR, NEAR, Place, positions
 from netmodel._names import folded
 from netmodel._network import Network, Node, some
-from netmodel._quantities import SPEED, TIME, has_unit, looks_numeric
+from netmodel._quantities import SPEED, TIME, as_whole, has_unit, looks_numeric
 from netmodel._table import SOURCE, TARGET, UNIT, Column, Row, Table, read_table
 from netmodel._text import Source
 
@@ -32,10 +32,12 @@ def _at_each_end(name: str, title: str) -> list[Column]:
 
 _PORTS, _DPIDS = _at_each_end("port", _PORT), _at_each_end("dpid", _DPID)
 # Known so that a header can be told by it, but not used.
-_WEIGHT = Column("weight", "(igp|ospf|link)?(weight|cost|metric)|length|distance|km", extra=True)
+_WEIGHT = Column("weight", "(igp|ospf|link)?(weight|cost|metric)|w|length|distance|km", extra=True)
 _COLUMNS = (SOURCE, TARGET, _CAPACITY, _DELAY, *_PORTS, *_DPIDS, UNIT, _WEIGHT)
 _HEADER = ",".join(column.name for column in _COLUMNS if not column.extra)
 _WITH_PORT = re.compile(r"(.+?)(?::|-(?=eth\d))([^:]+)")
+# What a name picks up in a sentence, a web page, Markdown or a terminal.
+_DECORATION = re.compile(r"^\(|[.:)\"]$|</?[a-z]{1,6}>|&nbsp;|\*\*|\x1b\[[\d;]*m")
 _MAX_DICTIONARY = 10_000
 
 
@@ -55,7 +57,7 @@ def read(source: Source) -> Network:
     for row in table.rows:
         with source.at(row.line):
             for name in _add(draft, table, row, has_joined_ports):
-                if (other := spellings.setdefault(folded(name), name)) != name:
+                if (other := spellings.setdefault(_DECORATION.sub("", folded(name)), name)) != name:
                     raise InputError(f'is "{name}" the node "{other}"? Spell them alike, or apart')
     _note_assumptions(draft, table)
     with source.at(None):
@@ -72,12 +74,12 @@ def _add(draft: Draft, table: Table, row: Row, has_joined_ports: bool) -> list[s
         name, plug = table.text(row, end), table.text(row, its_port)
         if has_joined_ports and (joined := _WITH_PORT.fullmatch(name)):
             name, plug = joined[1], joined[2].removeprefix("eth") if "-eth" in name else joined[2]
-        if re.search("->|→", name):
+        if "->" in name or "→" in name:
             raise InputError(f'"{name[:60]}" holds an arrow; write one link on each line')
         if name not in draft:
             draft.add_node(name, Node(name, dpid=attributes.dpid(draft, table.text(row, its_dpid))))
         ends.append(name)
-        ports.append(port(plug))
+        ports.append(port(as_whole(plug)) if plug else None)
     if has_dictionary:
         attributes.add_link(draft, ends[0], ends[1], _dictionary(rest))
     else:
@@ -133,7 +135,8 @@ def _refuse_unknown_header(table: Table) -> None:
     worded = value and not looks_numeric(value) and value[0] != "{"
     ends = [table.text(first, end) for end in (SOURCE, TARGET)]
     apart = not any(uses[cell] or looks_numeric(cell) for cell in ends)
-    if apart and (worded or (len(first.cells) > 1 and max(uses.values()) > 1)):
+    is_heading = bool(positions(ends, (_CAPACITY, _DELAY)))
+    if apart and (worded or is_heading or (len(first.cells) > 1 and max(uses.values()) > 1)):
         raise table.source.error(
             first.line,
             f'is "{table.delimiter.join(first.cells)[:60]}" a link? No other link touches it. '

@@ -42,8 +42,8 @@ def read(document: Document, name: str, reading: Reading = AS_FOUND) -> Network:
     own = "id" if any(isinstance(end, int | float) for end in ends) else "name"
     keys = [_key(node.get("id", node.get(own, position))) for position, node in enumerate(nodes)]
     # networkx 1 and D3 refer to a node by its position.
-    by_position = all(type(end) is int and 0 <= end < len(keys) for end in ends)
-    by_position &= not set(keys).issuperset(map(str, ends))
+    places, named = {str(position): key for position, key in enumerate(keys)}, set(map(_key, ends))
+    by_position = named <= places.keys() and not named <= set(keys)
     if by_position:
         draft.read_as["ends"] = "positions in the list of nodes"
     for position, node in enumerate(nodes):
@@ -51,7 +51,10 @@ def read(document: Document, name: str, reading: Reading = AS_FOUND) -> Network:
             attributes.add_node(draft, keys[position], node)
     for position, link in enumerate(links):
         with document.at(links_key, position):
-            a, b = (keys[link[x]] if by_position else _end(link, x) for x in ("source", "target"))
+            a, b = (
+                places[_end(link, x)] if by_position else _end(link, x)
+                for x in ("source", "target")
+            )
             attributes.add_link(draft, a, b, spelt[position])
     with document.at("graph", "demands"):
         add_demands(draft, data.get("graph"))

@@ -91,3 +91,10 @@ def test_a_file_may_say_how_to_read_its_network_but_not_to_run_it(run, tmp_path,
     code, _, err = run("check", "f.yaml")
     assert code == 2
     assert 'no key "run_script"' in err
+
+
+def test_installed_routes_take_the_networks_spelling_or_get_a_note(run, tmp_path):
+    (tmp_path / "r.json").write_text('[["S1", "s2"], ["s2", "s3."]]')
+    _, out, err = run("route", "line:3", "--random", 1, "--current", "r.json", "--json")
+    assert ["s1", "s2"] in [route["path"] for route in json.loads(out)["routes"]]
+    assert "count as failed: s3.\n" in err
