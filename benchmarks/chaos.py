@@ -21,10 +21,11 @@ import networkx as nx
 
 from benchmarks.common import Targets, importable, options, resident_mb
 from emulation import _sandbox
+from emulation._cables import Cable
 from emulation._cluster import ClusterSpec, Site
 from emulation._equipment import make_bond, make_bridge, make_switch, slow_queue
 from emulation._machine import check_machine
-from emulation._testbed import Cable, Testbed
+from emulation._testbed import Testbed
 from emulation._traffic import Traffic
 from netmodel import Flow, Network, Plan, load_network
 from signalbox._output import print_table

@@ -22,7 +22,7 @@ _PAYLOAD_STARTS = {0x0800: 42, 0x86DD: 62}  # of UDP, in IPv4 and in IPv6
 _DISCARD_PORT = 9
 _TRIES = 4
 
-# From one node to another. Without a probe, any will do.
+# From one node or host to another. Without a probe, any will do.
 Packet = tuple[str, str] | tuple[str, str, Probe]
 # An instruction of classic BPF: its code, how far to jump if true and if false, and a constant.
 Instruction = tuple[int, int, int, int]
@@ -112,8 +112,8 @@ def _follow(bed: Testbed, taps: Taps, packets: Sequence[Packet]) -> dict[Packet,
     for number, packet in enumerate(packets):
         probe = packet[2] if len(packet) == 3 else Probe()
         probe = probe._replace(port=probe.port or _DISCARD_PORT)
-        with bed.hosts[packet[0]].udp_socket(probe.source_port, probe.ipv6) as sender:
-            send(sender, mark + b"%d" % number, bed.hosts[packet[1]], probe)
+        with bed.host(packet[0]).udp_socket(probe.source_port, probe.ipv6) as sender:
+            send(sender, mark + b"%d" % number, bed.host(packet[1]), probe)
         time.sleep(0.001)
     time.sleep(bed.longest_trip_s)
     arrivals = defaultdict(list)
@@ -123,5 +123,5 @@ def _follow(bed: Testbed, taps: Taps, packets: Sequence[Packet]) -> dict[Packet,
     return {
         packet: way
         for packet, seen in arrivals.items()
-        if (way := taps.retrace(bed.hosts[packet[0]], bed.hosts[packet[1]], seen))
+        if (way := taps.retrace(bed.host(packet[0]), bed.host(packet[1]), seen))
     }

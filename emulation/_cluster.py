@@ -13,6 +13,7 @@ from netmodel.shared import Name, Schema, unknown
 
 Framework = Literal["ryu", "os-ken"]
 MAX_CONTROLLERS = 30
+LONE = ""  # the name of a controller that is in no cluster
 
 
 class ClusterEntry(Schema):

@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from emulation._cluster import ClusterSpec
+from emulation._cluster import LONE, ClusterSpec
 from emulation._controller import ControllerProcess
 from emulation._etcd import Etcd
 from emulation._sandbox import SCRATCH, run
 
-_LONE = ""
 _TOKEN_FILE = SCRATCH / "token"
 _TIME_LENGTH = len("2026-01-01 12:00:00,000")
 
@@ -30,7 +29,7 @@ class ControlPlane:
         _TOKEN_FILE.write_text(self.token)
         settings = {"http": {"token_file": str(_TOKEN_FILE)}, **settings}
         self.etcd = Etcd(cluster.etcd if cluster else 0)
-        self.sites = {} if cluster else {_LONE: ControllerProcess(settings, arguments, log)}
+        self.sites = {} if cluster else {LONE: ControllerProcess(settings, arguments, log)}
         self._merged_log = log if cluster else None
         for number, (name, site) in enumerate(cluster.sites.items() if cluster else ()):
             assert cluster
@@ -52,8 +51,8 @@ class ControlPlane:
     @property
     def log(self) -> str:
         """A cluster's has each entry's site after its time."""
-        if _LONE in self.sites:
-            return self.sites[_LONE].log
+        if LONE in self.sites:
+            return self.sites[LONE].log
         entries = (
             (entry[:_TIME_LENGTH], name, entry[_TIME_LENGTH:])
             for name, process in self.sites.items()

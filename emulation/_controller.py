@@ -16,8 +16,6 @@ from emulation._sandbox import SCRATCH, favour
 from netmodel.shared import HTTP_PORT
 
 FABRIC = ("controller_apps.fabric",)
-_FIRST_RELAY_PORT = 7000
-_RELAYS_EACH = 1001
 _ESTABLISHED = "01"
 
 
@@ -136,22 +134,3 @@ class ControllerProcess:
         log = self.log[self._run_start :]
         found = list(re.finditer(rf"^\S+ \S+ {message}$", log, re.MULTILINE))
         return tuple(map(int, found[-1].groups())) if found else ()
-
-
-def slow_down(rule_ms: Mapping[int, float], port: int) -> dict[int, int]:
-    """Start relays to a controller for the switches with these numbers, and return their ports."""
-    first = _FIRST_RELAY_PORT + (port - OPENFLOW_PORT) * _RELAYS_EACH
-    ports = {number: first + number for number in rule_ms}
-    if ports:
-        relays = (f"{ports[number]}={ms}" for number, ms in rule_ms.items())
-        script = Path(__file__).with_name("_slow_channel.py")
-        process = subprocess.Popen(
-            [sys.executable, "-I", script, str(CONTROLLER_IP), str(port), *relays],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
-        favour(process.pid)
-        if not (process.stdout and process.stdout.readline()):
-            raise EmulationError("the relay that slows switches down did not start")
-    return ports

@@ -4,8 +4,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from emulation._cables import Cable
 from emulation._nodes import Switch
-from emulation._testbed import Cable, Testbed
+from emulation._testbed import Testbed
 
 _NOTICE_S = 0.5
 

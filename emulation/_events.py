@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, model_validator
 
 from emulation._cluster import ClusterSpec
+from emulation._hosts import Ends
 from emulation._inputs import Inputs
 from netmodel import InputError, Network, Plan
 from netmodel.shared import Name, Schema, unknown
@@ -214,8 +215,7 @@ def _plan_event(entry: EventEntry, stage: Stage) -> Event | None:
     if stage.plan is None and not (entry.flood and "sensors" in stage.planners):
         raise InputError("needs the scenario to have a plan")
     if flood := entry.flood:
-        if stage.network.position(flood.source) == stage.network.position(flood.target):
-            raise InputError("source and target are the same node, which has one host")
+        Ends(stage.network).between(flood.source, flood.target)
         return Event(entry.at, kind, (flood.source, flood.target), flood=flood)
     return Event(entry.at, kind, plan=stage.inputs.plan(str(entry.apply_plan)))
 
@@ -235,7 +235,10 @@ def _event(entry: EventEntry, network: Network, earlier: list[Event]) -> Event:
             nodes = value
         case _:
             nodes = ()
-    for node in nodes:
+    hosts = nodes[: kind == "host_move"]
+    for host in hosts:
+        Ends(network).check(host)
+    for node in nodes[len(hosts) :]:
         network.position(node)
 
     thing, _, action = kind.partition("_")

@@ -19,7 +19,9 @@ from emulation._sandbox import SCRATCH, run
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Mininet imports distutils
-    from mininet import node
+    from mininet import link, node
+
+MininetLink = link.Link
 
 CONTROLLER_IP = IPv4Address("172.16.0.1")
 OPENFLOW_PORT = 6653

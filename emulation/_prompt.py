@@ -6,6 +6,7 @@ from typing import Any
 from mininet.cli import CLI
 from mininet.log import setLogLevel
 
+from emulation._hosts import named_hosts
 from emulation._sandbox import take_terminal
 from emulation._testbed import Testbed
 
@@ -31,9 +32,10 @@ class _Prompt(CLI):  # type: ignore[misc]
 
 
 def prompt(bed: Testbed) -> None:
+    names = {bed.host(name): f"{name} at {node}" for name, node in named_hosts(bed.network).items()}
     for name, host in bed.hosts.items():
-        label = name if name.isprintable() else repr(name)
-        print(f"{bed.switches[name].name:>5} {host.name:>5}  {host.ip:<12} {label}")
+        label = label if (label := names.get(host, name)).isprintable() else repr(label)
+        print(f"{bed.switches[bed.home(name)].name:>5} {host.name:>5}  {host.ip:<12} {label}")
     setLogLevel("output")
     take_terminal()
     _Prompt(bed.net)

@@ -8,7 +8,7 @@ from emulation._iperf import measure
 from emulation._probes import Probe, Promises, describe_flow, promises_of
 from emulation._report import FloodReport, FlowReport, RateReport, Report
 from emulation._sandbox import Notify
-from emulation._scenario import Expectations, Scenario
+from emulation._scenario import Expectations, FlowSpec, Scenario
 from emulation._testbed import Testbed
 from netmodel import EmbeddedChain, Plan
 from solvers.shared import Forwarding
@@ -29,9 +29,9 @@ def prove(
     plan, expect = bed.plan, scenario.expect
     assert plan
     notify("Capturing the flows' paths")
-    flows, astray = _follow(bed, plan, report.flows, probes, expect)
+    flows, astray = _follow(bed, plan, report.flows, scenario.flows, probes, expect)
     promises = promises_of(plan)
-    rates, notes = list[RateReport](), list(_unprobed(promises, flows, probes))
+    rates, notes = list[RateReport](), [*report.notes, *_unprobed(promises, scenario.flows, probes)]
     if plan.rates and expect.rate_tolerance is not None:
         notify("Measuring the rates with iperf3")
         rates, unmeasured = measure(bed, promises)
@@ -49,6 +49,7 @@ def _follow(
     bed: Testbed,
     plan: Plan,
     flows: Sequence[FlowReport],
+    specs: Sequence[FlowSpec],
     probes: Sequence[Probe],
     expect: Expectations,
 ) -> tuple[list[FlowReport], list[str]]:
@@ -58,10 +59,10 @@ def _follow(
     promises = promises_of(plan)
     protected = {(p[0], p[-1]): p for p in (plan.protect.paths if plan.protect else ()) if p}
     followed, problems, forwarding = [], [], Forwarding(plan)
-    for flow, probe in zip(flows, probes, strict=True):
-        pair = flow.source, flow.target
+    for flow, spec, probe in zip(flows, specs, probes, strict=True):
+        pair = spec.source, spec.target
         promised = promises.get(pair) or Promises(plan, *pair)
-        path, functions = captured.get((*pair, probe), (None, None))
+        path, functions = captured.get((*spec.ends, probe), (None, None))
         chains = promised.chains_for(probe)
         chain = min(chains, key=lambda c: _functions(c) != functions, default=None)
         rate = max(promised.rates_for(probe), key=lambda rate: rate.mbps, default=None)
@@ -80,7 +81,7 @@ def _follow(
 
 def _unprobed(
     promises: Mapping[tuple[str, str], Promises],
-    flows: Sequence[FlowReport],
+    flows: Sequence[FlowSpec],
     probes: Sequence[Probe],
 ) -> Iterator[str]:
     probed = {

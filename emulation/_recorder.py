@@ -55,7 +55,7 @@ class Recorder:
     def __init__(self, bed: Testbed, scenario: Scenario, traces: Sequence[Trace]) -> None:
         self._bed = bed
         self._traces = traces
-        self._ends = [(bed.hosts[flow.source], bed.hosts[flow.target]) for flow in scenario.flows]
+        self._ends = [[bed.host(name) for name in flow.ends] for flow in scenario.flows]
         every_s = max(_FOLLOW_EVERY_S, len(traces) / _PROBES_FOLLOWED_PER_S)
         self._taps = Taps(bed, _every_nth_probe(math.ceil(every_s * 1000 / scenario.probe_ms)))
         self._rules = RuleMonitor(bed.switches)
@@ -107,7 +107,8 @@ class Recorder:
                     self._under_way[flow, number].append(arrival)
         for flow, number in sorted(self._under_way):
             if (sent := self._traces[flow].sent[number]) < sent_before:
-                way = self._taps.retrace(*self._ends[flow], self._under_way.pop((flow, number)))
+                source, target = self._ends[flow]
+                way = self._taps.retrace(source, target, self._under_way.pop((flow, number)))
                 if way and way.path != self._paths.get(flow):
                     self._paths[flow] = way.path
                     self.seen.paths.append((sent, flow, way.path))

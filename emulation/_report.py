@@ -20,7 +20,8 @@ Status = Literal["ok", "recovered", "down", "end down", "cut off", "blocked"]
 class FlowReport:
     """`outage_ms` is the flow's longest outage, `setup_ms` the wait for its first probe.
 
-    `delay_ms` is the median time that its probes took, one way.
+    `delay_ms` is the median time that its probes took, one way. `source` and `target` are nodes, or
+    hosts if the scenario names those.
 
     At the end a flow is `ok` (never interrupted), `recovered`, `down` although a path exists,
     `cut off` by a partition, or without the switch of one of its hosts (`end down`). One that
@@ -166,7 +167,7 @@ def judge(
     outages: list[list[float]] = [[] for _ in happenings]
     flows, failures = [], []
     for flow, trace, has_path in zip(scenario.flows, traces, connected, strict=True):
-        stranded = [not h.stranded.isdisjoint((flow.source, flow.target)) for h in happenings]
+        stranded = [not h.stranded.isdisjoint(flow.ends) for h in happenings]
         gaps = [] if flow.blocked else trace.gaps(start)
         by_event: dict[int, float] = {}
         for gap in gaps:
@@ -177,8 +178,7 @@ def judge(
             if event >= 0:
                 outages[event].append(outage_ms)
         report = FlowReport(
-            flow.source,
-            flow.target,
+            *flow.ends,
             sent=len(trace.sent),
             received=len(trace.arrived),
             duplicates=trace.duplicates,
@@ -200,7 +200,8 @@ def judge(
         for h, found in zip(happenings, outages, strict=True)
     )
     setup_ms = max((flow.setup_ms or 0.0 for flow in flows), default=0.0)
-    return Report(not failures, setup_ms, tuple(failures), tuple(flows), events)
+    notes = scenario.delays.notes if scenario.delays else ()
+    return Report(not failures, setup_ms, tuple(failures), tuple(flows), events, notes=notes)
 
 
 def _status(trace: Trace, has_path: bool, *, end_down: bool, interrupted: bool) -> Status:
@@ -221,6 +222,8 @@ def _failures(flow: FlowReport, expect: Expectations, outage_ms: float, excused:
         found.append(f"received {flow.duplicates} probes twice")
     if expect.max_outage_ms is not None and outage_ms > expect.max_outage_ms:
         found.append(f"was out for {outage_ms:g} ms; max_outage_ms is {expect.max_outage_ms:g}")
+    if expect.max_delay_ms is not None and (flow.delay_ms or 0.0) > expect.max_delay_ms:
+        found.append(f"took {flow.delay_ms:g} ms; max_delay_ms is {expect.max_delay_ms:g}")
     lost = flow.sent - flow.received
     if expect.max_lost is not None and lost > expect.max_lost and not excused:
         found.append(f"lost {lost} probes; max_lost is {expect.max_lost}")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from emulation._cluster import ClusterSpec
+from emulation._delays import Delays
 from emulation._events import (
     Event,
 )
@@ -19,10 +20,15 @@ from netmodel.shared import (
     Schema,
 )
 
+_END_KEYS = ("source", "target", "_host")
+
 
 @dataclass(frozen=True)
 class FlowSpec:
-    """Without a rate the controller measures it; without `failover` its own setting holds."""
+    """Without a rate the controller measures it; without `failover` its own setting holds.
+
+    `source` and `target` are nodes. Where the scenario names a host, that is the host's node.
+    """
 
     source: str
     target: str
@@ -33,11 +39,21 @@ class FlowSpec:
     source_port: int | None = None
     dscp: int | None = None
     ipv6: bool = False
+    source_host: str | None = None
+    target_host: str | None = None
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """As the scenario names them."""
+        return self.source_host or self.source, self.target_host or self.target
 
     def as_entry(self) -> dict[str, Any]:
         """As a scenario file gives it."""
         usual = vars(FlowSpec("", ""))
-        return {key: value for key, value in vars(self).items() if value != usual[key]}
+        given = vars(FlowSpec(*self.ends)) | {
+            key: value for key, value in vars(self).items() if not key.endswith(_END_KEYS)
+        }
+        return {key: value for key, value in given.items() if value != usual[key]}
 
     @property
     def probe(self) -> Probe:
@@ -63,7 +79,7 @@ def flow_keys(
         match = promised.match_for(flow.probe) if promised else None
         if settings.get("granularity") == "connections":
             match = flow.match or match
-        keys.append((flow.source, flow.target, match))
+        keys.append((*flow.ends, match))
     return keys
 
 
@@ -75,6 +91,7 @@ class Expectations(Schema):
     through_sdn: bool = False
     controlled: Annotated[int, Field(ge=0)] | None = None
     planned_paths: bool = False
+    max_delay_ms: NotNegative | None = None
 
 
 @dataclass(frozen=True)
@@ -111,11 +128,14 @@ class Scenario:
     blocked_ports: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     cluster: ClusterSpec | None = None
     functions: Mapping[str, tuple[str, ...]] | None = None  # their nodes, if not the plan's
+    delays: Delays | None = None
     origin: Origin | None = field(default=None, compare=False, repr=False)
 
     @property
     def sites(self) -> tuple[str, ...]:
         """The nodes at which its controllers stand, as far as that matters."""
+        if self.delays:
+            return self.delays.sites
         return tuple(self.cluster.sites) if self.cluster else ()
 
     @property

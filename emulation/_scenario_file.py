@@ -11,6 +11,7 @@ import networkx as nx
 from pydantic import BeforeValidator, Field
 
 from emulation._cluster import ClusterEntry, ClusterSpec, read_cluster
+from emulation._delays import Delays, find_delays
 from emulation._events import (
     Event,
     EventEntry,
@@ -20,6 +21,7 @@ from emulation._events import (
     read_event,
     truth,
 )
+from emulation._hosts import MAX_HOSTS
 from emulation._inputs import Inputs, without_secrets
 from emulation._result_file import is_result, read_result
 from emulation._scenario import Expectations, Origin, Scenario
@@ -64,13 +66,18 @@ class _Function(Schema):
     block_ports: tuple[Port, ...] = ()
 
 
+class _Controller(Tuning):
+    site: Name | None = None
+
+
 class _ScenarioFile(Schema):
     format: Format = 1
     network: Name | None = None
     reading: FileReading = FileReading()
     plan: Name | None = None
     functions: dict[Name, _Function] = {}  # noqa: RUF012 - pydantic copies it
-    controller: Tuning = Tuning()
+    controller: _Controller = _Controller()
+    delays: bool = False
     cluster: Any = None  # false, or a `ClusterEntry`
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
     rule_ms: _RuleTimes = {}  # noqa: RUF012 - pydantic copies it
@@ -167,6 +174,8 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
         network = _network(file, plan, inputs)
         if len(network.nodes) > MAX_SWITCHES:
             raise InputError(f"{len(network.nodes)} switches; at most {MAX_SWITCHES} are emulated")
+        if len(network.hosts) > MAX_HOSTS:
+            raise InputError(f"{len(network.hosts)} hosts; at most {MAX_HOSTS} are emulated")
     cluster = _cluster(document, file.cluster, network, plan)
     tuning = beside(inputs.folder.absolute(), file.controller)
     with document.at("controller"):
@@ -210,9 +219,28 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
         blocked_ports=blocked_ports,
         cluster=cluster,
         functions=functions,
+        delays=_delays(document, file, network, plan, cluster),
     )
     content = without_secrets({key.casefold(): value for key, value in document.data.items()})
     return replace(scenario, origin=Origin(content, inputs.files, seed, scenario))
+
+
+def _delays(
+    document: Document,
+    file: _ScenarioFile,
+    network: Network,
+    plan: Plan | None,
+    cluster: ClusterSpec | None,
+) -> Delays | None:
+    if (site := file.controller.site) is not None:
+        with document.at("controller", "site"):
+            network.position(site)
+            if cluster:
+                raise InputError(
+                    "is for a lone controller; a cluster's sites are its `controllers`"
+                )
+    with document.at("delays"):
+        return find_delays(network, plan, cluster, site) if file.delays else None
 
 
 def _controller_files(tuning: Tuning) -> Iterator[tuple[str, str]]:
@@ -236,7 +264,7 @@ def _live_functions(
 
 def _settings(document: Document, tuning: Tuning) -> dict[str, Any]:
     """For a controller that runs in another folder."""
-    unused = None if tuning.replan.planners else {"replan"}
+    unused = {"site"} if tuning.replan.planners else {"site", "replan"}
     settings = tuning.model_dump(mode="json", exclude_unset=True, exclude=unused)
     if ":" in tuning.method:
         with document.at("controller", "method"):

@@ -1,14 +1,15 @@
 """The `flows` of a scenario file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import permutations
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from emulation._hosts import Ends, named_hosts
 from emulation._probes import Probe, promises_of
 from emulation._scenario import FlowSpec
-from netmodel import InputError, Network, Plan, random_flows
+from netmodel import InputError, Network, Node, Plan, random_flows
 from netmodel.shared import (
     Document,
     Name,
@@ -45,15 +46,18 @@ def flow_seed(document: Document, given: Any) -> int:
 
 
 def read_flows(document: Document, given: Any, network: Network, seed: int) -> tuple[FlowSpec, ...]:
+    """Those that are not listed run between the hosts that the network names, if it names some."""
+    ends, hosts = Ends(network), list(named_hosts(network))
+    names = hosts if len(hosts) > 1 else [node.id for node in network.nodes]
+    pairs = len(names) * (len(names) - 1)
     if given is None:
-        pairs = len(network.nodes) * (len(network.nodes) - 1)
-        return _draw(network, min(_DEFAULT_FLOWS, pairs), seed)
-    if given == "all" and len(network.nodes) * (len(network.nodes) - 1) <= MAX_FLOWS:
-        return tuple(FlowSpec(a.id, b.id) for a, b in permutations(network.nodes, 2))
+        return _draw(ends, names, min(_DEFAULT_FLOWS, pairs), seed)
+    if given == "all" and pairs <= MAX_FLOWS:
+        return tuple(FlowSpec(**ends.between(*pair)) for pair in permutations(names, 2))
     if isinstance(given, dict):
         draw = document.parse(_RandomFlows, "flows")
         with document.at("flows"):
-            return _draw(network, draw.random, seed)
+            return _draw(ends, names, draw.random, seed)
     if not isinstance(given, list) or len(given) > MAX_FLOWS:
         raise document.error(
             ("flows",),
@@ -61,14 +65,10 @@ def read_flows(document: Document, given: Any, network: Network, seed: int) -> t
         )
     flows: list[FlowSpec] = []
     for position in range(len(given)):
-        flow = FlowSpec(**dict(document.parse(_Flow, "flows", position)))
+        entry = document.parse(_Flow, "flows", position)
         with document.at("flows", position):
-            if network.position(flow.source) == network.position(flow.target):
-                raise InputError("source and target are the same node, which has one host")
-            ends = flow.source, flow.target
-            if flow.port and any(
-                ((f.source, f.target), f.probe) == (ends, flow.probe) for f in flows
-            ):
+            flow = FlowSpec(**dict(entry) | ends.between(entry.source, entry.target))
+            if flow.port and any((f.ends, f.probe) == (flow.ends, flow.probe) for f in flows):
                 raise InputError(f"another flow between these nodes has port {flow.port}")
         flows.append(flow)
     return tuple(flows)
@@ -102,5 +102,6 @@ def matched_flows(
     return tuple(flows[: MAX_FLOWS - _DEFAULT_FLOWS])
 
 
-def _draw(network: Network, count: int, seed: int) -> tuple[FlowSpec, ...]:
-    return tuple(FlowSpec(f.source, f.target) for f in random_flows(network, count, seed=seed))
+def _draw(ends: Ends, names: Sequence[str], count: int, seed: int) -> tuple[FlowSpec, ...]:
+    drawn = random_flows(Network(tuple(map(Node, names)), ()), count, seed=seed)
+    return tuple(FlowSpec(**ends.between(flow.source, flow.target)) for flow in drawn)

@@ -6,43 +6,36 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
 from emulation._appliances import Appliances
+from emulation._cables import Cable, lay_cable
 from emulation._cluster import ClusterSpec
 from emulation._control_plane import ControlPlane
-from emulation._controller import FABRIC, slow_down
+from emulation._controller import FABRIC
+from emulation._delays import Delays
 from emulation._events import planned_functions
+from emulation._facts import known_facts
+from emulation._hosts import named_hosts, own_hosts
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, Host, Sent, Switch
+from emulation._relays import Relays
 from emulation._sandbox import SCRATCH, run
-from emulation._scenario import FlowSpec, flow_keys
-from netmodel import Link, Network, Node, Plan, save_plan
+from emulation._scenario import FlowSpec
+from netmodel import Network, Plan, save_plan
 from solvers.shared import Forwarding
 
-# The userspace datapath carries less than this, so faster links need no shaping.
-_UNSHAPED_MBPS = 1000
+_TRIP_S = 0.3
 _PLAN_FILE = SCRATCH / "plan.json"
-
-
-@dataclass(eq=False)
-class Cable:
-    link: Link
-    interfaces: tuple[Any, Any]
-    position: int  # among the network's links
-    cut: bool = False
-    silent: bool = False
-
-    def joins(self, first: str, second: str) -> bool:
-        return {first, second} == {self.link.source, self.link.target}
 
 
 class Testbed:
     """Node number i of the network is switch `si`, with host `hi` on its port 1.
+
+    `hosts` and `homes` go by those nodes, and by the names of any further hosts of the network.
 
     With a `plan`, only its SDN switches speak OpenFlow. `functions`, or else the plan's, get hosts
     of their own, which drop `blocked_ports`. Each of its sensors gets a host on a mirror port.
@@ -59,6 +52,7 @@ class Testbed:
         blocked_ports: Mapping[str, Sequence[int]] | None = None,
         cluster: ClusterSpec | None = None,
         functions: Mapping[str, Sequence[str]] | None = None,
+        delays: Delays | None = None,
     ) -> None:
         from mininet.net import Mininet
 
@@ -67,26 +61,34 @@ class Testbed:
         self.network = network
         self.plan = plan
         self.cluster = cluster
-        self.longest_trip_s = 0.3  # how long to wait for a packet that is under way
+        self.delays = delays
+        # How long to wait for a packet that is under way.
+        self.longest_trip_s = _TRIP_S + (delays.longest_ms / 1000 if delays else 0)
+        self.relays = Relays()
         self.in_band = False  # whether a switch reaches controllers only through working nodes
         sdn = plan.switches if plan else None
         self.switches: dict[str, Switch] = {}
         self.hosts: dict[str, Host] = {}
         self.bridges: set[str] = set()  # the switches in whose place a Linux bridge stands
         self.bonds: dict[str, str] = {}  # for a host, the second switch that it sends by
-        self.homes = {node.id: node.id for node in network.nodes}  # the switch of each host
+        self.homes: dict[str, str] = {}  # the switch of each host
         run("ip", "address", "add", f"{CONTROLLER_IP}/32", "dev", "lo")
         for number, node in enumerate(network.nodes, start=1):
-            switch = self.switches[node.id] = self.net.addSwitch(
+            self.switches[node.id] = self.net.addSwitch(
                 f"s{number}", number=number, legacy=sdn is not None and node.id not in sdn
             )
-            host = self.hosts[node.id] = self.net.addHost(f"h{number}", number=number)
-            self.net.addLink(host, switch, addr1=host.mac)
-        self.cables = []
+            self._add_host(node.id, node.id)
+        self.cables: list[Cable] = []
         for position, link in enumerate(network.links):
             if link.source != link.target:
-                pair = self.net.addLink(self.switches[link.source], self.switches[link.target])
-                self.cables.append(Cable(link, (pair.intf1, pair.intf2), position))
+                ends = [self.switches[link.source], self.switches[link.target]]
+                delay_ms = delays.links_ms[position] if delays else 0.0
+                self.cables.append(lay_cable(self.net, ends, link, position, delay_ms))
+        self.relays.for_wires([cable.wire for cable in self.cables if cable.wire])
+        self._own = own_hosts(network)
+        for name, home in named_hosts(network).items():
+            if self._own[name] == name:
+                self._add_host(name, home)
         functions = functions or planned_functions(plan)
         self.appliances = Appliances(self.net, self.switches, plan, functions, blocked_ports or {})
         if plan and plan.spanning_tree:
@@ -95,6 +97,18 @@ class Testbed:
     @property
     def hybrid(self) -> bool:
         return any(switch.legacy for switch in self.switches.values())
+
+    def host(self, name: str) -> Host:
+        """By its own name or its node's."""
+        return self.hosts[self._own[name]]
+
+    def home(self, name: str) -> str:
+        """The switch that a host is plugged into now."""
+        return self.homes[self._own[name]]
+
+    def stranded(self) -> frozenset[str]:
+        """Every name of the hosts whose switch is down."""
+        return frozenset(x for x in self._own if not self.switches[self.home(x)].running)
 
     def start(
         self,
@@ -113,19 +127,15 @@ class Testbed:
         if self.plan:
             save_plan(self.plan, _PLAN_FILE)
         self.appliances.start()
-        settings = {**self._known_facts(flows, settings or {}), **(settings or {})}
+        facts = known_facts(self, flows, settings or {})
+        settings = {"plan": str(_PLAN_FILE) if self.plan else None, **facts, **(settings or {})}
         if "replan" in settings and not self.cluster:
             settings.setdefault("state", str(SCRATCH / "state.json"))
         self.controller = ControlPlane(settings, arguments, log, self.cluster)
         self.controller.etcd.start()
         self.controller.start()
         self._slowest_s = max((rule_ms or {}).values(), default=0) / 1000
-        slow = {self.switches[name].number: ms for name, ms in (rule_ms or {}).items()}
-        self._channels: dict[str, dict[str, int]] = {name: {} for name in self.switches}
-        for site, process in self.controller.sites.items():
-            relays = slow_down(slow, process.port)
-            for name, switch in self.switches.items():
-                self._channels[name][site] = relays.get(switch.number, process.port)
+        self._channels = self._open_channels(rule_ms or {})
         ports = (list(channels.values()) for channels in self._channels.values())
         with ThreadPoolExecutor() as pool:
             list(pool.map(Switch.prepare, self.switches.values(), ports))
@@ -133,6 +143,10 @@ class Testbed:
         self.require(self.controller.is_listening, "the controller to start")
         for switch in self.switches.values():
             switch.start()
+        if delayed := [cable for cable in self.cables if cable.netem_ms]:
+            self.require(lambda: all(x.is_ready() for x in self.switches.values()), "the switches")
+            for cable in delayed:  # so that the controller knows these links as long from the start
+                cable.shape(rate=False)
         if FABRIC[0] in arguments:
             self.await_discovery()
             if self.cluster:
@@ -144,7 +158,7 @@ class Testbed:
         else:
             self.require(lambda: all(s.connected() for s in self.switches.values()), "the switches")
         for cable in self.cables:
-            self._shape(cable)
+            cable.shape()
 
     def await_discovery(self) -> None:
         """Wait until the controller counts the switches and links that really work."""
@@ -218,6 +232,7 @@ class Testbed:
         deadline = time.monotonic() + timeout_s
         while not condition():
             self.controller.check()
+            self.relays.check()
             for switch in self.switches.values():
                 switch.check()
             if (left_s := deadline - time.monotonic()) <= 0:
@@ -226,7 +241,9 @@ class Testbed:
         return True
 
     def require(self, condition: Callable[[], object], what: str) -> None:
-        timeout_s = 30 + len(self.switches) * (0.5 + self._slowest_s)
+        timeout_s = (
+            30 + 10 * (self.longest_trip_s - _TRIP_S) + len(self.switches) * (0.5 + self._slowest_s)
+        )
         if not self.wait(condition, timeout_s):
             raise EmulationError(f"waited {timeout_s:.0f} s for {what}; is the machine overloaded?")
 
@@ -293,7 +310,7 @@ class Testbed:
         for cable in self.cables:
             if name in (cable.link.source, cable.link.target):
                 self._set_carrier(cable)
-                self._shape(cable)
+                cable.shape()
 
     def node_down(self, name: str) -> None:
         """Its switch, and the controller that runs there."""
@@ -318,6 +335,7 @@ class Testbed:
 
     def host_move(self, host: str, to: str) -> None:
         """Plug a host's cable into another switch. The host announces nothing."""
+        host = self._own[host]
         port, old, new = self._host_port(host), self.switches[self.homes[host]], self.switches[to]
         old.detach(port)
         old.delIntf(port)
@@ -330,6 +348,26 @@ class Testbed:
         new.attach(port)
         new.set_up(port, new.running)
         self.homes[host] = to
+
+    def _add_host(self, name: str, home: str) -> None:
+        number = len(self.hosts) + 1
+        host = self.hosts[name] = self.net.addHost(f"h{number}", number=number)
+        self.net.addLink(host, self.switches[home], addr1=host.mac)
+        self.homes[name] = home
+
+    def _open_channels(self, rule_ms: Mapping[str, float]) -> dict[str, dict[str, int]]:
+        """For each switch, the port by which it reaches each controller."""
+        channels: dict[str, dict[str, int]] = {name: {} for name in self.switches}
+        for site, process in self.controller.sites.items():
+            delays_ms = self.delays.channels_ms[site] if self.delays else {}
+            times_ms = {
+                switch.number: (delays_ms.get(name, 0.0), rule_ms.get(name, 0.0))
+                for name, switch in self.switches.items()
+            }
+            ports = self.relays.for_channels(process.port, times_ms)
+            for name, switch in self.switches.items():
+                channels[name][site] = ports[switch.number]
+        return channels
 
     def _set_up_bridges(self, plan: Plan) -> None:
         assert plan.spanning_tree
@@ -355,53 +393,3 @@ class Testbed:
         # Both ends: the kernel may take a second to tell the far end of a veth pair.
         for end in cable.interfaces:
             end.node.set_up(end, self._has_carrier(cable))
-
-    def _shape(self, cable: Cable) -> None:
-        """Call this once the switches run: Open vSwitch resets the queues of ports it opens."""
-        for end, mbps in zip(cable.interfaces, cable.link.capacities_mbps, strict=True):
-            if mbps < _UNSHAPED_MBPS:
-                burst = max(3000, round(mbps * 1250))  # 10 ms of traffic, and at least two frames
-                queue = f"root tbf rate {max(8, round(mbps * 1e6))}bit burst {burst} latency 50ms"
-                end.node.run("tc", "qdisc", "replace", "dev", end.name, *queue.split())
-
-    def _known_facts(self, flows: Sequence[FlowSpec], given: Mapping[str, Any]) -> dict[str, Any]:
-        """The controller settings that an operator would copy from the network and the flows."""
-        entries: dict[object, dict[str, Any]] = {}
-        for flow, key in zip(flows, flow_keys(flows, self.plan, given), strict=True):
-            source, target = self.hosts[flow.source].mac, self.hosts[flow.target].mac
-            entry = entries.setdefault(key, {"source": source, "target": target})
-            if match := key[2]:
-                entry["match"] = match.as_dict()
-            if flow.rate_mbps is not None:
-                entry["rate_mbps"] = entry.get("rate_mbps", 0.0) + flow.rate_mbps
-            if flow.failover is not None:
-                entry["failover"] = entry.get("failover") or flow.failover
-        ends = (
-            x for c in self.cables for x in zip(c.interfaces, c.link.capacities_mbps, strict=True)
-        )
-        legacy = [name for name, switch in self.switches.items() if switch.legacy]
-        return {
-            "plan": str(_PLAN_FILE) if self.plan else None,
-            "switches": [
-                {
-                    "dpid": self.switches[node.id].number,
-                    "name": node.id,
-                    "mirror_port": self.appliances.mirror_port(node.id),
-                    **({"lat": node.lat, "lon": node.lon} if _is_on_earth(node) else {}),
-                }
-                for node in self.network.nodes
-            ],
-            "hosts": [{"mac": self.hosts[name].mac, "node": name} for name in legacy],
-            "functions": self.appliances.settings(),
-            "links": [
-                {"dpid": end.node.number, "port": end.node.ports[end], "capacity_mbps": mbps}
-                for end, mbps in ends
-            ],
-            "flows": list(entries.values()),
-        }
-
-
-def _is_on_earth(node: Node) -> bool:
-    return (
-        None not in (node.lat, node.lon) and abs(node.lat or 0) <= 90 and abs(node.lon or 0) <= 360
-    )

@@ -67,5 +67,6 @@ class Trace:
                     gaps.append(gap)
             newest, heard_at = max(newest, number), at
         if newest + 1 < len(self.sent):
-            gaps.append(Gap(self.sent[newest + 1], self.sent[-1] + self.interval_s))
+            due = self.sent[newest + 1], self.sent[-1] + self.interval_s
+            gaps.append(Gap(*(moment + delay_s for moment in due)))
         return gaps

@@ -23,7 +23,6 @@ _TRAFFIC_CLASS = socket.IPPROTO_IPV6, socket.IPV6_TCLASS
 PAYLOAD = struct.Struct("!II")  # the numbers of the flow and of the probe
 _TIMESPEC = struct.Struct("ll")
 _READ_EVERY_S = 0.05
-_LAST_PROBE_S = 0.3
 
 
 def stamp_arrivals(receiver: socket.socket, buffer_bytes: int) -> None:
@@ -55,6 +54,7 @@ class Traffic:
         probes: Sequence[Probe | int | None] = (),
         *,
         measure: bool = True,
+        longest_trip_s: float = 0.3,
     ) -> None:
         wanted = [
             probe if isinstance(probe, Probe) else Probe(probe or 0)
@@ -75,6 +75,7 @@ class Traffic:
         self._targets = [target for _, target in pairs]
         self._interval_s = interval_s
         self._measure = measure
+        self._longest_trip_s = longest_trip_s
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self.traces = [Trace(interval_s) for _ in pairs]
@@ -90,7 +91,7 @@ class Traffic:
     def __exit__(self, *_: object) -> None:
         self._done.set()
         self._thread.join()
-        time.sleep(_LAST_PROBE_S)
+        time.sleep(self._longest_trip_s)
         self._read()
         for opened in (*self._senders, *self._receivers):
             opened.close()
