@@ -100,7 +100,7 @@ def _congest(bed: Testbed, cable: Cable) -> None:
     """Offer a link of 1 Mbit/s four times that for two seconds, which fills its queue."""
     source, target = bed.hosts[cable.link.source], bed.hosts[cable.link.target]
     slow_queue(cable, 1, 60)
-    with source.udp_socket(0, False) as sender, target.udp_socket(0, False) as receiver:
+    with source.bound_socket(0, False) as sender, target.bound_socket(0, False) as receiver:
         for _ in range(700):
             sender.sendto(bytes(1400), socket.MSG_DONTWAIT, receiver.getsockname())
             time.sleep(0.0028)

@@ -22,10 +22,10 @@ from emulation._cluster import ClusterEntry, read_cluster
 from emulation._controller import FABRIC
 from emulation._events import FloodSpec
 from emulation._flood import Flood
-from emulation._iperf import measure
 from emulation._machine import check_machine
 from emulation._nodes import FunctionHost, Host
 from emulation._probes import promises_of
+from emulation._rates import measure
 from emulation._replanning import plan_in_force, proposals
 from emulation._report import FloodReport, RateReport
 from emulation._testbed import Testbed
@@ -281,13 +281,13 @@ def cuts(_: _sandbox.Notify, cases: Sequence[str]) -> dict[str, list[float]]:
 
 def main() -> None:
     chosen, targets = options(__doc__, rounds=15), Targets()
-    check_machine(also=["etcd", "iperf3"])
+    check_machine(also=["etcd"])
     found = _sandbox.call(importable(lone))
     worst = max(abs(x.measured_mbps / x.planned_mbps - 1) for x in found.rates)
     targets.at_most("a chain is planned through another instance, s", found.function.seconds, 5)
     targets.at_most("packets that bypassed the function", found.bypassed, 0)
     targets.at_most("new fair shares are in force after a cut, s", found.link.seconds, 5)
-    targets.at_most("iperf3 differs from them by, %", 100 * worst, 15)
+    targets.at_most("measured rates differ from them by, %", 100 * worst, 15)
     targets.at_most("a new sensor is in force, s", found.sensor.seconds, 5)
     targets.at_most("a later flood is cut, ms", found.flood.cut_ms or 1e9, 2000)
     remapped = _sandbox.call(importable(cluster))

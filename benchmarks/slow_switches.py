@@ -13,7 +13,7 @@ import networkx as nx
 
 from benchmarks.common import Targets, saving_percent
 from emulation import Scenario, emulate, load_scenario
-from emulation._scenario import FlowSpec
+from emulation._flow_spec import FlowSpec
 from netmodel import Flow, Plan, load_network, random_flows
 from signalbox._output import print_table
 from solvers.routing import route

@@ -7,9 +7,11 @@ from emulation._report import (
     EventReport,
     FloodReport,
     FlowReport,
+    LinkReport,
     ProposalReport,
     RateReport,
     Report,
+    TransferReport,
 )
 from emulation._result_file import load_result
 from emulation._scenario import Scenario
@@ -23,6 +25,7 @@ __all__ = [
     "FlowReport",
     "InputFile",
     "LinkLoad",
+    "LinkReport",
     "Outage",
     "PathChange",
     "PlayedEvent",
@@ -33,6 +36,7 @@ __all__ = [
     "RuleChanges",
     "Scenario",
     "Timeline",
+    "TransferReport",
     "demo_scenario",
     "emulate",
     "load_result",

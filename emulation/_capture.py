@@ -112,7 +112,7 @@ def _follow(bed: Testbed, taps: Taps, packets: Sequence[Packet]) -> dict[Packet,
     for number, packet in enumerate(packets):
         probe = packet[2] if len(packet) == 3 else Probe()
         probe = probe._replace(port=probe.port or _DISCARD_PORT)
-        with bed.host(packet[0]).udp_socket(probe.source_port, probe.ipv6) as sender:
+        with bed.host(packet[0]).bound_socket(probe.source_port, probe.ipv6) as sender:
             send(sender, mark + b"%d" % number, bed.host(packet[1]), probe)
         time.sleep(0.001)
     time.sleep(bed.longest_trip_s)

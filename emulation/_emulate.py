@@ -47,7 +47,6 @@ def needs(scenario: Scenario) -> list[str]:
     silent = any(event.kind == "link_silent" for event in scenario.events)
     uses = {
         "nft": silent or scenario.blocked_ports,
-        "iperf3": scenario.expect.rate_tolerance is not None,
         "etcd": scenario.cluster,
     }
     return [program for program, used in uses.items() if used]

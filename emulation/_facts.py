@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from emulation._scenario import FlowSpec, flow_keys
+from emulation._flow_spec import FlowSpec
+from emulation._scenario import flow_keys
 from netmodel import Node
 
 if TYPE_CHECKING:

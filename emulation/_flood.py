@@ -1,19 +1,15 @@
 """A bounded UDP flood from one emulated host to another, and how soon it is cut."""
 
-import contextlib
-import socket
-import threading
-import time
 from bisect import bisect_left
 from collections.abc import Mapping
 
 from emulation._events import FloodSpec
+from emulation._flow_spec import FlowSpec
+from emulation._generator import FRAME_BYTES, Generator
 from emulation._nodes import Host
 from emulation._report import FloodReport
+from emulation._transfers import Transfer
 
-PAYLOAD_BYTES = 1400
-FRAME_BYTES = PAYLOAD_BYTES + 42
-_TICK_S = 0.005
 _WINDOW_S = 0.5
 
 
@@ -23,34 +19,19 @@ class Flood:
     def __init__(self, spec: FloodSpec, hosts: Mapping[str, Host], limit_mbps: float) -> None:
         self._spec = spec
         self._limit_mbps = limit_mbps
-        self._sender = hosts[spec.source].socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._receiver = hosts[spec.target].socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._receiver.bind((hosts[spec.target].ip, 0))
-        self._sent = 0
-        self._arrivals_s: list[float] = []
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        flow = FlowSpec(spec.source, spec.target)
+        transfer = Transfer(flow, "udp", 0, spec.seconds, spec.rate_mbps)
+        self._generator = Generator([transfer], hosts.__getitem__, 0, keep_times=True)
+        self._generator.start()
 
     def finish(self) -> FloodReport:
         """It counts as cut after its last half second above the limit, unless that is its end."""
-        self._thread.join()
-        spec, times = self._spec, self._arrivals_s
+        [delivery] = self._generator.finish()
+        spec, times = self._spec, delivery.arrivals_s
         most = self._limit_mbps * 1e6 * _WINDOW_S / 8 / FRAME_BYTES
         above = [t for n, t in enumerate(times) if n - bisect_left(times, t - _WINDOW_S) >= most]
         last_s = max(above, default=0.0)
         cut_ms = round(last_s * 1000) if last_s < spec.seconds - _WINDOW_S else None
-        return FloodReport(spec.source, spec.target, spec.rate_mbps, self._sent, len(times), cut_ms)
-
-    def _run(self) -> None:
-        started, per_second = time.monotonic(), self._spec.rate_mbps * 1e6 / 8 / FRAME_BYTES
-        with self._sender, self._receiver:
-            address = self._receiver.getsockname()
-            while (elapsed_s := time.monotonic() - started) < self._spec.seconds:
-                while self._sent < elapsed_s * per_second:
-                    self._sent += 1
-                    with contextlib.suppress(OSError):
-                        self._sender.sendto(bytes(PAYLOAD_BYTES), socket.MSG_DONTWAIT, address)
-                with contextlib.suppress(BlockingIOError):
-                    while self._receiver.recv(1, socket.MSG_DONTWAIT):
-                        self._arrivals_s.append(elapsed_s)
-                time.sleep(_TICK_S)
+        return FloodReport(
+            spec.source, spec.target, spec.rate_mbps, delivery.frames, len(times), cut_ms
+        )

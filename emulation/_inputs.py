@@ -8,7 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from emulation._record import InputFile
-from netmodel import InputError, Network, Plan, load_network, load_plan, network_to_dict
+from netmodel import (
+    Flow,
+    InputError,
+    Network,
+    Plan,
+    load_flow_series,
+    load_flows,
+    load_network,
+    load_plan,
+    network_to_dict,
+)
 from netmodel.shared import (
     Document,
     FileReading,
@@ -21,6 +31,7 @@ from netmodel.shared import (
 )
 
 _T = TypeVar("_T")
+_Matrices = dict[str, tuple[Flow, ...]]
 
 
 def without_secrets(value: Any) -> Any:
@@ -69,6 +80,28 @@ class Inputs:
             lambda plan: json.loads(plan_text(plan)),
             lambda content: parse_plan(json.dumps(content).encode(), name),
         )
+
+    def matrices(self, kind: str, name: str, network: Network) -> _Matrices:
+        """Those of a `series`, or the one of a file of `demands`."""
+        path, encoding = self.folder / name, self._reading.encoding
+
+        def load() -> _Matrices:
+            if kind == "series":
+                return load_flow_series(path, network, encoding=encoding)
+            return {path.stem: load_flows(path, network, encoding=encoding)}
+
+        def pack(found: _Matrices) -> dict[str, Any]:
+            bare = (Network(network.nodes, (), demands) for demands in found.values())
+            return {key: network_to_dict(x)["demands"] for key, x in zip(found, bare, strict=True)}
+
+        def unpack(content: Any) -> _Matrices:
+            if not isinstance(content, dict):
+                raise InputError(f"{name}: its record should have the demands of each matrix")
+            bare = network_to_dict(Network(network.nodes, ()))
+            files = {key: Document(name, bare | {"demands": x}) for key, x in content.items()}
+            return {key: read_network_file(x, name).demands for key, x in files.items()}
+
+        return self._read(kind, name, load, pack, unpack)
 
     def note(self, kind: str, name: str) -> None:
         """For a file that the controller will read, if there is one of that name."""

@@ -40,6 +40,7 @@ _libc = ctypes.CDLL(None, use_errno=True)
 class Sent(NamedTuple):
     bytes: int
     packets: int
+    dropped: int
 
 
 @contextmanager
@@ -117,9 +118,10 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
             raise EmulationError("a flow needs IPv6, which this machine's kernel lacks")
         return self.ip6 if ipv6 else self.ip
 
-    def udp_socket(self, port: int, ipv6: bool) -> socket.socket:
+    def bound_socket(self, port: int, ipv6: bool, *, tcp: bool = False) -> socket.socket:
         address = self.address(ipv6)
-        bound = self.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM)
+        kind = socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM
+        bound = self.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, kind)
         bound.bind((address, port))
         return bound
 
@@ -201,6 +203,10 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
     @property
     def running(self) -> bool:
         return self._daemon is not None
+
+    @property
+    def daemon_pid(self) -> int | None:
+        return self._daemon.pid if self._daemon else None
 
     @property
     def management_socket(self) -> Path:
@@ -317,7 +323,7 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
         """What each interface has sent."""
         lines = Path(f"/proc/{self.pid}/net/dev").read_text().splitlines()[2:]
         rows = (line.replace(":", " ").split() for line in lines)
-        return {row[0]: Sent(int(row[9]), int(row[10])) for row in rows}
+        return {row[0]: Sent(int(row[9]), int(row[10]), int(row[12])) for row in rows}
 
     def _ofctl(self, command: str, match: str) -> str:
         return self.ovs("ovs-ofctl", "-OOpenFlow13", command, self.name, match)

@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from emulation._controller import FABRIC
+from emulation._delivery import judge_traffic
+from emulation._flow_spec import FlowSpec
+from emulation._generator import Generator
 from emulation._player import Player
 from emulation._prompt import prompt
 from emulation._proof import prove
@@ -17,10 +20,12 @@ from emulation._recorder import Recorder
 from emulation._replanning import await_calm, plan_in_force, report_proposals
 from emulation._report import Report, judge
 from emulation._sandbox import Notify, run, settle
+from emulation._scale import at_scale, scaled
 from emulation._scenario import Scenario
 from emulation._testbed import Testbed
 from emulation._timeline import build_timeline
 from emulation._traffic import Traffic
+from emulation._transfers import by_pair
 from emulation._watch import Watch, forward
 
 # How long flows get to start, and to recover after the last event.
@@ -40,9 +45,10 @@ def play(
     patience_s: float = _PATIENCE_S,
     watch: Watch | None = None,
 ) -> Report:
+    given, scenario = scenario, at_scale(scenario)
     network = scenario.network
     versions = {"open_vswitch": run("ovs-vswitchd", "--version").split()[3]}
-    record = make_record(scenario, "emulator", framework_versions(scenario) | versions)
+    record = make_record(given, "emulator", framework_versions(scenario) | versions)
     notify(f"Building {network.name}: {len(network.nodes)} switches, {len(network.links)} links")
     bed = Testbed(
         network,
@@ -55,7 +61,7 @@ def play(
     notify("Starting the controller and the switches")
     bed.start(
         scenario.controller,
-        flows=scenario.flows,
+        flows=[*scenario.flows, *by_pair([x for x in scenario.traffic if x.reserve])],
         rule_ms=scenario.rule_ms,
         arguments=arguments,
         log=log,
@@ -67,7 +73,7 @@ def play(
             notify(f"The token for changes is {bed.controller.token}")
             for host in bed.hosts.values():
                 host.announce()
-        report = replace(_measure(notify, scenario, bed, patience_s), record=record)
+        report = replace(_measure(notify, given, scenario, bed, patience_s), record=record)
         if watch:
             with _traffic(scenario, bed, measure=False):
                 prompt(bed) if cli else _linger(notify, bed, report, restless=watch.restless)
@@ -78,7 +84,10 @@ def play(
         bed.controller.close()
 
 
-def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float) -> Report:
+def _measure(
+    notify: Notify, given: Scenario, scenario: Scenario, bed: Testbed, patience_s: float
+) -> Report:
+    """`scenario` is the `given` one at its scale."""
     # At worst every flow crosses the slowest switch, and needs three changes there with failover.
     patience_s += 3 * len(scenario.flows) * max(scenario.rule_ms.values(), default=0) / 1000
     patience_s += 4 * (scenario.delays.longest_ms if scenario.delays else 0) / 1000
@@ -86,6 +95,8 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
     notify(
         f"Starting {len(scenario.flows)} flows, each with a probe every {scenario.probe_ms:g} ms"
     )
+    # Before the probes, which take any ports that are free.
+    generator = Generator(scenario.traffic, bed.host, bed.longest_trip_s)
     traffic = _traffic(scenario, bed)
     with Recorder(bed, scenario, traffic.traces) as recorder, traffic:
         player = Player(scenario, bed, traffic.traces, recorder, notify)
@@ -94,8 +105,9 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
         if not all(getattr(scenario.plan, name, None) for name in scenario.planners):
             notify("Waiting for the planning apps to make their first plans")
             await_calm(bed)
-        start = time.time()
+        start = player.start(generator)
         player.play_events(start)
+        outcome = player.finish_traffic(generator) if scenario.traffic else None
         if scenario.duration_s is None:
             if scenario.planners:
                 await_calm(bed)
@@ -120,6 +132,10 @@ def _measure(notify: Notify, scenario: Scenario, bed: Testbed, patience_s: float
     if scenario.cluster or scenario.expect.controlled is not None:
         notify("Counting the switches that are still controlled")
         report = _count_controlled(report, scenario, bed)
+    if outcome:
+        report = scaled(report, 1 / scenario.scale)
+        connected = player.connected([transfer.flow for transfer in scenario.traffic])
+        report = judge_traffic(report, given, outcome[0], connected, outcome[1])
     return report
 
 
@@ -167,7 +183,9 @@ def _count_controlled(report: Report, scenario: Scenario, bed: Testbed) -> Repor
 def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool) -> None:
     """Let the flows start together, and have their probes measure the network rather than ARP."""
     targets = defaultdict(list)
-    for flow in scenario.flows:
+    loads = by_pair(scenario.traffic)
+    answers = [FlowSpec(*flow.ends[::-1]) for flow in loads]
+    for flow in (*scenario.flows, *loads, *answers):
         source, target = map(bed.host, flow.ends)
         targets[source, flow.ipv6].append(target)
     for (source, ipv6), others in targets.items():

@@ -7,18 +7,23 @@ from collections.abc import Sequence
 import networkx as nx
 
 from emulation._cables import Cable
+from emulation._delivery import Delivery, Strain
 from emulation._events import Event
 from emulation._flood import Flood
+from emulation._flow_spec import FlowSpec
+from emulation._generator import Generator
 from emulation._recorder import Recorder
 from emulation._report import describe
 from emulation._sandbox import Notify
-from emulation._scenario import FlowSpec, Scenario, flow_keys
+from emulation._scenario import Scenario, flow_keys
+from emulation._strain import Gauge
 from emulation._testbed import Testbed
 from emulation._timeline import Happening
 from emulation._trace import Trace
 
 # Long enough after the last event for a hold-down to end and for flows to move back.
 _AFTERMATH_S = 2.0
+_TEND_S = 0.1
 
 
 class Player:
@@ -37,6 +42,7 @@ class Player:
         self._bed = bed
         self._traces = traces
         self._recorder = recorder
+        self._gauge: Gauge | None = None
         self._notify = notify
         self._counted = bed.sent_packets()
         self._busiest_cables: list[Cable] = []
@@ -77,6 +83,24 @@ class Player:
         }
         self._bed.wait(lambda: self._bed.controller.protected_flows() >= len(protected), patience_s)
 
+    def start(self, generator: Generator) -> float:
+        """Start the scenario's clock, and with it any traffic."""
+        if not (traffic := self._scenario.traffic):
+            return time.time()
+        self._notify(
+            f"Sending {len(traffic)} flows of traffic, at a scale of {self._scenario.scale:g}"
+        )
+        self._gauge = Gauge(self._bed)
+        generator.start(start := time.time())
+        return start
+
+    def finish_traffic(self, generator: Generator) -> tuple[list[Delivery], Strain]:
+        """Without a `duration_s` it runs to its end."""
+        assert self._gauge
+        while self._scenario.duration_s is None and generator.thread.is_alive():
+            self._wait_until(time.time() + _TEND_S)
+        return generator.finish(wait=False), self._gauge.read()
+
     def play_events(self, start: float) -> None:
         end_s = _AFTERMATH_S
         for event in self._scenario.events:
@@ -87,7 +111,8 @@ class Player:
         self._wait_until(start + (end_s if duration_s is None else duration_s))
 
     def _wait_until(self, moment: float) -> None:
-        self._bed.wait(lambda: False, moment - time.time())
+        meanwhile = self._gauge.widen_buffers if self._gauge else lambda: None
+        self._bed.wait(meanwhile, moment - time.time())
 
     def _play(self, event: Event) -> None:
         bed, nodes = self._bed, event.nodes

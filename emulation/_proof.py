@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from emulation._capture import ways
-from emulation._iperf import measure
+from emulation._flow_spec import FlowSpec
 from emulation._probes import Probe, Promises, describe_flow, promises_of
+from emulation._rates import measure
 from emulation._report import FloodReport, FlowReport, RateReport, Report
 from emulation._sandbox import Notify
-from emulation._scenario import Expectations, FlowSpec, Scenario
+from emulation._scenario import Expectations, Scenario
 from emulation._testbed import Testbed
 from netmodel import EmbeddedChain, Plan
 from solvers.shared import Forwarding
@@ -33,7 +34,7 @@ def prove(
     promises = promises_of(plan)
     rates, notes = list[RateReport](), [*report.notes, *_unprobed(promises, scenario.flows, probes)]
     if plan.rates and expect.rate_tolerance is not None:
-        notify("Measuring the rates with iperf3")
+        notify("Measuring the rates")
         rates, unmeasured = measure(bed, promises)
         notes += unmeasured
     elif expect.rate_tolerance is not None:

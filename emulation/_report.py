@@ -66,13 +66,51 @@ class FloodReport:
 
 @dataclass(frozen=True)
 class RateReport:
-    """`measured_mbps` is by iperf3, with the Ethernet, IP and UDP headers that a meter counts."""
+    """`measured_mbps` includes the Ethernet, IP and UDP headers that a meter counts."""
 
     source: str
     target: str
     planned_mbps: float
     measured_mbps: float
     match: Match | None = None
+
+
+@dataclass(frozen=True)
+class TransferReport:
+    """A TCP or UDP flow of the scenario's traffic, which ran from `at` for `seconds`.
+
+    `rate_mbps` and `size_mb` are what was asked of it, and `completion_s` is when all of that size
+    had arrived. TCP counts its data, and UDP whole frames. Only UDP has a `loss_percent`.
+    """
+
+    source: str
+    target: str
+    protocol: str
+    at: float
+    seconds: float
+    received_mb: float
+    throughput_mbps: float
+    rate_mbps: float | None = None
+    size_mb: float | None = None
+    completion_s: float | None = None
+    loss_percent: float | None = None
+    matrix: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.protocol.upper()} {self.source} > {self.target} at {self.at:g} s"
+
+
+@dataclass(frozen=True)
+class LinkReport:
+    """One direction of a link while traffic ran: its mean load, and that of its busiest step."""
+
+    source: str
+    target: str
+    capacity_mbps: float
+    load_mbps: float
+    load_percent: float
+    peak_percent: float
 
 
 @dataclass(frozen=True)
@@ -123,6 +161,9 @@ class Report:
     an expectation. After an attack, `payoff` is the number that the solver expects. `notes` name
     the chains and rates that the run could not check. A result that an earlier release saved has
     no `record` and no `timeline`.
+
+    With `traffic`, every capacity, rate and size ran multiplied by `scale`, and the figures here
+    are scaled back. If they are `machine_limited`, a note says why.
     """
 
     passed: bool
@@ -138,6 +179,10 @@ class Report:
     proposals: tuple[ProposalReport, ...] = ()
     record: Record | None = None
     timeline: Timeline | None = None
+    traffic: tuple[TransferReport, ...] = ()
+    links: tuple[LinkReport, ...] = ()
+    scale: float = 1.0
+    machine_limited: bool = False
 
 
 def describe(kind: str, nodes: Sequence[str]) -> str:

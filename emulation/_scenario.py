@@ -11,61 +11,16 @@ from emulation._delays import Delays
 from emulation._events import (
     Event,
 )
-from emulation._probes import Probe, promises_of
+from emulation._flow_spec import FlowSpec
+from emulation._probes import promises_of
 from emulation._record import InputFile
+from emulation._transfers import Transfer
 from netmodel import Match, Network, Plan
 from netmodel.shared import (
     APPS,
     NotNegative,
     Schema,
 )
-
-_END_KEYS = ("source", "target", "_host")
-
-
-@dataclass(frozen=True)
-class FlowSpec:
-    """Without a rate the controller measures it; without `failover` its own setting holds.
-
-    `source` and `target` are nodes. Where the scenario names a host, that is the host's node.
-    """
-
-    source: str
-    target: str
-    rate_mbps: float | None = None
-    failover: bool | None = None
-    port: int | None = None
-    blocked: bool = False
-    source_port: int | None = None
-    dscp: int | None = None
-    ipv6: bool = False
-    source_host: str | None = None
-    target_host: str | None = None
-
-    @property
-    def ends(self) -> tuple[str, str]:
-        """As the scenario names them."""
-        return self.source_host or self.source, self.target_host or self.target
-
-    def as_entry(self) -> dict[str, Any]:
-        """As a scenario file gives it."""
-        usual = vars(FlowSpec("", ""))
-        given = vars(FlowSpec(*self.ends)) | {
-            key: value for key, value in vars(self).items() if not key.endswith(_END_KEYS)
-        }
-        return {key: value for key, value in given.items() if value != usual[key]}
-
-    @property
-    def probe(self) -> Probe:
-        return Probe(self.port or 0, self.source_port or 0, self.dscp or 0, self.ipv6)
-
-    @property
-    def match(self) -> Match | None:
-        """What it says of its probes, if anything."""
-        if not any(self.probe):
-            return None
-        version = "::/0" if self.ipv6 else None
-        return Match("udp", None, version, self.source_port, self.port, dscp=self.dscp)
 
 
 def flow_keys(
@@ -92,6 +47,10 @@ class Expectations(Schema):
     controlled: Annotated[int, Field(ge=0)] | None = None
     planned_paths: bool = False
     max_delay_ms: NotNegative | None = None
+    min_throughput_mbps: NotNegative | None = None
+    max_completion_s: NotNegative | None = None
+    max_loss_percent: NotNegative | None = None
+    max_load_percent: NotNegative | None = None
 
 
 @dataclass(frozen=True)
@@ -129,6 +88,8 @@ class Scenario:
     cluster: ClusterSpec | None = None
     functions: Mapping[str, tuple[str, ...]] | None = None  # their nodes, if not the plan's
     delays: Delays | None = None
+    traffic: tuple[Transfer, ...] = ()
+    scale: float = 1.0  # of capacities, rates and sizes, when it is played
     origin: Origin | None = field(default=None, compare=False, repr=False)
 
     @property

@@ -21,11 +21,14 @@ from emulation._events import (
     read_event,
     truth,
 )
+from emulation._flow_spec import Port
 from emulation._hosts import MAX_HOSTS
 from emulation._inputs import Inputs, without_secrets
 from emulation._result_file import is_result, read_result
 from emulation._scenario import Expectations, Origin, Scenario
-from emulation._scenario_flows import Port, flow_seed, matched_flows, read_flows
+from emulation._scenario_flows import flow_seed, flows_beside, matched_flows, read_flows
+from emulation._scenario_traffic import Scale, read_scale, read_traffic
+from emulation._transfers import TrafficEntry
 from netmodel import InputError, Network, Plan
 from netmodel.shared import (
     MAX_MB,
@@ -81,6 +84,8 @@ class _ScenarioFile(Schema):
     cluster: Any = None  # false, or a `ClusterEntry`
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
     rule_ms: _RuleTimes = {}  # noqa: RUF012 - pydantic copies it
+    traffic: tuple[TrafficEntry, ...] = ()
+    scale: Scale = None
     events: tuple[EventEntry, ...] = ()
     expect: Expectations = Expectations()
     probe_ms: Annotated[float, Field(ge=1, le=1000)] = 20.0
@@ -116,10 +121,11 @@ def _open(spec: str | os.PathLike[str], reading: Reading) -> tuple[Document, Inp
         return Document("scenario", {"network": name}), Inputs(Path(), reading, typed=name), None
     document = parse_document(read_source(path, max_mb=_max_mb(path)))
     if is_result(document.data):
-        if not (record := read_result(document).record) or record.scenario is None:
+        if not (record := (result := read_result(document)).record) or record.scenario is None:
             cause = "a program built its scenario" if record else "it is from an earlier release"
             raise InputError(f"{document.name}: this result cannot be run again, since {cause}")
-        document = Document(f"{document.name}: record.scenario", record.scenario)
+        content = {**record.scenario, **({"scale": result.scale} if result.traffic else {})}
+        document = Document(f"{document.name}: record.scenario", content)
         return document, Inputs(path.parent, reading, record.files), record.seed
     if isinstance(document.data, dict) and isinstance(document.data.get("network"), dict):
         document = Document(document.name, {"plan": path.name})
@@ -200,7 +206,9 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
     blocked_ports = {name: f.block_ports for name, f in file.functions.items() if f.block_ports}
     seed = flow_seed(document, file.flows) if seed is None else seed
     flows = read_flows(document, file.flows, network, seed)
+    traffic = read_traffic(document, file.traffic, network, inputs, flows)
     if file.flows is None:
+        flows = flows_beside(traffic) or flows
         flows += matched_flows(plan, blocked_ports)
     sdn = plan.switches if plan else None
     for position, flow in enumerate(flows):
@@ -219,8 +227,10 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
         blocked_ports=blocked_ports,
         cluster=cluster,
         functions=functions,
+        traffic=traffic,
         delays=_delays(document, file, network, plan, cluster),
     )
+    scenario = replace(scenario, scale=read_scale(document, file.scale, scenario))
     content = without_secrets({key.casefold(): value for key, value in document.data.items()})
     return replace(scenario, origin=Origin(content, inputs.files, seed, scenario))
 

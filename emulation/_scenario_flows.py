@@ -1,14 +1,16 @@
 """The `flows` of a scenario file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import permutations
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from emulation._flow_spec import FlowSpec, Port
 from emulation._hosts import Ends, named_hosts
 from emulation._probes import Probe, promises_of
-from emulation._scenario import FlowSpec
+from emulation._transfers import Transfer, by_pair
 from netmodel import InputError, Network, Node, Plan, random_flows
 from netmodel.shared import (
     Document,
@@ -18,7 +20,6 @@ from netmodel.shared import (
 )
 
 MAX_FLOWS = 5000
-Port = Annotated[int, Field(ge=1, le=65_535)]
 
 _DEFAULT_FLOWS = 10
 
@@ -100,6 +101,11 @@ def matched_flows(
                 )
             )
     return tuple(flows[: MAX_FLOWS - _DEFAULT_FLOWS])
+
+
+def flows_beside(traffic: Sequence[Transfer]) -> tuple[FlowSpec, ...]:
+    """Probes between the hosts that have the most traffic."""
+    return tuple(replace(x, rate_mbps=None) for x in by_pair(traffic)[:_DEFAULT_FLOWS])
 
 
 def _draw(ends: Ends, names: Sequence[str], count: int, seed: int) -> tuple[FlowSpec, ...]:

@@ -19,12 +19,12 @@ from emulation._controller import FABRIC
 from emulation._delays import Delays
 from emulation._events import planned_functions
 from emulation._facts import known_facts
+from emulation._flow_spec import FlowSpec
 from emulation._hosts import named_hosts, own_hosts
 from emulation._machine import EmulationError
 from emulation._nodes import CONTROLLER_IP, Host, Sent, Switch
 from emulation._relays import Relays
 from emulation._sandbox import SCRATCH, run
-from emulation._scenario import FlowSpec
 from netmodel import Network, Plan, save_plan
 from solvers.shared import Forwarding
 

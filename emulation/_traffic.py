@@ -28,7 +28,16 @@ _READ_EVERY_S = 0.05
 def stamp_arrivals(receiver: socket.socket, buffer_bytes: int) -> None:
     """Have the kernel note when each packet arrives, and keep this many bytes until we read."""
     receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    reserve(receiver, buffer_bytes)
+
+
+def reserve(receiver: socket.socket, buffer_bytes: int) -> None:
     receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)
+
+
+def mark(sender: socket.socket, probe: Probe) -> None:
+    """Give all that a socket sends the probe's DSCP."""
+    sender.setsockopt(*(_TRAFFIC_CLASS if probe.ipv6 else _TYPE_OF_SERVICE), probe.dscp << 2)
 
 
 def send(sender: socket.socket, payload: bytes, target: Host, probe: Probe) -> None:
@@ -66,8 +75,8 @@ class Traffic:
         ]
         # Flows that name the same port of a host share its socket. Those are bound first, so that
         # the kernel does not give their ports away.
-        named = {end: Host.udp_socket(*end) for end in set(chain(*ends)) if end[1]}
-        sockets = [[named.get(end) or Host.udp_socket(*end) for end in both] for both in ends]
+        named = {end: Host.bound_socket(*end) for end in set(chain(*ends)) if end[1]}
+        sockets = [[named.get(end) or Host.bound_socket(*end) for end in both] for both in ends]
         self._senders = [sender for sender, _ in sockets]
         self._receivers = {receiver for _, receiver in sockets}
         for receiver in self._receivers:

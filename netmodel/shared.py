@@ -2,6 +2,7 @@
 
 from netmodel._addresses import DatapathId, datapath_id
 from netmodel._document import (
+    Capacity,
     Document,
     Format,
     Name,
@@ -64,6 +65,7 @@ __all__ = [
     "NO_RATE",
     "READERS",
     "VARIABLE",
+    "Capacity",
     "ClusterSettings",
     "DatapathId",
     "Document",

@@ -16,7 +16,7 @@ if [ "${1:-}" != python ]; then
     need ethtool ethtool
     need iputils-ping ping
     need iperf iperf
-    need iperf3 iperf3
+    need iperf3 iperf3 # the tests' own traffic
     need iproute2 ip
     need net-tools ifconfig
     need nftables nft

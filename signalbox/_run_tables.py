@@ -1,6 +1,6 @@
 """A run's report, as tables for people."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from rich.text import Text
 
@@ -9,6 +9,7 @@ from emulation.shared import describe
 from signalbox._output import print_table, say
 from signalbox._proposals import print_proposals
 
+_LINKS_SHOWN = 10
 _STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
 
 
@@ -57,6 +58,7 @@ def print_report(report: emulation.Report) -> None:
             for r in report.rates
         ),
     )
+    _print_traffic(report)
     print_proposals([vars(proposal) for proposal in report.proposals])
     if report.flows:
         say(f"The flows were set up in {report.setup_ms:.0f} ms.")
@@ -64,6 +66,47 @@ def print_report(report: emulation.Report) -> None:
         payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
         say(f"{report.controlled} switches are still controlled.{payoff}")
     print_verdict(report)
+
+
+def _print_traffic(report: emulation.Report) -> None:
+    matrices = defaultdict(list)
+    for transfer in report.traffic:
+        matrices[transfer.matrix, transfer.at].append(transfer)
+    print_table(
+        (
+            *("traffic from", "to", "protocol", "at s", "asked Mbit/s", "MB"),
+            *("got Mbit/s", "lost %", "completed in s"),
+        ),
+        (
+            (
+                *(x.source, x.target, x.protocol, x.at, x.rate_mbps, x.size_mb),
+                *(x.throughput_mbps, x.loss_percent, x.completion_s),
+            )
+            for x in report.traffic
+            if x.matrix is None
+        ),
+    )
+    print_table(
+        ("matrix", "at s", "demands", "asked Mbit/s", "got Mbit/s", "demands under 95%"),
+        (
+            (
+                *(name, at, len(own)),
+                round(sum(x.rate_mbps or 0.0 for x in own), 2),
+                round(sum(x.throughput_mbps for x in own), 2),
+                sum(x.throughput_mbps < 0.95 * (x.rate_mbps or 0.0) for x in own),
+            )
+            for (name, at), own in matrices.items()
+            if name is not None
+        ),
+    )
+    busiest = sorted(report.links, key=lambda link: -link.load_percent)[:_LINKS_SHOWN]
+    print_table(
+        ("busiest links from", "to", "capacity Mbit/s", "load Mbit/s", "load %", "peak %"),
+        (
+            (x.source, x.target, x.capacity_mbps, x.load_mbps, x.load_percent, x.peak_percent)
+            for x in busiest
+        ),
+    )
 
 
 def print_verdict(report: emulation.Report) -> None:

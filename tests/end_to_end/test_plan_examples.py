@@ -42,7 +42,7 @@ def test_a_chain_across_three_domains_holds_after_a_cut(tmp_path):
     assert (blocked["status"], blocked["received"], back["functions"]) == ("blocked", 0, [])
 
 
-def test_iperf3_measures_the_planned_rates_on_the_planned_paths(tmp_path):
+def test_traffic_gets_the_planned_rates_on_the_planned_paths(tmp_path):
     report = run_example("rates", tmp_path)
     assert [rate["measured_mbps"] for rate in report["rates"]] == pytest.approx([3, 3, 6], rel=0.15)
     assert all(flow["path"] == flow["planned_path"] for flow in report["flows"])

@@ -1,17 +1,16 @@
-"""Measure planned rates with iperf3."""
+"""Measure the rates that a plan allots, by offering each flow more than its share."""
 
-import json
-import re
-import subprocess
 from collections.abc import Mapping, Sequence
 from itertools import count, pairwise
-from pathlib import Path
 from typing import NamedTuple
 
-from emulation._flood import FRAME_BYTES, PAYLOAD_BYTES
+from emulation._delivery import Delivery
+from emulation._flow_spec import FlowSpec
+from emulation._generator import Generator
 from emulation._probes import Probe, Promises, describe_flow
 from emulation._report import RateReport
 from emulation._testbed import Testbed
+from emulation._transfers import Transfer
 from netmodel import Match
 from solvers.shared import Forwarding, Ledger, rate_bookings
 
@@ -72,37 +71,31 @@ def _tests(promises: Mapping[tuple[str, str], Promises]) -> tuple[list[_Test], l
 
 
 def _run(bed: Testbed, tests: Sequence[_Test]) -> list[float]:
-    servers = [_iperf(bed, test.target, test.probe, "--server", "--one-off") for test in tests]
-    for test in tests:
-        sockets = Path(f"/proc/{bed.hosts[test.target].pid}/net/tcp{'6' * test.probe.ipv6}")
-        listening = re.compile(rf":{test.probe.port:04X} 0+:0000 0A ")
-        bed.require(lambda: listening.search(sockets.read_text()), "iperf3 to listen")  # noqa: B023
     assert bed.plan
     ledger = Ledger(Forwarding(bed.plan)).book_all(x for x, _ in rate_bookings(bed.plan))
-    clients = [
-        _iperf(
-            bed,
-            source,
-            probe,
-            *(f"--client={bed.hosts[target].address(probe.ipv6)}", "--udp", f"--time={_SECONDS}"),
-            *(
-                f"--bitrate={_excess(ledger, source) * mbps:f}M",
-                f"--length={_payload_bytes(probe)}",
-            ),
-            *[f"--cport={probe.source_port}"] * bool(probe.source_port),
-            *[f"--tos={probe.dscp << 2}"] * bool(probe.dscp),
+    transfers = [
+        Transfer(
+            FlowSpec(source, target, **probe._asdict()),
+            "udp",
+            0,
+            _SECONDS,
+            _excess(ledger, source) * mbps,
         )
         for source, target, _, mbps, probe in tests
     ]
-    bed.wait(lambda: all(server.poll() is not None for server in servers), _SECONDS + 15)
-    for process in (*servers, *clients):
-        process.terminate()
-    for client in clients:
-        client.wait()
-    return [
-        _received_mbps(server.communicate()[0], test.probe)
-        for test, server in zip(tests, servers, strict=True)
-    ]
+    generator = Generator(transfers, bed.host, bed.longest_trip_s, keep_times=True)
+    generator.start()
+    return [_received_mbps(delivery) for delivery in generator.finish()]
+
+
+def _received_mbps(delivery: Delivery) -> float:
+    """Without the first second, in which a meter lets its burst through."""
+    times_s = delivery.arrivals_s
+    frames = sum(times_s[0] + 1 <= time_s < _SECONDS for time_s in times_s)
+    if not frames:
+        return 0.0
+    megabits = frames * delivery.sent_bytes / delivery.frames * 8e-6
+    return float(f"{megabits / (_SECONDS - 1 - times_s[0]):.4g}")
 
 
 def _excess(ledger: Ledger, source: str) -> float:
@@ -111,27 +104,3 @@ def _excess(ledger: Ledger, source: str) -> float:
     links = (forwarding.lanes[pair][0] for pair in pairwise(forwarding.approach(source)))
     rooms = (forwarding.capacity_mbps(x) / (ledger.booked_mbps.get(x) or 1e-9) for x in links)
     return max(1.0, min([_EXCESS, *rooms]))
-
-
-def _payload_bytes(probe: Probe) -> int:
-    """So that a frame has the same size under IPv6's longer header."""
-    return PAYLOAD_BYTES - 20 * probe.ipv6
-
-
-def _iperf(bed: Testbed, node: str, probe: Probe, *options: str) -> "subprocess.Popen[bytes]":
-    command = ["mnexec", "-a", str(bed.hosts[node].pid), "iperf3", "--json", *options]
-    command += ["-6" if probe.ipv6 else "-4", f"--port={probe.port}"]
-    output = subprocess.PIPE if "--server" in options else subprocess.DEVNULL
-    return subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.DEVNULL
-    )
-
-
-def _received_mbps(output: bytes, probe: Probe) -> float:
-    """Without the first second, in which a meter lets its burst through."""
-    try:
-        seconds = [entry["sum"] for entry in json.loads(output)["intervals"][1:_SECONDS]]
-        mbps = sum(s["bytes"] for s in seconds) * 8e-6 / sum(s["seconds"] for s in seconds)
-    except (ValueError, KeyError, ZeroDivisionError):
-        return 0.0
-    return float(round(mbps * FRAME_BYTES / _payload_bytes(probe), 3))

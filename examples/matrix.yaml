@@ -1,0 +1,6 @@
+# SNDlib's demands for Poland's backbone: at half their rates, and then in full.
+network: sndlib/polska
+delays: true
+traffic:
+  - {demands: true, times: 0.5, seconds: 3}
+  - {demands: true, at: 3, seconds: 3}
