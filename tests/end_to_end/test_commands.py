@@ -80,7 +80,7 @@ def test_examples(example, tmp_path):
     assert report["passed"]
     assert all(flow["status"] in ("ok", "recovered") for flow in report["flows"])
     # A repair can be quicker than a probe, so an outage would be no proof that flows were hit.
-    proof = {"failover": "20 flows protected", "slow-switches": "ms a rule"}
+    proof = {"failover": "20 flows protected", "slow-switches": "ms a rule", "matrix": "routed"}
     assert re.search(proof.get(example.stem, "rerouted|resumed"), (tmp_path / "log").read_text())
 
 
