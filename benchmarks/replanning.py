@@ -17,11 +17,13 @@ import requests
 
 from benchmarks.common import Targets, importable, options
 from emulation import _sandbox
-from emulation._capture import Way, ways
+from emulation._bed import Way
+from emulation._capture import ways
 from emulation._cluster import ClusterEntry, read_cluster
 from emulation._controller import FABRIC
 from emulation._events import FloodSpec
 from emulation._flood import Flood
+from emulation._instruments import sender
 from emulation._machine import check_machine
 from emulation._nodes import FunctionHost, Host
 from emulation._probes import promises_of
@@ -155,11 +157,11 @@ def lone(_: _sandbox.Notify) -> Lone:
         way = ways(bed, [("f", "d")])["f", "d"]
         bed.require(lambda: not (plan_in_force(bed) or plan).stale, "the rates to make room")
         link = _mend(bed, "rates", partial(bed.link_down, bed.between("a", "b")[0]))
-        rates = measure(bed, promises_of(link.plan))[0]
+        rates = measure(link.plan, sender(bed), promises_of(link.plan))[0]
         sensor = _mend(bed, "sensors", partial(bed.switch_down, "g"))
         bed.hosts["b"].know([bed.hosts["h"]])
         spec = FloodSpec(source="b", target="h", rate_mbps=4, seconds=4)
-        flood = Flood(spec, bed.hosts, _LIMIT_MBPS).finish()
+        flood = Flood(spec, sender(bed), _LIMIT_MBPS).finish()
     applied = sum(x["applied"] for x in proposals(bed))
     return Lone(function, way, bypassed, link, rates, sensor, flood, applied)
 

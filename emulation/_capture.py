@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
+from emulation._bed import Way
 from emulation._probes import Probe
 from emulation._testbed import Testbed
 from emulation._traffic import send, stamp_arrivals
@@ -26,11 +27,6 @@ _TRIES = 4
 Packet = tuple[str, str] | tuple[str, str, Probe]
 # An instruction of classic BPF: its code, how far to jump if true and if false, and a constant.
 Instruction = tuple[int, int, int, int]
-
-
-class Way(NamedTuple):
-    path: tuple[str, ...]
-    functions: tuple[str, ...]
 
 
 class Arrival(NamedTuple):

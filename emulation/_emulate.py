@@ -34,7 +34,7 @@ def emulate(
     check_machine(also=[*needs(scenario), *["ping"] * cli])
     from emulation import _sandbox  # Linux only
 
-    job = partial(_play, scenario=scenario, cli=cli, log=_writable(Path(log)) if log else None)
+    job = partial(_play, scenario=scenario, cli=cli, log=writable_log(Path(log)) if log else None)
     if watch_port is None:
         return _sandbox.call(job, on_notice=progress, interactive=cli)
     with listen(watch_port) as listener:
@@ -58,7 +58,7 @@ def _play(*args: Any, **kwargs: Any) -> Report:
     return play(*args, **kwargs)
 
 
-def _writable(path: Path) -> Path:
+def writable_log(path: Path) -> Path:
     try:
         path.open("a").close()
     except OSError as error:

@@ -6,7 +6,6 @@ iperf3 needs, could neither start a matrix of a thousand demands nor start a flo
 
 import contextlib
 import heapq
-import math
 import selectors
 import socket
 import struct
@@ -19,16 +18,13 @@ from emulation._delivery import Delivery
 from emulation._machine import EmulationError
 from emulation._nodes import Host
 from emulation._traffic import mark, reserve
-from emulation._transfers import Transfer
+from emulation._transfers import FRAME_BYTES, Transfer, phase_of
 
-FRAME_BYTES = 1442
-_SHORTEST_FRAME_BYTES = 80
 _TICK_S = 0.001
 _PACE_S = 0.01
 _LATE_S = 0.1
 _AT_ONCE = 64
 _RESET = struct.pack("ii", 1, 0)
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, so flows do not send in step
 _ZEROS = memoryview(bytes(1 << 18))
 
 
@@ -40,8 +36,8 @@ class _Stream:
         self.delivery = Delivery()
         self.sender: socket.socket | None = None
         self.is_tcp = transfer.protocol == "tcp"
-        self.per_s = (transfer.rate_mbps or math.inf) * 1e6 / 8
-        self.size = max(1, round(transfer.size_mb * 1e6)) if transfer.size_mb else math.inf
+        self.per_s = transfer.bytes_per_s
+        self.size = transfer.size_bytes
 
     def open(self, address: tuple[str, int]) -> tuple[str, int]:
         """Returns its own address."""
@@ -56,9 +52,7 @@ class _Stream:
             self.sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self.sender.connect_ex(address)
         else:  # in frames of one size, however little there is to send
-            total = min(self.size, self.per_s * self.transfer.seconds)
-            self.frames = math.ceil(total / FRAME_BYTES)
-            self.frame_bytes = max(_SHORTEST_FRAME_BYTES, round(total / self.frames))
+            total, self.frames, self.frame_bytes = self.transfer.as_frames()
             self.gap_s = total / self.frames / self.per_s
             self.payload = _ZEROS[: self.frame_bytes - (62 if probe.ipv6 else 42)]
             self.share = total / self.frames
@@ -144,7 +138,7 @@ class Generator:
         keep_times: bool = False,
     ) -> None:
         self._streams = [
-            _Stream(x, host(x.flow.ends[0]), host(x.flow.ends[1]), number * _GOLDEN % 1)
+            _Stream(x, host(x.flow.ends[0]), host(x.flow.ends[1]), phase_of(number))
             for number, x in enumerate(transfers)
         ]
         self._trip_s = trip_s

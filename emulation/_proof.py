@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from emulation._capture import ways
+from emulation._bed import Instruments, Notify
 from emulation._flow_spec import FlowSpec
 from emulation._probes import Probe, Promises, describe_flow, promises_of
 from emulation._rates import measure
 from emulation._report import FloodReport, FlowReport, RateReport, Report
-from emulation._sandbox import Notify
 from emulation._scenario import Expectations, Scenario
-from emulation._testbed import Testbed
 from netmodel import EmbeddedChain, Plan
 from solvers.shared import Forwarding
 
@@ -20,22 +18,20 @@ _ARRIVING = ("ok", "recovered")
 def prove(
     report: Report,
     scenario: Scenario,
-    bed: Testbed,
-    probes: Sequence[Probe],
+    plan: Plan,
+    tools: Instruments,
     floods: Sequence[FloodReport],
     failures: Sequence[str],
     notify: Notify,
 ) -> Report:
-    """`probes` are those that the report's flows sent."""
-    plan, expect = bed.plan, scenario.expect
-    assert plan
+    probes, expect = tools.probes, scenario.expect
     notify("Capturing the flows' paths")
-    flows, astray = _follow(bed, plan, report.flows, scenario.flows, probes, expect)
+    flows, astray = _follow(tools, plan, report.flows, scenario.flows, expect)
     promises = promises_of(plan)
     rates, notes = list[RateReport](), [*report.notes, *_unprobed(promises, scenario.flows, probes)]
     if plan.rates and expect.rate_tolerance is not None:
         notify("Measuring the rates")
-        rates, unmeasured = measure(bed, promises)
+        rates, unmeasured = measure(plan, tools.send, promises)
         notes += unmeasured
     elif expect.rate_tolerance is not None:
         failures = (*failures, "no plan with rates came into force")
@@ -47,23 +43,22 @@ def prove(
 
 
 def _follow(
-    bed: Testbed,
+    tools: Instruments,
     plan: Plan,
     flows: Sequence[FlowReport],
     specs: Sequence[FlowSpec],
-    probes: Sequence[Probe],
     expect: Expectations,
 ) -> tuple[list[FlowReport], list[str]]:
     """The flows with their real and their planned ways, and what is wrong with those."""
-    packets = {(f.source, f.target, probe): f for f, probe in zip(flows, probes, strict=True)}
-    captured = ways(bed, [packet for packet, f in packets.items() if f.status in _ARRIVING])
+    arriving = [number for number, flow in enumerate(flows) if flow.status in _ARRIVING]
+    captured = dict(zip(arriving, tools.ways(arriving), strict=True))
     promises = promises_of(plan)
     protected = {(p[0], p[-1]): p for p in (plan.protect.paths if plan.protect else ()) if p}
     followed, problems, forwarding = [], [], Forwarding(plan)
-    for flow, spec, probe in zip(flows, specs, probes, strict=True):
+    for number, (flow, spec, probe) in enumerate(zip(flows, specs, tools.probes, strict=True)):
         pair = spec.source, spec.target
         promised = promises.get(pair) or Promises(plan, *pair)
-        path, functions = captured.get((*spec.ends, probe), (None, None))
+        path, functions = captured.get(number) or (None, None)
         chains = promised.chains_for(probe)
         chain = min(chains, key=lambda c: _functions(c) != functions, default=None)
         rate = max(promised.rates_for(probe), key=lambda rate: rate.mbps, default=None)

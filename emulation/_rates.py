@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from itertools import count, pairwise
 from typing import NamedTuple
 
+from emulation._bed import Send
 from emulation._delivery import Delivery
 from emulation._flow_spec import FlowSpec
-from emulation._generator import Generator
 from emulation._probes import Probe, Promises, describe_flow
 from emulation._report import RateReport
-from emulation._testbed import Testbed
 from emulation._transfers import Transfer
-from netmodel import Match
+from netmodel import Match, Plan
 from solvers.shared import Forwarding, Ledger, rate_bookings
 
 _FIRST_PORT = 5201
@@ -34,7 +33,7 @@ class _Test(NamedTuple):
 
 
 def measure(
-    bed: Testbed, promises: Mapping[tuple[str, str], Promises]
+    plan: Plan, send: Send, promises: Mapping[tuple[str, str], Promises]
 ) -> tuple[list[RateReport], list[str]]:
     """The rates, and notes on those that no UDP packet matches.
 
@@ -48,7 +47,7 @@ def measure(
         for test in waiting:
             if all(test.ports.isdisjoint(other.ports) for other in together):
                 together.append(test)
-        measured.update(zip(together, _run(bed, together), strict=True))
+        measured.update(zip(together, _run(plan, send, together), strict=True))
     return [RateReport(x.source, x.target, x.mbps, measured[x], x.match) for x in tests], notes
 
 
@@ -70,9 +69,8 @@ def _tests(promises: Mapping[tuple[str, str], Promises]) -> tuple[list[_Test], l
     return tests, notes
 
 
-def _run(bed: Testbed, tests: Sequence[_Test]) -> list[float]:
-    assert bed.plan
-    ledger = Ledger(Forwarding(bed.plan)).book_all(x for x, _ in rate_bookings(bed.plan))
+def _run(plan: Plan, send: Send, tests: Sequence[_Test]) -> list[float]:
+    ledger = Ledger(Forwarding(plan)).book_all(x for x, _ in rate_bookings(plan))
     transfers = [
         Transfer(
             FlowSpec(source, target, **probe._asdict()),
@@ -83,9 +81,7 @@ def _run(bed: Testbed, tests: Sequence[_Test]) -> list[float]:
         )
         for source, target, _, mbps, probe in tests
     ]
-    generator = Generator(transfers, bed.host, bed.longest_trip_s, keep_times=True)
-    generator.start()
-    return [_received_mbps(delivery) for delivery in generator.finish()]
+    return [_received_mbps(delivery) for delivery in send(transfers)()]
 
 
 def _received_mbps(delivery: Delivery) -> float:

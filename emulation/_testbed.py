@@ -18,7 +18,7 @@ from emulation._control_plane import ControlPlane
 from emulation._controller import FABRIC
 from emulation._delays import Delays
 from emulation._events import planned_functions
-from emulation._facts import known_facts
+from emulation._facts import known_facts, with_ports
 from emulation._flow_spec import FlowSpec
 from emulation._hosts import named_hosts, own_hosts
 from emulation._machine import EmulationError
@@ -127,7 +127,8 @@ class Testbed:
         if self.plan:
             save_plan(self.plan, _PLAN_FILE)
         self.appliances.start()
-        facts = known_facts(self, flows, settings or {})
+        macs = {name: self.host(name).mac for name in self._own}
+        facts = with_ports(self, known_facts(self, flows, settings or {}, macs))
         settings = {"plan": str(_PLAN_FILE) if self.plan else None, **facts, **(settings or {})}
         if "replan" in settings and not self.cluster:
             settings.setdefault("state", str(SCRATCH / "state.json"))

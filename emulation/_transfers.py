@@ -1,5 +1,6 @@
 """The `traffic` of a scenario: TCP and UDP flows, listed or taken from demand matrices."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,9 +17,12 @@ from netmodel import Flow, InputError, Network
 from netmodel.shared import Capacity, Name, Schema
 
 Protocol = Literal["tcp", "udp"]
+FRAME_BYTES = 1442
 MAX_TRANSFERS = 50_000
 MAX_AT_ONCE = 5000
 
+_SHORTEST_FRAME_BYTES = 80
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _USUAL_S = 5.0
 _PATIENCE_S = 60.0
 _Amount = Annotated[float, Field(gt=0, le=1e9)]
@@ -41,6 +45,25 @@ class Transfer:
     congestion_control: str = "cubic"
     matrix: str | None = None
     reserve: bool = False
+
+    @property
+    def size_bytes(self) -> float:
+        return max(1, round(self.size_mb * 1e6)) if self.size_mb else math.inf
+
+    @property
+    def bytes_per_s(self) -> float:
+        return (self.rate_mbps or math.inf) * 1e6 / 8
+
+    def as_frames(self) -> tuple[float, int, int]:
+        """For UDP: the bytes in all, the number of frames, and the size of each."""
+        total = min(self.size_bytes, self.bytes_per_s * self.seconds)
+        frames = math.ceil(total / FRAME_BYTES)
+        return total, frames, max(_SHORTEST_FRAME_BYTES, round(total / frames))
+
+
+def phase_of(number: int) -> float:
+    """From 0 to 1. Multiples of the golden ratio spread evenly, so flows do not send in step."""
+    return number * _GOLDEN % 1
 
 
 class TrafficEntry(Schema):

@@ -43,6 +43,7 @@ def route(batch):
 def test_an_app_for_ryu_the_example_app_and_a_method_of_ones_own_run_on_os_ken(build, monkeypatch):
     from emulation._events import FloodSpec
     from emulation._flood import Flood
+    from emulation._instruments import sender
     from emulation._sandbox import SCRATCH
 
     monkeypatch.setenv("SIGNALBOX_FRAMEWORK", "os-ken")
@@ -61,7 +62,7 @@ def test_an_app_for_ryu_the_example_app_and_a_method_of_ones_own_run_on_os_ken(b
     with traffic(bed, ("s1", "s2")) as probes:
         await_flowing(bed, probes.traces)
         assert holders(bed, "s1", "s2") == {"s1", "s2", "s3", "s4"}
-        Flood(FloodSpec(source="s1", target="s2", rate_mbps=8, seconds=3), bed.hosts, 1).finish()
+        Flood(FloodSpec(source="s1", target="s2", rate_mbps=8, seconds=3), sender(bed), 1).finish()
         says("protecting 02:00:00:00:00:01 on s1 > s4 > s3 > s2")
         says("failover: 1 flows protected")
         says("releasing 02:00:00:00:00:01")

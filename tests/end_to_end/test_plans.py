@@ -154,6 +154,7 @@ def test_aliases_leave_a_gateway_that_dies_before_a_new_controller_has_adopted_i
 
 def test_a_sensor_mirrors_meters_and_releases_and_rerouting_keeps_to_a_sensor(build):
     from emulation._flood import Flood
+    from emulation._instruments import sender
 
     network = load_network("grid:2x3")
     sensors = plan_sensors(network, ["r1c3"], sources=["r1c1"], count=1, sites=["r2c2"])
@@ -173,7 +174,9 @@ def test_a_sensor_mirrors_meters_and_releases_and_rerouting_keeps_to_a_sensor(bu
         await_flowing(bed, probes.traces)
         assert "r2c2" in way(bed, "r1c1", "r1c3").path != first
 
-        flood = Flood(FloodSpec(source="r2c1", target="r1c3", rate_mbps=6, seconds=3), bed.hosts, 2)
+        flood = Flood(
+            FloodSpec(source="r2c1", target="r1c3", rate_mbps=6, seconds=3), sender(bed), 2
+        )
         until(bed, lambda: "meter:" in "".join(rules(bed, "r2c1")))
         assert flood.finish().cut_ms is not None
         await_flowing(bed, probes.traces)
