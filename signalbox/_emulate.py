@@ -9,7 +9,7 @@ import emulation
 from netmodel import InputError
 from netmodel.shared import AS_FOUND, HTTP_PORT, Reading
 from signalbox._demo import closing_rows, full_demo_scenario
-from signalbox._options import Json, reads_network
+from signalbox._options import Json, Simulated, reads_network
 from signalbox._output import print_json, print_table, progress, remark
 from signalbox._run_tables import print_report, print_verdict
 
@@ -59,11 +59,19 @@ def emulate(
     json: Json = False,
     watch: Watch = False,
     port: PagePort = HTTP_PORT,
+    simulated: Simulated = False,
     reading: Reading = AS_FOUND,
 ) -> None:
     """Play a scenario on Open vSwitch, and report each flow's loss and outage."""
     loaded = emulation.load_scenario(scenario, seed=seed, **vars(reading))
-    _emulate(loaded, cli, log, json, port if watch else None)
+    if not simulated:
+        _emulate(loaded, cli, log, json, port if watch else None)
+    elif cli or watch:
+        raise InputError(f"{'--cli' if cli else '--watch'} needs the emulator, so not --simulated")
+    else:
+        from simulation import simulate
+
+        _show(loaded, simulate(loaded, log=log, progress=progress()), json)
 
 
 def _emulate(
@@ -80,6 +88,12 @@ def _emulate(
     report = emulation.emulate(
         scenario, cli=cli, log=log, progress=progress(), watch_port=port, restless=restless
     )
+    _show(scenario, report, json, closes)
+
+
+def _show(
+    scenario: emulation.Scenario, report: emulation.Report, json: bool, closes: bool = False
+) -> None:
     if json:
         print_json(report)
     elif closes:

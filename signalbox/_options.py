@@ -24,6 +24,9 @@ PlanSpec = Annotated[
     str, typer.Argument(metavar="PLAN", help="A plan file, or a controller's URL.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+Simulated = Annotated[
+    bool, typer.Option("--simulated", help="Use the simulated network, which needs no root.")
+]
 Seed = Annotated[int, typer.Option(help="Fixes all that is random.")]
 
 Capacity = Annotated[float | None, typer.Option(help="Give every link this capacity.")]

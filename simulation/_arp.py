@@ -42,6 +42,10 @@ class ArpCache:
             self._host.emit(rewritten(packet, None, neighbour.mac))
         else:
             neighbour.waiting.append(packet)
+        self.look_for(ip)
+
+    def look_for(self, ip: bytes) -> None:
+        neighbour = self._neighbours.setdefault(ip, _Neighbour())
         if not neighbour.inquiry and self._net.now >= neighbour.trusted_until:
             neighbour.inquiry = object()
             delay_s = _FIRST_PROBE_S if neighbour.mac else 0

@@ -66,11 +66,13 @@ class SimulatedCluster(SimulatedNetwork):
     def reconfigure(self, name: str, **changes: Any) -> None:
         self.processes[name].member.reconfigure(self.settings_of(name, **changes), self.plan)
 
-    def start(self, name: str) -> Process:
+    def start(self, name: str, switches: Iterable[int] | None = None) -> Process:
+        """These `switches` connect to it at once, or else all that can."""
         process = self.processes[name] = Process(name, Member(self.settings_of(name), self.plan))
-        for number, switch in self.switches.items():
-            if switch.connected:
-                self.connect(name, number)
+        if switches is None:
+            switches = (number for number, switch in self.switches.items() if switch.connected)
+        for number in switches:
+            self.connect(name, number)
         return process
 
     def kill(self, name: str) -> None:
@@ -137,14 +139,14 @@ class SimulatedCluster(SimulatedNetwork):
             if not self.store_up:
                 process.renewed_at = self.now  # as etcd does when it has a leader again
             elif self.now > process.renewed_at + self.lease_s:
-                self._expire(process)
+                self.expire(process)
 
     def _run(self, process: Process, only_with_news: bool = False) -> None:
         if process.paused or self.processes.get(process.name) is not process:
             return
         if only_with_news and not process.inbox:
             return
-        events, process.inbox = process.inbox, []
+        events, process.inbox, self.stepping = process.inbox, [], process.name
         commands = process.member.step(events, self.now)
         errors = process.member.controller.context.counts["errors"]
         assert not errors, f"{process.name} swallowed an error"
@@ -228,7 +230,10 @@ class SimulatedCluster(SimulatedNetwork):
             claims = {key: text for key, text in batch.claims.items() if key not in self.store}
             self._write(process, {**batch.puts, **claims, f"mail/{process.name}": batch.outbox})
 
-    def _expire(self, process: Process) -> None:
+    def expire(self, process: Process) -> None:
+        """End its lease, if it has one."""
+        if process not in self._leases:
+            return
         self._leases.remove(process)
         self._write(
             None, {key: None for key, (*_, lease) in self.store.items() if lease is process}

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from simulation._wiring import Wiring
 
 
+def host_mac(number: int) -> str:
+    return (0x02 << 40 | number).to_bytes(6, "big").hex(":")
+
+
 @dataclass(eq=False)
 class Host:
     """Answers ARP requests, and otherwise only listens.
@@ -47,7 +51,7 @@ class Host:
     listener: Callable[[bytes], None] | None = None  # it gets the frames for this host's address
 
     def __post_init__(self) -> None:
-        self.mac = (0x02 << 40 | self.number).to_bytes(6, "big").hex(":")
+        self.mac = host_mac(self.number)
         self.ip = (10 << 24 | self.number).to_bytes(4, "big")
         self.ipv6 = b"\xfd" + self.number.to_bytes(15, "big")
         self.arp = ArpCache(self)

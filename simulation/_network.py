@@ -57,6 +57,7 @@ class SimulatedNetwork(Wiring):
         self.solve_s = 0.05  # how long a solve apart from the controller takes
         self.frozen = False  # the controller takes no steps, and loses what it hears
         self.paused = False  # it takes no steps, and what it hears waits
+        self.stepping = LONE  # the controller that took the latest step
         self.control_delay_s: dict[tuple[str, int], float] = {}  # one way, by member and switch
         self.on_command: Callable[[m.SwitchCommand], None] | None = None  # as a switch obeys it
         self._inbox: list[m.Event] = []

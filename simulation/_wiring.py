@@ -132,36 +132,36 @@ class Wiring:
     def wire(self, a: int, b: int) -> tuple[Port, Port]:
         ends = self.new_port(a), self.new_port(b)
         self.peer.update({ends[0]: ends[1], ends[1]: ends[0]})
-        self._report_ports(ends)
+        self.report_ports(ends)
         return ends
 
     def cut(self, ports: Collection[Port]) -> None:
         self.no_carrier.update(ports)
-        self._report_ports(ports)
+        self.report_ports(ports)
 
     def mend(self, ports: Collection[Port]) -> None:
         self.no_carrier.difference_update(ports)
         self.mute.difference_update(ports)
-        self._report_ports(ports)
+        self.report_ports(ports)
 
     def move(self, number: int, switch: int, *, unplug: bool = True) -> None:
         host = self.hosts[number]
         if unplug:
             self.cut([host.port])
         host.port = self.new_port(switch)
-        self._report_ports([host.port])
+        self.report_ports([host.port])
 
     def bond(self, host: int, switch: int) -> Port:
         """Give a host one more port."""
         self.hosts[host].others.append(port := self.new_port(switch))
-        self._report_ports([port])
+        self.report_ports([port])
         return port
 
     def _status(self, port: Port) -> m.PortStatus:
         mac = port_mac(*port)
         return m.PortStatus(port, port not in self.no_carrier, mac, self.speeds.get(port, 0))
 
-    def _report_ports(self, ports: Iterable[Port]) -> None:
+    def report_ports(self, ports: Iterable[Port]) -> None:
         for port in ports:
             if port.switch in self.switches:
                 self._tell(port.switch, self._status(port))
@@ -217,7 +217,10 @@ class Wiring:
             if (wait_s := self._queue_up(port, len(data)) if self.capacities else 0.0) > _QUEUE_S:
                 return
             self.sent_packets[port] += 1
-            self.sent_bytes[port] += len(data)
+            if wait_s:
+                self.later(wait_s, self.sent_bytes.update, {port: len(data)})
+            else:
+                self.sent_bytes[port] += len(data)
             delay_s = wait_s + self.delay_s.get(port, self.cable_s)
             if port.switch in self.bridges and far.switch in self.bridges:
                 tree = self.bridges[port.switch].tree

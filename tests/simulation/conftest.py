@@ -1,0 +1,3 @@
+from tests.signalbox.conftest import run
+
+__all__ = ["run"]
