@@ -9,12 +9,20 @@ from signalbox._client import (
     fetch_trace,
     undo_proposal,
 )
+from signalbox._compare.experiment import Comparison, compare
+from signalbox._compare.runs import Run
+from signalbox._compare.summary import Estimate, Summary
 from signalbox._demo import full_demo_scenario
 from signalbox._report import render_report
 
 __all__ = [
+    "Comparison",
+    "Estimate",
+    "Run",
+    "Summary",
     "apply_proposal",
     "check_file",
+    "compare",
     "fetch_proposals",
     "fetch_status",
     "fetch_trace",

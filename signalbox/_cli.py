@@ -11,6 +11,7 @@ from emulation import EmulationError
 from netmodel import InputError
 from signalbox._check import check
 from signalbox._clock import loading_s
+from signalbox._compare.command import compare
 from signalbox._emulate import demo, emulate
 from signalbox._live import status, trace
 from signalbox._output import remark
@@ -37,7 +38,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, emulate, show, route, simulate, report, status, trace, proposals, check):
+for command in (
+    demo,
+    emulate,
+    compare,
+    show,
+    route,
+    simulate,
+    report,
+    status,
+    trace,
+    proposals,
+    check,
+):
     app.command()(command)
 app.command(cls=TwoEnds)(whatif)
 plan = typer.Typer(help="Decide what to upgrade, and where things go.", no_args_is_help=True)

@@ -1,7 +1,6 @@
 """`signalbox simulate`."""
 
-import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -10,14 +9,14 @@ from typing import Annotated, Any
 import typer
 
 from netmodel import InputError
-from netmodel.shared import AS_FOUND, Reading, check_writable
+from netmodel.shared import AS_FOUND, Reading
 from signalbox import _options as options
 from signalbox._output import print_json, progress, remark
+from signalbox._result_files import check_files, write_csv, writing
 from signalbox._simulate_summary import by_step, print_shares, print_summary, summarise
 from solvers import routing
 from solvers.routing.shared import EXPERIMENTS, USUAL_METHODS
 
-_PLOT_FORMATS = (".png", ".svg", ".pdf")
 _FINEST_STEP = Decimal("0.01")
 
 
@@ -61,10 +60,7 @@ def simulate(
 ) -> None:
     """Compare the methods as flows come and go, and as a share of the links fails."""
     network = options.read_network(spec, capacity_mbps, reading=reading)
-    if plot and plot.suffix.lower() not in _PLOT_FORMATS:
-        raise InputError(f"{plot}: a plot's name should end in {', '.join(_PLOT_FORMATS)}")
-    for path in filter(None, (csv_file, plot)):
-        check_writable(path)
+    check_files(csv_file, plot)
     samples, finished = _collect(
         routing.simulate(
             network,
@@ -95,17 +91,13 @@ def simulate(
         print_summary(samples)
         if failed:
             print_shares(samples)
-    try:
-        if csv_file and rows:
-            _write_csv(csv_file, rows)
-        if plot and rows:
-            from signalbox._plot import plot_samples  # matplotlib is slow to import
+    if csv_file and rows:
+        write_csv(csv_file, rows)
+    if plot and rows:
+        from signalbox._plot import plot_samples  # matplotlib is slow to import
 
+        with writing():
             plot_samples(samples, network.name, plot)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {error.filename or 'the results'}: {error.strerror}"
-        ) from None
     raise typer.Exit(0 if finished else 130)
 
 
@@ -152,11 +144,3 @@ def _collect(source: Iterable[routing.Sample]) -> tuple[list[routing.Sample], bo
         remark("interrupted; these are the results so far")
         return samples, False
     return samples, True
-
-
-def _write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        for row in rows:
-            writer.writerow({k: round(v, 3) if isinstance(v, float) else v for k, v in row.items()})
