@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import emulation
+from emulation.shared import check_machine, needs
 from netmodel import InputError
 from netmodel.shared import AS_FOUND, HTTP_PORT, Reading
 from signalbox._demo import closing_rows, full_demo_scenario
@@ -34,6 +35,7 @@ def demo(
     ] = False,
 ) -> None:
     """Run 40 flows over a European backbone, cut its busiest link, then kill a switch."""
+    _check_output(cli, json)
     page = port if watch else None
     if not full:
         _emulate(emulation.demo_scenario(seed=seed), cli, log, json, page, restless=True)
@@ -64,7 +66,12 @@ def emulate(
 ) -> None:
     """Play a scenario on Open vSwitch, and report each flow's loss and outage."""
     loaded = emulation.load_scenario(scenario, seed=seed, **vars(reading))
+    _check_output(cli, json)
     if not simulated:
+        try:
+            check_machine(also=needs(loaded))
+        except emulation.EmulationError as error:
+            raise emulation.EmulationError(f"{error}. Or use --simulated") from None
         _emulate(loaded, cli, log, json, port if watch else None)
     elif cli or watch:
         raise InputError(f"{'--cli' if cli else '--watch'} needs the emulator, so not --simulated")
@@ -72,6 +79,11 @@ def emulate(
         from simulation import simulate
 
         _show(loaded, simulate(loaded, log=log, progress=progress()), json)
+
+
+def _check_output(cli: bool, json: bool) -> None:
+    if cli and json:
+        raise InputError("--cli and --json both need standard output; choose one")
 
 
 def _emulate(
@@ -83,8 +95,6 @@ def _emulate(
     restless: bool = False,
     closes: bool = False,
 ) -> None:
-    if cli and json:
-        raise InputError("--cli and --json both need standard output; choose one")
     report = emulation.emulate(
         scenario, cli=cli, log=log, progress=progress(), watch_port=port, restless=restless
     )

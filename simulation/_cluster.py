@@ -155,7 +155,7 @@ class SimulatedCluster(SimulatedNetwork):
                 process.unsent.append(command)
                 self.later(STORE_S, self._commit, process)
             elif isinstance(command, m.Solve):
-                self.later(self.solve_s, process.hear, self._solved(command))
+                self.later(self.solve_s, process.hear, self.solver(command))
             elif isinstance(command, m.Disconnect):
                 process.roles.pop(command.switch, None)
             elif role := process.roles.get(command.switch):

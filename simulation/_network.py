@@ -55,6 +55,7 @@ class SimulatedNetwork(Wiring):
         self.controller = Controller(self.settings, b"secret", plan)
         self.commands: list[m.Command] = []  # since `forget`
         self.solve_s = 0.05  # how long a solve apart from the controller takes
+        self.solver: Callable[[m.Solve], m.Solved] = _solve
         self.frozen = False  # the controller takes no steps, and loses what it hears
         self.paused = False  # it takes no steps, and what it hears waits
         self.stepping = LONE  # the controller that took the latest step
@@ -192,16 +193,13 @@ class SimulatedNetwork(Wiring):
         for command in commands:
             self.commands.append(command)
             if isinstance(command, m.Solve):
-                self.later(self.solve_s, self.hear, self._solved(command))
+                self.later(self.solve_s, self.hear, self.solver(command))
             elif isinstance(command, m.Disconnect):
                 self.switches[command.switch].connected = False
             else:
                 assert not isinstance(command, m.Commit), "a lone controller has no store"
                 session = self.switches[command.switch].session
                 self._queue(command, LONE, self._obey, command, session)
-
-    def _solved(self, command: m.Solve) -> m.Solved:
-        return m.Solved(solve(command.problem, command.method, Options(command.seed))[0])
 
     def _queue(
         self, command: m.SwitchCommand, member: str, action: Callable[..., None], *args: Any
@@ -235,6 +233,11 @@ class SimulatedNetwork(Wiring):
             tree = command.rule.slot.priority
             for slot in [slot for slot, x in switch.rules.items() if x.rule.tree == tree][:1]:
                 assert_no_loop(self, number, slot)
+
+
+def _solve(job: m.Solve) -> m.Solved:
+    """With time enough that a busy machine changes nothing."""
+    return m.Solved(solve(job.problem, job.method, Options(job.seed))[0])
 
 
 def flow_slot(command: m.Command) -> m.Slot | None:

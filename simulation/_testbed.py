@@ -11,12 +11,14 @@ from controller_apps.shared import messages as m
 from emulation import EmulationError, Scenario
 from emulation.shared import known_facts, named_hosts, own_hosts, planned_functions, told_flows
 from netmodel import Link
+from netmodel.shared import where
 from simulation._cluster import SimulatedCluster
 from simulation._control_plane import ControlPlane
 from simulation._host import Host, host_mac
 from simulation._log import Log
 from simulation._network import SimulatedNetwork
 from simulation._packets import frame
+from solvers.routing.shared import Options, solve
 
 # About what Open vSwitch's userspace datapath takes.
 _HOP_S, _HOST_S, _RULE_S = 0.0002, 0.0001, 0.0002
@@ -56,6 +58,7 @@ class Testbed:
         self.changes = 0  # it grows whenever packets may take other ways than before
         links = {n: link for n, link in enumerate(network.links) if link.source != link.target}
         self.net = net = self._build(scenario, list(links.values()))
+        net.solver = _solve_in_time
         net.cable_s, net.host_cable_s = _HOP_S, _HOST_S
         for name, home in further.items():
             number = self._host_numbers[name]
@@ -256,3 +259,12 @@ class Testbed:
         if is_down != (cable.ports[0] in net.no_carrier):
             (net.no_carrier.update if is_down else net.no_carrier.difference_update)(cable.ports)
             net.later(_PORT_STATUS_S - _CARRIER_S, net.report_ports, cable.ports)
+
+
+def _solve_in_time(job: m.Solve) -> m.Solved:
+    """Within the controller's limit, in real time. The method may be a user's."""
+    try:
+        options = Options(job.seed, time_limit_s=job.time_limit_s)
+        return m.Solved(solve(job.problem, job.method, options)[0])
+    except Exception as error:
+        raise EmulationError(f"method {job.method} failed {where(error)}") from error

@@ -119,7 +119,8 @@ def _print_tables(result: Comparison) -> None:
         cells = (_interval(found.get(x), signed=passed is None) for x in figures)
         return [*map(spelled, summary.values.values()), passed, *cells]
 
-    say(f"Means with 95% confidence intervals, on {ENGINES[result.engine]}:")
+    what = "Means with 95% confidence intervals" if first.runs > 1 else "Single runs"
+    say(f"{what}, on {ENGINES[result.engine]}:")
     print_table(headers, (row(x, f"{x.passed} of {x.runs}", x.means) for x in result.summary))
     if others := [summary for summary in others if summary.differences]:
         say(f"Differences from {label(first.values)}, seed by seed (* if the interval excludes 0):")

@@ -129,6 +129,22 @@ def test_chains_take_their_packets_and_a_function_blocks_its_port(example):
     assert (voice.functions, other.path, report.passed) == (("ids",), ("s1", "s2"), True)
 
 
+def test_a_chain_stops_while_its_function_does_and_ends_with_its_plan(example):
+    play_telnet, where = example("telnet"), json.loads(Path("telnet.json").read_text())
+    [ids] = (x for x in where["chains"]["functions"] if x["name"] == "ids")
+    down = [{"at": 0, "function_down": {"name": "ids", "node": node}} for node in ids["at"]]
+    assert play_telnet(events=down, duration_s=1).flows[2].status == "down"
+    Path("none.json").write_text(json.dumps(where | {"chains": None}))
+    voice = play_telnet(events=[*down, {"at": 1, "apply_plan": "none.json"}]).flows[2]
+    assert (voice.status, voice.functions) == ("recovered", ())
+
+
+def test_a_method_that_fails_is_named(tmp_path):
+    (path := tmp_path / "mine.py").write_text("def route(*args, **keys):\n    return 1 / 0\n")
+    with pytest.raises(EmulationError, match=r"mine\.py line 2: ZeroDivisionError"):
+        play(controller__method=f"{path}:route")
+
+
 def test_a_hybrid_network_steers_every_flow_through_an_sdn_switch(example):
     report = example("hybrid")(events=[{"at": 0, "link_down": "busiest"}], probe_ms=200, expect={})
     switches = set(json.loads(Path("hybrid.json").read_text())["protect"]["switches"])
