@@ -17,12 +17,14 @@ from functools import partial
 from emulation._delivery import Delivery
 from emulation._machine import EmulationError
 from emulation._nodes import Host
+from emulation._sandbox import favour_thread
 from emulation._traffic import mark, reserve
 from emulation._transfers import FRAME_BYTES, Transfer, phase_of
 
 _TICK_S = 0.001
 _PACE_S = 0.01
 _LATE_S = 0.1
+_LEAD_S = 1.0  # opening a matrix's sockets takes a while, so it is done ahead
 _AT_ONCE = 64
 _RESET = struct.pack("ii", 1, 0)
 _ZEROS = memoryview(bytes(1 << 18))
@@ -35,6 +37,8 @@ class _Stream:
         self.transfer, self.source, self.target, self.phase = transfer, source, target, phase
         self.delivery = Delivery()
         self.sender: socket.socket | None = None
+        self.opens_at = transfer.at - min(_LEAD_S, transfer.seconds)
+        self.is_new = True
         self.is_tcp = transfer.protocol == "tcp"
         self.per_s = transfer.bytes_per_s
         self.size = transfer.size_bytes
@@ -50,7 +54,6 @@ class _Stream:
             _use_congestion_control(self.sender, self.transfer.congestion_control)
             self.sender.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET)
             self.sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self.sender.connect_ex(address)
         else:  # in frames of one size, however little there is to send
             total, self.frames, self.frame_bytes = self.transfer.as_frames()
             self.gap_s = total / self.frames / self.per_s
@@ -60,6 +63,11 @@ class _Stream:
         return own
 
     def step(self, elapsed_s: float) -> float | None:
+        if elapsed_s < 0:
+            return 0.0
+        if self.is_new and self.is_tcp and self.sender:
+            self.sender.connect_ex(self.address)
+        self.is_new = False
         return self._write(elapsed_s) if self.is_tcp else self._send(elapsed_s)
 
     def close(self, elapsed_s: float) -> None:
@@ -68,7 +76,7 @@ class _Stream:
             self.sender = None
             planned_s = self.transfer.seconds if self.is_tcp else self.frames * self.gap_s
             sent_all = not self.is_tcp and self.delivery.frames == self.frames
-            self.delivery.seconds = planned_s if sent_all else min(elapsed_s, planned_s)
+            self.delivery.seconds = planned_s if sent_all else max(0.0, min(elapsed_s, planned_s))
 
     def receive(self, count: int, elapsed_s: float) -> None:
         delivery = self.delivery
@@ -156,6 +164,8 @@ class Generator:
         # Those with a port of their own first, so that the kernel does not give it away.
         for stream in sorted(self._streams, key=lambda x: not x.transfer.flow.port):
             self._receiver(stream)
+        for stream in (x for x in self._streams if x.opens_at < 0):
+            self._open(stream)
 
     def start(self, moment: float | None = None) -> None:
         self._start = time.time() if moment is None else moment
@@ -174,6 +184,7 @@ class Generator:
         return time.time() - self._start - stream.transfer.at
 
     def _run(self) -> None:
+        favour_thread()
         try:
             self._send_all()
             for stream in self._streams:
@@ -189,19 +200,22 @@ class Generator:
             self._selector.close()
 
     def _send_all(self) -> None:
-        due = sorted((x.transfer.at, number) for number, x in enumerate(self._streams))
+        due = sorted((x.opens_at, number) for number, x in enumerate(self._streams))
         while due and not self._stopped.is_set():
             now_s = time.time() - self._start
             while due and due[0][0] <= now_s:
                 stream = self._streams[number := heapq.heappop(due)[1]]
-                if not (stream.sender or stream.delivery.seconds):
-                    receiver = self._receiver(stream)
-                    self._by_address[receiver, stream.open(receiver.getsockname()[:2])] = stream
+                if stream.is_new and not stream.sender:
+                    self._open(stream)
                 if (next_s := stream.step(self._elapsed_s(stream))) is None:
                     stream.close(self._elapsed_s(stream))
                 else:
                     heapq.heappush(due, (max(stream.transfer.at + next_s, now_s + 1e-6), number))
             self._receive()
+
+    def _open(self, stream: _Stream) -> None:
+        receiver = self._receiver(stream)
+        self._by_address[receiver, stream.open(receiver.getsockname()[:2])] = stream
 
     def _receiver(self, stream: _Stream) -> socket.socket:
         """Flows to one port of a host share it, and are told apart by where they come from."""

@@ -165,3 +165,9 @@ def favour(pid: int) -> None:
         os.setpriority(os.PRIO_PROCESS, pid, _FAVOUR)
         # Where the kernel shares time between sessions first, the session's priority counts.
         Path(f"/proc/{pid}/autogroup").write_text(str(_FAVOUR))
+
+
+def favour_thread() -> None:
+    """The same for the calling thread, within its session."""
+    with contextlib.suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _FAVOUR)

@@ -19,13 +19,16 @@ _T = TypeVar("_T")
 
 # Of full frames, counted at each switch that they pass. It leaves room for detours and probes.
 _MBPS_PER_CORE = 120
+# Spread over more switches, frames come one at a time, and each costs up to three times as much.
+_FEW_SWITCHES, _LEAST_SHARE = 12, 1 / 3
 _MOST_CORES = 8  # one process sends and receives everything
 _UNITS = ("_mbps", "_mb")
 
 
 def automatic_scale(network: Network, transfers: Sequence[Transfer]) -> float:
     """The greatest of 1, 0.5, 0.2, 0.1 and so on at which this machine should keep up."""
-    room = _MBPS_PER_CORE * min(os.cpu_count() or 1, _MOST_CORES)
+    share = min(1.0, max(_LEAST_SHARE, _FEW_SWITCHES / len(network.nodes)))
+    room = share * _MBPS_PER_CORE * min(os.cpu_count() or 1, _MOST_CORES)
     most = room / max(room, _switched_mbps(network, transfers))
     decade = 10.0 ** math.floor(math.log10(most))
     return float(f"{max(n for n in (1, 2, 5) if n == 1 or n * decade <= most) * decade:.1g}")

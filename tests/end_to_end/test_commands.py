@@ -42,8 +42,10 @@ def scenario(tmp_path, text):
 def assert_demo_recovers(report):
     cut, death = report["events"]
     assert (cut["kind"], death["kind"]) == ("link_down", "switch_down")
-    assert cut["outages_ms"]
-    assert death["outages_ms"]
+    # A repair can be quicker than a probe, so new paths are the proof that flows were hit.
+    timeline = report["timeline"]
+    for event in timeline["events"]:
+        assert any(-0.1 < x["time_s"] - event["time_s"] < 2.9 for x in timeline["paths"])
     assert report["passed"]
     assert len(report["flows"]) == 40
     # Which are the busiest varies, and some pairs of them split the network.
