@@ -2,5 +2,5 @@
 network: sndlib/polska
 delays: true
 traffic:
-  - {demands: true, times: 0.5, seconds: 3}
-  - {demands: true, at: 3, seconds: 3}
+  - {demands: true, times: 0.5, seconds: 2}
+  - {demands: true, at: 2, seconds: 2}

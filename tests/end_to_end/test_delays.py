@@ -56,7 +56,7 @@ def test_a_cluster_keeps_very_long_links_and_notices_a_silent_one(tmp_path):
 delays: true
 cluster: {controllers: [a, c]}
 flows: [{source: a, target: b}, {source: b, target: c}]
-events: [{at: 5, link_silent: [b, c]}]
+events: [{at: 3, link_silent: [b, c]}]
 """
     report = emulate(scenario(tmp_path, text, {"links": links}), log=tmp_path / "log")
     assert [flow.status for flow in report.flows] == ["ok", "recovered"]
