@@ -1,5 +1,6 @@
 """Networks, flows and plans, and the files that hold them."""
 
+from netmodel._cabling import with_dpids
 from netmodel._controller_types import ControllerType, load_controller_types, with_prior_knowledge
 from netmodel._errors import InputError
 from netmodel._flows_file import load_flow_weights, load_flows
@@ -33,6 +34,7 @@ from netmodel._series_file import load_flow_series
 from netmodel._services import Chain, Function, Services
 from netmodel._services_file import load_services
 from netmodel._survey import Change, Part, Survey, Traffic
+from netmodel._writers import save_network
 
 __all__ = [
     "Allocation",
@@ -93,6 +95,8 @@ __all__ = [
     "load_services",
     "network_to_dict",
     "random_flows",
+    "save_network",
     "save_plan",
+    "with_dpids",
     "with_prior_knowledge",
 ]

@@ -17,6 +17,17 @@ def datapath_id(value: Any) -> Any:
     return value
 
 
+def dpid_in(text: str) -> int:
+    """As `datapath_id`, or in decimal, or as the eight bytes of 00:00:00:00:00:00:00:2a."""
+    digits = text.replace(":", "") if text.count(":") == 7 else text
+    value = datapath_id(digits)
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,20}", value):
+        value = int(value)
+    if not isinstance(value, int) or value >= 2**64:
+        raise InputError(f'a datapath id should be a number such as 0x2a, not "{text[:60]}"')
+    return value
+
+
 def mac_address(value: str) -> str:
     if not re.fullmatch("([0-9a-f]{2}:){5}[0-9a-f]{2}", value.lower()):
         raise InputError(f'should be a MAC address such as 02:00:00:00:00:01, not "{value}"')

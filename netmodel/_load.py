@@ -15,7 +15,6 @@ from netmodel._formats import (
     edge_list,
     gml,
     graphml,
-    miniedit,
     node_link,
     repetita,
     rocketfuel,
@@ -23,6 +22,9 @@ from netmodel._formats import (
 )
 from netmodel._formats.xml_tree import parse_xml
 from netmodel._generators import generate
+from netmodel._labs import containerlab, dot, mininet_script, netbox
+from netmodel._labs.documents import reader_of
+from netmodel._labs.values import root as value_of
 from netmodel._network import NO_RATE, Network
 from netmodel._network_file import read_network_file
 from netmodel._reading import Reading
@@ -80,6 +82,9 @@ def as_network(network: Network | Graph) -> Network:
 
 
 def _load(text: str, path: Path, reading: Reading) -> Network:
+    script, choice = mininet_script.file_and_choice(path)
+    if choice:
+        return mininet_script.read(read_source(script, reading=reading), choice)
     if os.path.exists(file_and_sheet(path)[0]):  # noqa: PTH110 - Path.exists raises on a long name
         source = read_source(rocketfuel.file_in(path), reading=reading)
         return _known_as(kind := detect(source), _READERS[kind](source), source)
@@ -123,13 +128,16 @@ def _read_xml(source: Source) -> Network:
 
 
 def _read_document(source: Source) -> Network:
+    containerlab.refuse_template(source)
     document, name = parse_document(source), source.path.stem
     data: dict[str, Any] = document.data if isinstance(document.data, dict) else {}
     keys = {key.casefold() for key in data}
     if isinstance(data.get("network"), dict):  # a plan
         return _known_as("plan", read_network_file(document, name, "network"))
-    if "switches" in keys and ({"hosts", "application"} & keys or source.path.suffix == ".mn"):
-        return _known_as("MiniEdit", miniedit.read(document, name))
+    if read_lab := reader_of(document.data, source.path):
+        return read_lab(value_of(document), source.path)
+    if document.data == []:
+        raise source.error(None, "the list of links is empty")
     if "format" not in keys and (
         {"directed", "multigraph", "graph"} & keys
         or {"nodes", "edges"} <= keys
@@ -148,4 +156,7 @@ _READERS = {
     "intra": rocketfuel.read_intra,
     "cch": rocketfuel.read_cch,
     "table": edge_list.read,
+    "dot": dot.read,
+    "script": mininet_script.read,
+    "netbox": netbox.read,
 }

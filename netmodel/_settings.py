@@ -210,7 +210,10 @@ class Tuning(Schema):
 
 
 class Settings(Tuning):
-    """`state` is the file in which a lone controller keeps what it was told over HTTP."""
+    """`state` is the file in which a lone controller keeps what it was told over HTTP.
+
+    With `check_ports`, a cable in another port than the plan's counts as a difference from it.
+    """
 
     format: Format = 1
     switches: tuple[SwitchSettings, ...] = ()
@@ -223,6 +226,7 @@ class Settings(Tuning):
     cluster: ClusterSettings | None = None
     http: HttpSettings = HttpSettings()
     state: Path | None = None
+    check_ports: bool = True
 
     @model_validator(mode="after")
     def _one_store(self) -> "Settings":

@@ -1,6 +1,7 @@
 """What Signalbox's other packages use of `netmodel`. It is not promised to users."""
 
 from netmodel._addresses import DatapathId, datapath_id
+from netmodel._cabling import may_be_port
 from netmodel._document import (
     Capacity,
     Document,
@@ -18,6 +19,7 @@ from netmodel._geography import FIBRE_KM_PER_MS, great_circle_km
 from netmodel._goals import READERS
 from netmodel._goals.options import Options
 from netmodel._goals.replan import APPS
+from netmodel._labs.documents import reader_of
 from netmodel._load import Graph, as_network
 from netmodel._match import MATCH_KEYS
 from netmodel._match_schema import MatchField, MatchKeys
@@ -102,6 +104,7 @@ __all__ = [
     "load_function",
     "locate_function",
     "looks_numeric",
+    "may_be_port",
     "network_text",
     "parse_document",
     "parse_json",
@@ -114,6 +117,7 @@ __all__ = [
     "read_settings",
     "read_source",
     "read_token",
+    "reader_of",
     "root_cause",
     "shape",
     "some",

@@ -19,6 +19,7 @@ from netmodel.shared import (
     is_url,
     parse_document,
     read_source,
+    reader_of,
 )
 from signalbox._options import Json, reads_network
 from signalbox._output import print_json, remark, say
@@ -104,6 +105,8 @@ def _kind(path: Path) -> str:
         return "plan"
     if is_result(data):
         return "result"
+    if reader_of(data, path):
+        return "network"
     if "network" in given and given.keys() & READERS.keys():
         return "goals"
     links = given.get("links")

@@ -12,6 +12,7 @@ from netmodel import InputError
 from signalbox._check import check
 from signalbox._clock import loading_s
 from signalbox._compare.command import compare
+from signalbox._convert import convert
 from signalbox._emulate import demo, emulate
 from signalbox._live import status, trace
 from signalbox._output import remark
@@ -43,6 +44,7 @@ for command in (
     emulate,
     compare,
     show,
+    convert,
     route,
     simulate,
     report,

@@ -1,8 +1,8 @@
 """GraphML, as the Topology Zoo, networkx and yEd write it."""
 
 from netmodel._formats import attributes
-from netmodel._formats.draft import Draft
 from netmodel._formats.xml_tree import Element
+from netmodel._labs.lab import Lab
 from netmodel._network import Network
 from netmodel._text import Source
 
@@ -15,7 +15,7 @@ def read(source: Source, root: Element) -> Network:
     if hyperedge := next(graph.all("hyperedge"), None):
         raise source.error(hyperedge.line, "a link has two ends, so hyperedges cannot be read")
     directed = graph.attributes.get("edgedefault") == "directed"
-    draft = Draft.of(source, "GraphML", directed=directed or None)
+    draft = Lab.of(source, "GraphML", directed=directed or None)
     keys = list(root.all("key"))
     names = {key.attributes.get("id"): key.attributes.get("attr.name", "") for key in keys}
     for tag in ("node", "edge"):
@@ -33,6 +33,7 @@ def read(source: Source, root: Element) -> Network:
                 if tag == "node":
                     values = _drawn(element) | {k: v for k, v in (defaults | values).items() if v}
                     attributes.add_node(draft, element.need("id"), values)
+                    draft.describe(element.need("id"), values)
                 else:
                     ports = {k: v for k, v in element.attributes.items() if k.endswith("port")}
                     ends = element.need("source"), element.need("target")

@@ -1,0 +1,1 @@
+"""The files that people build labs with, and cabling plans. They name hosts and ports."""
