@@ -132,6 +132,9 @@ class Testbed:
         settings = {"plan": str(_PLAN_FILE) if self.plan else None, **facts, **(settings or {})}
         if "replan" in settings and not self.cluster:
             settings.setdefault("state", str(SCRATCH / "state.json"))
+        planned = (port for link in self.network.links for _, port in link.ends)
+        if self.plan and (self.network.hosts or any(port is not None for port in planned)):
+            settings.setdefault("check_ports", False)  # we number the ports ourselves
         self.controller = ControlPlane(settings, arguments, log, self.cluster)
         self.controller.etcd.start()
         self.controller.start()

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from controller_apps._core.messages import LOCAL, Command, Place, Port
@@ -51,8 +51,14 @@ class Context:
         self._hurry_from = self._hurry_until = -math.inf
         self._names = {switch.dpid: switch.name for switch in settings.switches}
         uses = Counter(self._names.values())
-        self.unique_names = {k: name for k, name in self._names.items() if name and uses[name] == 1}
+        self._unique = {k: name for k, name in self._names.items() if name and uses[name] == 1}
+        self.planned_names: Callable[[], Mapping[int, str]] = dict
         self._complaints: RateLimit[type] = RateLimit(per_second=0.1, burst=1)
+
+    @property
+    def unique_names(self) -> dict[int, str]:
+        """A switch that the settings do not name takes the name of its node in the plan."""
+        return {**self.planned_names(), **self._unique}
 
     @property
     def has_older_peers(self) -> bool:
@@ -73,10 +79,10 @@ class Context:
         """A switch or a port as the log shows it."""
         if isinstance(place, Port):
             return f"{self.name(place.switch)}:{'LOCAL' if place.number == LOCAL else place.number}"
-        return self._names.get(place) or f"{place:#x}"
+        return self._names.get(place) or self.planned_names().get(place) or f"{place:#x}"
 
     def unique_name(self, switch: int) -> str:
-        return self.unique_names.get(switch) or f"{switch:#x}"
+        return self._unique.get(switch) or self.planned_names().get(switch) or f"{switch:#x}"
 
     def attempt(self, action: Callable[..., object], *args: Any) -> None:
         """A bug in one part must not keep the other parts' commands from the switches."""

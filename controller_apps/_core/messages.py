@@ -144,6 +144,7 @@ class PortStatus:
     up: bool
     mac: str
     speed_mbps: float = 0.0
+    name: str | None = ""  # None for a port of another master's switch
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,14 @@ from collections.abc import Callable, Iterator
 import networkx as nx
 
 from controller_apps._core.context import Context, log
+from controller_apps._engine.miswiring import Wiring
 from controller_apps._intents.intents import Intents
 from controller_apps._intents.plan import RunningPlan
 from controller_apps._view.view import View
 
 _SETTLED_S = 1.0
+# Hosts come and move without changing the view's version.
+_HOSTS_S = 5.0
 
 
 class Differences:
@@ -25,6 +28,7 @@ class Differences:
         self._plan: RunningPlan | None = None
         self._version: object = None
         self._report_at = math.inf
+        self._of_switches: list[str] | None = None
 
     def advance(self) -> None:
         now, plan = self._context.now, self._intents.plan
@@ -34,10 +38,17 @@ class Differences:
             self._plan, self._version, self.found = plan, None, None
         if self._view.version != self._version:
             self._version, self._report_at = self._view.version, now + _SETTLED_S
+            self._of_switches = None
         if now < self._report_at:
             return
-        self._report_at = math.inf
-        found = list(_differences(plan, self._view, self._intents.switch_node))
+        name, checks_ports = self._intents.switch_node, self._context.settings.check_ports
+        wiring = Wiring(plan, self._view, name)
+        if self._of_switches is None:
+            self._of_switches = list(_differences(plan, self._view, name))
+            self._of_switches += wiring.links() if checks_ports else ()
+        checks_hosts = checks_ports and any(host.mac for host in plan.plan.network.hosts)
+        self._report_at = now + _HOSTS_S if checks_hosts else math.inf
+        found = [*self._of_switches, *(wiring.hosts() if checks_hosts else ())]
         if found != self.found:
             for text in (text for text in found if text not in (self.found or ())):
                 log.warning("plan: %s", text)

@@ -3,19 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from ipaddress import ip_address
 
 import networkx as nx
 
 from controller_apps._engine.controller import Controller
 from controller_apps._routing.ledger import Flow as RunningFlow
 from controller_apps._view.topology import Link as Cable
-from netmodel import Flow, Link, Network, Node
+from netmodel import Flow, Host, Link, Network, Node
 
 
 def live_network(controller: Controller) -> Network:
     """What works now. Demands are measured rates. The legacy parts, unseen, are the plan's."""
     nodes = {node.id: node for node in live_nodes(controller)}
-    links = [live_link(controller, cable) for cable in controller.topology.links]
+    dpids = {controller.intents.switch_node(x): x for x in controller.topology.switches}
+    links = [_with_ports(live_link(controller, x), x) for x in controller.topology.links]
     rates: dict[tuple[str, str], float] = defaultdict(float)
     for flow in (*controller.flows.all.values(), *controller.flows.foreign.values()):
         rates[nodes_of(controller, flow)] += flow.rate_mbps
@@ -34,7 +36,25 @@ def live_network(controller: Controller) -> Network:
         for (a, b), mbps in rates.items()
         if a != b and {a, b} <= nodes.keys()
     )
-    return Network(tuple(nodes.values()), tuple(links), tuple(demands), "live network")
+    switches = tuple(replace(node, dpid=dpids.get(name)) for name, node in nodes.items())
+    hosts = tuple(host for host in _hosts(controller) if host.node in nodes)
+    return Network(switches, tuple(links), tuple(demands), "live network", hosts=hosts)
+
+
+def _with_ports(link: Link, cable: Cable) -> Link:
+    return replace(link, source_port=cable.ends[0].number, target_port=cable.ends[1].number)
+
+
+def _hosts(controller: Controller) -> Iterator[Host]:
+    """Each has its name in the plan, or its MAC address. One on a legacy switch has no port."""
+    hosts, intents = controller.hosts, controller.intents
+    names = {x.mac: x.id for x in intents.plan.plan.network.hosts} if intents.plan else {}
+    for mac in hosts:
+        port = None if mac in hosts.legacy else hosts.port(mac)
+        if node := intents.switch_node(port.switch) if port else intents.node(mac):
+            first = min(hosts.addresses(mac), key=len, default=None)
+            ip = str(ip_address(first)) if first else None
+            yield Host(names.get(mac, mac), node, port.number if port else None, mac, ip)
 
 
 def live_graph(controller: Controller) -> nx.MultiDiGraph:

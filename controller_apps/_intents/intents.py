@@ -39,6 +39,7 @@ class Intents:
         self.blocked: Timers[Selector] = Timers()
         self._context = context
         self._view = view
+        context.planned_names = lambda: self.plan.nodes if self.plan else {}
         settings = self._settings = context.settings
         self._by_connection = settings.granularity == "connections"
         mbps = settings.flow_rate_mbps

@@ -13,7 +13,7 @@ from controller_apps._core.headers import Headers
 from controller_apps._intents.intent import Demands, Limit, Reservation
 from controller_apps._intents.matches import Choice
 from controller_apps._intents.proposals import digest
-from netmodel import EmbeddedChain, Function, InputError, Match, Plan
+from netmodel import EmbeddedChain, Function, InputError, Match, Network, Plan
 from netmodel.shared import Settings, plan_text, some, unknown
 from solvers.plan import evaluate
 from solvers.plan.shared import alike_chains
@@ -41,7 +41,7 @@ class Planned(NamedTuple):
 class RunningPlan:
     """Raises `InputError` if the plan cannot be run with these settings.
 
-    A node is the switch that the settings name after it, or whose datapath id it is, as in 0x2a.
+    A node is the switch that the settings name after it, or else the one with its datapath id.
     `members` are by site, and `chains` and `rates` by the nodes at their ends. `findings` are the
     promises of the plan that its network cannot keep.
     """
@@ -52,13 +52,12 @@ class RunningPlan:
         self.forwarding = Forwarding(plan)
         self.sdn = self.forwarding.sdn
         self.hybrid = len(self.sdn) < len(names)
-        named = {s.dpid: s.name for s in settings.switches if s.name and s.name in plan.network}
-        by_id = (x for x in names if re.fullmatch("0x[0-9a-f]+", x) and x not in named.values())
-        self.nodes = {int(name, 16): name for name in by_id} | named
+        self.nodes = _nodes_by_dpid(plan.network, settings)
         self.dpids = {name: dpid for dpid, name in self.nodes.items()}
         placed = plan.placement.controllers if plan.placement else ()
         self.members = {x.site: x.member or x.site for x in placed}
-        self.homes = {host.mac: host.node for host in settings.hosts if host.node}
+        self.homes = {x.mac: x.node for x in plan.network.hosts if x.mac and x.node not in self.sdn}
+        self.homes |= {host.mac: host.node for host in settings.hosts if host.node}
         self._check_settings(settings, names)
         self.findings = evaluate(plan).findings
         for finding in (x for x in self.findings if x.severity == "refused"):
@@ -158,12 +157,24 @@ class RunningPlan:
             raise InputError("the settings give two switches the name of one node of the plan")
         if lacking := [name for name in names if name in self.sdn and name not in self.dpids]:
             raise InputError(
-                f"the settings name no switch after these nodes of the plan: {some(lacking)}"
+                f"the settings name no switch after these nodes of the plan: {some(lacking)}. "
+                "Name them under `switches`, or give the plan's network their datapath ids, "
+                "as `signalbox convert --dpids-from` does"
             )
         for node in (node for node in self.homes.values() if node not in self.plan.network):
             raise InputError(
                 f"the settings' hosts do not fit the plan: {unknown('node', node, names)}"
             )
+
+
+def _nodes_by_dpid(network: Network, settings: Settings) -> dict[int, str]:
+    """A node may also be called by its datapath id, as in 0x2a."""
+    named = {s.dpid: s.name for s in settings.switches if s.name and s.name in network}
+    taken = set(named.values())
+    others = [node for node in network.nodes if node.id not in taken]
+    called = (x.id for x in others if x.dpid is None and re.fullmatch("0x[0-9a-f]+", x.id))
+    stated = {x.dpid: x.id for x in others if x.dpid is not None}
+    return {int(name, 16): name for name in called} | stated | named
 
 
 def _by_ends(entries: Iterator[tuple[Pair, Match | None, Planned]]) -> dict[Pair, Choice[Planned]]:

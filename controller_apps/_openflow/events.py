@@ -95,9 +95,10 @@ def _is_served(port: Any) -> bool:
 
 def _port_status(switch: int, port: Any, present: bool = True) -> PortStatus:
     down = port.state & ofproto.OFPPS_LINK_DOWN or port.config & ofproto.OFPPC_PORT_DOWN
-    return PortStatus(
-        Port(switch, port.port_no), present and not down, port.hw_addr, port.curr_speed / 1000
-    )
+    name = port.name.decode(errors="replace") if isinstance(port.name, bytes) else port.name
+    name = "".join(filter(str.isprintable, name))
+    is_up = present and not down
+    return PortStatus(Port(switch, port.port_no), is_up, port.hw_addr, port.curr_speed / 1000, name)
 
 
 def _is_full(error: Any) -> bool:

@@ -61,7 +61,7 @@ def _instances(controller: Controller) -> dict[Part, bool]:
 class _Links:
     """`planned` are the network's and the new ones, `found` their like as they are now.
 
-    `down` has positions. A plan names no ports, so parallel links meet their cables by capacity.
+    `down` has positions. Ports may be unknown, so parallel links meet their cables by capacity.
     """
 
     def __init__(self, controller: Controller, network: Network) -> None:

@@ -56,7 +56,7 @@ class Mirroring:
         ports = {Port(switch, report.number): report for report in reports}
         self._ports.enter(switch, ports)
         for port, report in ports.items():
-            self._ports.on_port(PortStatus(port, True, report.mac, report.speed_mbps))
+            self._ports.on_port(PortStatus(port, True, report.mac, report.speed_mbps, None))
             self._ports.assign(port, report.role)
             state = self._ports.states[port]
             if state.works and not report.works:

@@ -113,6 +113,8 @@ class Ports:
             self._topology.no_carrier.discard(port)
         elif port in self._topology.cables or self.role(port) is Role.LEGACY:
             self._topology.no_carrier.add(port)
+        if status.up and status.name is not None:
+            self._topology.port_names[port] = status.name
         if status.up and port in self.states:
             self.states[port].status = status
         elif status.up:
@@ -194,6 +196,7 @@ class Ports:
         self.probes.cancel(port)
         self._forget(port)
         del self.by_switch[port.switch][port]
+        self._topology.port_names.pop(port, None)
         self.port_macs.discard(self.states.pop(port).status.mac)
 
     def lose_direction(self, link: Link, sender: Port) -> None:

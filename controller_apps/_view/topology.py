@@ -33,6 +33,7 @@ class Topology:
         self.cables: dict[Port, Link] = {}
         self.links: dict[Link, None] = {}
         self.no_carrier: set[Port] = set()
+        self.port_names: dict[Port, str] = {}  # of those that are up, where they are known
         self._partitions: dict[int, frozenset[int]] = {}
 
     @property
