@@ -7,8 +7,6 @@ import pytest
 
 INPUTS = Path(__file__).with_name("inputs")
 CASES = json.loads((INPUTS / "expected.json").read_text(encoding="utf-8"))
-READ = ("circuits.xlsx", "moor.gml.gz")
-CASES = [case for case in CASES if case["kind"] == "misread" or case["network"] in READ]
 ABOUT = {"network", "demands", "args", "kind", "what", "or_message"}
 
 
