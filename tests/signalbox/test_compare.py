@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -161,3 +162,18 @@ def test_bad_input_is_refused_before_any_run(run, plays, flags, message):
 def test_a_string_is_no_list_of_values():
     with pytest.raises(InputError, match="needs a list"):
         compare("s.yaml", {"controller.method": "shortest"})
+
+
+def test_the_page_goes_from_a_mininet_script_to_a_plot(run):
+    shutil.copytree(ROOT / "examples/own", Path(), dirs_exist_ok=True)
+    page = (ROOT / "docs/experiments.md").read_text().replace("\\\n", "")
+    for command in re.findall(r"^signalbox (.*)", page, re.MULTILINE):
+        code, _, err = run(*shlex.split(command))
+        assert code == 0, err
+    rows = list(csv.DictReader(Path("methods.csv").read_text().splitlines()))
+    shortest, balanced = (
+        sum(float(row["setup_ms"]) for row in rows if row["controller.method"] == method)
+        for method in METHODS["controller.method"]
+    )
+    assert balanced < shortest
+    assert Path("methods.png").read_bytes().startswith(b"\x89PNG")
