@@ -86,6 +86,8 @@ def _numbered(source: Source, words: dict[str, Word]) -> Iterator[str]:
         end = _html_end(source, at, line) if found["html"] else found.end()
         raw, at = text[at:end], end
         if found["mark"]:
+            if raw in "{[" and opened and opened[-1].text == "[":
+                break
             if raw in "{[":
                 opened.append(Word(raw, line))
             elif raw in "}]" and (not opened or opened.pop().text + raw not in ("{}", "[]")):

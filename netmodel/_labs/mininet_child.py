@@ -70,7 +70,7 @@ class _Reader:
         except BaseException as error:
             line, problem = self._explain(error)
             # Commands answer nothing here, which may upset what follows the building.
-            if built := [net for net in self.nets if net.built and net.links]:
+            if built := self._built():
                 self.notes.append(f"after building the network, line {line} failed: {problem}")
                 self._finish(built[-1])
             self._write({"line": line, "problem": problem})
@@ -92,7 +92,7 @@ class _Reader:
                 self._finish(net)
 
         def at_sleep(_: float) -> None:
-            for net in (net for net in self.nets if net.built):
+            for net in self._built():
                 at_use(net)
 
         def at_alarm(_: int, frame: Any) -> None:
@@ -106,6 +106,9 @@ class _Reader:
         CLI.__init__ = lambda _, mininet, *__, **___: at_use(mininet)
         time.sleep = at_sleep  # type: ignore[assignment]
         signal.signal(signal.SIGALRM, at_alarm)
+
+    def _built(self) -> list[Any]:
+        return [net for net in self.nets if getattr(net, "built", False) and net.links]
 
     def _finish_with_any(self) -> None:
         for net in reversed(self.nets):

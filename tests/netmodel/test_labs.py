@@ -302,6 +302,7 @@ def test_miniedit_keeps_hosts_ports_and_datapath_ids(read):
         ("g.dot", "graph {\n a -- b", 'line 1: not valid DOT: this "{" is not closed'),
         ("g.dot", "graph {\n leaf-1 -- leaf-2 }", 'line 2: .*"-" in it needs double quotes'),
         ("g.dot", "graph {\n\n a -- b [bw=fast] }", "line 3: the bw should be a number"),
+        ("g.dot", "graph {\n a [x=1\n b [x=2] }", r'line 2: .*"\[" is not closed'),
         ("g.dot", "graph { a -- b } graph { c }", "one graph, not 2"),
         ("g.dot", "graph " + "{" * 40 + "}" * 40, "past the limit"),
         ("g.dot", "graph { a [function=host] }", "only hosts"),

@@ -108,10 +108,11 @@ def test_a_script_cannot_use_the_network(write):
         ),
         ("x = 1\nprint 'old'", r" line 2: not valid Python 3"),
         ("x = 1\nimport mn_wifi", r" line 2: ModuleNotFoundError"),
+        ("from mininet.net import *\nMininet(size=1)", r" line 2: TypeError"),
         ("x = 1", r": it builds no Mininet network"),
         ("import os; os._exit(3)", r": ended with status 3"),
     ],
-    ids=["choice", "parameter", "argument", "python2", "import", "nothing", "exit"],
+    ids=["choice", "parameter", "argument", "python2", "import", "option", "nothing", "exit"],
 )
 def test_a_script_that_gives_no_network(write, text, message):
     with pytest.raises(InputError, match=f"^net.py{message}"):

@@ -150,3 +150,11 @@ def test_convert(write):
     assert "this is the file to be read" in str(convert("ring", "./ring").exception)
     assert "give --format" in str(convert("ring", "out.txt").exception)
     assert 'did you mean "graphml"' in str(convert("ring", "out", "--format", "grapml").exception)
+
+
+def test_convert_takes_datapath_ids_from_switches_with_the_same_cables(write):
+    write("plan.dot", "graph { leaf:swp1 -- spine:swp2 }")
+    ends = {"src": {"dpid": 7, "port_no": 2}, "dst": {"dpid": 9, "port_no": 1}}
+    flags = ["--dpids-from", write("ryu.json", json.dumps([ends]))]
+    assert CliRunner().invoke(app, ["convert", "plan.dot", "out.yaml", *flags]).exit_code == 0
+    assert {x.id: x.dpid for x in load_network("out.yaml").nodes} == {"leaf": 9, "spine": 7}
