@@ -38,7 +38,7 @@ setup(
         "prometheus-client>=0.20",
         "pulp>=3.3.1",
         "pydantic>=2.9",
-        "pydot>=3.0.4",
+        "pydot>=4.0",
         "python-calamine>=0.3",
         "pyyaml>=6",
         "requests>=2.31",

@@ -250,7 +250,7 @@ def run(notify: _sandbox.Notify, network: str, events: int, seed: int, controlle
 
 
 def _simulate(events: int, seed: int) -> None:
-    """The simulated network is part of the tests."""
+    """The random events and their checks are part of the tests."""
     episode = import_module("tests.controller_apps.chaos").Episode
     logging.disable(logging.CRITICAL)
     played, faults = Counter[str](), 0

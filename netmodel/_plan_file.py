@@ -55,16 +55,16 @@ def load_plan(path: str | os.PathLike[str], *, folder: str | os.PathLike[str] = 
     A running controller's URL gives the plan in force there. A relative path starts at `folder`.
     """
     if is_url(path):
-        return _read(fetch_document(str(path), "plan", "network", typed=folder == ""))
-    return _read(parse_document(read_source(Path(folder, path), max_mb=MAX_PLAN_MB)))
+        return read_plan(fetch_document(str(path), "plan", "network", typed=folder == ""))
+    return read_plan(parse_document(read_source(Path(folder, path), max_mb=MAX_PLAN_MB)))
 
 
 def parse_plan(data: bytes, name: str) -> Plan:
     """As `load_plan`, for JSON that came from somewhere else."""
-    return _read(parse_json(data, name))
+    return read_plan(parse_json(data, name))
 
 
-def _read(document: Document) -> Plan:
+def read_plan(document: Document) -> Plan:
     if not isinstance(document.data, dict) or "network" not in map(str.casefold, document.data):
         raise InputError(
             f"{document.name}: not a plan; `signalbox plan ... --plan FILE` writes one"

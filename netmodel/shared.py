@@ -28,7 +28,14 @@ from netmodel._network import DEFAULT_CAPACITY_MBPS, NO_RATE, shape, some, with_
 from netmodel._network_file import read_network_file
 from netmodel._own_code import load_function, locate_function
 from netmodel._plan import Section
-from netmodel._plan_file import MAX_PLAN_MB, json_lines, network_text, parse_plan, plan_text
+from netmodel._plan_file import (
+    MAX_PLAN_MB,
+    json_lines,
+    network_text,
+    parse_plan,
+    plan_text,
+    read_plan,
+)
 from netmodel._quantities import looks_numeric, quantity
 from netmodel._reading import AS_FOUND, FileReading, Layout, Reading
 from netmodel._remote import API_PATH, HTTP_PORT, ask, is_url
@@ -114,6 +121,7 @@ __all__ = [
     "read_document",
     "read_flows",
     "read_network_file",
+    "read_plan",
     "read_settings",
     "read_source",
     "read_token",

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -13,6 +14,29 @@ from netmodel import Match
 from netmodel.shared import json_lines
 
 Cell = str | int | float | Text | Match | None
+
+
+class Listing(NamedTuple):
+    """A table that the terminal and a page both show. Only a page shows its `title`."""
+
+    title: str
+    headers: Sequence[str]
+    rows: Iterable[Sequence[Cell]]
+
+
+class Column(NamedTuple):
+    header: str
+    cells: list[Text]
+    is_numeric: bool
+
+
+def columns(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> list[Column]:
+    """Without those that are empty."""
+    return [
+        Column(header, list(map(_text, cells)), any(isinstance(x, int | float) for x in cells))
+        for header, *cells in zip(headers, *rows, strict=True)
+        if any(cell is not None for cell in cells)
+    ]
 
 
 def _plain(text: str) -> str:
@@ -44,15 +68,13 @@ def print_json(result: object) -> None:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Columns that hold numbers are aligned right, and empty ones are left out."""
-    columns = [c for c in zip(headers, *rows, strict=True) if any(v is not None for v in c[1:])]
-    if not columns:
+    if not (shown := columns(headers, rows)):
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for header, *cells in columns:
-        numeric = any(isinstance(cell, int | float) for cell in cells)
-        table.add_column(header, justify="right" if numeric else "left", overflow="fold")
-    for row in zip(*(column[1:] for column in columns), strict=True):
-        table.add_row(*map(_text, row))
+    for header, _, is_numeric in shown:
+        table.add_column(header, justify="right" if is_numeric else "left", overflow="fold")
+    for row in zip(*(column.cells for column in shown), strict=True):
+        table.add_row(*row)
     console = Console()
     if console.is_terminal:
         console.print(table)

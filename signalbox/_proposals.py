@@ -10,7 +10,7 @@ from netmodel.shared import read_token
 from signalbox._client import apply_proposal, fetch_proposals, undo_proposal
 from signalbox._live import Authority, TokenFile, Url
 from signalbox._options import Json
-from signalbox._output import print_json, print_table, say
+from signalbox._output import Listing, print_json, print_table, say
 
 
 def proposals(
@@ -42,13 +42,14 @@ def proposals(
     elif "proposals" not in answer:
         say(f"Proposal {answer['id']} is {answer['state']}: {answer['summary']}.")
     elif answer["proposals"]:
-        print_proposals(answer["proposals"])
+        print_table(*list_proposals(answer["proposals"])[1:])
     else:
         say("There is no proposal.")
 
 
-def print_proposals(found: Sequence[dict[str, Any]]) -> None:
-    print_table(
+def list_proposals(found: Sequence[dict[str, Any]]) -> Listing:
+    return Listing(
+        "Proposals",
         ("id", "planner", "change", "because", "score", "before", "after", "rules", "state"),
         (
             (

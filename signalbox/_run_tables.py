@@ -1,20 +1,33 @@
 """A run's report, as tables for people."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from rich.text import Text
 
 import emulation
 from emulation.shared import describe
-from signalbox._output import print_table, say
-from signalbox._proposals import print_proposals
+from signalbox._output import Listing, print_table, say
+from signalbox._proposals import list_proposals
 
 _LINKS_SHOWN = 10
 _STATUS_STYLES = {"recovered": "green", "down": "bold red", "end down": "dim", "cut off": "yellow"}
 
 
 def print_report(report: emulation.Report) -> None:
-    print_table(
+    for _, headers, rows in listings(report):
+        print_table(headers, rows)
+    if report.flows:
+        say(f"The flows were set up in {report.setup_ms:.0f} ms.")
+    if report.controlled is not None:
+        payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
+        say(f"{report.controlled} switches are still controlled.{payoff}")
+    print_verdict(report)
+
+
+def listings(report: emulation.Report) -> Iterator[Listing]:
+    yield Listing(
+        "Flows",
         (
             *("source", "target", "probes", "sent", "lost", "delay ms", "outage ms", "status"),
             *("path", "planned instead"),
@@ -34,7 +47,8 @@ def print_report(report: emulation.Report) -> None:
             for flow in report.flows
         ),
     )
-    print_table(
+    yield Listing(
+        "Events",
         ("at s", "event", "flows hit", "median ms", "worst ms"),
         (
             (
@@ -47,32 +61,29 @@ def print_report(report: emulation.Report) -> None:
             for event in report.events
         ),
     )
-    print_table(
+    yield Listing(
+        "Floods",
         ("flood from", "to", "Mbit/s", "sent", "received", "cut after ms"),
         ((f.source, f.target, f.rate_mbps, f.sent, f.received, f.cut_ms) for f in report.floods),
     )
-    print_table(
+    yield Listing(
+        "Rates",
         ("source", "target", "match", "planned Mbit/s", "measured"),
         (
             (r.source, r.target, r.match, round(r.planned_mbps, 3), r.measured_mbps)
             for r in report.rates
         ),
     )
-    _print_traffic(report)
-    print_proposals([vars(proposal) for proposal in report.proposals])
-    if report.flows:
-        say(f"The flows were set up in {report.setup_ms:.0f} ms.")
-    if report.controlled is not None:
-        payoff = "" if report.payoff is None else f" The solver's payoff is {report.payoff}."
-        say(f"{report.controlled} switches are still controlled.{payoff}")
-    print_verdict(report)
+    yield from _traffic(report)
+    yield list_proposals([vars(proposal) for proposal in report.proposals])
 
 
-def _print_traffic(report: emulation.Report) -> None:
+def _traffic(report: emulation.Report) -> Iterator[Listing]:
     matrices = defaultdict(list)
     for transfer in report.traffic:
         matrices[transfer.matrix, transfer.at].append(transfer)
-    print_table(
+    yield Listing(
+        "Traffic",
         (
             *("traffic from", "to", "protocol", "at s", "asked Mbit/s", "MB"),
             *("got Mbit/s", "lost %", "completed in s"),
@@ -86,7 +97,8 @@ def _print_traffic(report: emulation.Report) -> None:
             if x.matrix is None
         ),
     )
-    print_table(
+    yield Listing(
+        "Demand matrices",
         ("matrix", "at s", "demands", "asked Mbit/s", "got Mbit/s", "demands under 95%"),
         (
             (
@@ -100,7 +112,8 @@ def _print_traffic(report: emulation.Report) -> None:
         ),
     )
     busiest = sorted(report.links, key=lambda link: -link.load_percent)[:_LINKS_SHOWN]
-    print_table(
+    yield Listing(
+        "Links",
         ("busiest links from", "to", "capacity Mbit/s", "load Mbit/s", "load %", "peak %"),
         (
             (x.source, x.target, x.capacity_mbps, x.load_mbps, x.load_percent, x.peak_percent)

@@ -16,7 +16,7 @@ from signalbox._report.charts import ticks
 from solvers.shared import Floats, adjacency, coordinates, fill_in
 
 WIDTH = 1200
-_HEIGHTS = (420, 760)
+_LEAST_HEIGHT = 420
 _MARGIN = 50
 # Nodes in one place are set out on a spiral with about this distance between them.
 _APART = 5.0
@@ -65,17 +65,17 @@ class Drawing:
         return "M" + "L".join(f"{x} {y}" for x, y in points) + "Z"
 
 
-def draw(network: Network) -> Drawing:
+def draw(network: Network, most_height: int = 760) -> Drawing:
     nodes = network.nodes
     lacking = sum(None in (node.lat, node.lon) for node in nodes)
     if 2 * lacking < len(nodes) and (degrees := coordinates(network)) is not None:
-        return _map(network, degrees, lacking)
+        return _map(network, degrees, lacking, most_height)
     planar = np.array([(node.x, node.y) for node in nodes], dtype=float)
     if 2 * np.isfinite(planar).all(axis=1).sum() > len(nodes):
         points, caption = fill_in(network, planar), "Drawn as in the network's file."
     else:
         points, caption = _layout(network), "Too few nodes have coordinates, so this is no map."
-    frame = _Frame.around(points)
+    frame = _Frame.around(points, most_height)
     return Drawing(WIDTH, frame.height, _place(network, frame.pixels(points)), caption)
 
 
@@ -85,10 +85,10 @@ class _Frame(NamedTuple):
     height: int
 
     @classmethod
-    def around(cls, points: Floats) -> "_Frame":
+    def around(cls, points: Floats, most_height: int) -> "_Frame":
         span = np.maximum(np.ptp(points, axis=0), 1e-3)
-        scale = min((WIDTH - 2 * _MARGIN) / span[0], (_HEIGHTS[1] - 2 * _MARGIN) / span[1])
-        height = max(_HEIGHTS[0], round(span[1] * scale) + 2 * _MARGIN)
+        scale = min((WIDTH - 2 * _MARGIN) / span[0], (most_height - 2 * _MARGIN) / span[1])
+        height = max(_LEAST_HEIGHT, round(span[1] * scale) + 2 * _MARGIN)
         return cls((points.min(axis=0) + points.max(axis=0)) / 2, scale, height)
 
     def pixels(self, points: Floats) -> Floats:
@@ -96,7 +96,7 @@ class _Frame(NamedTuple):
         return np.asarray((points - self.centre) * (self.scale, -self.scale) + middle)
 
 
-def _map(network: Network, degrees: Floats, lacking: int) -> Drawing:
+def _map(network: Network, degrees: Floats, lacking: int, most_height: int) -> Drawing:
     """An equirectangular projection, true at the mean latitude, with its widest ocean cut out."""
     caption = "Drawn by latitude and longitude."
     longitudes = np.unique(degrees[:, 0])
@@ -112,7 +112,7 @@ def _map(network: Network, degrees: Floats, lacking: int) -> Drawing:
     def project(lon: Floats, lat: Floats) -> Floats:
         return np.column_stack(((lon - cut * (lon >= east - 1e-9)) * squeeze, lat))
 
-    frame = _Frame.around(project(*degrees.T))
+    frame = _Frame.around(project(*degrees.T), most_height)
     reach = WIDTH / frame.scale / squeeze
     lon = np.array(ticks(longitudes[0] - reach, longitudes[-1] + reach, reach / 8))
     lon = lon[(lon <= west) | (lon >= east) | (cut == 0)]

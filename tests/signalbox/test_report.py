@@ -19,7 +19,6 @@ from netmodel import (
     load_network,
     load_plan,
 )
-from signalbox import render_report
 from solvers.chains import plan_chains
 from solvers.controllers import plan_controllers
 from solvers.plan import plan_all
@@ -35,26 +34,6 @@ MARKUP = [
     '"><svg onload=alert(1)>',
     "{{ 7*7 }} &amp; </title>",
 ]
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a page offline. It may log nothing, open no dialog and ask for no other file."""
-    context = browser.new_context(offline=True, viewport={"width": 1280, "height": 900})
-    page, events, path = context.new_page(), [], tmp_path / "report.html"
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda what: events.append(what))
-    page.on("request", lambda request: request.url == path.as_uri() or events.append(request))
-
-    def show(plan=None):
-        if plan:
-            path.write_text(render_report(plan), encoding="utf-8")
-        page.goto(path.as_uri())
-        return page
-
-    yield show
-    context.close()
-    assert events == []
 
 
 def planned(network):
