@@ -4,7 +4,7 @@ from controller_apps._cluster.member import Member
 from controller_apps._cluster.store import TooLarge
 from controller_apps._core import messages
 from controller_apps._core.context import log
-from controller_apps._core.headers import Headers
+from controller_apps._core.headers import UNTAGGED, Headers
 from controller_apps._core.messages import Port
 from controller_apps._engine.controller import Controller
 from controller_apps._openflow.wire import burst_kbit
@@ -14,6 +14,7 @@ from controller_apps._planning.loop import Loop
 from controller_apps._startup import check_settings
 
 __all__ = [
+    "UNTAGGED",
     "Answer",
     "Controller",
     "Desk",

@@ -52,6 +52,7 @@ def port(value: Any) -> Port | None:
 
 
 DatapathId = Annotated[int, BeforeValidator(datapath_id), Field(ge=0, lt=2**64)]
+PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 Mac = Annotated[str, AfterValidator(mac_address)]
 Address = Annotated[str, AfterValidator(ip_address)]
 PortField = Annotated[Port | None, PlainValidator(port)]

@@ -18,11 +18,12 @@ from pydantic import (
     model_validator,
 )
 
-from netmodel._addresses import DatapathId, Mac
+from netmodel._addresses import DatapathId, Mac, PortNumber
 from netmodel._document import Format, Name, NotNegative, Positive, Schema, read_document
 from netmodel._goals.replan import Replan, ReplanField
 from netmodel._match_schema import MatchField
 from netmodel._own_code import function_in
+from netmodel._site import MAX_ACCESS_RULES, AccessRule, StaticRoute, Vlan, site_faults
 
 _Part = TypeVar("_Part", bound=Schema)
 _Tuned = TypeVar("_Tuned", bound="Tuning")
@@ -46,9 +47,6 @@ def _or_own(value: Any, check: Callable[[Any], Any]) -> Any:
 
 # Or the user's own, as `module:function`.
 Method = Annotated[str, GetPydanticSchema(lambda _, make: make(_BuiltIn)), WrapValidator(_or_own)]
-
-
-PortNumber = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 
 
 class SwitchSettings(Schema):
@@ -207,6 +205,15 @@ class Tuning(Schema):
     heavy_mbps: Positive = 100.0
     unknown_groups: Literal["flood", "drop"] = "flood"
     replan: ReplanField = Replan()
+    access: Annotated[tuple[AccessRule, ...], Field(max_length=MAX_ACCESS_RULES)] = ()
+    vlans: tuple[Vlan, ...] = ()
+    routes: tuple[StaticRoute, ...] = ()
+
+    @model_validator(mode="after")
+    def _site_holds_together(self) -> "Tuning":
+        for fault in site_faults(self.access, self.vlans, self.routes):
+            raise ValueError(fault)
+        return self
 
 
 class Settings(Tuning):
@@ -232,6 +239,20 @@ class Settings(Tuning):
     def _one_store(self) -> "Settings":
         if self.state and self.cluster:
             raise ValueError("give `state` or `cluster`, not both: a cluster's state is in etcd")
+        return self
+
+    @model_validator(mode="after")
+    def _ports_have_one_job(self) -> "Settings":
+        mirrors = {(x.dpid, x.mirror_port) for x in self.switches if x.mirror_port}
+        jobs = dict.fromkeys(mirrors, "a `mirror_port`")
+        for f in self.functions:
+            jobs |= {(f.dpid, port): f"function {f.name}'s" for port in (f.to_port, f.from_port)}
+        for vlan in self.vlans:
+            for x in (x for x in (*vlan.untagged, *vlan.tagged) if (x.dpid, x.port) in jobs):
+                raise ValueError(f"vlans: {x} is {jobs[x.dpid, x.port]}, so it is not in {vlan.id}")
+        for position, rule in enumerate(self.access):
+            if rule.action == "mirror" and not mirrors:
+                raise ValueError(f"{rule.describe(position)} needs a switch with a `mirror_port`")
         return self
 
     @model_validator(mode="after")

@@ -1,6 +1,6 @@
 """What Signalbox's other packages use of `netmodel`. It is not promised to users."""
 
-from netmodel._addresses import DatapathId, datapath_id
+from netmodel._addresses import DatapathId, PortNumber, datapath_id
 from netmodel._cabling import may_be_port
 from netmodel._document import (
     Capacity,
@@ -44,12 +44,12 @@ from netmodel._settings import (
     ClusterSettings,
     FlowSettings,
     HttpSettings,
-    PortNumber,
     Settings,
     Tuning,
     beside,
     read_settings,
 )
+from netmodel._site import AccessRule
 from netmodel._survey import link_parts
 from netmodel._text import (
     MAX_MB,
@@ -74,6 +74,7 @@ __all__ = [
     "NO_RATE",
     "READERS",
     "VARIABLE",
+    "AccessRule",
     "Capacity",
     "ClusterSettings",
     "DatapathId",

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from controller_apps.shared import Headers
+from controller_apps.shared import UNTAGGED, Headers
 from controller_apps.shared import messages as m
 from simulation._packets import IPV4, IPV6, TRANSPORT_BYTES
 
@@ -22,18 +22,23 @@ _KNOWN: dict[type, str] = {
     m.ReadCounters: "switch table",
     m.ReadSizes: "switch",
     m.ReadLoads: "switch",
+    m.ReadHits: "switch table",
+    m.AskForExpired: "switch",
     m.AddBranch: "switch xid rule exists",
     m.Barrier: "switch xid",
     m.SendFrame: "switch ports frame queue",
-    m.Rule: "slot output backup goto idle_s sends meter watched fallback tree spread",
+    m.Rule: (
+        "slot output backup goto idle_s sends meter watched fallback tree spread routes tag pops"
+    ),
     m.Slot: "table priority match",
     m.Match: "in_port eth_src eth_dst eth_type headers",
-    Headers: "version protocol source_ip target_ip source_port target_port vlan dscp",
+    Headers: "version protocol source_ip target_ip source_port target_port vlan dscp icmp_type",
     m.Send: "port source target",
     m.Failover: "output backup turns_back output_turns_back output_sets backup_sets",
 }
 _checked: set[type] = set()
 _BITS = {"protocol": 8, "source_port": 16, "target_port": 16, "vlan": 12, "dscp": 6}
+TABLES = m.BEHIND_FRONT + 2
 _MAX_PORT = 0xFFFFFF00
 
 
@@ -82,14 +87,20 @@ def _check_ports(*ports: int) -> None:
 def _check_rule(rule: m.Rule) -> None:
     _know(type(rule))
     _check_slot(rule.slot)
-    ways = (rule.goto is not None) + (rule.output is not None) + bool(rule.sends)
+    ways = (rule.goto is not None or rule.output is not None) + bool(rule.sends)
     ways += rule.tree is not None
     assert not rule.spread, f"only a branch spreads: {rule}"
     assert ways <= 1, f"only one of goto, output, sends and tree is written: {rule}"
     assert ways or rule.meter is None, f"a rule that drops is written without a meter: {rule}"
     assert rule.backup is None or rule.output is not None, f"a backup for nothing: {rule}"
     assert rule.fallback is None or rule.sends, f"a fallback for nothing: {rule}"
-    assert rule.goto is None or rule.slot.table < rule.goto <= m.FORWARD, f"a bad goto: {rule}"
+    assert rule.goto is None or rule.slot.table < rule.goto < TABLES, f"a bad goto: {rule}"
+    assert None in (rule.goto, rule.output) or rule.slot.table in m.ACCESS_TABLES, rule
+    headers = rule.slot.match.headers or Headers()
+    assert headers.version or not rule.routes, f"only IP has a TTL: {rule}"
+    assert headers.vlan is not None or not rule.tag, f"is there a tag to set? {rule}"
+    assert (headers.vlan or 0) > 0 or not rule.pops, f"is there a tag to remove? {rule}"
+    assert not (rule.pops and rule.failover), f"a group would get the frame untagged: {rule}"
     assert 0 <= rule.idle_s < 2**16, rule
     if rule.output not in (None, m.TO_CONTROLLER):
         _check_ports(rule.output)
@@ -107,7 +118,7 @@ def _check_slot(slot: m.Slot) -> None:
     """A match has one spelling, or two slots here would be one on a switch."""
     _know(type(slot))
     _know(type(slot.match))
-    assert slot.table in (m.ADMIT, m.FORWARD), f"the simulated switch has two tables: {slot}"
+    assert 0 <= slot.table < TABLES, f"the simulated switch has no such table: {slot}"
     assert 0 <= slot.priority < 2**16, slot
     assert slot.match.eth_type not in (IPV4, IPV6), f"say it with a version: {slot}"
     if (headers := slot.match.headers) is None:
@@ -116,7 +127,9 @@ def _check_slot(slot: m.Slot) -> None:
     assert headers != Headers(), f"no headers are None: {slot}"
     assert headers.version in (None, 4, 6), slot
     for name, bits in _BITS.items():
-        assert 0 <= (getattr(headers, name) or 0) < 2**bits, f"{name} is out of range: {slot}"
+        least = UNTAGGED if name == "vlan" else 0
+        assert least <= (getattr(headers, name) or 0) < 2**bits, f"{name} is out of range: {slot}"
+    assert headers.icmp_type is None or headers[:2] == (6, 58), f"no ICMPv6: {slot}"
     if headers.version is None:
         assert headers == Headers(vlan=headers.vlan), f"a prerequisite is missing: {slot}"
     else:

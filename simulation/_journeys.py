@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from controller_apps.shared import Headers, Port
+from controller_apps.shared import UNTAGGED, Headers, Port
 from controller_apps.shared import messages as m
 from simulation._host import Host
 from simulation._legacy import Bridge
 from simulation._packets import frame, ip_frame, octets, tagged
 from simulation._switch import Copy, Switch
+from simulation._table import ADMIT_TABLES, FORWARD_TABLES
 
 if TYPE_CHECKING:
     from simulation._wiring import Wiring
@@ -88,10 +89,11 @@ def assert_no_loop(net: "Wiring", number: int, slot: m.Slot) -> None:
 
     def explore(switch: Switch, in_port: int, data: bytes, first_table: int) -> Iterable[Copy]:
         if flows is not None and Port(switch.number, in_port) in net.appliances:
-            flows.update(x.rule.slot.match.headers for x in switch.rules.look_up(0, in_port, data))
+            found = switch.rules.look_up(ADMIT_TABLES[slot.table >= m.BEHIND_FRONT], in_port, data)
+            flows.update(x.rule.slot.match.headers for x in found)
             if len(flows) > 1:
                 return {}
-        for table in (m.ADMIT, m.FORWARD):
+        for table in (*ADMIT_TABLES, *FORWARD_TABLES):
             for other, _ in switch.rules.candidates(table, in_port, data):
                 finer = other.match.headers and kind.within(other.match.headers)
                 if finer and finer not in kinds:
@@ -123,6 +125,7 @@ def _assert_no_cycle(net: "Wiring", number: int, slot: m.Slot) -> None:
 
 def _example(match: m.Match, headers: Headers) -> bytes:
     macs = match.eth_src or _STRANGER, match.eth_dst or _STRANGER
+    headers = headers._replace(vlan=None) if headers.vlan == UNTAGGED else headers
     if headers.version is None:
         return tagged(frame(*macs, match.eth_type or 0x88B6, b""), headers.vlan)
     anyone = bytes(4 if headers.version == 4 else 16)

@@ -38,6 +38,26 @@ def tagged(data: bytes, vlan: int | None, tag: int = 0x8100) -> bytes:
     return data if vlan is None else data[:12] + pack("!HH", tag, vlan) + data[12:]
 
 
+def with_vlan(data: bytes, vlan: int | None) -> bytes:
+    """Set the frame's outer tag, add one, or with None take it off."""
+    if data[12:14] not in (b"\x81\0", b"\x88\xa8"):
+        return tagged(data, vlan)
+    tag = b"" if vlan is None else data[12:14] + pack("!H", data[14] >> 4 << 12 | vlan)
+    return data[:12] + tag + data[16:]
+
+
+def hopped(data: bytes) -> bytes | None:
+    """A tagged IP frame with a lower TTL, or None if that has run out."""
+    is_v4 = _number(data[16:18]) == IPV4
+    if len(data) <= (at := 26 if is_v4 else 25) or data[at] <= 1:
+        return None
+    lower = bytearray(data)
+    lower[at] -= 1
+    if is_v4:
+        lower[28:30] = pack("!H", (_number(data[28:30]) + 0x100) % 0xFFFF)
+    return bytes(lower)
+
+
 def ip_frame(
     source: str,
     target: str,
@@ -51,6 +71,7 @@ def ip_frame(
     vlan: int | None = None,
     dscp: int = 0,
     size: int = 0,
+    ttl: int = 64,
 ) -> bytes:
     """The addresses choose the version. Checksums are 0, as no switch looks at them."""
     first, second = ip_address(source_ip), ip_address(target_ip)
@@ -62,9 +83,9 @@ def ip_frame(
     payload = payload.ljust(size - overhead - TRANSPORT_BYTES.get(protocol, 0))
     body = _transport(protocol, source_port, target_port, len(payload)) + payload
     if is_v4:
-        header = pack("!BBH4xBB2x", 0x45, dscp << 2, 20 + len(body), 64, protocol)
+        header = pack("!BBH4xBB2x", 0x45, dscp << 2, 20 + len(body), ttl, protocol)
     else:
-        header = pack("!IHBB", 6 << 28 | dscp << 22, len(body), protocol, 64)
+        header = pack("!IHBB", 6 << 28 | dscp << 22, len(body), protocol, ttl)
     return tagged(frame(source, target, IPV4 if is_v4 else IPV6, header + addresses + body), vlan)
 
 
@@ -107,7 +128,10 @@ def _transport(
 
 
 class Fields(NamedTuple):
-    """What a packet lacks, or has in a header that is cut short, counts as 0."""
+    """What a packet lacks, or has in a header that is cut short, counts as 0.
+
+    ICMPv6 has its type for a `source_port`.
+    """
 
     ethertype: int
     vlan: int | None
@@ -167,6 +191,8 @@ def _ipv6(packet: bytes) -> tuple[int, ...]:
 
 
 def _ports(protocol: int, segment: bytes) -> tuple[int, ...]:
+    if protocol == 58 and len(segment) >= 4:
+        return (segment[0],)
     if protocol not in TRANSPORT_BYTES or len(segment) < TRANSPORT_BYTES[protocol]:
         return ()
     if protocol == 6 and not 20 <= segment[12] // 16 * 4 <= len(segment):

@@ -8,9 +8,9 @@ from zlib import crc32
 
 from controller_apps.shared import burst_kbit
 from controller_apps.shared import messages as m
-from simulation._checks import check
-from simulation._packets import rewritten
-from simulation._table import Entry, Table, is_flow_rule
+from simulation._checks import TABLES, check
+from simulation._packets import hopped, rewritten, with_vlan
+from simulation._table import FORWARD_TABLES, Entry, Table, is_flow_rule
 
 Copy = tuple[int, bytes]  # the port that a frame leaves by, and its bytes
 
@@ -28,7 +28,8 @@ class Switch:
     takes_meters: bool = True
     takes_select: bool = True
     table_sizes: dict[int, int] = field(default_factory=dict)  # the limits that it tells of
-    tables: int = 2
+    tables: int = TABLES
+    tells_expired: bool = False
     queues: set[tuple[int, int]] = field(default_factory=set)  # each as its port and its number
     received: Counter[int] = field(default_factory=Counter)  # packets, by port
     sent: Counter[int] = field(default_factory=Counter)  # bytes, by port
@@ -47,7 +48,7 @@ class Switch:
     _tokens: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def power_off(self) -> None:
-        self.alive = False
+        self.alive = self.tells_expired = False
         for held in (self.rules, self.groups, self.branches, self.meters, self._tokens):
             held.clear()
 
@@ -55,7 +56,7 @@ class Switch:
 
     def forward(self, in_port: int, data: bytes, now: float | None = None) -> list[Copy]:
         """Each port that a packet leaves by, with its bytes. Without a time, nothing is counted."""
-        table = m.ADMIT
+        table, copies = 0, list[Copy]()
         self.received[in_port] += now is not None
         while entries := self.rules.look_up(table, in_port, data):
             entry, rule = entries[0], entries[0].rule
@@ -65,30 +66,30 @@ class Switch:
             if now is not None:
                 entry.used_at = now
                 entry.bytes += len(data)
+                entry.packets += 1
                 if rule.meter is not None and not self._is_within_rate(rule.meter, data, now):
                     break
-            if rule.goto is None:
-                copies = self._act(entry, in_port, data)
-                for port in dict(copies) if now is not None else ():
-                    self.sent[port] += len(data)
-                return copies
-            if rule.goto == m.GARBLED:
+            copies += self._act(entry, in_port, data)
+            if rule.goto in (None, m.GARBLED):
                 break
-            table = rule.goto
-        return []
+            table, data = rule.goto or 0, with_vlan(data, rule.tag) if rule.tag else data
+        for port in dict(copies) if now is not None else ():
+            self.sent[port] += len(data)
+        return copies
 
     def might_forward(self, in_port: int, data: bytes, table: int) -> Iterator[Copy]:
         """Every copy that could leave, whichever way a tie between rules were broken."""
         for entry in self.rules.look_up(table, in_port, data):
             if entry.rule.tree:
                 yield from ((x, data) for x in self._ways(entry.rule.tree) if x != in_port)
-            elif entry.rule.goto is None:
-                yield from self._act(entry, in_port, data)
-            elif entry.rule.goto != m.GARBLED:
-                yield from self.might_forward(in_port, data, entry.rule.goto)
+                continue
+            yield from self._act(entry, in_port, data)
+            if (goto := entry.rule.goto) and goto != m.GARBLED:
+                onward = with_vlan(data, entry.rule.tag) if entry.rule.tag else data
+                yield from self.might_forward(in_port, onward, goto)
 
     def _effect(self, entry: Entry, in_port: int, data: bytes) -> object:
-        return entry.rule.meter, entry.rule.goto, self._act(entry, in_port, data)
+        return entry.rule.meter, entry.rule.goto, entry.rule.tag, self._act(entry, in_port, data)
 
     def _act(self, entry: Entry, in_port: int, data: bytes) -> list[Copy]:
         """As in OpenFlow, naming the port that a packet came by drops it.
@@ -96,7 +97,13 @@ class Switch:
         A send says IN_PORT instead, but only if its rule matches that port.
         """
         rule, copies = entry.rule, list[Copy]()
-        for port, source, target in rule.sends if entry.group is None else rule.sends[:-1]:
+        if rule.routes and (data := hopped(whole := data) or b"") == b"":
+            return [(m.TO_CONTROLLER, whole)] * self.tells_expired
+        data = with_vlan(data, rule.tag) if rule.tag else data
+        sends = rule.sends if entry.group is None else rule.sends[:-1]
+        for position, (port, source, target) in enumerate(sends):
+            if rule.pops and position == len(sends) - rule.pops:
+                data = with_vlan(data, None)
             if port != in_port or port == rule.slot.match.in_port:
                 copies.append((port, rewritten(data, source, target)))
         if entry.group is not None:
@@ -106,7 +113,7 @@ class Switch:
             port = ways[crc32(data[:12] + data[23:24] + data[26:38]) % len(ways)]
             copies += [(port, data)] * (port != in_port)
         elif rule.output is not None and rule.output != in_port:
-            copies.append((rule.output, data))
+            copies.append((rule.output, with_vlan(data, None) if rule.pops else data))
         return copies
 
     def _ways(self, tree: int) -> list[int]:
@@ -143,6 +150,9 @@ class Switch:
         number = self.number
         match command:
             case m.SendFrame():
+                return []
+            case m.AskForExpired():
+                self.tells_expired = True
                 return []
             case m.Barrier():
                 return [m.BarrierReply(number, command.xid)]
@@ -181,6 +191,11 @@ class Switch:
                 return [m.Found(number, meters=tuple(self.meters.items()))]
             case m.ReadRules():
                 return [m.Found(number, rules=tuple(map(_as_found, self.rules.values())))]
+            case m.ReadHits(table=table):
+                read = (e for e in self.rules.values() if e.rule.slot.table == table)
+                return [
+                    m.Hits(number, tuple((e.rule.slot.priority, e.packets, e.bytes) for e in read))
+                ]
             case m.ReadCounters(table=table):
                 read = (e for e in self.rules.values() if _is_counted(e.rule, table))
                 return [m.Counters(number, tuple((e.rule.slot.match, e.bytes) for e in read))]
@@ -226,15 +241,16 @@ class Switch:
     def _is_full_for(self, slot: m.Slot) -> bool:
         if slot not in self.rules and (size := self.table_sizes.get(slot.table)):
             return sum(other.table == slot.table for other in self.rules) >= size
-        grows = slot not in self.rules and (slot.table == m.FORWARD or is_flow_rule(slot))
+        grows = slot not in self.rules and (slot.table in FORWARD_TABLES or is_flow_rule(slot))
         return grows and self.rules.flow_count >= self.flow_limit
 
     def _add(self, command: m.Command, now: float) -> None:
         match command:
             case m.AddRule(rule=rule):
                 # A rule takes over the counters of the one that it replaces.
-                count = self.rules[rule.slot].bytes if rule.slot in self.rules else 0
-                self.rules[rule.slot] = Entry(rule, command.xid, now, command.group, count)
+                old = self.rules.get(rule.slot)
+                counts = (old.bytes, old.packets) if old else (0, 0)
+                self.rules[rule.slot] = Entry(rule, command.xid, now, command.group, *counts)
             case m.AddGroup():
                 self.groups[command.group] = command.failover
             case m.AddBranch(rule=rule):
@@ -244,17 +260,13 @@ class Switch:
 
 
 def _is_counted(rule: m.Rule, table: int | None) -> bool:
-    return rule.watched or _starts_flow(rule) if table is None else rule.slot.table == table
-
-
-def _starts_flow(rule: m.Rule) -> bool:
-    return rule.slot.table == m.FORWARD and rule.idle_s > 0
+    return rule.watched or rule.starts_plain_flow if table is None else rule.slot.table == table
 
 
 def _as_found(entry: Entry) -> m.FoundRule:
     """No more than a switch can tell: it knows of a backup only through its group."""
     rule, addresses = entry.rule, None
-    watched = rule.watched and not _starts_flow(rule)
+    watched = rule.watched and not rule.starts_plain_flow
     found = rule._replace(backup=None, fallback=None, watched=watched)
     if entry.group is not None:
         found = found._replace(output=None, sends=rule.sends[:-1])

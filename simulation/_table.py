@@ -6,6 +6,7 @@ from functools import cache
 from ipaddress import IPv4Network, IPv6Network
 from typing import Any
 
+from controller_apps.shared import UNTAGGED
 from controller_apps.shared import messages as m
 from simulation._packets import IPV4, IPV6, Fields, read_fields
 
@@ -17,21 +18,23 @@ class Entry:
     used_at: float
     group: int | None
     bytes: int = 0
+    packets: int = 0
 
 
+ADMIT_TABLES, FORWARD_TABLES = ((x, m.BEHIND_FRONT + x) for x in (m.ADMIT, m.FORWARD))
 _Key = tuple[Any, ...]  # a port, a source and a target, each of which may be None
 _Alike = dict[_Key, dict[m.Slot, Entry]]
 
 
 def is_flow_rule(slot: m.Slot) -> bool:
     match = slot.match
-    if slot.table == m.FORWARD:
+    if slot.table in FORWARD_TABLES:
         return slot.priority >= 100 and bool(match.eth_src and match.eth_dst)
-    return slot.priority >= 250 and bool(match.eth_src)
+    return slot.priority >= 250 and "/" not in (match.eth_src or "/")  # one host, or one label
 
 
 class Table(dict[m.Slot, Entry]):
-    """The `Entry` in each `Slot` of both tables. It may be changed like any dict."""
+    """The `Entry` in each `Slot` of all tables. It may be changed like any dict."""
 
     def __init__(self) -> None:
         self.flow_count = 0
@@ -119,7 +122,8 @@ def _matches(match: m.Match, fields: Fields) -> bool:
         return True
     return (
         (headers.version is None or fields.ethertype == {4: IPV4, 6: IPV6}[headers.version])
-        and headers.vlan in (None, fields.vlan)
+        and headers.vlan in (None, UNTAGGED if fields.vlan is None else fields.vlan)
+        and headers.icmp_type in (None, fields.source_port)
         and headers.dscp in (None, fields.dscp)
         and headers.protocol in (None, fields.protocol)
         and headers.source_port in (None, fields.source_port)

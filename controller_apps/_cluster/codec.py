@@ -9,6 +9,7 @@ from controller_apps._core.headers import Headers
 from controller_apps._core.messages import Counters, Match, Place, Port, Rule, Send, Slot
 from controller_apps._core.selector import Selector
 from controller_apps._intents.orders import FlowName
+from controller_apps._rules.dialect import match_vlan
 from controller_apps._rules.shared import is_shared
 from controller_apps._view.mirroring import PortReport
 from controller_apps._view.ports import Role
@@ -48,7 +49,7 @@ def write_rule(rule: Rule | None) -> r.RuleRecord | None:
     slot, headers = write_slot(rule.slot)
     actions = rule.output, rule.backup, rule.goto, rule.idle_s, rule.sends, rule.meter
     return r.RuleRecord(
-        slot, *actions, rule.watched, rule.fallback, headers, rule.tree, rule.spread
+        slot, *actions, rule.watched, rule.fallback, headers, rule.tree, rule.spread, rule.routes
     )
 
 
@@ -67,6 +68,7 @@ def read_rule(record: r.RuleRecord | None) -> Rule | None:
         fallback=record.fallback and Send(*record.fallback),
         tree=record.tree,
         spread=record.spread,
+        routes=record.routes,
     )
 
 
@@ -100,7 +102,8 @@ def read_port(port: r.PortState) -> PortReport:
 def rule_key(place: Place) -> str:
     (table, priority, match), headers = write_slot(place.slot)
     name = "/".join(_write_part(x) for x in (place.switch, table, priority, *match))
-    kind = "shared" if is_shared(place.slot) else "selective" if headers else "rules"
+    is_fine = headers or match_vlan(place.slot.match)
+    kind = "shared" if is_shared(place.slot) else "selective" if is_fine else "rules"
     return "/".join(filter(None, (kind, name, headers)))
 
 
@@ -113,7 +116,9 @@ def read_place(name: str) -> Place:
 
 def flow_name(flow: Selector) -> str:
     source = "{}@{}.{}".format(flow.source, *flow.via) if flow.via else flow.source
-    return "/".join(filter(None, (source, flow.target, write_headers(flow.headers))))
+    return "/".join(
+        filter(None, (source, ">" * flow.routed + flow.target, write_headers(flow.headers)))
+    )
 
 
 def read_flow(name: str) -> Selector:
@@ -121,7 +126,7 @@ def read_flow(name: str) -> Selector:
     source, _, via = source.partition("@")
     switch, _, number = via.partition(".")
     port = Port(int(switch), int(number)) if via else None
-    return Selector(source, target, read_headers("".join(headers)), port)
+    return Selector(source, target.lstrip(">"), read_headers("".join(headers)), port, ">" in target)
 
 
 def order_key(flow: FlowName) -> str:

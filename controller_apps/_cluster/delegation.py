@@ -4,7 +4,7 @@ A write is confirmed when the master has had the switch's barrier reply. So a fl
 same, step for step, whoever the masters of its switches are.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
 from controller_apps._cluster import codec
@@ -15,6 +15,11 @@ from controller_apps._core import messages as m
 from controller_apps._core.messages import Place
 from controller_apps._engine.controller import Controller
 from controller_apps._install.contents import Write
+from controller_apps._rules.dialect import within_vlans
+from controller_apps._view.ports import Role
+
+# A rule that breaks our VLANs is refused this late, since its writer may be about to get them too.
+_AGREE_S = 1.0
 
 
 class Delegation:
@@ -40,6 +45,7 @@ class Delegation:
         self._waiting: dict[Place, list[tuple[str, r.WriteRule]]] = {}
         self._writing: dict[Place, tuple[str, r.WriteRule, Write]] = {}
         self._done: list[tuple[str, r.WriteRule, bool]] = []
+        self._misfits: deque[tuple[float, str, r.WriteRule]] = deque()
         self._meters: dict[tuple[int, int], tuple[str, int, int]] = {}  # asker, our xid, theirs
         self._counting: dict[int, str] = {}
 
@@ -112,6 +118,8 @@ class Delegation:
             elif tables.pending(place) is not write:
                 del self._writing[place]
                 self._done.append((asker, request, write.refused))
+        while self._misfits and self._misfits[0][0] <= self._controller.context.now:
+            self._done.append((*self._misfits.popleft()[1:], True))
         for place, queue in list(self._waiting.items()):
             if not self._is_current(queue[0][1]):
                 queue.pop(0)
@@ -120,6 +128,8 @@ class Delegation:
                 rule = codec.read_rule(request.rule)
                 if tables.held(place) == rule:
                     self._done.append((asker, request, False))
+                elif rule and not self._fits_vlans(place.switch, rule):
+                    self._misfits.append((self._controller.context.now + _AGREE_S, asker, request))
                 else:
                     self._writing[place] = asker, request, tables.write(place, rule)
             if not queue:
@@ -135,6 +145,11 @@ class Delegation:
                 state = refused, switch in tables.closed, tables.takes_groups(switch)
                 holds = codec.write_rule(tables.held(_place(request)))
                 self._store.send(asker, r.Written(switch, request.xid, holds, *state))
+
+    def _fits_vlans(self, switch: int, rule: m.Rule) -> bool:
+        role, vlans = self._controller.discovery.ports.role, self._controller.context.vlans
+        hosts = Role.EDGE, Role.LEGACY
+        return within_vlans(vlans, switch, rule, lambda port: role(port) not in hosts) == rule
 
     def _is_current(self, request: r.WriteRule) -> bool:
         switch = request.switch

@@ -129,7 +129,7 @@ class Lease:
         for command in commands:
             if isinstance(command, m.Disconnect):
                 self.handle(m.SwitchDown(command.switch))
-        commands = list(self._delegation.pass_on(commands))
+        commands = controller.intake.border.going_out(list(self._delegation.pass_on(commands)))
         while self._new_listeners:
             controller.discovery.ports.changed.add(self._new_listeners.pop())
         while controller.discovery.ports.changed:
@@ -169,8 +169,8 @@ class Lease:
         self._send(switch, r.Referred(port, frame))
 
     def end_flow(self, switch: int | None, selector: Selector) -> None:
-        source, target, headers, _ = selector
-        self._send(switch, r.EndFlow((source, target), codec.write_headers(headers)))
+        source, target, headers, _, routed = selector
+        self._send(switch, r.EndFlow((source, target), codec.write_headers(headers), routed=routed))
 
     def report_heavy(self, source: str, port: m.Port, target: str, mbps: float) -> None:
         self._send(None, r.Heavy(source, port, target, mbps))
@@ -212,7 +212,7 @@ class Lease:
 
     def _read_traffic(self, changes: Sequence[Change]) -> None:
         self._stale |= self._pass_on(changes, orders.KINDS, self._orders.on_change)
-        self._pass_on(changes, ["hosts"], self._traffic.on_change)
+        self._pass_on(changes, r.HOSTS, self._traffic.on_change)
         self._pass_on(changes, ("blocks", *r.FLOWS), self._traffic.on_change)
 
     def _pass_on(
@@ -242,7 +242,9 @@ class Lease:
                 xid = self._delegation.own_xid(xid)
                 controller.decided(controller.tables.on_written(switch, xid, *state))
             case r.EndFlow(pair, headers):
-                controller.end_flow(Selector(*pair, codec.read_headers(headers)))
+                controller.end_flow(
+                    Selector(*pair, codec.read_headers(headers), None, message.routed)
+                )
             case r.Referred(port, frame):
                 controller.intake.referred(m.Port(*port), frame)
             case r.MeterRefused(switch, xid, reason) if switch in controller.tables:

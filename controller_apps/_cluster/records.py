@@ -5,8 +5,8 @@ types are the format's own, so the logic's classes can change without it.
 
 A reader skips the fields, messages and kinds of key that it does not know. The first release skips
 only fields and kinds of key, so whatever it would misread goes where it does not look: into `more`
-of an outbox, or under the kinds `selective`, `shared`, `routes`, `matched`, `proposals`, `beacons`
-and `doubts`.
+of an outbox, or under the kinds `selective`, `shared`, `routes`, `matched`, `proposals`, `beacons`,
+`doubts` and `tagged`.
 """
 
 from dataclasses import dataclass, field
@@ -17,7 +17,8 @@ from pydantic import ConfigDict, Field, TypeAdapter
 
 FORMAT = 1
 LEADER = "steward"  # the key's name is part of the format
-# What a member understands. Level 2 adds headers above Ethernet, and fallbacks. Level 3 adds trees.
+# What a member understands. Level 2 adds headers above Ethernet, and fallbacks. Level 3 adds trees,
+# access rules and VLANs.
 LEVEL = 3
 _BRANCHES = 255  # as a table: the rule is a group of a shared tree, whose number is its priority
 
@@ -72,7 +73,8 @@ class SwitchRecord:
 
     `sizes` has what each table leaves for routed rules, and under -1 both together. By port,
     `groups` has the multicast groups that are wanted, and `loads_mbps` the traffic that is no
-    flow's.
+    flow's. `hits` has the packets and bytes of access rules, by position. It is `closed` if it
+    cannot hold them.
     """
 
     term: Term
@@ -84,6 +86,8 @@ class SwitchRecord:
     sizes: dict[int, int] = field(default_factory=dict)
     groups: dict[int, tuple[str, ...]] = field(default_factory=dict)
     loads_mbps: dict[int, float] = field(default_factory=dict)
+    hits: dict[int, tuple[int, int]] = field(default_factory=dict)
+    closed: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,7 @@ class RuleRecord:
     headers: str | None = None
     tree: int | None = None
     spread: tuple[int, ...] = ()
+    routes: bool = False
 
 
 @dataclass(frozen=True)
@@ -260,6 +265,7 @@ class EndFlow:
     key: tuple[str, str]
     headers: str | None = None
     kind: Literal["end"] = "end"
+    routed: bool = False
 
 
 @dataclass(frozen=True)
@@ -296,7 +302,8 @@ class Outbox:
         rule = message.rule if isinstance(message, WriteRule) else None
         is_new = getattr(message, "headers", None) or (rule and rule.fallback)
         is_branch = isinstance(message, WriteRule) and message.slot[0] == _BRANCHES
-        is_new = is_new or is_branch or isinstance(message, Heavy)
+        is_tagged = isinstance(message, WriteRule) and "." in str(message.slot)
+        is_new = is_new or is_branch or is_tagged or isinstance(message, Heavy)
         (self.more if is_new else self.letters).append((reader, message))
 
     def messages_for(self, name: str) -> list[Message]:
@@ -305,6 +312,7 @@ class Outbox:
 
 
 RULES, FLOWS, KEPT = ("rules", "selective", "shared"), ("flows", "routes"), ("kept", "matched")
+HOSTS = "hosts", "tagged"
 _KINDS: dict[str, Any] = {
     "members": MemberRecord,
     "beacons": BeaconRecord,
@@ -312,7 +320,7 @@ _KINDS: dict[str, Any] = {
     LEADER: Holder,
     "switches": SwitchRecord,
     **dict.fromkeys(RULES, RuleRecord),
-    "hosts": HostRecord,
+    **dict.fromkeys(HOSTS, HostRecord),
     **dict.fromkeys(FLOWS, FlowRecord),
     "blocks": Mark,
     **dict.fromkeys(KEPT, KeptFlow),

@@ -62,7 +62,7 @@ class SharedSwitches:
         A port that has been reserved or set free since is left out, and so is looked at afresh.
         """
         controller = self._controller
-        reserved = controller.view.reserved_ports if controller.intents.plan else set()
+        reserved = controller.discovery.ports.reserved
         for switch in switches:
             if record := self._records.get(switch):
                 ports = (
@@ -96,6 +96,8 @@ class SharedSwitches:
             self._tables.sizes_for_flows(switch),
             {n: tuple(sorted(x)) for n, x in self._controller.view.listeners.at(switch).items()},
             self._controller.loads.mbps.get(switch, {}),
+            dict(self._controller.hits.counts.get(switch, {})),
+            switch in self._controller.hits.closed,
         )
         if record != self._records.get(switch):
             self._records[switch] = record
@@ -138,6 +140,7 @@ class SharedSwitches:
         controller.discovery.mirroring.mirror(switch, map(codec.read_port, record.ports))
         self._tables.sizes.report(switch, record.sizes)
         controller.loads.told(switch, record.loads_mbps)
+        controller.hits.told(switch, record.hits, closed=record.closed)
         for number in {*controller.view.listeners.at(switch), *record.groups}:
             controller.view.listeners.set(Port(switch, number), record.groups.get(number, ()))
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
 from controller_apps._cluster.store import Change, Store
+from controller_apps._core.addresses import vlan_of
 from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
@@ -27,6 +28,7 @@ class SharedTraffic:
         self._controller = controller
         self._store = store
         self._hosts: dict[str, r.HostRecord] = {}
+        self._misplaced: set[str] = set()  # by other settings, which gave their ports other VLANs
         self._flows: dict[Selector, tuple[str, r.FlowRecord]] = {}  # each with its kind of key
         self._new_hosts = controller.hosts.changes.follow()
         self._new_flows = controller.flows.ledger.changes.follow()
@@ -34,7 +36,7 @@ class SharedTraffic:
     def on_change(self, change: Change) -> None:
         if change.own:
             return
-        if change.kind == "hosts":
+        if change.kind in r.HOSTS:
             self._on_host(change.name, change.record)
         elif change.kind in r.FLOWS:
             self._on_flow(codec.read_flow(change.name), change.kind, change.record)
@@ -62,13 +64,19 @@ class SharedTraffic:
         flows = self._controller.flows
         self._controller.recovery.sweep()
         self._new_flows.update(filter(flows.owns, flows.foreign))
+        self._misplaced.intersection_update(self._hosts)
+        self._new_hosts.update(self._misplaced)
 
     def _on_host(self, mac: str, record: r.HostRecord | None) -> None:
         controller = self._controller
+        self._misplaced.discard(mac)
         if record:
             self._hosts[mac] = record
             ports = tuple(map(Port._make, (record.port, *record.others)))
-            controller.presence.mirror(mac, ports, record.addresses, record.legacy)
+            if all(controller.context.vlans.carries(port, vlan_of(mac)) for port in ports):
+                controller.presence.mirror(mac, ports, record.addresses, record.legacy)
+            else:
+                self._misplaced.add(mac)
         elif self._hosts.pop(mac, None) and controller.hosts.port(mac):
             controller.presence.forget(mac)
         self._new_hosts.discard(mac)
@@ -96,7 +104,7 @@ class SharedTraffic:
         had = (before.port, *before.others) if before and before.others else ()
         is_here = any(controller.tables.is_local(x[0]) for x in (known.port, *known.others, *had))
         if controller.context.leads if known.legacy else is_here:
-            self._store.put(f"hosts/{mac}", record)
+            self._store.put(f"{r.HOSTS[bool(vlan_of(mac))]}/{mac}", record)
             self._hosts.pop(mac, None)
             self._hosts.update({mac: record} if record else {})
         elif before and (port, others) != (before.port, before.others):
@@ -177,4 +185,4 @@ def _record(
     reserved_mbps = flow.reservation.mbps if flow.reservation else None
     state = flows.trouble(flow), not flows.is_installed(flow)
     record = r.FlowRecord(flow.source, hops, reserved_mbps, mbps, home, *state)
-    return "flows" if is_plain(flow) else "routes", record
+    return "flows" if is_plain(flow) and not vlan_of(flow.selector.source) else "routes", record

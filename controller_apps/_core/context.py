@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from controller_apps._core.messages import LOCAL, Command, Place, Port
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import RateLimit
+from controller_apps._core.vlans import Vlans
 from netmodel.shared import Settings
 
 log = logging.getLogger("signalbox")
@@ -42,6 +43,8 @@ class Context:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self.vlans = Vlans(settings)
+        self.has_front = bool(settings.access or settings.vlans)  # see `_rules.front`
         self.now = 0.0
         self.commands: list[Command] = []
         self.counts: Counter[str] = Counter()  # for the metrics

@@ -9,6 +9,7 @@ import struct
 from functools import lru_cache
 from typing import NamedTuple
 
+from controller_apps._core.addresses import in_vlan, vlan_of
 from controller_apps._core.ethertypes import ARP, IPV4, IPV6, LLDP, VLAN_TAGS
 from controller_apps._core.headers import ICMPV6
 from controller_apps._core.messages import Port
@@ -24,6 +25,7 @@ ECHO = "0e:57"  # the start of each `echo_mac`
 BROADCAST = "ff:ff:ff:ff:ff:ff"
 _CONTROLLER = bytes.fromhex(CONTROLLER_MAC.replace(":", ""))
 NEAREST_BRIDGE = "01:80:c2:00:00:0e"
+SPANNING_TREE = "01:80:c2:00:00:00"
 _PROBE_ADDRESSES = bytes.fromhex(NEAREST_BRIDGE.replace(":", "")) + _CONTROLLER
 _PROBE_HEADER = _PROBE_ADDRESSES + PROBE_ETHERTYPE.to_bytes(2, "big")
 _PROBE_BODY = struct.Struct("!QIQ")
@@ -45,6 +47,14 @@ class Frame(NamedTuple):
         return bool(self.data[0] & 1)
 
     @property
+    def vlan(self) -> int | None:
+        return vlan_of(self.source) or vlan_of(self.target)
+
+    @property
+    def payload(self) -> bytes:
+        return self.data[18 if self.vlan else 14 :]
+
+    @property
     def resolves_address(self) -> bool:
         return self.claims is not None or self.asks_for is not None
 
@@ -54,12 +64,12 @@ class Frame(NamedTuple):
 
     @property
     def ipv4_source(self) -> bytes | None:
-        return self.data[26:30] if self.ethertype == IPV4 and len(self.data) >= 34 else None
+        return self.payload[12:16] if self.ethertype == IPV4 and len(self.payload) >= 20 else None
 
     @property
     def is_bpdu(self) -> bool:
         """Whether a switch that runs spanning tree sent it."""
-        return self.target == "01:80:c2:00:00:00" and self.data[14:16] == b"\x42\x42"
+        return self.target == SPANNING_TREE and self.data[14:16] == b"\x42\x42"
 
     @property
     def forwardable(self) -> bool:
@@ -84,6 +94,27 @@ def parse_frame(data: bytes) -> Frame | None:
     return Frame(data, data[0:6].hex(":"), data[6:12].hex(":"), ethertype, claims, asks_for)
 
 
+def parse_in_vlan(data: bytes) -> Frame | None:
+    """Where there are VLANs, a tag belongs to the addresses. All else is read from behind it."""
+    if data[12:14] not in VLAN_TAGS:
+        return parse_frame(data)
+    if (inner := parse_frame(data[:12] + data[16:])) is None:
+        return None
+    vlan = int.from_bytes(data[14:16], "big") & 0xFFF
+    return Frame(data, in_vlan(inner.target, vlan), in_vlan(inner.source, vlan), *inner[3:])
+
+
+def tag_for(vlan: int | None) -> bytes:
+    return VLAN_TAGS[0] + vlan.to_bytes(2, "big") if vlan else b""
+
+
+def with_tag(data: bytes, vlan: int) -> bytes:
+    """A tag that the frame has keeps its priority."""
+    if data[12:14] not in VLAN_TAGS:
+        return data[:12] + tag_for(vlan) + data[12:]
+    return data[:14] + ((data[14] & 0xF0) << 8 | vlan).to_bytes(2, "big") + data[16:]
+
+
 def untagged(frame: Frame) -> Frame:
     """As a host may read it: Linux takes any number of tags for VLAN 0 as none."""
     start = 12
@@ -97,27 +128,29 @@ def vlan_tags(frame: Frame) -> bytes:
 
 
 def mac_bytes(mac: str) -> bytes:
-    return bytes.fromhex(mac.replace(":", ""))
+    return bytes.fromhex(mac.partition(".")[0].replace(":", ""))
 
 
 def readdressed(data: bytes, source: str, target: str) -> bytes:
-    return mac_bytes(target) + mac_bytes(source) + data[12:]
+    """With the tag of their VLAN, if they are in one."""
+    data = mac_bytes(target) + mac_bytes(source) + data[12:]
+    return with_tag(data, vlan) if (vlan := vlan_of(source) or vlan_of(target)) else data
 
 
 def arp(source: str, target: str, claims: bytes, about: bytes, *, reply: bool = False) -> bytes:
     header = struct.pack("!HHHBBH", ARP, 1, IPV4, 6, 4, 1 + reply)
     addresses = mac_bytes(source) + claims + (mac_bytes(target) if reply else bytes(6)) + about
-    return (mac_bytes(target) + mac_bytes(source) + header + addresses).ljust(60, b"\0")
+    return readdressed((bytes(12) + header + addresses).ljust(60, b"\0"), source, target)
 
 
 def checksum(data: bytes) -> bytes:
-    return (-int.from_bytes(data, "big") % 0xFFFF).to_bytes(2, "big")
+    return (-int.from_bytes(data + bytes(len(data) % 2), "big") % 0xFFFF).to_bytes(2, "big")
 
 
-def icmpv6(addresses: bytes, kind: int, rest: bytes) -> bytes:
+def icmpv6(addresses: bytes, kind: int, rest: bytes, code: int = 0) -> bytes:
     """A message, from its type on. Its checksum covers the packet's source and target."""
-    covered = addresses + struct.pack("!IIB3x", 4 + len(rest), ICMPV6, kind) + rest
-    return bytes([kind, 0]) + checksum(covered) + rest
+    covered = addresses + struct.pack("!IIBB2x", 4 + len(rest), ICMPV6, kind, code) + rest
+    return bytes([kind, code]) + checksum(covered) + rest
 
 
 @lru_cache(maxsize=16_384)

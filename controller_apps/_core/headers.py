@@ -9,6 +9,7 @@ Prefix = IPv4Network | IPv6Network
 
 ICMP, TCP, UDP, ICMPV6, SCTP = 1, 6, 17, 58, 132
 WITH_PORTS = (TCP, UDP, SCTP)
+UNTAGGED = -1  # as a `vlan`: the frames without a tag
 _NAMES = {ICMP: "icmp", TCP: "tcp", UDP: "udp", ICMPV6: "icmp"}
 
 _HEADER_BYTES = {TCP: 20, UDP: 8, SCTP: 12}
@@ -22,7 +23,7 @@ class Headers(NamedTuple):
     """A set of packets that one OpenFlow rule can match. None matches anything.
 
     As OpenFlow demands, the IP fields come with a `version`, and ports with a `protocol` that has
-    them. A prefix is never of length 0.
+    them. A prefix is never of length 0. An `icmp_type` is ICMPv6's, and sets no flow apart.
     """
 
     version: int | None = None
@@ -33,6 +34,7 @@ class Headers(NamedTuple):
     target_port: int | None = None
     vlan: int | None = None
     dscp: int | None = None
+    icmp_type: int | None = None
 
     @property
     def rank(self) -> int:
@@ -114,13 +116,13 @@ def _ipv6(packet: bytes) -> _Ip:
     if end > len(packet):
         return IPv6Network(0), IPv6Network(0), 0, 0, b""
     source, target = IPv6Network(packet[8:24]), IPv6Network(packet[24:40])
-    if (upper := _past_extensions(packet[6], packet[40:end])) is None:
+    if (upper := past_extensions(packet[6], packet[40:end])) is None:
         return source, target, 0, 0, b""
     return source, target, upper[0], _number(packet[:2]) >> 6 & 63, upper[1]
 
 
-def _past_extensions(protocol: int, rest: bytes) -> tuple[int, bytes] | None:
-    """None if one is cut short."""
+def past_extensions(protocol: int, rest: bytes) -> tuple[int, bytes] | None:
+    """The protocol behind IPv6's extension headers, and its bytes. None if one is cut short."""
     is_fragment = False
     while protocol in _IPV6_EXTENSIONS:
         if len(rest) < 8:

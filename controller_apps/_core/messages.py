@@ -40,6 +40,9 @@ class Place(NamedTuple):
 
 
 ADMIT, FORWARD = 0, 1  # the two tables
+# With access rules or VLANs a switch has a front: its table 0, and one of the `ACCESS_TABLES`. Our
+# two then stand this far behind it, and we know its table 0 as `PORTS`.
+ACCESS_TABLES, BEHIND_FRONT, PORTS = (2, 3), 4, 254
 # As `Slot.table`: the rule is a switch's branch of a shared tree. The switch holds it as a group,
 # whose number is the slot's priority, so that all the hosts at the tree's root share it.
 BRANCHES = 255
@@ -50,7 +53,7 @@ MAX_XID = 0x7FFFFFFF
 GARBLED = -1
 OUR_GROUPS, OUR_TREES = range(0x53420000, 0x53428000), range(0x53428000, 0x53430000)
 # Switches often number their meters from 1 to a few thousand, so ours cannot keep further apart.
-OUR_METERS = range(100, 0x10000)
+OUR_METERS, ACCESS_METERS = range(100, 0x10000), range(1000, 1400)
 
 
 class Send(NamedTuple):
@@ -70,6 +73,9 @@ class Rule(NamedTuple):
 
     A rule with a `tree` does what the switch's branch of that tree does. A branch may `spread`
     packets over more ports beside its `output`.
+
+    A rule that `routes` lowers the TTL first. Only as a switch holds it may a rule give the packet
+    a `tag`, send its last `pops` copies without one, or have both an `output` and a `goto`.
     """
 
     slot: Slot
@@ -83,6 +89,13 @@ class Rule(NamedTuple):
     fallback: Send | None = None
     tree: int | None = None
     spread: tuple[int, ...] = ()
+    routes: bool = False
+    tag: int | None = None
+    pops: int = 0
+
+    @property
+    def starts_plain_flow(self) -> bool:
+        return self.idle_s > 0 and self.slot.table in (FORWARD, BEHIND_FRONT + FORWARD)
 
     @property
     def failover(self) -> "Failover | None":
@@ -237,6 +250,15 @@ class Counters:
 
 
 @dataclass(frozen=True)
+class Hits:
+    """Some of the rules of a table, each as its priority, its packets and its bytes."""
+
+    switch: int
+    counts: tuple[tuple[int, int, int], ...]
+    has_more: bool = False
+
+
+@dataclass(frozen=True)
 class PortCounters:
     """Each port with the packets that it has received."""
 
@@ -303,7 +325,9 @@ class Expelled:
     """Our lease is gone."""
 
 
-Answer = Refused | BarrierReply | Found | Counters | PortCounters | Loads | Queues | RoleReply
+Answer = (
+    Refused | BarrierReply | Found | Counters | Hits | PortCounters | Loads | Queues | RoleReply
+)
 SwitchEvent = Answer | SwitchDown | RuleRemoved | Deposed
 SolverEvent = Solved | SolverReady
 Event = SwitchEvent | SwitchUp | PortStatus | PacketIn | SolverEvent | Joined | Stored | Expelled
@@ -403,6 +427,19 @@ class ReadCounters:
 
 
 @dataclass(frozen=True)
+class ReadHits:
+    switch: int
+    table: int
+
+
+@dataclass(frozen=True)
+class AskForExpired:
+    """Have the switch send us the packets whose TTL runs out, which by default it drops."""
+
+    switch: int
+
+
+@dataclass(frozen=True)
 class ReadLoads:
     switch: int
 
@@ -479,6 +516,6 @@ class Commit:
 
 TableChange = AddRule | DeleteRule | AddGroup | AddBranch | DeleteGroup | AddMeter | DeleteMeter
 Read = ReadRules | ReadGroups | ReadMeters | ReadSizes
-Poll = ReadCounters | ReadLoads | ReadPortCounters | ReadQueues
-SwitchCommand = TableChange | Read | Poll | SetRole | Barrier | SendFrame
+Poll = ReadCounters | ReadHits | ReadLoads | ReadPortCounters | ReadQueues
+SwitchCommand = TableChange | Read | Poll | AskForExpired | SetRole | Barrier | SendFrame
 Command = SwitchCommand | Disconnect | Solve | Commit

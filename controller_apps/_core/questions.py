@@ -6,6 +6,7 @@ a frame gave rise to has its VLAN tags.
 
 import struct
 
+from controller_apps._core.addresses import bare
 from controller_apps._core.ethertypes import IPV4, IPV6
 from controller_apps._core.frames import (
     CONTROLLER_MAC,
@@ -13,6 +14,7 @@ from controller_apps._core.frames import (
     arp,
     icmpv6,
     mac_bytes,
+    readdressed,
     untagged,
     vlan_tags,
 )
@@ -50,7 +52,7 @@ def ip_addresses(frame: Frame) -> tuple[bytes, bytes]:
 def _question(frame: Frame, asker: str, mac: str, address: bytes) -> bytes | None:
     if not any(address):
         return None
-    data = question_for(mac, address, asker)
+    data = question_for(bare(mac), address, asker)
     return data[:12] + vlan_tags(frame) + data[12:]
 
 
@@ -60,4 +62,4 @@ def _solicitation(asker: str, mac: str, address: bytes) -> bytes:
     rest = bytes(4) + address + bytes([_SOURCE_ADDRESS_OPTION, 1]) + own
     message = icmpv6(addresses, _SOLICITATION, rest)
     header = struct.pack("!HIHBB", IPV6, 6 << 28, len(message), ICMPV6, 255)
-    return mac_bytes(mac) + own + header + addresses + message
+    return readdressed(bytes(12) + header + addresses + message, asker, mac)

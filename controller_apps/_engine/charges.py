@@ -4,10 +4,11 @@ Those do not that only show the controller's own work: a link's probes, and fram
 their rules or that a switch is about to drop.
 """
 
-from controller_apps._core.addresses import ALIAS, LABEL, PORT
+from controller_apps._core.addresses import ALIAS, GATEWAY, LABEL, PORT, is_gateway
 from controller_apps._core.context import Context
 from controller_apps._core.frames import CONTROLLER_MAC, ECHO, PROBE_ETHERTYPE, Frame
 from controller_apps._core.messages import Port
+from controller_apps._core.packets import read_packet
 from controller_apps._core.selector import Selector
 from controller_apps._engine.takers import Takers
 from controller_apps._intents.intents import Intents
@@ -45,6 +46,8 @@ class Charges:
         flow = self._flows.all.get(self._intents.flow_of(port, frame))
         if flow is None or not (flow.source == port or role is Role.LINK):
             return False
+        if flow.selector.routed and (packet := read_packet(frame)) and packet.ttl <= 1:
+            return False
         return not flow.refusal or self._gate.excuses(port)
 
     def _is_free_multicast(self, port: Port, role: Role, frame: Frame) -> bool:
@@ -74,8 +77,11 @@ class Charges:
         target = frame.target
         if role is Role.LEGACY and target.startswith(ALIAS):
             pair = self._hosts.aliases.keys.get(target)
-            return self._context.leads and not (pair and self._hosts.port(pair.target))
-        if role not in (Role.EDGE, Role.LEGACY) or target.startswith((CONTROLLER_MAC, ECHO, PORT)):
+            return self._context.leads and not (
+                pair and (self._hosts.port(pair.target) or is_gateway(pair.target))
+            )
+        is_for_us = target.startswith((CONTROLLER_MAC, ECHO, PORT, GATEWAY))
+        if role not in (Role.EDGE, Role.LEGACY) or is_for_us:
             return False
         ports = self._hosts.ports(target)
         return (

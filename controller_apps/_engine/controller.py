@@ -1,6 +1,7 @@
 """Join the parts, and hand each event to the one that it concerns."""
 
 from collections.abc import Iterable
+from itertools import chain
 
 from controller_apps._core import messages as m
 from controller_apps._core.addresses import is_group
@@ -10,11 +11,13 @@ from controller_apps._engine.differences import Differences
 from controller_apps._engine.flows import Flows
 from controller_apps._engine.forest import Forest
 from controller_apps._engine.heavy import Heavy
+from controller_apps._engine.hits import AccessHits
 from controller_apps._engine.intake import Intake
 from controller_apps._engine.loads import OtherLoads
 from controller_apps._engine.measures import Measures
 from controller_apps._engine.presence import Presence
 from controller_apps._engine.recovery import Recovery
+from controller_apps._engine.routed import RoutedFlows
 from controller_apps._engine.sharing import Sharing
 from controller_apps._engine.streams import Streams
 from controller_apps._engine.switches import Switches
@@ -73,16 +76,19 @@ class Controller:
         )
         self.intake = Intake(context, view, intents, takers)
         self.recovery = Recovery(
-            context, view, self.discovery.ports, services.aliases, intents, writer, flows
+            context, view, self.discovery.ports, services, intents, writer, flows
         )
         self.differences = Differences(context, view, intents)
         self.measures = Measures(context, view, self.discovery.ports, tables, self.speeds)
         self.proposals = Proposals()
+        self.hits = AccessHits(context, tables, intents.access)
+        routed = RoutedFlows(view.hosts, intents, tables, flows)
+        services.gateway.neighbours.in_use = routed.next_hops
         view.hosts.on_port = self._admit
         self.discovery.has_hosts = view.hosts.uses
         services.bonds.is_used, services.bonds.is_local = self.presence.sends_by, tables.is_local
         services.aliases.rank = flows.router.gateway_rank
-        flows.on_confirmed = lambda flow: services.aliases.announce(flow.pair)
+        flows.on_confirmed = lambda flow: services.aliases.announce(flow.addressed)
         flows.is_shared, sharing.review = sharing.serves, self._review_flows
         self.recovery.adopt_stream, self.presence.has_streams = streams.adopt, streams.sends
         self.orders.listeners.append(self._ordered)
@@ -94,6 +100,7 @@ class Controller:
             self.follow_segments,
             services.advance,
             self.presence.advance,
+            routed.advance,
             self._start_kept_flows,
             self.standing.advance,
             self.discovery.advance,
@@ -111,8 +118,11 @@ class Controller:
             self.differences.advance,
             self.measures.advance,
             self.heavy.advance,
+            self.hits.advance,
             self._poll_loads,
         )
+        if any(rule.action == "mirror" for rule in settings.access):
+            ports.reserve(set(map(m.Port._make, view.mirrors.items())))
         if plan:
             self.apply(plan)
 
@@ -165,7 +175,7 @@ class Controller:
             self.context.attempt(self.handle, event)
         self.advance()
         commands, self.context.commands = self.context.commands, []
-        return commands
+        return self.intake.border.going_out(commands)
 
     def set_time(self, now: float) -> None:
         self.context.now = now
@@ -206,6 +216,8 @@ class Controller:
                     self.flows.review(self.flows.all.values())
             case m.Counters():
                 self.counted(event)
+            case m.Hits():
+                self.hits.on_hits(event)
             case m.PortCounters():
                 self.discovery.on_counters(event)
             case m.Loads():
@@ -256,6 +268,9 @@ class Controller:
             self.standing.answered(*place, refused=refused)
 
     def counted(self, counters: m.Counters) -> None:
+        if (dialect := self.tables.dialect).has_vlans:
+            counts = tuple((dialect.read_match(match), n) for match, n in counters.counts)
+            counters = m.Counters(counters.switch, counts)
         self.flows.measured(flows := self.writer.sent.on_counters(counters))
         self.heavy.measured(flows)
         self.heavy.on_counters(counters)
@@ -284,6 +299,9 @@ class Controller:
         self.sharing.notice(place, family)
 
     def _rule_removed(self, removed: m.RuleRemoved) -> None:
+        if self.tables.is_of_front(removed):
+            self.switches.drop(removed.switch, "has lost a rule of its access rules or VLANs")
+            return
         if (place := self.tables.on_removed(removed)) is None:
             return
         self.rule_changed(place)
@@ -315,10 +333,11 @@ class Controller:
             self.flows.leave_drains()
             self.flows.reconsider()
             return
-        for selector in () if what in self.orders.added else what.selectors:
+        for selector in () if what in self.orders.added else self.intents.selectors(what):
             self.end_flow(selector)
-        self._review_flows(what.source)
-        self.sharing.renew([what.target])
+        for mac in self.hosts.called(what.source):
+            self._review_flows(mac)
+        self.sharing.renew(self.hosts.called(what.target))
         self._keep_at = 0.0
 
     def _poll_loads(self) -> None:
@@ -343,7 +362,7 @@ class Controller:
         if self.context.now < self._keep_at:
             return
         self._keep_at, flows = self.context.now + _KEEP_ROUND_S, self.flows
-        for selector in self.orders.kept():
+        for selector in chain.from_iterable(map(self.intents.selectors, self.orders.kept)):
             if selector not in flows.all and flows.owns(selector):
                 ends = flows.ends(selector)
                 if ends and ends[0].switch in self.tables and not self.recovery.awaits(selector):

@@ -78,7 +78,7 @@ class Flows:
         """The ports of a flow's hosts, if both are known and a switch lies between them."""
         hosts = self._view.hosts
         source, target = selector.via or hosts.port(selector.source), hosts.port(selector.target)
-        apart = source != target or selector.source in hosts.legacy
+        apart = source != target or selector.routed or selector.source in hosts.legacy
         return (source, target) if source and target and apart else None
 
     def of_host(self, mac: str) -> list[Flow]:

@@ -7,6 +7,7 @@ show whether it really is. The second count is read only where the first is high
 
 from collections.abc import Iterable
 
+from controller_apps._core.addresses import vlan_of
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import ADMIT, FORWARD, Counters, Match, Port, ReadCounters
 from controller_apps._core.selector import Selector
@@ -77,7 +78,7 @@ class Heavy:
         self._senders = {}
         for switch, rates in self._rates.items():
             rates.begin()
-            context.commands.append(ReadCounters(switch, ADMIT))
+            context.commands.append(ReadCounters(switch, self._tables.dialect.table(ADMIT)))
 
     def on_counters(self, counters: Counters) -> None:
         switch, now = counters.switch, self._context.now
@@ -91,7 +92,8 @@ class Heavy:
                 continue
             if source and in_port:
                 if switch not in self._senders:
-                    self._context.commands.append(ReadCounters(switch, FORWARD))
+                    table = self._tables.dialect.table(FORWARD)
+                    self._context.commands.append(ReadCounters(switch, table))
                 self._senders.setdefault(switch, {})[source, Port(switch, in_port)] = mbps
             elif target and not in_port:
                 for (sender, port), sent_mbps in self._senders.get(switch, {}).items():
@@ -100,6 +102,8 @@ class Heavy:
     def promote(self, source: str, port: Port, target: str, mbps: float) -> None:
         flows, peers, hosts = self._flows, self._context.peers, self._view.hosts
         flow = hosts.through_port(Selector(source, target), port)
+        if vlan_of(source) != vlan_of(target):
+            return
         is_known = flow in flows.all or flow in flows.foreign or flow in self._tried
         if is_known or port not in hosts.ports(source) or not self._sharing.serves(flow):
             return

@@ -2,20 +2,20 @@
 
 from collections import deque
 
-from controller_apps._core.addresses import ALIAS, LABEL, PORT, is_ours
+from controller_apps._core.addresses import ALIAS, LABEL, PORT, is_gateway, is_ours
 from controller_apps._core.context import Context
 from controller_apps._core.frames import (
     CONTROLLER_MAC,
     ECHO,
     PROBE_ETHERTYPE,
     Frame,
-    parse_frame,
     readdressed,
 )
 from controller_apps._core.igmp import is_snooped, read_report
 from controller_apps._core.messages import PacketIn, Port
 from controller_apps._core.questions import ip_addresses
 from controller_apps._core.selector import Selector
+from controller_apps._engine.border import Border
 from controller_apps._engine.charges import Charges
 from controller_apps._engine.takers import Takers
 from controller_apps._intents.intents import Intents
@@ -37,6 +37,9 @@ class Intake:
         self._flows, self._transit, self._sharing, self._streams = takers[3:]
         self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
         self._bonds, self._snooping = services.bonds, services.snooping
+        self._gateway = services.gateway
+        self._gateway.forward = self._to_next_hop
+        self.border = Border(context, self._discovery.ports, intents.access)
         self._charges = Charges(context, view, intents, takers)
         self._early: dict[Port, deque[tuple[Frame, float]]] = {}
 
@@ -58,14 +61,15 @@ class Intake:
         self._early = {port: x for port, x in self._early.items() if port.switch != switch}
 
     def packet_in(self, packet: PacketIn) -> None:
-        port, frame = packet.port, parse_frame(packet.frame)
+        port = packet.port
+        frame, may_enter = self.border.coming_in(port, packet.frame)
         self._context.counts["packet_ins"] += 1
         self._view.packet_ins[port.switch] += frame is None or frame.ethertype != PROBE_ETHERTYPE
         role = self._discovery.ports.role(port)
         is_free = frame is not None and self._charges.is_free(port, role, frame)
         if not (is_free or self._gate.admits_packet(port, serves_hosts=role is Role.EDGE)):
             return
-        if frame is None:
+        if frame is None or not may_enter:
             return
         if frame.ethertype == PROBE_ETHERTYPE:
             self._on_probe(port, frame)
@@ -97,7 +101,7 @@ class Intake:
 
     def referred(self, port: Port, data: bytes) -> None:
         """A packet-in at another controller's switch. It is never passed on again."""
-        if (frame := parse_frame(data)) is None:
+        if (frame := self._context.vlans.parse(data)) is None:
             return
         role, leads = self._discovery.ports.role(port), self._context.leads
         if frame.ethertype == PROBE_ETHERTYPE and not frame.source.startswith(PORT):
@@ -151,7 +155,10 @@ class Intake:
         elif self._sharing.is_active and self._intents.is_ordinary(
             self._intents.flow_of(port, frame)
         ):
-            self._relay.deliver(port, frame.target, frame)
+            if self._hosts.port(frame.target):
+                self._relay.deliver(port, frame.target, frame)
+            else:  # its rules outlast it for a while after a restart
+                self._relay.search(port, frame, flood=self._intents.plan is None)
         elif self._context.peers and source and not (flow or referred):
             self._context.peers.refer(source.switch, port, frame.data)
 
@@ -169,6 +176,7 @@ class Intake:
         if frame.claims and any(frame.claims):
             self._hosts.claim(frame.source, frame.claims)
             self._discovery.ports.serves_hosts(port)
+            self._gateway.neighbours.hear(frame)
         if frame.multicast and (report := read_report(frame)):
             self._snooping.hear(port, frame, report)
         is_for_us = frame.target.startswith((CONTROLLER_MAC, ECHO))
@@ -188,14 +196,18 @@ class Intake:
         if pair := aliases.recall(frame):
             if not at_gateway:
                 aliases.announce(pair)
-            elif real := parse_frame(readdressed(frame.data, pair.source, pair.target)):
+            elif real := self._context.vlans.parse(
+                readdressed(frame.data, pair.source, pair.target)
+            ):
                 self._pass_on(port, real)
         elif frame.target.startswith(ALIAS) and at_gateway:
             self._relay.search(port, frame, flood=False, anyone=True)
         elif frame.multicast and at_gateway:
             aliases.overheard(frame)
             self._to_group(port, frame)
-        elif self._hosts.port(frame.target) and not self._view.leads_to(port, frame.target):
+        elif is_gateway(frame.target) or (
+            self._hosts.port(frame.target) and not self._view.leads_to(port, frame.target)
+        ):
             aliases.correct(Selector(frame.source, frame.target))
             gateway = self._hosts.port(frame.source)
             if gateway and self._relay.is_first_copy(port, frame):
@@ -207,6 +219,8 @@ class Intake:
             return
         if frame.multicast:
             self._to_group(port, frame)
+        elif is_gateway(frame.target):
+            self._gateway.hear(port, frame)
         elif target is None:
             # A flood could take a frame past the functions, sensors or meters that it should meet.
             self._relay.search(port, frame, flood=self._intents.plan is None)
@@ -216,6 +230,8 @@ class Intake:
             self._to_flow(port, target, frame)
 
     def _to_group(self, port: Port, frame: Frame) -> None:
+        if self._gateway.answers(port, frame):
+            return
         if (report := read_report(frame)) and not report.is_query:
             self._relay.report(port, frame)
             return
@@ -225,6 +241,11 @@ class Intake:
             stream = self._hosts.through_port(Selector(frame.source, frame.target), port)
             self._streams.hear(stream, port)
         self._relay.broadcast(port, frame)
+
+    def _to_next_hop(self, port: Port, frame: Frame, host: str) -> None:
+        """The frame may have waited for that host, and its own have gone meanwhile."""
+        if port in self._hosts.ports(frame.source) and (target := self._hosts.port(host)):
+            self._to_flow(port, target, frame)
 
     def _to_flow(self, port: Port, target: Port, frame: Frame) -> None:
         flows, selector = self._flows, self._intents.flow_of(port, frame)

@@ -23,7 +23,7 @@ from controller_apps._engine.writer import Writer
 from controller_apps._intents.intents import Intents
 from controller_apps._rules.reader import Trail
 from controller_apps._rules.slots import in_port, plain_place
-from controller_apps._services.aliases import Aliases
+from controller_apps._services.services import Services
 from controller_apps._view.ports import Ports, Role
 from controller_apps._view.view import View
 
@@ -40,7 +40,7 @@ class Recovery:
         context: Context,
         view: View,
         ports: Ports,
-        aliases: Aliases,
+        services: Services,
         intents: Intents,
         writer: Writer,
         flows: Flows,
@@ -49,7 +49,7 @@ class Recovery:
         self._context = context
         self._view = view
         self._ports = ports
-        self._aliases = aliases
+        self._aliases, self._neighbours = services.aliases, services.gateway.neighbours
         self._intents = intents
         self._writer = writer
         self._tables, self._installer, self._reader = writer.tables, writer.installer, writer.reader
@@ -154,6 +154,8 @@ class Recovery:
         self._installer.claim(flow, list(self._reader.labelled_places(entry)))
         if flow in self._flows.all:
             return True
+        if flow.routed and flow.headers and (way := self._intents.way(flow.source, flow.headers)):
+            self._neighbours.presume(way.next_hop, flow.target)
         if source is None or target is None or not self._intents.is_flow(flow):
             return self._delete(flow)
         if (source := flow.via or source) != in_port(entry):
@@ -189,7 +191,10 @@ class Recovery:
             self._aliases.found(source, in_port(entry))
 
     def _flow_of(self, entry: Place) -> Selector:
-        return self._view.hosts.through_port(_matched(entry), in_port(entry))
+        flow, rule = _matched(entry), self._tables.held(entry)
+        if rule and rule.routes:
+            flow = flow._replace(target=rule.sends[-1].target, routed=True)
+        return self._view.hosts.through_port(flow, in_port(entry))
 
     def _delete(self, flow: Selector) -> bool:
         self._writer.erase(flow)

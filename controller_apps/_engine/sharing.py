@@ -6,6 +6,7 @@ rules must not mix with them.
 
 from collections.abc import Callable, Iterable
 
+from controller_apps._core.addresses import bare, beside
 from controller_apps._core.context import Context, log
 from controller_apps._core.messages import Place, Rule
 from controller_apps._core.selector import Selector
@@ -163,7 +164,7 @@ class Sharing:
             self._write_guards(set(forest.fit) - self._guarded, GUARD_RULE)
             self.renew((*hosts, *(() if forest.is_patient else self._intents.shared_targets)))
         sent_to = self._intents.orders.targets
-        self.renew([target for mac in self._new_hosts for target in sent_to.get(mac, ())])
+        self.renew([beside(x, mac) for x in self._new_hosts for mac in sent_to.get(bare(x), ())])
         while self._new_hosts:
             self._aim(self._new_hosts.pop())
         if not (forest.is_busy or self._destinations.is_busy):

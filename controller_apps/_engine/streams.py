@@ -6,8 +6,10 @@ and a mere trickle, pass through the controller, so hosts' chatter costs no rule
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import median
 
+from controller_apps._core.addresses import vlan_of
 from controller_apps._core.context import Context
 from controller_apps._core.igmp import is_snooped
 from controller_apps._core.messages import Place, Port
@@ -203,8 +205,10 @@ class Streams:
             port.switch, receivers, stream.fan, lambda x: writer.rule_ms(x) / usual_ms
         )
         held, idle_s = writer.installer.expected(selector), self._context.settings.idle_timeout_s
+        labels = partial(writer.new_label, selector.target)
+        relays = vlan_of(selector.source) in self._intents.gateways.dhcp_servers
         program = fan_program(
-            self._view, selector, stream.entry, fan, held, writer.new_label, idle_s
+            self._view, selector, stream.entry, fan, held, labels, idle_s, relays_dhcp=relays
         )
         is_too_wide = any(len(rule.sends) > _MAX_SENDS for rule in program.path.values())
         if is_too_wide or writer.lacks_room((*program.path, *program.traps)):

@@ -9,6 +9,7 @@ from controller_apps._core.messages import Place, Port
 from controller_apps._core.timing import RateLimit
 from controller_apps._install.arrivals import Arrival, Arrivals
 from controller_apps._routing.ledger import Flow
+from controller_apps._rules.front import trust_rule
 from controller_apps._rules.pipeline import (
     ARP_RULE,
     BASE_RULES,
@@ -36,7 +37,7 @@ class Switches:
         self._context = controller.context
         self._tables, self._standing = controller.tables, controller.standing
         self._flows, self._presence = controller.flows, controller.presence
-        self._arrivals = Arrivals(controller.context)
+        self._arrivals = Arrivals(controller.context, controller.intents.access)
         self._announced = (controller.topology.version, 0)
         self._announcements: RateLimit[None] = RateLimit(per_second=2, burst=10)
 
@@ -63,10 +64,7 @@ class Switches:
     def advance(self) -> None:
         context, tables = self._context, self._tables
         for switch in (*tables.overdue(), *self._arrivals.overdue()):
-            log.warning("switch %s does not answer barriers; dropping it", context.name(switch))
-            context.commands.append(m.Disconnect(switch))
-            if not context.peers:  # or another controller may have more luck
-                self.remove(switch)
+            self.drop(switch, "does not answer barriers")
         for switch in tables.closed.pop_due(context.now):
             self._standing.check_all(switch)
             self._flows.reconsider()
@@ -75,6 +73,13 @@ class Switches:
             tables.request_barrier(switch)
             if with_change and not tables.pending(Place(switch, TEST_SLOT)):
                 tables.write(Place(switch, TEST_SLOT), None)
+
+    def drop(self, switch: int, problem: str) -> None:
+        """It is read, and put right, when it connects again."""
+        log.warning("switch %s %s; dropping it", self._context.name(switch), problem)
+        self._context.commands.append(m.Disconnect(switch))
+        if not self._context.peers:  # or another controller may have more luck
+            self.remove(switch)
 
     def mirror(self, switch: int, rules: Iterable[m.Rule], meters: Mapping[int, int]) -> None:
         """A switch has a new master, which is not us. Writes that it has not confirmed are void."""
@@ -96,6 +101,7 @@ class Switches:
             controller.intake.hand_over(switch)
             for port in controller.discovery.ports.by_switch[switch]:
                 controller.services.snooping.forget(port, hand_over=True)
+                controller.services.gateway.adverts.forget(port)
             self.mirror(switch, rules, tables.meters(switch))
 
     def remove(self, switch: int) -> None:
@@ -157,10 +163,12 @@ class Switches:
         controller.view.segments.remove(port)
         controller.sharing.port_changed()
         controller.streams.renew_all()
+        controller.services.gateway.adverts.forget(port)
         if role in (Role.DOWN, Role.LINK):
             controller.services.snooping.forget(port)
         elif role in (Role.EDGE, Role.LEGACY) and self._tables.is_local(port.switch):
             controller.services.snooping.port_came(port)
+            controller.services.gateway.adverts.port_came(port)
         is_found = role is Role.LEGACY and not controller.discovery.expects_legacy
         (standing.add if is_found else standing.remove)(port.switch, legacy_rule(port))
         if role in (Role.LEGACY, Role.RESERVED):
@@ -169,19 +177,19 @@ class Switches:
             self._presence.leave(port)
         # A link's rule stays while its port is down: deleting it would delay the rerouting.
         if role is Role.LINK:
-            standing.add(port.switch, link_rule(port))
+            self._trust(port, link_rule(port))
             if self._context.peers:
                 standing.add(port.switch, echo_rule(port))
         elif role is Role.PROBATION and controller.topology.has_lost_far_switch(port):
-            standing.remove(port.switch, link_rule(port))  # a bridge there would flood into it
+            self._trust(port, None)  # a bridge there would flood into it
         elif role is Role.RESERVED:
-            standing.add(port.switch, drop_rule(port))
+            self._trust(port, drop_rule(port))
         elif role is Role.LEGACY:
-            standing.remove(port.switch, link_rule(port))
+            self._trust(port, None)
             for switch in controller.topology.switches if is_found else ():
                 standing.add(switch, ARP_RULE)
         elif role is Role.EDGE:
-            standing.remove(port.switch, link_rule(port))
+            self._trust(port, None)
             standing.remove(port.switch, echo_rule(port))
             for mac in controller.hosts.legacy.intersection(controller.hosts.on(port)):
                 self._presence.forget(mac)
@@ -192,11 +200,17 @@ class Switches:
                     controller.discovery.ports.serves_hosts(port)
         controller.intake.end_probation(port, role)
 
+    def _trust(self, port: Port, rule: m.Rule | None) -> None:
+        """Give a port the rule of a link or of a function, or take it away."""
+        for own in (rule or link_rule(port), *[trust_rule(port)] * self._context.has_front):
+            (self._standing.add if rule else self._standing.remove)(port.switch, own)
+
     def _arrive(self, arrival: Arrival) -> None:
         controller, tables = self._controller, self._tables
         switch, ports = arrival.switch, arrival.ports.values()
         before = self._forget_tables(switch)
         tables.connect(arrival)
+        controller.hits.arrived(switch, arrival.conversion.table if arrival.conversion else None)
         intents = controller.intents
         sees_arp = intents.plan or intents.hybrid or controller.services.gate.pins_addresses
         for rule in (*BASE_RULES, ARP_RULE) if sees_arp else BASE_RULES:
@@ -211,6 +225,8 @@ class Switches:
         for status in ports:
             if not status.up:
                 self._presence.leave(status.port)
+            elif controller.discovery.ports.role(status.port) in (Role.EDGE, Role.LEGACY):
+                controller.services.gateway.adverts.port_came(status.port)
         for number, groups in controller.view.listeners.at(switch).copy().items():
             for group in groups:
                 controller.services.snooping.presume(Port(switch, number), group)

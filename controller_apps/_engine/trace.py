@@ -9,11 +9,11 @@ from controller_apps._core.messages import BRANCHES, Place, Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.orders import Drain
-from controller_apps._rules.compiler import is_plain
+from controller_apps._rules.compiler import entry_place, is_plain
 from controller_apps._rules.multicast import read_fan
 from controller_apps._rules.reader import Trail
 from controller_apps._rules.shared import is_shared
-from controller_apps._rules.slots import in_port, labelled_place, plain_place
+from controller_apps._rules.slots import in_port, plain_place
 
 Status = Literal["installing", "installed", "failed"]
 
@@ -152,14 +152,11 @@ def trees_using(controller: Controller, what: Drain) -> int:
 
 
 def _trail(controller: Controller, flow: Selector, enters: Port) -> Trail:
-    hosts, target = controller.hosts, flow.target
-    if flow.source in hosts.legacy:
-        target = hosts.aliases.peek(flow.pair)
-    entries = [labelled_place(enters, flow.source, target, flow.headers)]
+    entries = [entry_place(controller.view, flow, enters, book=False)]
     if flow.headers is None:
         entries += (plain_place(flow, enters, by_port) for by_port in (True, False))
     last = entries[-1]
     if controller.intents.is_ordinary(flow):
-        entries.append(controller.writer.reader.shared_place(enters, target))
+        entries.append(controller.writer.reader.shared_place(enters, flow.target))
     entry = next(filter(controller.tables.held, entries), last)
     return controller.writer.reader.trail(entry)

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from itertools import count
 
-from controller_apps._core.addresses import LABEL, digest, made_up
+from controller_apps._core.addresses import LABEL, beside, digest, made_up
 from controller_apps._core.context import Context
 from controller_apps._core.frames import readdressed
 from controller_apps._core.messages import ADMIT, FORWARD, Place, Port, Rule, SendFrame
+from controller_apps._core.packets import with_lower_ttl
 from controller_apps._core.selector import Selector
 from controller_apps._install.installer import Installer
 from controller_apps._install.speeds import Speeds
@@ -171,7 +172,7 @@ class Writer:
 
     def apply(self, place: Place, rule: Rule, frame: bytes) -> None:
         """Do to a frame what a labelled rule would have done."""
-        sends = list(rule.sends)
+        sends, frame = list(rule.sends), with_lower_ttl(frame) if rule.routes else frame
         if rule.fallback and not self._view.topology.has_carrier(
             Port(place.switch, sends[-1].port)
         ):
@@ -197,11 +198,11 @@ class Writer:
         self.sent.forget(flow)
         self._sensed.forget(flow)
 
-    def new_label(self) -> str:
-        """Each run of each member starts somewhere else, and passes over the labels in use."""
+    def new_label(self, target: str) -> str:
+        """In the VLAN of `target`. Each run starts somewhere else, and skips the labels in use."""
         context = self._context
         self._labels = self._labels or count(digest(f"{context.settings.cluster}{context.now}"))
-        labels = (made_up(LABEL, number) for number in self._labels)
+        labels = (beside(target, made_up(LABEL, number)) for number in self._labels)
         return next(label for label in labels if not self.tables.places(label))
 
 

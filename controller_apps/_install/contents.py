@@ -45,6 +45,7 @@ class Contents:
     unfenced: Fence = field(default_factory=Fence)
     barriers: deque[Fence] = field(default_factory=deque)
     replied_at: float = 0.0
+    front: set[int] = field(default_factory=set)  # the xids of its front's rules
 
     def hold(self, write: Write) -> None:
         slot = write.place.slot

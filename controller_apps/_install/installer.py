@@ -374,4 +374,4 @@ class Installer:
 
 
 def _usual_way(rule: Rule) -> object:
-    return rule.output, rule.idle_s, rule.sends, rule.meter, rule.watched
+    return rule.output, rule.idle_s, rule.sends, rule.meter, rule.watched, rule.routes

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from controller_apps._core.context import Context, log
-from controller_apps._core.messages import OUR_METERS, Place, Refused
+from controller_apps._core.messages import ACCESS_METERS, OUR_METERS, Place, Refused
 from controller_apps._core.selector import Selector
 from controller_apps._install.tables import Tables
 from controller_apps._intents.intent import Limit
@@ -37,7 +37,7 @@ class Meters:
             kbps = min(max(1, round(limit.mbps * 1000)), 2**32 - 1)
             number = rule.meter if (rule := self._tables.held(entry)) else None
             if number is None or held.get(number) != kbps or number in numbers.values():
-                number = next(number for number in OUR_METERS if number not in held)
+                number = next(x for x in OUR_METERS if x not in held and x not in ACCESS_METERS)
                 self._xids[switch][number] = self._tables.add_meter(switch, number, kbps)
             numbers[limit] = number
         self._users[flow] = switch, numbers[limit]

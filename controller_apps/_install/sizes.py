@@ -22,12 +22,17 @@ class Sizes:
         self.limits: dict[int, dict[int, int]] = {}
         self._context = context
         self._stated = {x.dpid: x.table_size for x in context.settings.switches if x.table_size}
+        self._fronts: dict[int, int] = {}
         self._reported: dict[int, dict[int, int]] = {}
         self._learnt: dict[int, dict[int, int]] = {}
         self._trusted: Timers[int] = Timers()
 
-    def report(self, switch: int, sizes: Mapping[int, int]) -> None:
-        """What a switch says of itself, or what its master says is left for flows."""
+    def report(self, switch: int, sizes: Mapping[int, int], front: int = 0) -> None:
+        """What a switch says of itself, or what its master says is left for flows.
+
+        The rules of its `front` count against a size that the settings state.
+        """
+        self._fronts[switch] = front
         self._reported[switch] = {table: n for table, n in sizes.items() if 0 < n < _UNLIMITED}
         self._combine(switch)
 
@@ -68,7 +73,8 @@ class Sizes:
         return {x: min(both, limits.get(x, math.inf) - taken[x]) for x in (ADMIT, FORWARD)}
 
     def _combine(self, switch: int) -> None:
-        stated = {BOTH: self._stated[switch]} if switch in self._stated else {}
+        size = self._stated.get(switch)
+        stated = {BOTH: max(1, size - self._fronts.get(switch, 0))} if size else {}
         doubt = switch not in self._trusted
         learnt = {table: count + doubt for table, count in self._learnt.get(switch, {}).items()}
         limits: dict[int, int] = {}

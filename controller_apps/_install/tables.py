@@ -30,6 +30,7 @@ from controller_apps._core.messages import (
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._install.arrivals import Arrival
 from controller_apps._install.contents import Contents, Fence, Write
+from controller_apps._install.conversion import dialect_of
 from controller_apps._install.groups import Groups
 from controller_apps._install.sizes import BOTH, Sizes
 from controller_apps._install.speeds import Speeds
@@ -64,6 +65,7 @@ class Tables:
         self._complaints: RateLimit[int] = RateLimit(per_second=1, burst=3)
         self.closed: Timers[int] = Timers()
         self.sizes = Sizes(context)
+        self.dialect, self._vlans = dialect_of(context), context.vlans
         self.one_table: set[int] = set()  # the switches that lack table 1
 
     def __contains__(self, switch: object) -> bool:
@@ -84,6 +86,10 @@ class Tables:
         used = {rule.meter for _, rule in rules}  # any other meter may be another app's
         meters = {meter: kbps for meter, kbps in arrival.meters.items() if meter in used}
         state = self._switches[switch] = Contents(Groups(arrival.groups), meters)
+        if arrival.conversion:
+            # The switch may yet report the removal of rules that it held before, by their xids.
+            self._xid = max(self._xid, next(arrival.conversion.xids))
+            state.front.update(arrival.conversion.outcome()[1])
         taken = {xid for xid, _ in rules}
         for xid, rule in rules:
             unique = self._next_xid(taken) if xid in state.by_xid else xid
@@ -91,7 +97,7 @@ class Tables:
             state.hold(write := Write(place, unique, rule, family(place)))
             state.by_xid[unique] = write
             self._index(place, write.family)
-        self.sizes.report(switch, arrival.sizes)
+        self.sizes.report(switch, arrival.sizes, front=len(state.front))
         self._tidy.set(switch, self._context.now + _TIDY_S)
         self._fence(switch)  # an empty barrier times the round trip
 
@@ -192,6 +198,10 @@ class Tables:
             write = state.held.get(place.slot)
         return write.rule if write else None
 
+    def is_of_front(self, removed: RuleRemoved) -> bool:
+        state = self._switches[removed.switch]
+        return removed.xid in state.front and removed.xid not in state.by_xid
+
     def is_busy(self, switch: int) -> bool:
         return bool(self._switches[switch].pending)
 
@@ -229,6 +239,8 @@ class Tables:
         if rule and (rule.backup or rule.fallback) and not state.remote:
             group = self._group(switch, failover) if (failover := rule.failover) else None
         xid = self._next_xid(state.by_xid)
+        while xid in state.front:
+            xid = self._next_xid(state.by_xid)
         write = state.pending[slot] = state.by_xid[xid] = Write(
             place, xid, rule, key or family(place)
         )
@@ -241,6 +253,8 @@ class Tables:
             return write
         command: TableChange
         if slot.table != BRANCHES:
+            if (dialect := self.dialect).has_front:
+                slot, rule = dialect.slot(slot), rule and dialect.rule(rule, switch, self._vlans)
             command = AddRule(switch, xid, rule, group) if rule else DeleteRule(switch, xid, slot)
         elif rule:
             command = AddBranch(switch, xid, rule, slot in state.held)

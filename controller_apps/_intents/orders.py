@@ -1,6 +1,6 @@
 """The flows that the settings name, and what an operator asks for while the controller runs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from controller_apps._core.context import NOTABLE, Context, log
@@ -52,6 +52,7 @@ class Orders:
     def __init__(self, context: Context) -> None:
         self.listeners: list[Callable[[FlowName | Drain], None]] = []
         self.added: dict[FlowName, FlowSettings] = {}
+        self.kept: dict[FlowName, None] = {}  # they should have their rules even while idle
         self.drained: set[Drain] = set()
         self.by_pair: dict[Selector, Choice[FlowSettings]] = {}
         self.targets: dict[str, set[str]] = {}
@@ -59,13 +60,8 @@ class Orders:
         self._context = context
         self._settings = {FlowName.of(flow): flow for flow in context.settings.flows}
         self._flows: dict[Selector, dict[FlowName, FlowSettings]] = {}
-        self._kept: dict[FlowName, list[Selector]] = {}
         for name in self._settings:
             self._index(name)
-
-    def kept(self) -> Iterator[Selector]:
-        """The flows that should have their rules even while idle."""
-        return (selector for selectors in self._kept.values() for selector in selectors)
 
     def add_flow(self, flow: FlowSettings) -> None:
         self.added[name := FlowName.of(flow)] = flow
@@ -88,11 +84,11 @@ class Orders:
     def _index(self, name: FlowName) -> None:
         flows = self._flows.setdefault(name.pair, {})
         flows.pop(name, None)
-        self._kept.pop(name, None)
+        self.kept.pop(name, None)
         if flow := self.added.get(name) or self._settings.get(name):
             flows[name] = flow
             if flow.keep:
-                self._kept[name] = name.selectors
+                self.kept[name] = None
         if flows:
             self.by_pair[name.pair] = Choice((x.match, x) for x in flows.values())
             self.targets.setdefault(name.source, set()).add(name.target)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from controller_apps._core.addresses import bare
 from controller_apps._core.headers import Headers
 from controller_apps._intents.intent import Demands, Limit, Reservation
 from controller_apps._intents.matches import Choice
@@ -87,11 +88,13 @@ class RunningPlan:
         line = [self.members.get(site or "") for site in sites]
         return line.index(member) if member in line else len(line)
 
+    def home(self, mac: str) -> str | None:
+        """The node of a host on a legacy switch."""
+        return self.homes.get(bare(mac))
+
     def gateway_rank(self, mac: str, switch: int, via: str | None) -> int:
         """How ill a switch's link to the node `via`, if that is known, suits a legacy host."""
-        return self.forwarding.gateway_rank(
-            self.homes.get(mac, ""), self.nodes.get(switch, ""), via
-        )
+        return self.forwarding.gateway_rank(self.home(mac) or "", self.nodes.get(switch, ""), via)
 
     def delay_ms(self, first: str | None, second: str | None) -> float:
         """Of the link between two nodes, as the planners take it. 0 if the plan has none."""

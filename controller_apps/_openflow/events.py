@@ -12,6 +12,7 @@ from controller_apps._core.messages import (
     Deposed,
     Event,
     Found,
+    Hits,
     Loads,
     PacketIn,
     Port,
@@ -26,7 +27,7 @@ from controller_apps._core.messages import (
 from controller_apps._openflow.found import read_branch, read_group, read_rule
 from controller_apps._openflow.framework import ofproto
 from controller_apps._openflow.matches import read_match
-from controller_apps._openflow.wire import COOKIE, COOKIE_MASK, READ_XIDS
+from controller_apps._openflow.wire import COOKIE, COOKIE_MASK, READ_HITS_XID, READ_XIDS
 
 _DEPOSED = {
     (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE),
@@ -68,6 +69,9 @@ def decode(message: Any) -> Event | None:
 
 def _answer(switch: int, reply: Any) -> Event | None:
     match reply.type:
+        case ofproto.OFPMP_FLOW if reply.xid == READ_HITS_XID:
+            hits = tuple((x.priority, x.packet_count, x.byte_count) for x in reply.body)
+            return Hits(switch, hits, bool(reply.flags & ofproto.OFPMPF_REPLY_MORE))
         case ofproto.OFPMP_FLOW if reply.xid:
             return Found(switch, rules=tuple(filter(None, map(read_rule, reply.body))))
         case ofproto.OFPMP_FLOW:

@@ -4,7 +4,6 @@ from typing import Any
 
 from controller_apps._core.messages import (
     BRANCHES,
-    FORWARD,
     GARBLED,
     MAX_XID,
     OUR_TREES,
@@ -17,7 +16,7 @@ from controller_apps._core.messages import (
     Slot,
 )
 from controller_apps._openflow.framework import ofproto
-from controller_apps._openflow.matches import read_match
+from controller_apps._openflow.matches import VID_PRESENT, read_match
 from controller_apps._openflow.wire import COUNTED
 
 
@@ -26,11 +25,9 @@ def read_rule(entry: Any) -> FoundRule | None:
     if (match := read_match(entry.match)) is None:
         return None
     slot = Slot(entry.table_id, entry.priority, match)
-    starts_flow = slot.table == FORWARD and entry.idle_timeout  # counted, watched or not
-    watched = bool(entry.cookie & COUNTED) and not starts_flow
-    found = FoundRule(
-        entry.cookie & MAX_XID, Rule(slot, idle_s=entry.idle_timeout, watched=watched)
-    )
+    rule = Rule(slot, idle_s=entry.idle_timeout)
+    watched = bool(entry.cookie & COUNTED) and not rule.starts_plain_flow  # which is always counted
+    found = FoundRule(entry.cookie & MAX_XID, rule._replace(watched=watched))
     try:
         for instruction in entry.instructions:
             found = _with(found, instruction)
@@ -80,17 +77,37 @@ def _with(found: FoundRule, instruction: Any) -> FoundRule:
         return found._replace(rule=rule._replace(meter=instruction.meter_id))
     if instruction.type != ofproto.OFPIT_APPLY_ACTIONS:
         raise ValueError(instruction.type)
-    match instruction.actions:
+    rule, actions = _with_tags(rule, instruction.actions)
+    match actions:
+        case []:
+            return found._replace(rule=rule)
         case [action] if action.type == ofproto.OFPAT_GROUP and action.group_id in OUR_TREES:
             return found._replace(rule=rule._replace(tree=action.group_id))
         case [action] if action.type == ofproto.OFPAT_GROUP:
-            return found._replace(group=action.group_id)
+            return found._replace(rule=rule, group=action.group_id)
         case [action]:
             return found._replace(rule=rule._replace(output=action.port))
         case [*earlier, first, second, action] if action.type == ofproto.OFPAT_GROUP:
             rule = rule._replace(sends=_sends(earlier, rule.slot.match))
             return FoundRule(found.xid, rule, action.group_id, _both_addresses([first, second]))
-    return found._replace(rule=rule._replace(sends=_sends(instruction.actions, rule.slot.match)))
+    return found._replace(rule=rule._replace(sends=_sends(actions, rule.slot.match)))
+
+
+def _with_tags(rule: Rule, actions: list[Any]) -> tuple[Rule, list[Any]]:
+    """Take out the actions on tags and on the TTL."""
+    others = []
+    for position, action in enumerate(actions):
+        if action.type == ofproto.OFPAT_DEC_NW_TTL:
+            rule = rule._replace(routes=True)
+        elif action.type == ofproto.OFPAT_POP_VLAN:
+            rule = rule._replace(
+                pops=sum(x.type == ofproto.OFPAT_OUTPUT for x in actions[position:])
+            )
+        elif action.type == ofproto.OFPAT_SET_FIELD and action.key == "vlan_vid":
+            rule = rule._replace(tag=action.value ^ VID_PRESENT)
+        elif action.type != ofproto.OFPAT_PUSH_VLAN:
+            others.append(action)
+    return rule, others
 
 
 def _sends(actions: list[Any], match: Match) -> tuple[Send, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 from controller_apps._core.addresses import ANY_LABEL
 from controller_apps._core.ethertypes import IPV4, IPV6
 from controller_apps._core.frames import mac_bytes
-from controller_apps._core.headers import EVERYTHING, SCTP, TCP, UDP, Headers, Prefix
+from controller_apps._core.headers import EVERYTHING, SCTP, TCP, UDP, UNTAGGED, Headers, Prefix
 from controller_apps._core.messages import Match
 
 # The number and the size in bytes of each field that we use, under the specification's name.
@@ -31,8 +31,9 @@ FIELDS = {
     "sctp_dst": (18, 2),
     "ipv6_src": (26, 16),
     "ipv6_dst": (27, 16),
+    "icmpv6_type": (29, 1),
 }
-_MT_OXM, _XMC_OPENFLOW_BASIC, _VID_PRESENT = 1, 0x8000, 0x1000
+_MT_OXM, _XMC_OPENFLOW_BASIC, VID_PRESENT = 1, 0x8000, 0x1000
 _ETHERTYPES = {4: IPV4, 6: IPV6}
 _VERSIONS = {IPV4: 4, IPV6: 6}
 _TRANSPORTS = {TCP: "tcp", UDP: "udp", SCTP: "sctp"}
@@ -77,7 +78,7 @@ def _encode_headers(headers: Headers) -> bytes:
 
 def _header_fields(headers: Headers) -> Iterator[tuple[str, int | Prefix]]:
     if headers.vlan is not None:
-        yield "vlan_vid", _VID_PRESENT | headers.vlan
+        yield "vlan_vid", 0 if headers.vlan == UNTAGGED else VID_PRESENT | headers.vlan
     ip, transport = f"ipv{headers.version}", _TRANSPORTS.get(headers.protocol or 0)
     fields = (
         ("ip_dscp", headers.dscp),
@@ -86,6 +87,7 @@ def _header_fields(headers: Headers) -> Iterator[tuple[str, int | Prefix]]:
         (f"{ip}_dst", headers.target_ip),
         (f"{transport}_src", headers.source_port),
         (f"{transport}_dst", headers.target_port),
+        ("icmpv6_type", headers.icmp_type),
     )
     yield from ((name, value) for name, value in fields if value is not None)
 
@@ -118,12 +120,13 @@ def read_match(fields: Mapping[str, Any]) -> Match | None:
             _prefix(rest.pop(f"ipv{version}_dst", None)),
             exact(f"{transport}_src"),
             exact(f"{transport}_dst"),
-            None if vid is None else vid ^ _VID_PRESENT,
+            None if vid is None else vid ^ VID_PRESENT if vid else UNTAGGED,
             exact("ip_dscp"),
+            exact("icmpv6_type"),
         )
     except ValueError:
         return None
-    if rest or (headers.vlan or 0) >= _VID_PRESENT:
+    if rest or (headers.vlan or 0) >= VID_PRESENT:
         return None
     ethertype = None if version else ethertype
     return Match(in_port, source, target, ethertype, None if headers == EVERYTHING else headers)

@@ -10,21 +10,24 @@ from functools import lru_cache
 from struct import unpack_from
 
 from controller_apps._core.messages import (
+    BEHIND_FRONT,
     FORWARD,
     BarrierReply,
     Counters,
     Event,
     Found,
+    Hits,
     Match,
     PacketIn,
     Port,
 )
 from controller_apps._openflow.matches import FIELDS, field_head, read_match
+from controller_apps._openflow.wire import READ_HITS_XID
 
 PACKET_IN, MULTIPART_REPLY, BARRIER_REPLY = 10, 19, 21
 _MP_FLOW, _MP_TABLE_FEATURES = b"\0\1", b"\0\x0c"
 _IN_PORT, _ETH_DST, _ETH_SRC, _MASKED_ETH_SRC = 0x80000004, 0x80000606, 0x80000806, 0x8000090C
-_read_entry = struct.Struct("!H38xQ2xH").unpack_from
+_read_entry = struct.Struct("!H10xH18xQQ2xH").unpack_from
 _read_field = struct.Struct("!I").unpack_from
 _ADDRESSES = {name for name in FIELDS if name.startswith("ipv")}
 _NAMES = {field_head(name): name for name in FIELDS}
@@ -43,6 +46,9 @@ def decode(switch: int, kind: int, xid: int, message: bytes) -> Event | None:
                 return PacketIn(Port(switch, port), bytes(message[start:]))
         if kind == MULTIPART_REPLY and xid == 0 and message[8:10] == _MP_FLOW:
             return Counters(switch, tuple(_counts(message)))
+        if kind == MULTIPART_REPLY and xid == READ_HITS_XID and message[8:10] == _MP_FLOW:
+            hits = tuple(entry[1:4] for entry in _entries(message))
+            return Hits(switch, hits, has_more=bool(message[11] & 1))
         if kind == MULTIPART_REPLY and xid == 0 and message[8:10] == _MP_TABLE_FEATURES:
             return Found(switch, sizes=tuple(_sizes(message)))
     except (struct.error, ValueError):
@@ -56,18 +62,24 @@ def _sizes(reply: bytes) -> Iterator[tuple[int, int]]:
         length, table, size = unpack_from("!HB57xI", reply, start)
         if length < 64:
             raise ValueError(length)
-        if table <= FORWARD:
+        if table <= BEHIND_FRONT + FORWARD:
             yield table, size
         start += length
 
 
 def _counts(reply: bytes) -> Iterator[tuple[Match, int]]:
+    for start, _, _, count, match_length in _entries(reply):
+        yield _match(reply, start + 52, start + 48 + match_length), count
+
+
+def _entries(reply: bytes) -> Iterator[tuple[int, int, int, int, int]]:
+    """Where each rule starts, its priority, its packets, its bytes, and the length of its match."""
     start = 16
     while start < len(reply):
-        length, count, match_length = _read_entry(reply, start)
+        length, priority, packets, count, match_length = _read_entry(reply, start)
         if length < 56:
             raise ValueError(length)
-        yield _match(reply, start + 52, start + 48 + match_length), count
+        yield start, priority, packets, count, match_length
         start += length
 
 

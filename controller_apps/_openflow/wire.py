@@ -10,8 +10,14 @@ from struct import Struct, pack
 
 from controller_apps._core import messages as m
 from controller_apps._core.frames import mac_bytes
-from controller_apps._core.messages import FORWARD
-from controller_apps._openflow.matches import ETH_DST, ETH_SRC, encode_match
+from controller_apps._core.headers import UNTAGGED
+from controller_apps._openflow.matches import (
+    ETH_DST,
+    ETH_SRC,
+    VID_PRESENT,
+    encode_match,
+    field_head,
+)
 
 # The top half of a cookie marks a rule as ours ("SBOX"). The next bit marks a rule whose counters
 # we read, and the rest is the write's xid.
@@ -22,8 +28,9 @@ COUNTED = m.MAX_XID + 1
 READ_RULES_XID = 0xD3424F58
 # And all of a switch's ports from the one whose link is in doubt.
 READ_LOADS_XID = 0xD3424F5B
-READ_XIDS = 0, READ_RULES_XID, READ_LOADS_XID
-_XIDS = {m.ReadRules: READ_RULES_XID, m.ReadLoads: READ_LOADS_XID}
+READ_HITS_XID = 0xD3424F5C
+READ_XIDS = 0, READ_RULES_XID, READ_LOADS_XID, READ_HITS_XID
+_XIDS = {m.ReadRules: READ_RULES_XID, m.ReadLoads: READ_LOADS_XID, m.ReadHits: READ_HITS_XID}
 
 # The specification's constants, under its names less the prefix.
 _VERSION = 4
@@ -36,6 +43,8 @@ _MP_TABLE_FEATURES = 12
 _METER_MOD, _MC_ADD, _MC_MODIFY, _MC_DELETE, _MF_KBPS_BURST, _MBT_DROP = 29, 0, 1, 2, 1 | 4, 1
 _IT_GOTO_TABLE, _IT_APPLY_ACTIONS, _IT_METER = 1, 4, 6
 _AT_OUTPUT, _AT_SET_QUEUE, _AT_GROUP, _AT_SET_FIELD = 0, 21, 22, 25
+_AT_PUSH_VLAN, _AT_POP_VLAN, _AT_DEC_NW_TTL = 17, 18, 24
+_SET_ASYNC = 28
 _FF_SEND_FLOW_REM = 1
 _P_IN_PORT = 0xFFFFFFF8
 _ANY = _NO_BUFFER = 0xFFFFFFFF
@@ -102,8 +111,11 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
             return _METER_MOD, pack("!HHI", how, _MF_KBPS_BURST, command.meter) + band
         case m.DeleteMeter():
             return _METER_MOD, pack("!HHI", _MC_DELETE, 0, command.meter)
-        case m.ReadCounters() | m.ReadRules():
-            table = command.table if isinstance(command, m.ReadCounters) else _TT_ALL
+        case m.AskForExpired():
+            # For a master and for a slave: the reasons for packet-ins, ports' news and removals.
+            return _SET_ASYNC, pack("!6I", 0b111, 0, 0b111, 0b111, 0b1111, 0)
+        case m.ReadCounters() | m.ReadHits() | m.ReadRules():
+            table = _TT_ALL if isinstance(command, m.ReadRules) else command.table
             counted, table = (COUNTED, _TT_ALL) if table is None else (0, table)
             cookie = COOKIE | counted, COOKIE_MASK | counted
             request = pack("!HH4xB3xII4xQQ", _MP_FLOW, 0, table, _ANY, _ANY, *cookie)
@@ -130,7 +142,7 @@ def _body(command: m.SwitchCommand) -> tuple[int, bytes]:
 @lru_cache(maxsize=256)
 def _rule_parts(rule: m.Rule, group: int | None) -> tuple[int, bytes]:
     """Its cookie without the xid, and all that follows. Many switches get the same shared rule."""
-    counted = COUNTED if rule.watched or (rule.idle_s and rule.slot.table == FORWARD) else 0
+    counted = COUNTED if rule.watched or rule.starts_plain_flow else 0
     return COOKIE | counted, _flow_mod(_FC_ADD, rule.slot, rule.idle_s) + _instructions(rule, group)
 
 
@@ -144,20 +156,29 @@ def _flow_mod(command: int, slot: m.Slot, idle_s: int = 0) -> bytes:
 def _instructions(rule: m.Rule, group: int | None) -> bytes:
     """Without a `group`, as on a switch that has none, a rule goes without its backup."""
     meter = b"" if rule.meter is None else pack("!HHI", _IT_METER, 8, rule.meter)
-    if rule.goto is not None:
-        return meter + pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
+    goto = b"" if rule.goto is None else pack("!HHB3x", _IT_GOTO_TABLE, 8, rule.goto)
     if rule.sends:
-        sends = [_send(send, rule.slot.match.in_port) for send in rule.sends]
+        ways = [_send(send, rule.slot.match.in_port) for send in rule.sends]
         if rule.fallback and group is not None:
-            sends[-1] = _rewrites(*rule.group_addresses) + pack("!HHI", _AT_GROUP, 8, group)
-        actions = b"".join(sends)
-    elif rule.tree is not None:
-        actions = pack("!HHI", _AT_GROUP, 8, rule.tree)
-    elif rule.output is None:
-        return b""
+            ways[-1] = _rewrites(*rule.group_addresses) + pack("!HHI", _AT_GROUP, 8, group)
+    elif rule.tree or group:
+        ways = [pack("!HHI", _AT_GROUP, 8, rule.tree or group)]
     else:
-        actions = _outputs((rule.output,)) if group is None else pack("!HHI", _AT_GROUP, 8, group)
-    return meter + pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(actions)) + actions
+        ways = [] if rule.output is None else [_outputs((rule.output,))]
+    if rule.pops:
+        ways.insert(-rule.pops, pack("!HH4x", _AT_POP_VLAN, 8))
+    if rule.tag:
+        ways.insert(0, _tagging(rule.tag, rule.slot.match))
+    if rule.routes:
+        ways.insert(0, pack("!HH4x", _AT_DEC_NW_TTL, 8))
+    actions = b"".join(ways)
+    return meter + (actions and pack("!HH4x", _IT_APPLY_ACTIONS, 8 + len(actions))) + actions + goto
+
+
+def _tagging(vlan: int, match: m.Match) -> bytes:
+    lacks_tag = match.headers is not None and match.headers.vlan == UNTAGGED
+    push = pack("!HHH2x", _AT_PUSH_VLAN, 8, 0x8100) * lacks_tag
+    return push + pack("!HH4sH6x", _AT_SET_FIELD, 16, field_head("vlan_vid"), VID_PRESENT | vlan)
 
 
 def _send(send: m.Send, in_port: int | None) -> bytes:

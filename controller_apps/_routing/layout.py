@@ -53,7 +53,7 @@ class Layout:
         insides.pair(view.segments.legacy)
         for ports in view.segments.borders():
             hosts = (mac for port in ports for mac in view.hosts.on(port))
-            homes = {plan.homes[mac] for mac in hosts if mac in plan.homes} if plan else ()
+            homes = set(filter(None, map(plan.home, hosts))) if plan else ()
             self._add_segment(insides.inside(ports, homes), given)
         self.graph = Graph(len(self._names), self._pairs)
         self.functions = [hop for hop in view.functions.values() if view.works(hop)]
@@ -158,7 +158,7 @@ class Layout:
     def _home(self, mac: str, gateway: Port) -> int | None:
         if (nodes := self._nodes.get(gateway)) is None:
             return None
-        return nodes.get(self.plan.homes.get(mac) if self.plan else None, nodes[None])
+        return nodes.get(self.plan.home(mac) if self.plan else None, nodes[None])
 
     def _across(self, start: int, end: int) -> Path:
         rising, falling = self._to_root(start), self._to_root(end)

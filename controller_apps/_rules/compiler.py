@@ -1,8 +1,10 @@
 """Turn a flow's route into its program. Only here is it chosen whether its rules are labelled."""
 
 from collections.abc import Callable
+from functools import partial
 
-from controller_apps._core.messages import TO_CONTROLLER, Place, Rule
+from controller_apps._core.messages import TO_CONTROLLER, Place, Port, Rule
+from controller_apps._core.selector import Selector
 from controller_apps._routing.ledger import Flow
 from controller_apps._routing.route import Route
 from controller_apps._rules.labelled import Labelling
@@ -17,12 +19,12 @@ _LONGEST_IDLE_S = 65_535
 
 def is_plain(flow: Flow) -> bool:
     """Plain rules cannot tell a pair's packets apart, nor one visit to a switch from another."""
-    intent, (_, _, headers, via) = flow.intent, flow.selector
+    intent, (_, _, headers, via, _) = flow.intent, flow.selector
     return not (intent.planned or intent.labelled or intent.exceptions or headers or via)
 
 
 class Compiler:
-    def __init__(self, view: View, idle_s: int, new_label: Callable[[], str]) -> None:
+    def __init__(self, view: View, idle_s: int, new_label: Callable[[str], str]) -> None:
         self._view = view
         self._idle_s = idle_s
         self._new_label = new_label
@@ -30,18 +32,15 @@ class Compiler:
     def entry(self, flow: Flow) -> Place:
         if is_plain(flow):
             return plain_place(flow.selector, flow.source, flow.intent.failover)
-        source, target, headers, _ = flow.selector
-        if source in self._view.hosts.legacy:
-            target = self._view.hosts.aliases[flow.selector.pair]
-        return labelled_place(flow.source, source, target, headers)
+        return entry_place(self._view, flow.selector, flow.source)
 
     def program(self, flow: Flow, route: Route, held: Rules) -> Program:
         """`held` are the rules that the flow has. A plain program does not depend on them."""
         idle_s = _LONGEST_IDLE_S if flow.intent.kept else self._idle_s
         if is_plain(flow):
             return plain_program(flow.selector, route, flow.intent.failover, idle_s)
-        entry = self.entry(flow)
-        labelling = Labelling(self._view, flow.selector, route, held, self._new_label)
+        entry, new_label = self.entry(flow), partial(self._new_label, flow.selector.target)
+        labelling = Labelling(self._view, flow.selector, route, held, new_label)
         program = labelling.program(entry, idle_s)
         return program._replace(traps=_traps(flow, entry), limit=flow.intent.limit)
 
@@ -50,6 +49,15 @@ class Compiler:
         entry = self.entry(flow)
         rule = Rule(entry.slot, idle_s=self._idle_s, watched=not is_plain(flow))
         return Program({entry: rule}, traps=_traps(flow, entry))
+
+
+def entry_place(view: View, flow: Selector, enters: Port, *, book: bool = True) -> Place:
+    """For a labelled flow. A legacy host knows its target by an alias, which this may `book`."""
+    pair, aliases = flow.addressed, view.hosts.aliases
+    target = pair.target
+    if flow.source in view.hosts.legacy:
+        target = aliases[pair] if book else aliases.peek(pair)
+    return labelled_place(enters, flow.source, target, flow.headers)
 
 
 def with_old_backups(program: Program, held: Rules, *, spares: bool) -> Program:

@@ -3,12 +3,14 @@
 Between switches a packet's source address is a label that is new for each hop. A new route keeps
 the labels of the hops that it begins with and ends with, and takes fresh ones between. So a reroute
 leaves most switches alone, and a packet leaves the old route at just one rule for each leg.
+
+A routed packet is in its target's VLAN from its entry on. It leaves with the gateway's address.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from controller_apps._core.addresses import LABEL
+from controller_apps._core.addresses import GATEWAY, LABEL, beside, vlan_of
 from controller_apps._core.messages import Place, Port, Rule, Send
 from controller_apps._core.selector import Selector
 from controller_apps._routing.route import Detour, Route
@@ -29,7 +31,7 @@ class Labelling:
         self, view: View, flow: Selector, route: Route, held: Rules, new_label: Callable[[], str]
     ) -> None:
         self._view = view
-        self._flow = flow
+        self._flow = flow._replace(source=beside(flow.target, flow.source))
         self._route = route
         self._held = held
         self._new_label = new_label
@@ -53,9 +55,9 @@ class Labelling:
         steps.append((entry, self._action(0, send)))
         steps.reverse()
         path = {p: Rule(p.slot, sends=x.sends, watched=x.watched) for p, x in steps}
-        path[entry] = path[entry]._replace(idle_s=idle_s, watched=True)
+        path[entry] = path[entry]._replace(idle_s=idle_s, watched=True, routes=self._flow.routed)
         places, spares = list(path), dict[Place, Rule]()
-        for detour in reversed([detour for detour in route.detours if detour.ports]):
+        for detour in reversed(list(filter(self._is_usable, route.detours))):
             place, (end, action) = places[detour.start], steps[detour.end]
             rules, fallback = self._detour(
                 detour, path[place].sends[-1], action, path[end].fallback
@@ -64,6 +66,11 @@ class Labelling:
             path[place] = path[place]._replace(fallback=fallback)
         returns = ((places[n + 1], hop) for n, hop in enumerate(route.hops) if hop.function)
         return Program(path, spares, returns=tuple(returns))
+
+    def _is_usable(self, detour: Detour) -> bool:
+        """A group serves many VLANs, so it cannot take the tag off for a host's port."""
+        has_exit = not detour.hops or detour.start == len(self._route.hops)
+        return bool(detour.ports) and not (has_exit and vlan_of(self._flow.target))
 
     def _detour(
         self, detour: Detour, usual: Send, last: _Action, then: Send | None
@@ -88,7 +95,7 @@ class Labelling:
         self, hop: Hop, action: _Action, label: str | None, *, reusable: bool = True
     ) -> tuple[Place, Send]:
         """The place that does `action` at the end of a hop, and the send that leads there."""
-        source, target, headers, _ = self._flow
+        source, target, headers, *_ = self._flow
         if hop.function:
             place = labelled_place(hop.enters, source, target, headers)
             return place, Send(hop.leaves.number, source, target)
@@ -111,7 +118,9 @@ class Labelling:
 
     def _exit(self, port: Port) -> Send:
         """No host's own address may enter a legacy segment from our side."""
-        return Send(port.number, self._view.address(port) or self._flow.source, self._flow.target)
+        source, target, *_ = self._flow
+        source = beside(target, GATEWAY) if self._flow.routed else source
+        return Send(port.number, self._view.address(port) or source, target)
 
     def _kept_labels(self, entry: Place) -> dict[int, str]:
         """By step, as far as the old rules go the same way from the start of each leg."""

@@ -7,8 +7,9 @@ old tree or the new one from its entry on. No frame can then loop, or reach a re
 
 from collections.abc import Callable
 
-from controller_apps._core.addresses import LABEL
-from controller_apps._core.headers import ICMPV6, Headers
+from controller_apps._core.addresses import LABEL, bare
+from controller_apps._core.frames import BROADCAST
+from controller_apps._core.headers import ICMPV6, UDP, Headers
 from controller_apps._core.igmp import IGMP, ip_version
 from controller_apps._core.messages import TO_CONTROLLER, Place, Port, Rule, Send
 from controller_apps._core.selector import Selector
@@ -19,6 +20,7 @@ from controller_apps._view.view import Hop, View
 
 # A sender's own reports, and its neighbour discovery, may go to the address of its stream.
 _CONTROL = {4: Headers(4, IGMP), 6: Headers(6, ICMPV6)}
+_DHCP = Headers(4, UDP, target_port=67)
 
 
 def fan_program(
@@ -29,6 +31,8 @@ def fan_program(
     held: Rules,
     new_label: Callable[[], str],
     idle_s: int,
+    *,
+    relays_dhcp: bool = False,
 ) -> Program:
     source, group, *_ = stream
     old, labels = read_fan(view, entry, held)
@@ -46,7 +50,8 @@ def fan_program(
         sends[port.switch].append(Send(port.number, view.address(port) or source, group))
     path = {x: Rule(x.slot, sends=tuple(sorted(sends[x.switch]))) for x in places.values()}
     path[entry] = path[entry]._replace(idle_s=idle_s)
-    control = _CONTROL.get(ip_version(group) or 0)
+    is_dhcp = relays_dhcp and bare(group) == BROADCAST
+    control = _DHCP if is_dhcp else _CONTROL.get(ip_version(group) or 0)
     traps = [trap_place(entry, control)] if control else []
     return Program(path, traps={x: Rule(x.slot, output=TO_CONTROLLER) for x in traps})
 

@@ -8,9 +8,9 @@ can change without any ARP cache changing.
 
 from collections.abc import Callable
 
-from controller_apps._core.addresses import ALIAS
+from controller_apps._core.addresses import ALIAS, GATEWAY, beside, in_vlan, vlan_of
 from controller_apps._core.context import Context, log
-from controller_apps._core.frames import BROADCAST, Frame, arp, parse_frame, readdressed
+from controller_apps._core.frames import BROADCAST, Frame, arp, readdressed
 from controller_apps._core.messages import Port, SendFrame
 from controller_apps._core.selector import Selector
 from controller_apps._core.timing import RateLimit, Timers
@@ -55,11 +55,11 @@ class Aliases:
         # After a restart a host may send for a minute before it next uses ARP.
         guess = (
             None
-            if self._ipv4(mac) or self._hosts.owner(frame.ipv4_source or b"")
+            if self._ipv4(mac) or self._hosts.owner(frame.ipv4_source or b"", frame.vlan)
             else frame.ipv4_source
         )
         address = frame.claims if frame.is_arp else guess
-        if address and any(address) and self._hosts.owner(address) != mac:
+        if address and any(address) and self._hosts.owner(address, frame.vlan) != mac:
             self._hosts.claim(mac, address)
             self._introduce(mac)
         return self._hosts.port(mac) == port
@@ -81,7 +81,7 @@ class Aliases:
     def overheard(self, frame: Frame) -> None:
         """An ARP broadcast shows a segment the sender's real address; the answer shows another."""
         if frame.is_arp and self._announcements.allow(frame.source, self._context.now):
-            owner = self._hosts.owner(frame.asks_for or b"")
+            owner = self._hosts.owner(frame.asks_for or b"", frame.vlan)
             for other in self._neighbours(frame.source):
                 self._correct(Selector(other, frame.source))
                 if other == owner:
@@ -96,7 +96,7 @@ class Aliases:
         """The flow of a frame for an alias, even one that was given out before a restart."""
         unknown = frame.target.startswith(ALIAS) and frame.target not in self._aliases.keys
         if unknown and self._announcements.allow(frame.target, self._context.now):
-            for key in (Selector(frame.source, other) for other in self._hosts):
+            for key in self._pairs(frame.source):
                 if self._aliases.peek(key) == frame.target:
                     return self._aliases.keys[self._aliases[key]]
         found = self._aliases.keys.get(frame.target)
@@ -113,20 +113,22 @@ class Aliases:
         alias = self._aliases[Selector(host, frame.source)]
         if frame.is_arp and frame.claims is not None:
             reply = frame.asks_for is None
-            return self._send(host, arp(alias, host, frame.claims, frame.data[38:42], reply=reply))
+            return self._send(
+                host, arp(alias, host, frame.claims, frame.payload[24:28], reply=reply)
+            )
         return frame.resolves_address or self._send(host, readdressed(frame.data, alias, host))
 
-    def flood(self, origin: Port, data: bytes) -> None:
+    def flood(self, origin: Port, frame: Frame) -> None:
         """Once into each other segment. An ARP request goes as a probe, which alters no cache."""
-        frame = parse_frame(data)
-        if frame is None or (frame.resolves_address and not (frame.is_arp and frame.asks_for)):
+        if frame.resolves_address and not (frame.is_arp and frame.asks_for):
             return
-        for port, *others in self._segments.borders():
+        for port, *others in self._borders(frame.vlan):
             if port.switch in self._view.reach(origin.switch):
                 if frame.asks_for:
-                    self._probe(port, BROADCAST, frame.asks_for)
+                    self._probe(port, in_vlan(BROADCAST, frame.vlan), frame.asks_for)
                 elif origin not in (port, *others):
-                    self._emit(port, readdressed(data, self._segments.macs[port], frame.target))
+                    source = self._segments.macs[port]
+                    self._emit(port, readdressed(frame.data, source, frame.target))
 
     def reconsider(self) -> None:
         for mac in self._silence:
@@ -178,10 +180,15 @@ class Aliases:
                 self._probe(gateway, mac, address)
                 self._silence[mac].setdefault(gateway, 1)
             elif silence < 20 * _SILENT_POLLS or silence % 10 == 0:
-                for port, *_ in self._segments.borders():
-                    self._probe(port, BROADCAST, address)
+                for port, *_ in self._borders(vlan_of(mac)):
+                    self._probe(port, beside(mac, BROADCAST), address)
                 if gateway in self._segments.legacy:
-                    self._probe(gateway, BROADCAST, address)
+                    self._probe(gateway, beside(mac, BROADCAST), address)
+
+    def _borders(self, vlan: int | None) -> list[list[Port]]:
+        """For each segment, those of our ports on it that carry the VLAN."""
+        carries, borders = self._context.vlans.carries, self._segments.borders()
+        return list(filter(None, ([x for x in ports if carries(x, vlan)] for ports in borders)))
 
     def _move_inherited(self, mac: str) -> None:
         aliases, gateway = self._inherited.get(mac, {}), self._hosts.port(mac)
@@ -203,7 +210,8 @@ class Aliases:
             return
         old = self._hosts.port(mac)
         last = min(heard, key=lambda port: (heard[port], port != old))
-        ports = (last, *self._segments.peers(last))
+        carries = self._context.vlans.carries
+        ports = (last, *(x for x in self._segments.peers(last) if carries(x, vlan_of(mac))))
         new = min(ports, key=lambda port: (self.rank(mac, port), port != old, port))
         if new != old:
             self._silence[mac][new] = heard[last]
@@ -231,11 +239,14 @@ class Aliases:
     def _neighbours(self, mac: str) -> list[str]:
         gateway = self._hosts.port(mac)
         ports = (gateway, *self._segments.peers(gateway)) if gateway else ()
-        return [other for port in ports for other in self._hosts.on(port) if other != mac]
+        others = (other for port in ports for other in self._hosts.on(port) if other != mac)
+        return [other for other in others if vlan_of(other) == vlan_of(mac)]
 
     def _aliases_of(self, mac: str) -> list[Selector]:
-        keys = (Selector(mac, other) for other in self._hosts)
-        return [key for key in keys if key in self._aliases]
+        return [key for key in self._pairs(mac) if key in self._aliases]
+
+    def _pairs(self, mac: str) -> list[Selector]:
+        return [Selector(mac, other) for other in (*self._hosts, beside(mac, GATEWAY))]
 
     def _ipv4(self, mac: str) -> list[bytes]:
         return [address for address in self._hosts.addresses(mac) if len(address) == 4]

@@ -7,6 +7,7 @@ to by one, its main port. Each port is polled, since it may after all have been 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from controller_apps._core.addresses import bare
 from controller_apps._core.context import Context, log
 from controller_apps._core.frames import ECHO, Frame, echo_mac
 from controller_apps._core.messages import Port, SendFrame
@@ -90,7 +91,9 @@ class Bonds:
                 peers.refer(main.switch, port, frame.data)
             if bond.sample is None and question_for_sender(frame, frame.target):
                 bond.sample = frame
-            for asked in (x for x in bond.silence if is_answer and echo_mac(x) == frame.target):
+            for asked in (
+                x for x in bond.silence if is_answer and echo_mac(x) == bare(frame.target)
+            ):
                 bond.silence[asked] = 0
 
     def forget(self, mac: str) -> None:

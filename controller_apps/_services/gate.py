@@ -4,11 +4,15 @@ A port that sends too much is shut out for a while by rules in its switch. Dropp
 here would not be enough: they would still fill the channel that all of that switch's ports share.
 """
 
+from ipaddress import ip_address
+
+from controller_apps._core.addresses import bare, vlan_of
 from controller_apps._core.context import Context, log
 from controller_apps._core.frames import Frame, untagged
 from controller_apps._core.messages import Port
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._install.standing import StandingRules
+from controller_apps._intents.gateways import Gateways
 from controller_apps._rules.pipeline import shut_out_rules
 from controller_apps._view.hosts import ByHost, Hosts
 
@@ -16,11 +20,14 @@ SHUT_OUT_S = 5.0
 
 
 class Gate:
-    def __init__(self, context: Context, standing: StandingRules, hosts: Hosts) -> None:
+    def __init__(
+        self, context: Context, standing: StandingRules, hosts: Hosts, gateways: Gateways
+    ) -> None:
         self.shut_out: Timers[Port] = Timers()
         self._context = context
         self._standing = standing
         self._hosts = hosts
+        self._gateways = gateways
         limits = self._limits = context.settings.limits
         per_second = limits.packet_ins_per_s
         self._packets: RateLimit[Port] = RateLimit(per_second, burst=2 * per_second)
@@ -32,7 +39,7 @@ class Gate:
 
     @property
     def pins_addresses(self) -> bool:
-        return bool(self._owners)
+        return bool(self._owners or self._gateways.interfaces)
 
     def admits_packet(self, port: Port, *, serves_hosts: bool) -> bool:
         """Only a port that `serves_hosts` can be shut out: on any other, probes must still pass."""
@@ -51,19 +58,22 @@ class Gate:
         return self._excused.allow(port, self._context.now)
 
     def may_be_at(self, mac: str, port: Port) -> bool:
-        return self._ports.get(mac, port) == port
+        is_member = self._context.vlans.carries(port, vlan_of(mac))
+        return is_member and self._ports.get(bare(mac), port) == port
 
     def admits_host(self, port: Port, frame: Frame) -> bool:
-        mac = frame.source
-        if not self.may_be_at(mac, port):
+        mac = bare(frame.source)
+        if self._ports.get(mac, port) != port:
             home = self._context.name(self._ports[mac])
             return self._refuse(port, "pin", f"it uses {mac}, which is pinned to {home}")
         claims = untagged(frame).claims or b""
         if self._owners.get(claims, mac) != mac:
-            address = ".".join(map(str, claims))
+            address = ip_address(claims)
             problem = f"{mac} claims {address}, which is pinned to {self._owners[claims]}"
             return self._refuse(port, "pin", problem)
-        known_at = self._hosts.port(mac)
+        if claims and self._gateways.is_own(frame.vlan, claims):
+            return self._refuse(port, "pin", f"{mac} claims {ip_address(claims)}, the gateway's")
+        known_at = self._hosts.port(frame.source)
         if known_at == port or mac in self._ports:
             return True
         if self._hosts.count_on(port) >= self._limits.hosts_per_port:

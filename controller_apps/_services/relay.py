@@ -8,6 +8,7 @@ topology can then cause a storm or a duplicate. A stream of them soon gets a tre
 from collections import defaultdict
 from collections.abc import Collection
 
+from controller_apps._core.addresses import vlan_of
 from controller_apps._core.context import Context
 from controller_apps._core.frames import BROADCAST, Frame, arp, readdressed
 from controller_apps._core.igmp import is_snooped
@@ -69,7 +70,11 @@ class Relay:
             for ports in view.segments.borders()
             if origin not in ports and (wanted is None or not wanted.isdisjoint(ports))
         )
-        return [*([port] for port in edges if port not in skipped), *segments]
+        found = [*([port] for port in edges if port not in skipped), *segments]
+        if not (vlans := self._context.vlans).is_on:
+            return found
+        members = ([x for x in ports if vlans.carries(x, vlan_of(source))] for ports in found)
+        return list(filter(None, members))
 
     def report(self, port: Port, frame: Frame) -> None:
         """Only routers get one. A host that heard another's would keep its own to itself."""
@@ -86,7 +91,7 @@ class Relay:
             return
         self.flood(port, frame.data)
         # A flood takes no question into a legacy segment, so a known owner there is asked too.
-        owner = self._hosts.owner(frame.asks_for or b"")
+        owner = self._hosts.owner(frame.asks_for or b"", frame.vlan)
         if owner and owner in self._hosts.legacy and owner != frame.source:
             self._aliases.deliver(owner, frame)
 
@@ -104,7 +109,7 @@ class Relay:
     def unalias(self, port: Port, frame: Frame) -> None:
         """A host that has left a legacy segment still sends to an alias. Tell it the real one."""
         address = ip_addresses(frame)[1]
-        if (owner := self._hosts.owner(address)) is None:
+        if (owner := self._hosts.owner(address, frame.vlan)) is None:
             self.search(port, frame, flood=False, anyone=True)
         elif len(address) == 4 and self._searches.allow(frame.target, self._context.now):
             news = arp(owner, frame.source, address, address)
@@ -119,6 +124,13 @@ class Relay:
             return False
         self._context.commands.append(SendFrame(to.switch, (to.number,), frame.data))
         return True
+
+    def send(self, host: str, data: bytes) -> None:
+        """Hand a known host a frame of our own."""
+        if host in self._hosts.legacy and (frame := self._context.vlans.parse(data)):
+            self._aliases.deliver(host, frame)
+        elif to := self._hosts.port(host):
+            self._context.commands.append(SendFrame(to.switch, (to.number,), data))
 
     def advance(self) -> None:
         self._questions.pop_due(self._context.now)
@@ -161,16 +173,17 @@ class Relay:
         question = (frame.source, frame.asks_for)
         repeated = question in self._questions
         self._questions.set(question, self._context.now + _QUESTION_S)
-        return None if repeated else self._hosts.owner(frame.asks_for)
+        return None if repeated else self._hosts.owner(frame.asks_for, frame.vlan)
 
     def flood(self, origin: Port, data: bytes) -> None:
-        if not self._floods.allow(origin, self._context.now):
+        frame = self._context.vlans.parse(data)
+        if frame is None or not self._floods.allow(origin, self._context.now):
             return
         self.note_flood(data, origin)
         if self._view.segments.legacy:
-            self._aliases.flood(origin, data)
+            self._aliases.flood(origin, frame)
         skipped: dict[int, set[int]] = {}
-        for port in (origin, *self._hosts.ports(data[6:12].hex(":")), *self._hosts.standby_ports()):
+        for port in (origin, *self._hosts.ports(frame.source), *self._hosts.standby_ports()):
             skipped.setdefault(port.switch, set()).add(port.number)
         for switch in self._view.reach(origin.switch):
             ports = self._view.topology.edge_ports[switch]

@@ -10,6 +10,7 @@ from controller_apps._services.aliases import Aliases
 from controller_apps._services.bonds import Bonds
 from controller_apps._services.floods import Floods
 from controller_apps._services.gate import Gate
+from controller_apps._services.gateway import Gateway
 from controller_apps._services.relay import Relay
 from controller_apps._services.snooping import Snooping
 from controller_apps._services.undeliverable import Undeliverable
@@ -34,12 +35,14 @@ class Services:
         self.undeliverable = Undeliverable(
             context, standing, partial(self.relay.search, flood=False)
         )
-        self.gate = Gate(context, standing, view.hosts)
+        self.gate = Gate(context, standing, view.hosts, intents.gateways)
+        self.gateway = Gateway(context, view, intents.gateways, self.relay)
         self.floods = Floods(context, intents, lambda pair: review(pair.source))
 
     def advance(self) -> None:
         self.gate.advance()
         self.relay.advance()
+        self.gateway.advance()
         self.snooping.advance()
         self.floods.advance()
         self.bonds.advance()

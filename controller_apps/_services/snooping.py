@@ -7,8 +7,9 @@ cluster each master follows its own ports.
 from collections.abc import Callable
 from typing import NamedTuple
 
+from controller_apps._core.addresses import in_vlan, vlan_of
 from controller_apps._core.context import Context, log
-from controller_apps._core.frames import Frame, readdressed, vlan_tags
+from controller_apps._core.frames import Frame, readdressed, tag_for, vlan_tags
 from controller_apps._core.igmp import Report, group_mac, ip_version, is_snooped, query
 from controller_apps._core.messages import Port, SendFrame
 from controller_apps._core.timing import RateLimit, Timers
@@ -51,7 +52,7 @@ class Snooping:
         if report.is_query:
             self._add(_Join(port, ROUTER), now + _ROUTER_S)
         for address in (*report.leaves, *report.joins):
-            join = _Join(port, group_mac(address), address, tags)
+            join = _Join(port, in_vlan(group_mac(address), frame.vlan), address, tags)
             if not is_snooped(join.group):
                 continue
             if address in report.joins:
@@ -66,6 +67,7 @@ class Snooping:
         self.ask_all(port, frame.target, vlan_tags(frame))
 
     def ask_all(self, origin: Port, group: str, tags: bytes = b"") -> None:
+        tags = tags or tag_for(vlan_of(group))
         version, has_room = ip_version(group), len(self._asked) < _MAX_VLANS
         if version and has_room and (version, tags) not in self._asked:
             self._asked.set((version, tags), self._context.now + _QUERY_S)
@@ -95,7 +97,7 @@ class Snooping:
             if (version := ip_version(join.group)) and joins[join] < _TRIES:
                 joins[join] += 1
                 self._due.set(join, now + _TRY_S)
-                self._ask(join.port, version, join.tags)
+                self._ask(join.port, version, join.tags or tag_for(vlan_of(join.group)))
             else:
                 del joins[join]
                 self._publish(join.port)

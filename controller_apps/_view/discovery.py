@@ -350,6 +350,9 @@ class Discovery:
         if any(self._topology.is_usable(end) for end in ends):
             self._complain(port, "one of the two ports is on another working link")
             return None
+        if any(end in self._context.vlans.untagged for end in ends):
+            self._complain(port, "the settings make one of the two ports `untagged` in a VLAN")
+            return None
         # A signature cannot stop two hosts from passing real probes to each other. A switch that
         # has just connected is believed, though: until then it may have bridged hosts' traffic.
         unused = [end for end in ends if not self.ports.states[end].serves_hosts]

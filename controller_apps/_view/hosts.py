@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from controller_apps._core.addresses import ALIAS, Book
+from controller_apps._core.addresses import ALIAS, Book, bare, vlan_of
 from controller_apps._core.journal import Journal
 from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
@@ -58,12 +58,15 @@ class Hosts:
         self.on_port: Callable[[str, Port, bool], None] = lambda *_: None
         self.legacy: set[str] = set()
         self.aliases: Book[Selector] = Book(
-            ALIAS, "FlowKey(source={0.source!r}, target={0.target!r})".format
+            ALIAS,
+            "FlowKey(source={0.source!r}, target={0.target!r})".format,
+            lambda x: vlan_of(x.source),
         )
         self._hosts: dict[str, _Host] = {}
         self._by_port: dict[Port, set[str]] = {}
         self._by_other_port: dict[Port, set[str]] = {}
-        self._owners: dict[bytes, str] = {}
+        self._owners: dict[tuple[int | None, bytes], str] = {}  # by VLAN and address
+        self._namesakes: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self._hosts)
@@ -123,8 +126,12 @@ class Hosts:
     def switches(self) -> set[int]:
         return {port.switch for port in (*self._by_port, *self._by_other_port)}
 
-    def owner(self, address: bytes) -> str | None:
-        return self._owners.get(address)
+    def owner(self, address: bytes, vlan: int | None = None) -> str | None:
+        return self._owners.get((vlan, address))
+
+    def called(self, mac: str) -> list[str]:
+        """The hosts that have this MAC address, in any VLAN."""
+        return list(self._namesakes.get(mac, ()))
 
     def addresses(self, mac: str) -> list[bytes]:
         return list(self._hosts[mac].addresses) if mac in self._hosts else []
@@ -134,6 +141,8 @@ class Hosts:
     ) -> None:
         if mac in self._hosts:
             self._leave_port(mac)
+        else:
+            self._namesakes.setdefault(bare(mac), []).append(mac)
         host = self._hosts.setdefault(mac, _Host(port))
         host.port, host.others = port, others
         for other in others:
@@ -147,23 +156,32 @@ class Hosts:
             self.on_port(mac, port, True)
 
     def claim(self, mac: str, address: bytes) -> None:
-        if (owner := self._owners.get(address)) == mac:
+        vlan = vlan_of(mac)
+        if (owner := self._owners.get((vlan, address))) == mac:
             return
         if owner:
             self._hosts[owner].addresses.remove(address)
             self.changes.note(owner)
         self.changes.note(mac)
-        self._owners[address] = mac
+        self._owners[vlan, address] = mac
         addresses = self._hosts[mac].addresses
         addresses.append(address)
         if len(addresses) > _MAX_ADDRESSES:
-            del self._owners[addresses.popleft()]
+            del self._owners[vlan, addresses.popleft()]
+
+    def disclaim(self, mac: str, address: bytes) -> None:
+        self._hosts[mac].addresses.remove(address)
+        del self._owners[vlan_of(mac), address]
+        self.changes.note(mac)
 
     def forget(self, mac: str) -> None:
         self._leave_port(mac)
         self.changes.note(mac)
         for address in self._hosts.pop(mac).addresses:
-            del self._owners[address]
+            del self._owners[vlan_of(mac), address]
+        self._namesakes[bare(mac)].remove(mac)
+        if not self._namesakes[bare(mac)]:
+            del self._namesakes[bare(mac)]
 
     def _leave_port(self, mac: str) -> None:
         host = self._hosts[mac]

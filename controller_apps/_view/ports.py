@@ -76,7 +76,7 @@ class Ports:
         self._listener = listener
         self._forget = forget
         self._holds = HoldDown(context, topology)
-        self._reserved: Container[Port] = ()
+        self.reserved: Container[Port] = ()
 
     def advance(self) -> None:
         self.awaited.pop_due(self._context.now)
@@ -121,7 +121,7 @@ class Ports:
             self.states[port] = PortState(status)
             self.by_switch[port.switch][port] = None
             self.port_macs.add(status.mac)
-            self.assign(port, Role.RESERVED if port in self._reserved else Role.PROBATION)
+            self.assign(port, Role.RESERVED if port in self.reserved else Role.PROBATION)
         elif port in self.states:
             self._port_down(port, "port down")
 
@@ -132,7 +132,7 @@ class Ports:
             self.changed.add(port.switch)
 
     def reserve(self, ports: Collection[Port]) -> None:
-        self._reserved = ports
+        self.reserved = ports
         for port in (port for port in ports if port in self.states):
             self.uncable(port)
             self.assign(port, Role.RESERVED)

@@ -7,6 +7,7 @@ from itertools import permutations
 import pytest
 
 from controller_apps._core import messages as m
+from controller_apps._rules.dialect import Dialect
 from controller_apps._rules.pipeline import TEST_SLOT
 from controller_apps._rules.slots import plain_slot
 from tests.controller_apps.fake_network import FakeNetwork, line, ring
@@ -16,7 +17,8 @@ from tests.controller_apps.test_plan import GUARDED, LONG_WAY, running
 def changes(net):
     """All changes to tables since `forget`, but the one that only times a switch."""
     found = (c for c in net.commands if isinstance(c, m.TableChange))
-    return [c for c in found if getattr(c, "slot", None) != TEST_SLOT]
+    timing = TEST_SLOT, Dialect(has_front=True).slot(TEST_SLOT)
+    return [c for c in found if getattr(c, "slot", None) not in timing]
 
 
 def restart(net, every_s=0.0):

@@ -300,7 +300,7 @@ def test_rules_read_back_as_they_were_written(framework):
     [
         {"metadata": 1},
         {"eth_src": (A, "ff:ff:00:00:00:00")},
-        {"vlan_vid": 0},
+        {"vlan_vid": 5},
         {"vlan_vid": (0x1000, 0x1000)},
         {"eth_type": 0x0800, "ipv4_src": ("10.0.0.1", "255.0.0.255")},
         {"eth_type": 0x0800, "ipv4_src": ("0.0.0.1", "0.0.0.255")},

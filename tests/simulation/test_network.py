@@ -60,7 +60,7 @@ class RicherRule(m.Rule):
     "rule",
     [
         RicherRule(slot()),
-        m.Rule(slot(table=2)),
+        m.Rule(slot(table=6)),
         m.Rule(slot(table=1), goto=1),
         m.Rule(slot(), goto=1, output=2),
         m.Rule(slot(), output=0xFFFFFFFB),
