@@ -27,7 +27,7 @@ lint: setup
 benchmark: setup
 	@missed=0; for name in routing scale slow_switches failover link_cut upgrade protect \
 			controllers robust sensors chains rates whatif limits takeover replanning load shared \
-			multicast drain delays large chaos release; do \
+			multicast drain delays access site large chaos release; do \
 		echo "== $$name"; .venv/bin/python -m benchmarks.$$name || missed=1; \
 	done; exit $$missed
 

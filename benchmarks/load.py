@@ -26,10 +26,12 @@ class _Run:
 
 
 @contextlib.contextmanager
-def _network(network: Network, app: str, hosts_each: int) -> Iterator[tuple[Simulation, int]]:
+def _network(
+    network: Network, app: str, hosts_each: int, **settings: object
+) -> Iterator[tuple[Simulation, int]]:
     """Yields once the controller knows every link and host."""
     simulation = Simulation(network, hosts_each)
-    with controlled(simulation, app, {"limits": {"flows": 10**6}}) as (pid, log):
+    with controlled(simulation, app, {"limits": {"flows": 10**6}, **settings}) as (pid, log):
         if app == _OURS:
             found = f"{len(network.nodes)} switches, {len(network.links)} links, "
             simulation.run(lambda: found in log.read_text())

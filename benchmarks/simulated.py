@@ -17,7 +17,8 @@ from pathlib import Path
 from struct import pack, unpack_from
 
 from controller_apps._core.frames import PROBE_ETHERTYPE
-from controller_apps._openflow.wire import COUNTED
+from controller_apps._core.messages import ACCESS_TABLES
+from controller_apps._openflow.wire import COUNTED, READ_HITS_XID
 from netmodel import Network
 
 _HELLO, _ECHO, _FEATURES, _PACKET_IN, _PORT_STATUS, _PACKET_OUT = 0, 2, 5, 10, 12, 13
@@ -48,6 +49,7 @@ class Switch:
         self.rules: dict[Pair, bytes] = {}
         self.destinations: dict[bytes, int] = {}
         self.groups: dict[int, int] = {}
+        self.access: list[bytes] = []  # the messages that wrote its access rules
         self.socket = socket.socket()
         self.ready = False
         self.inbox = b""
@@ -81,6 +83,7 @@ class Simulation:
             second.beyond[second.ports] = first, first.ports
         self.on_rule: Callable[[Pair], None] = lambda _: None
         self.on_frame: Callable[[Pair], None] = lambda _: None
+        self.payload: Callable[[Pair], bytes] = lambda _: b"\x88\xb6" + bytes(46)
         self.rules_written = 0
         self.connected_at = 0.0
         self._selector = selectors.DefaultSelector()
@@ -97,7 +100,7 @@ class Simulation:
             self._turn(0.002)
 
     def send_from_host(self, pair: Pair) -> None:
-        self._packet_in(*self.hosts[pair[6:]], pair + b"\x88\xb6" + bytes(46))
+        self._packet_in(*self.hosts[pair[6:]], pair + self.payload(pair))
 
     def cut(self, switch: Switch, port: int) -> None:
         for end, number in ((switch, port), switch.beyond[port]):
@@ -161,7 +164,9 @@ class Simulation:
             switch.inbox = data[start:]
 
     def _obey(self, switch: Switch, kind: int, xid: int, message: bytes) -> None:
-        if kind == _FLOW_MOD and message[48:56] == _TWO_ADDRESSES:
+        if kind == _FLOW_MOD and message[24] in ACCESS_TABLES:
+            switch.access.append(message)
+        elif kind == _FLOW_MOD and message[48:56] == _TWO_ADDRESSES:
             pair = message[56:62] + message[66:72]
             if message[25]:
                 switch.rules.pop(pair, None)
@@ -194,11 +199,11 @@ class Simulation:
         elif topic == _MP_FLOW:
             # One packet a second for each rule whose counters the controller has asked to read.
             packets = int(time.monotonic())
+            counted = (x for x in switch.rules.values() if unpack_from("!Q", x, 8)[0] & COUNTED)
             entries = [
-                pack("!HBx8xHHHH4x8sQQ", len(x), 1, 100, 0, 0, 0, x[8:16], packets, 64 * packets)
+                pack("!HBx8x2s10x8sQQ", len(x), x[24], x[30:32], x[8:16], packets, 64 * packets)
                 + x[48:]
-                for x in switch.rules.values()
-                if unpack_from("!Q", x, 8)[0] & COUNTED
+                for x in (switch.access if xid == READ_HITS_XID else counted)
             ]
         for start in range(0, len(entries) or 1, _ENTRIES_PER_REPLY):
             end = start + _ENTRIES_PER_REPLY

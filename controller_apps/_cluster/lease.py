@@ -264,3 +264,5 @@ class Lease:
         if state != self._announced and self.store.ready and not self._switches.masterless:
             self._announced = state
             log.info("cluster: master of %d switches, among %d members", *state)
+            if self._context.has_front and self.has_older:
+                log.error("cluster: a member is too old for access rules and VLANs; upgrade it")

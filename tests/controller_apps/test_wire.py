@@ -11,10 +11,10 @@ from os_ken.ofproto import ofproto_v1_3 as of
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controller_apps._core import messages as m
-from controller_apps._core.headers import Headers
+from controller_apps._core.headers import UNTAGGED, Headers
 from controller_apps._core.selector import Selector
 from controller_apps._openflow.matches import read_match
-from controller_apps._openflow.wire import READ_RULES_XID, encode
+from controller_apps._openflow.wire import READ_HITS_XID, READ_RULES_XID, encode
 from controller_apps._rules.pipeline import BASE_RULES, host_rule
 from controller_apps._rules.slots import plain_slot
 from tests.controller_apps.fake_reader import FRAMEWORKS, read_back
@@ -72,6 +72,7 @@ MIRRORED = m.Rule(
     fallback=m.Send(3, LABEL, B),
 )
 PAIR = {"eth_src": A, "eth_dst": B}
+ROUTING = {"routes": True, "tag": 20, "pops": 1}
 CASES = [
     (m.AddRule(1, 9, m.Rule(FLOW, output=3)), flow_mod(PAIR, instructions=apply(output(3)))),
     (
@@ -192,6 +193,40 @@ CASES = [
             b"frame",
         ),
     ),
+    (m.AskForExpired(1), parser.OFPSetAsync(SWITCH, [7, 0], [7, 7], [15, 0])),
+    (
+        m.ReadHits(1, 2),
+        parser.OFPFlowStatsRequest(SWITCH, table_id=2, cookie=OURS, cookie_mask=0xFFFFFFFF << 32),
+    ),
+    matching(Headers(6, 58, icmp_type=135), eth_type=0x86DD, ip_proto=58, icmpv6_type=135),
+    (
+        m.AddRule(
+            1, 9, m.Rule(m.Slot(0, 9, m.Match(headers=Headers(vlan=UNTAGGED))), goto=2, tag=10)
+        ),
+        flow_mod(
+            {"vlan_vid": 0},
+            0,
+            9,
+            instructions=[
+                *apply(parser.OFPActionPushVlan(), *sets(vlan_vid=0x100A)),
+                parser.OFPInstructionGotoTable(2),
+            ],
+        ),
+    ),
+    (
+        m.AddRule(1, 9, m.Rule(FLOW, sends=(m.Send(9, A, B), m.Send(2, B, A)), **ROUTING)),
+        flow_mod(
+            PAIR,
+            instructions=apply(
+                parser.OFPActionDecNwTtl(),
+                *sets(vlan_vid=0x1014, eth_src=A, eth_dst=B),
+                output(9),
+                parser.OFPActionPopVlan(),
+                *sets(eth_src=B, eth_dst=A),
+                output(2),
+            ),
+        ),
+    ),
     (m.Barrier(1, 9), parser.OFPBarrierRequest(SWITCH)),
     (
         m.SendFrame(1, (2, 7), b"frame"),
@@ -204,7 +239,8 @@ CASES = [
 
 @pytest.mark.parametrize(("command", "message"), CASES, ids=[type(c).__name__ for c, _ in CASES])
 def test_the_same_bytes(command, message):
-    message.set_xid(READ_RULES_XID if command == m.ReadRules(1) else getattr(command, "xid", 0))
+    reads = {m.ReadRules: READ_RULES_XID, m.ReadHits: READ_HITS_XID}
+    message.set_xid(reads.get(type(command), getattr(command, "xid", 0)))
     message.serialize()
     assert encode(command) == bytes(message.buf)
 
@@ -236,7 +272,7 @@ ports = st.integers(1, 4)
 
 @st.composite
 def matches(draw):
-    headers, ethertype = Headers(vlan=draw(maybe(st.integers(0, 4095)))), None
+    headers, ethertype = Headers(vlan=draw(maybe(st.integers(UNTAGGED, 4095)))), None
     if version := draw(st.sampled_from([None, 4, 6])):
         kind, bits = (IPv4Network, 32) if version == 4 else (IPv6Network, 128)
         pairs = st.tuples(st.integers(0, 2**bits - 1), st.integers(1, bits) | st.just(bits))
@@ -253,19 +289,23 @@ def matches(draw):
 
 @st.composite
 def rules(draw):
-    slot = m.Slot(draw(st.integers(0, 1)), 250, draw(matches()))
+    slot = m.Slot(draw(st.sampled_from([0, 1, 4, 5])), 250, draw(matches()))
     rule = m.Rule(slot, meter=draw(maybe(st.just(100))), watched=draw(st.booleans()))
     source, target = draw(macs), draw(macs)
     sends = st.builds(
         m.Send, ports, st.sampled_from([source, GATE]), st.sampled_from([target, GATE])
     )
     some_sends = st.tuples(sends) | st.tuples(sends, sends)
+    tags = maybe(st.integers(1, 4094))
+    routing = {"routes": st.booleans(), "tag": tags}
     actions = st.one_of(
         st.fixed_dictionaries({"meter": st.none(), "watched": st.just(False), "idle_s": ports}),
-        st.just({"goto": 1}),
+        st.fixed_dictionaries({"goto": st.just(6), "tag": tags, "output": maybe(ports)}),
+        st.fixed_dictionaries({"output": ports, "pops": st.just(1)}),
+        st.fixed_dictionaries({"sends": some_sends, "pops": st.integers(0, 1), **routing}),
         st.fixed_dictionaries({"output": ports, "backup": maybe(ports)}),
         st.fixed_dictionaries({"sends": some_sends}),
-        st.fixed_dictionaries({"sends": some_sends, "fallback": sends}),
+        st.fixed_dictionaries({"sends": some_sends, "fallback": sends, **routing}),
     )
     return rule._replace(**draw(actions))
 
