@@ -4,6 +4,7 @@ from netmodel._cabling import with_dpids
 from netmodel._controller_types import ControllerType, load_controller_types, with_prior_knowledge
 from netmodel._errors import InputError
 from netmodel._flows_file import load_flow_weights, load_flows
+from netmodel._from_faucet import CarriedOver, settings_from_faucet
 from netmodel._goals.file import Goals, load_goals
 from netmodel._goals.replan import Goal
 from netmodel._load import load_network
@@ -40,6 +41,7 @@ __all__ = [
     "Allocation",
     "AlphaPoint",
     "BudgetPoint",
+    "CarriedOver",
     "Chain",
     "Change",
     "Controller",
@@ -97,6 +99,7 @@ __all__ = [
     "random_flows",
     "save_network",
     "save_plan",
+    "settings_from_faucet",
     "with_dpids",
     "with_prior_knowledge",
 ]

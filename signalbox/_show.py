@@ -1,11 +1,12 @@
 """`signalbox show`."""
 
+import shlex
 from collections import Counter
 
 from netmodel import Network, network_to_dict
 from netmodel.shared import AS_FOUND, Reading
 from signalbox._options import Demands, Json, NetworkSpec, read_network, reads_network
-from signalbox._output import print_json, print_table, say
+from signalbox._output import print_json, print_table, say, state
 
 
 @reads_network
@@ -14,6 +15,9 @@ def show(
 ) -> None:
     """Print a network as Signalbox reads it."""
     network = read_network(spec, demands=demands, reading=reading)
+    if network.read_as.get("format") == "Faucet":
+        command = f"signalbox convert {shlex.quote(spec)} --settings settings.yaml"
+        state([f"its VLANs, gateways and ACLs can be carried over: {command}"])
     if json:
         file = network_to_dict(network)
         file.setdefault("hosts", [])

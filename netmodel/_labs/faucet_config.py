@@ -23,7 +23,8 @@ class Interface:
     entries: tuple[Value, ...]
 
     def __getitem__(self, option: str) -> Value:
-        return next((x[option] for x in self.entries if x[option]), self.entries[0][option])
+        given = (x for x in self.entries if x[option] or option in (x.data or ()))
+        return next(given, self.entries[0])[option]
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,23 @@ class Datapath:
     interfaces: Mapping[int, Interface]
     entry: Value
 
+    def find(self, port: str) -> Interface | None:
+        """By its name, or else its number."""
+        ports = self.interfaces.values()
+        return ({str(x.number): x for x in ports} | {x.name: x for x in ports}).get(port)
+
 
 @dataclass
 class Config:
     """Each section's entries by name, from a file and all that it includes.
 
-    `missing` are the files under `include` that are not there.
+    `files` were read, and `missing` are those under `include` that are not there.
     """
 
     sections: dict[str, dict[str, Value]] = field(
         default_factory=lambda: {name: {} for name in _SECTIONS}
     )
+    files: set[Path] = field(default_factory=set)
     missing: list[str] = field(default_factory=list)
 
     def datapaths(self) -> Iterator[Datapath]:
@@ -51,16 +58,16 @@ class Config:
             given = entry["dp_id"]
             if not given and not name.isdecimal():
                 raise entry.error('"dp_id" is missing')
-            yield Datapath(name, _number(given.text or name, given), _interfaces(entry), entry)
+            yield Datapath(name, number_in(given.text or name, given), _interfaces(entry), entry)
 
 
 def parse(file: Value, path: Path) -> Config:
-    config = Config()
-    _merge(config, file, path, {path.resolve()})
+    config = Config(files={path.resolve()})
+    _merge(config, file, path)
     return config
 
 
-def _merge(config: Config, file: Value, path: Path, seen: set[Path]) -> None:
+def _merge(config: Config, file: Value, path: Path) -> None:
     """As in Faucet, an included file's entries replace those of the same name."""
     if (version := file["version"].text) not in ("", "2"):
         raise file["version"].error(f"Faucet reads version 2, not {version}")
@@ -70,11 +77,11 @@ def _merge(config: Config, file: Value, path: Path, seen: set[Path]) -> None:
         for entry in file[key]:
             if not (other := _find(path.parent, entry.text)):
                 config.missing += [entry.text] * (key == "include")
-            elif other not in seen:
-                seen.add(other)
-                if len(seen) > MAX_FILES:
+            elif other not in config.files:
+                config.files.add(other)
+                if len(config.files) > MAX_FILES:
                     raise entry.error(f"more included files than the limit of {MAX_FILES}")
-                _merge(config, root(read_document(other)), other, seen)
+                _merge(config, root(read_document(other)), other)
 
 
 def _find(folder: Path, name: str) -> Path | None:
@@ -87,7 +94,7 @@ def _interfaces(datapath: Value) -> dict[int, Interface]:
     entries: dict[int, list[Value]] = {}
     names = {}
     for key, entry in datapath["interfaces"].items():
-        number = _number(entry["number"].text or key, entry)
+        number = number_in(entry["number"].text or key, entry)
         if number in entries:
             raise entry.error(f"port {number} is given twice")
         entries[number], names[number] = [entry], entry["name"].text or key
@@ -101,7 +108,7 @@ def _interfaces(datapath: Value) -> dict[int, Interface]:
     return {n: Interface(n, names.get(n, str(n)), tuple(x)) for n, x in entries.items()}
 
 
-def _number(text: str, place: Value) -> int:
+def number_in(text: str, place: Value) -> int:
     if re.fullmatch("(?i)0x[0-9a-f]+|[0-9]{1,20}", text):
         number = int(text, 16 if "x" in text.lower() else 10)
         if number < 2**64:
