@@ -3,6 +3,7 @@
 from controller_apps._cluster.member import Member
 from controller_apps._cluster.store import TooLarge
 from controller_apps._core import messages
+from controller_apps._core.addresses import GATEWAY
 from controller_apps._core.context import log
 from controller_apps._core.headers import UNTAGGED, Headers
 from controller_apps._core.messages import Port
@@ -14,6 +15,7 @@ from controller_apps._planning.loop import Loop
 from controller_apps._startup import check_settings
 
 __all__ = [
+    "GATEWAY",
     "UNTAGGED",
     "Answer",
     "Controller",

@@ -8,7 +8,10 @@ from netmodel import Plan
 
 
 class Appliances:
-    """`functions` (f1, f2, ...) go by name and node, and `monitors` (m1, m2, ...) by node."""
+    """`functions` (f1, f2, ...) go by name and node, and `monitors` (m1, m2, ...) by node.
+
+    Sensors get a monitor. With `mirrors`, every SDN switch does.
+    """
 
     def __init__(
         self,
@@ -17,6 +20,7 @@ class Appliances:
         plan: Plan | None,
         functions: Mapping[str, Sequence[str]],
         blocked_ports: Mapping[str, Sequence[int]],
+        mirrors: bool,
     ) -> None:
         self.functions: dict[tuple[str, str], FunctionHost] = {}
         self.monitors: dict[str, FunctionHost] = {}
@@ -29,7 +33,9 @@ class Appliances:
                 net.addLink(host, switches[node])
                 net.addLink(host, switches[node])
         sensors = plan.sensors.sensors if plan and plan.sensors else ()
-        for node in (node for node in sensors if not switches[node].legacy):
+        for node in (
+            node for node in (switches if mirrors else sensors) if not switches[node].legacy
+        ):
             self.monitors[node] = net.addHost(f"m{len(self.monitors) + 1}", cls=FunctionHost)
             net.addLink(self.monitors[node], switches[node])
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
+from emulation._attachments import Attachment
 from emulation._delivery import Delivery, Strain
 from emulation._events import Event
 from emulation._probes import Probe
@@ -40,6 +41,9 @@ class Bed(Protocol):
     homes: dict[str, str]
     in_band: bool
 
+    @property
+    def attachments(self) -> Mapping[str, Attachment]: ...
+
     def wait(self, condition: Callable[[], object], timeout_s: float) -> bool: ...
     def graph(self) -> Any: ...
     def home(self, name: str) -> str: ...
@@ -74,6 +78,9 @@ class Instruments(Protocol):
     def set_function(self, name: str, node: str, working: bool) -> None: ...
     def apply_plan(self, plan: Plan) -> bool:
         """Say whether a controller ran, and took it."""
+
+    def change_settings(self, settings: Mapping[str, Any]) -> None:
+        """Put these in the place of the scenario's `controller`, as SIGHUP does."""
 
     def proposals(self) -> list[dict[str, Any]]:
         """As the API lists them."""

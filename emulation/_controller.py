@@ -56,6 +56,11 @@ class ControllerProcess:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Replace these keys of its settings. One that is not running reads them as it starts."""
+        self._settings.write_text(json.dumps({**json.loads(self._settings.read_text()), **changes}))
+        self.signal(signal.SIGHUP)
+
     def start(self) -> None:
         if self._process:
             return

@@ -35,6 +35,7 @@ class Event:
     """`nodes` is empty where all controllers, or the busiest link or switch, are meant.
 
     For etcd it has members' numbers. `payoff` is how many switches a solver expects to survive.
+    `settings` are all that the scenario gives the controller from then on.
     """
 
     at: float
@@ -43,6 +44,7 @@ class Event:
     flood: FloodSpec | None = None
     plan: Plan | None = None
     payoff: int | None = None
+    settings: Mapping[str, Any] | None = None
 
 
 def _link_ends(value: Any) -> Any:
@@ -115,6 +117,7 @@ class EventEntry(Schema):
     function_up: _Instance | None = None
     flood: FloodSpec | None = None
     apply_plan: Name | None = None
+    settings: dict[str, Any] | None = None
 
     @property
     def kinds(self) -> list[str]:

@@ -23,7 +23,7 @@ def known_facts(
 ) -> dict[str, Any]:
     """The controller settings that an operator would copy from the network and the flows."""
     entries: dict[object, dict[str, Any]] = {}
-    for flow, key in zip(flows, flow_keys(flows, bed.plan, given), strict=True):
+    for flow, key in zip(flows, flow_keys(flows, bed.plan, given, bed.attachments), strict=True):
         source, target = (macs[name] for name in flow.ends)
         entry = entries.setdefault((source, target, key[2]), {"source": source, "target": target})
         if match := key[2]:

@@ -1,7 +1,7 @@
 """Measure an emulated testbed with real packets. For use in the sandbox."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -87,6 +87,9 @@ class Instruments:
 
     def apply_plan(self, plan: Plan) -> bool:
         return bool(self._bed.controller.pid) and self._bed.apply_plan(plan)
+
+    def change_settings(self, settings: Mapping[str, Any]) -> None:
+        self._bed.change_settings(settings)
 
     def proposals(self) -> list[dict[str, Any]]:
         return proposals(self._bed)

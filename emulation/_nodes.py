@@ -13,9 +13,10 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from emulation._attachments import Attachment, usual_attachment
 from emulation._machine import EmulationError
-from emulation._probes import host_address
 from emulation._sandbox import SCRATCH, run
+from emulation._trunk import Trunk
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Mininet imports distutils
@@ -31,6 +32,8 @@ _NO_PORT = 9
 _CLONE_NEWNET = 0x40000000
 _SIOCGIFFLAGS, _SIOCSIFFLAGS, _IFF_UP = 0x8913, 0x8914, 1
 _ATF_COM = 2
+_VLAN_TAG = 0x8100
+_FORWARD_TABLES = (1, 5)  # without access rules or VLANs, and with them
 _IFREQ = struct.Struct("16sH22x")
 _LOOPBACK_TEST = b"\x90\x00"
 _ARP_REQUEST = bytes.fromhex("0806 0001 0800 06 04 0001")
@@ -92,26 +95,43 @@ class _Reachable:
 
 
 class Host(_Reachable, node.Host):  # type: ignore[misc]
-    def __init__(self, name: str, number: int, **params: Any) -> None:
+    """Once it is configured, `device` has its addresses. A tagged host's lies behind a `trunk`."""
+
+    def __init__(
+        self, name: str, number: int, attachment: Attachment | None = None, **params: Any
+    ) -> None:
         super().__init__(name, **params)
+        self.number = number
+        self.attachment = attachment or usual_attachment(number)
+        self.trunk: Trunk | None = None
         self.mac = (0x02 << 40 | number).to_bytes(6, "big").hex(":")
-        self.ip = str(host_address(number))
-        self.ip6 = str(host_address(number, ipv6=True))
-        # There is no router to solicit and no duplicate to detect; each try would reach every host.
+        self.ip = str(self.attachment.address(ipv6=False))
+        self.ip6 = str(self.attachment.address(ipv6=True))
+        # It needs no router's help and has no duplicate to detect; each try would reach every host.
         self.sysctl("ipv6/conf/default/router_solicitations", 0)
         self._has_ipv6 = self.sysctl("ipv6/conf/default/accept_dad", 0)
 
     def config(self, **_: Any) -> dict[str, Any]:
-        interface = self.defaultIntf()
-        interface.ip, interface.prefixLen = self.ip, 8
-        script = ["link set lo up", f"address add {self.ip}/8 broadcast + dev {interface}"]
-        if self._has_ipv6:
-            script.append(f"address add {self.ip6}/64 dev {interface}")
+        interface, attachment = self.defaultIntf(), self.attachment
+        interface.ip, interface.prefixLen = self.ip, attachment.ipv4.interface.network.prefixlen
+        device = interface.name
+        if attachment.vlan and attachment.tagged:
+            self.trunk = Trunk(self)
+            device = self.trunk.add(attachment.vlan, self)
+        self.set_addresses(device)
+        return {}
+
+    def set_addresses(self, device: str) -> None:
+        self.device = device
+        script = ["link set lo up", f"link set {device} up"]
+        for own, gateway in (self.attachment.ipv4, self.attachment.ipv6)[: 1 + self._has_ipv6]:
+            script.append(f"address add {own} {'broadcast +' * (own.version == 4)} dev {device}")
+            if gateway:  # ahead of the route that a router advertisement gives
+                script.append(f"route add default via {gateway} metric 100")
         self.run("ip", "-batch", "-", stdin="\n".join(script))
         # The userspace datapath neither fills in checksums nor splits segments: TCP would hang.
         offloads = ("tx", "off", "rx", "off", "tso", "off", "gso", "off")
-        self.run("ethtool", "-K", interface.name, *offloads)
-        return {}
+        self.run("ethtool", "-K", device, *offloads)
 
     def address(self, ipv6: bool) -> str:
         if ipv6 and not self._has_ipv6:
@@ -125,15 +145,24 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
         bound.bind((address, port))
         return bound
 
+    def next_hop(self, other: "Host", ipv6: bool = False) -> str | None:
+        """The other's address, that of our gateway, or None without a route."""
+        hop = self.attachment.version(ipv6).next_hop(other.attachment.address(ipv6))
+        return str(hop) if hop else None
+
     def know(self, others: Iterable["Host"], ipv6: bool = False) -> None:
         """Fix these neighbours' addresses, so that traffic to them never waits for ARP."""
-        where = f"dev {self.defaultIntf()} nud permanent"
-        script = (f"neighbour replace {x.address(ipv6)} lladdr {x.mac} {where}" for x in others)
+        where = f"dev {self.device} nud permanent"
+        near = (x for x in others if self.next_hop(x, ipv6) == x.address(ipv6))
+        # An address may live in two VLANs. The last entry stays, which is that in our own.
+        near_last = sorted(near, key=lambda x: x.attachment.vlan == self.attachment.vlan)
+        script = (f"neighbour replace {x.address(ipv6)} lladdr {x.mac} {where}" for x in near_last)
         self.run("ip", "-batch", "-", stdin="\n".join(script))
 
     def look_for(self, others: Iterable["Host"]) -> None:
         """Have the kernel ask by ARP, as if there were a packet to send."""
-        script = (f"neighbour replace {x.ip} dev {self.defaultIntf()} nud none use" for x in others)
+        hops = set(filter(None, map(self.next_hop, others)))
+        script = (f"neighbour replace {x} dev {self.device} nud none use" for x in hops)
         self.run("ip", "-batch", "-", stdin="\n".join(script))
 
     def neighbours(self) -> set[str]:
@@ -151,6 +180,8 @@ class Host(_Reachable, node.Host):  # type: ignore[misc]
         self._emit(bytes.fromhex(self.mac.replace(":", "")) * 2 + _LOOPBACK_TEST)
 
     def _emit(self, frame: bytes) -> None:
+        if self.trunk:
+            frame = frame[:12] + struct.pack("!HH", _VLAN_TAG, self.attachment.vlan) + frame[12:]
         with self.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
             raw.sendto(frame.ljust(60, b"\0"), (self.defaultIntf().name, 0))
 
@@ -277,14 +308,15 @@ class Switch(_Reachable, node.Switch):  # type: ignore[misc]
 
     def is_controlled(self) -> bool:
         """Whether it has the rule that `challenge` deletes."""
-        return self.running and "actions" in self._ofctl(
-            "dump-flows", "table=1,out_port=controller"
+        return self.running and any(
+            "actions" in self._ofctl("dump-flows", f"table={table},out_port=controller")
+            for table in _FORWARD_TABLES
         )
 
     def challenge(self) -> None:
         """Delete the rule for flows that have none. A master puts it back."""
-        if self.running:
-            self._ofctl("del-flows", "table=1,out_port=controller")
+        for table in _FORWARD_TABLES if self.running else ():
+            self._ofctl("del-flows", f"table={table},out_port=controller")
 
     def start(self, controllers: object = ()) -> None:
         if self._daemon:

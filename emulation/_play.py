@@ -12,6 +12,7 @@ from emulation._facts import told_flows
 from emulation._flow_spec import FlowSpec
 from emulation._instruments import Instruments, probe_traffic
 from emulation._measure import PATIENCE_S, measure
+from emulation._nodes import Host
 from emulation._prompt import prompt
 from emulation._record import framework_versions, make_record
 from emulation._report import Report
@@ -49,6 +50,8 @@ def play(
         scenario.cluster,
         scenario.functions,
         scenario.delays,
+        attachments=scenario.hosts,
+        mirrors=scenario.mirrors,
     )
     notify("Starting the controller and the switches")
     bed.start(
@@ -114,12 +117,24 @@ def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool
     else:
         for host in bed.hosts.values():
             host.show_itself()
-    if bed.hybrid:  # legacy hosts are steered by ARP, so the answers must be the controller's
-        asking = {host: others for (host, ipv6), others in targets.items() if not ipv6}
+    # Legacy hosts are steered by ARP, so the controller must answer. It does for gateways too.
+    if bed.hybrid or scenario.hosts:
+        asking = {
+            host: [x for x in others if _is_answered(bed, host, x)]
+            for (host, ipv6), others in targets.items()
+            if not ipv6
+        }
         for host, others in asking.items():
             host.look_for(others)
-        wanted = {host: {other.ip for other in others} for host, others in asking.items()}
+        wanted = {host: set(map(host.next_hop, others)) for host, others in asking.items()}
         bed.wait(
             lambda: all(ips <= host.neighbours() for host, ips in wanted.items()),
             _ARP_S + 2 * bed.longest_trip_s,
         )
+
+
+def _is_answered(bed: Testbed, host: Host, other: Host) -> bool:
+    """Whether the host has yet to ask for its next hop to the other, and can expect an answer."""
+    if (hop := host.next_hop(other)) == other.ip:
+        return bed.hybrid and host.attachment.vlan == other.attachment.vlan
+    return hop is not None

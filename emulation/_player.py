@@ -65,7 +65,7 @@ class Player:
         settings = self._scenario.controller
         usual = settings.get("failover", False) and settings.get("forwarding") != "shared"
         flows = self._scenario.flows
-        keys = flow_keys(flows, self._bed.plan, self._scenario.controller)
+        keys = flow_keys(flows, self._bed.plan, settings, self._scenario.hosts)
         protected = {
             key
             for flow, key, trace in zip(flows, keys, self._tools.traces, strict=True)
@@ -129,6 +129,8 @@ class Player:
         elif event.flood:
             limit_mbps = self._scenario.controller["floods"]["limit_mbps"]
             self.floods.append(Flood(event.flood, tools.send, limit_mbps))
+        elif event.settings is not None:
+            tools.change_settings(event.settings)
         elif event.plan:
             if not tools.apply_plan(event.plan):
                 self.refusals.append(f"the controller did not take the plan at {event.at:g} s")

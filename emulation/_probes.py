@@ -1,9 +1,10 @@
 """The UDP packets that probe a flow, and which of a plan's chains and rates apply to them."""
 
-from collections.abc import Iterable
-from ipaddress import IPv4Address, IPv6Address, ip_network
+from collections.abc import Iterable, Mapping
+from ipaddress import ip_network
 from typing import NamedTuple, TypeVar
 
+from emulation._attachments import Attachment, usual_attachment
 from netmodel import EmbeddedChain, Match, Plan
 
 _T = TypeVar("_T")
@@ -24,10 +25,6 @@ class Rate(NamedTuple):
     match: Match | None
 
 
-def host_address(number: int, ipv6: bool = False) -> IPv4Address | IPv6Address:
-    return (IPv6Address("fd00::") if ipv6 else IPv4Address("10.0.0.0")) + number
-
-
 def describe_flow(source: str, target: str, match: Match | None) -> str:
     return f"{source} > {target}" + f" ({match})" * bool(match)
 
@@ -35,11 +32,15 @@ def describe_flow(source: str, target: str, match: Match | None) -> str:
 class Promises:
     """What a plan promises the traffic from one node to another."""
 
-    def __init__(self, plan: Plan, source: str, target: str) -> None:
+    def __init__(
+        self, plan: Plan, source: str, target: str, hosts: Mapping[str, Attachment]
+    ) -> None:
         self.chains: list[EmbeddedChain] = []
         self.rates: list[Rate] = []
         self._ends = source, target
-        self._numbers = [plan.network.position(node) + 1 for node in self._ends]
+        self._hosts = [
+            hosts.get(x) or usual_attachment(plan.network.position(x) + 1) for x in self._ends
+        ]
         self._plan = plan
 
     def chains_for(self, probe: Probe) -> list[EmbeddedChain]:
@@ -61,8 +62,8 @@ class Promises:
             return "it starts and ends at one node, which has one host"
         if match.protocol not in (None, "udp"):
             return "probes are UDP"
-        if match.vlan is not None:
-            return "probes have no VLAN tag"
+        if match.vlan not in (None, vlan := self._hosts[0].vlan):
+            return f"probes are in VLAN {vlan}" if vlan else "probes have no VLAN tag"
         if 0 in (match.source_port, match.target_port):
             return "no socket has port 0"
         probe = Probe(match.target_port or 0, match.source_port or 0, match.dscp or 0)
@@ -70,23 +71,23 @@ class Promises:
         is_sdn = self._plan.switches is None or set(self._plan.switches).issuperset(self._ends)
         probes = [probe._replace(ipv6=ipv6) for ipv6 in ((False, True) if is_sdn else (False,))]
         if not (fitting := [probe for probe in probes if self._covers(match, probe)]):
-            source, target = (host_address(number) for number in self._numbers)
+            source, target = (host.address(ipv6=False) for host in self._hosts)
             return f"the emulated hosts, {source} and {target}, are outside its prefixes"
         applying = self.rates_for if isinstance(promise, Rate) else self.chains_for
         winners = (probe for probe in fitting if promise in applying(probe))
         return next(winners, "a more specific match takes its probes")
 
     def _covers(self, match: Match, probe: Probe) -> bool:
-        prefixes = zip((match.source_ip, match.target_ip), self._numbers, strict=True)
+        prefixes = zip((match.source_ip, match.target_ip), self._hosts, strict=True)
         return (
             match.protocol in (None, "udp")
-            and match.vlan is None
+            and match.vlan in (None, self._hosts[0].vlan)
             and match.dscp in (None, probe.dscp)
             and match.source_port in (None, probe.source_port or None)
             and match.target_port in (None, probe.port or None)
             and all(
-                host_address(number, probe.ipv6) in ip_network(prefix)
-                for prefix, number in prefixes
+                host.address(probe.ipv6) in ip_network(prefix)
+                for prefix, host in prefixes
                 if prefix
             )
         )
@@ -98,14 +99,16 @@ class Promises:
         return [item for rank, item in ranked if rank == top]
 
 
-def promises_of(plan: Plan | None) -> dict[tuple[str, str], Promises]:
+def promises_of(
+    plan: Plan | None, hosts: Mapping[str, Attachment] | None = None
+) -> dict[tuple[str, str], Promises]:
     """For each source and target that has a chain or a rate."""
     found: dict[tuple[str, str], Promises] = {}
     if plan is None:
         return found
 
     def between(source: str, target: str) -> Promises:
-        return found.setdefault((source, target), Promises(plan, source, target))
+        return found.setdefault((source, target), Promises(plan, source, target, hosts or {}))
 
     for chain in plan.chains.chains if plan.chains else ():
         between(chain.source, chain.target).chains.append(chain)

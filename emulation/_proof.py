@@ -26,8 +26,8 @@ def prove(
 ) -> Report:
     probes, expect = tools.probes, scenario.expect
     notify("Capturing the flows' paths")
-    flows, astray = _follow(tools, plan, report.flows, scenario.flows, expect)
-    promises = promises_of(plan)
+    flows, astray = _follow(tools, plan, report.flows, scenario)
+    promises = promises_of(plan, scenario.hosts)
     rates, notes = list[RateReport](), [*report.notes, *_unprobed(promises, scenario.flows, probes)]
     if plan.rates and expect.rate_tolerance is not None:
         notify("Measuring the rates")
@@ -46,18 +46,18 @@ def _follow(
     tools: Instruments,
     plan: Plan,
     flows: Sequence[FlowReport],
-    specs: Sequence[FlowSpec],
-    expect: Expectations,
+    scenario: Scenario,
 ) -> tuple[list[FlowReport], list[str]]:
     """The flows with their real and their planned ways, and what is wrong with those."""
     arriving = [number for number, flow in enumerate(flows) if flow.status in _ARRIVING]
     captured = dict(zip(arriving, tools.ways(arriving), strict=True))
-    promises = promises_of(plan)
+    specs, expect = scenario.flows, scenario.expect
+    promises = promises_of(plan, scenario.hosts)
     protected = {(p[0], p[-1]): p for p in (plan.protect.paths if plan.protect else ()) if p}
     followed, problems, forwarding = [], [], Forwarding(plan)
     for number, (flow, spec, probe) in enumerate(zip(flows, specs, tools.probes, strict=True)):
         pair = spec.source, spec.target
-        promised = promises.get(pair) or Promises(plan, *pair)
+        promised = promises.get(pair) or Promises(plan, *pair, scenario.hosts)
         path, functions = captured.get(number) or (None, None)
         chains = promised.chains_for(probe)
         chain = min(chains, key=lambda c: _functions(c) != functions, default=None)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from emulation._attachments import Attachment
 from emulation._cluster import ClusterSpec
 from emulation._delays import Delays
 from emulation._events import (
@@ -24,10 +25,13 @@ from netmodel.shared import (
 
 
 def flow_keys(
-    flows: Sequence[FlowSpec], plan: Plan | None, settings: Mapping[str, Any]
+    flows: Sequence[FlowSpec],
+    plan: Plan | None,
+    settings: Mapping[str, Any],
+    hosts: Mapping[str, Attachment] | None = None,
 ) -> list[tuple[str, str, Match | None]]:
     """Each flow as the controller tells it apart. Flows with the same key are one to it."""
-    promises = promises_of(plan)
+    promises = promises_of(plan, hosts)
     keys = []
     for flow in flows:
         promised = promises.get((flow.source, flow.target))
@@ -91,6 +95,14 @@ class Scenario:
     traffic: tuple[Transfer, ...] = ()
     scale: float = 1.0  # of capacities, rates and sizes, when it is played
     origin: Origin | None = field(default=None, compare=False, repr=False)
+    hosts: Mapping[str, Attachment] = field(default_factory=dict)  # those with a VLAN or an address
+
+    @property
+    def mirrors(self) -> bool:
+        """Whether an access rule ever mirrors, so that each switch needs a mirror port."""
+        changes = (event.settings for event in self.events if event.settings)
+        rules = (rule for x in (self.controller, *changes) for rule in x.get("access", ()))
+        return any(rule["action"] == "mirror" for rule in rules)
 
     @property
     def sites(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,6 +27,8 @@ from emulation._inputs import Inputs, without_secrets
 from emulation._result_file import is_result, read_result
 from emulation._scenario import Expectations, Origin, Scenario
 from emulation._scenario_flows import flow_seed, flows_beside, matched_flows, read_flows
+from emulation._scenario_hosts import HostEntry, read_hosts
+from emulation._scenario_settings import as_settings, changed_settings, controller_files
 from emulation._scenario_traffic import Scale, read_scale, read_traffic
 from emulation._transfers import TrafficEntry
 from netmodel import InputError, Network, Plan
@@ -43,7 +45,6 @@ from netmodel.shared import (
     beside,
     file_and_sheet,
     is_url,
-    locate_function,
     parse_document,
     read_source,
     shape,
@@ -80,6 +81,7 @@ class _ScenarioFile(Schema):
     plan: Name | None = None
     functions: dict[Name, _Function] = {}  # noqa: RUF012 - pydantic copies it
     controller: _Controller = _Controller()
+    hosts: dict[Name, HostEntry] = {}  # noqa: RUF012 - pydantic copies it
     delays: bool = False
     cluster: Any = None  # false, or a `ClusterEntry`
     flows: Any = None  # `_RandomFlows` or a list; told apart by shape, for a precise error
@@ -92,7 +94,8 @@ class _ScenarioFile(Schema):
     duration_s: Seconds | None = None
 
 
-SCENARIO_KEYS = frozenset(_ScenarioFile.model_fields)
+# Those that tell a scenario from other files. Networks and settings have `hosts` too.
+SCENARIO_KEYS = frozenset(_ScenarioFile.model_fields) - {"hosts"}
 
 
 def load_scenario(
@@ -185,14 +188,21 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
     cluster = _cluster(document, file.cluster, network, plan)
     tuning = beside(inputs.folder.absolute(), file.controller)
     with document.at("controller"):
-        for kind, name in _controller_files(file.controller):
+        for kind, name in controller_files(file.controller):
             inputs.note(kind, name)
     functions = planned_functions(plan) | _live_functions(document, tuning, network)
     stage = Stage(network, plan, cluster, functions, tuning.replan.planners, inputs)
     events: list[Event] = []
+    settings = latest = as_settings(document, ("controller",), tuning)
     for position, entry in sorted(enumerate(file.events), key=lambda item: item[1].at):
+        if entry.settings is not None:
+            place = "events", position, "settings"
+            latest = changed_settings(document, place, latest, inputs)
+            events.append(Event(entry.at, "settings", settings=latest))
+            continue
         with document.at("events", position, *entry.kinds):
             events.append(read_event(entry, stage, events))
+    hosts = read_hosts(document, file.hosts, network, plan, tuning, events)
     for name in file.functions:
         with document.at("functions", name):
             stage.hosts_of(name)
@@ -209,7 +219,7 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
     traffic = read_traffic(document, file.traffic, network, inputs, flows)
     if file.flows is None:
         flows = flows_beside(traffic) or flows
-        flows += matched_flows(plan, blocked_ports)
+        flows += matched_flows(plan, blocked_ports, hosts)
     sdn = plan.switches if plan else None
     for position, flow in enumerate(flows):
         if flow.ipv6 and sdn is not None and not {flow.source, flow.target} <= set(sdn):
@@ -218,7 +228,7 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
         network=network,
         flows=flows,
         events=tuple(events),
-        controller=_settings(document, tuning),
+        controller=settings,
         rule_ms=_rule_times(document, file.rule_ms, network),
         expect=file.expect,
         probe_ms=file.probe_ms,
@@ -228,6 +238,7 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
         cluster=cluster,
         functions=functions,
         traffic=traffic,
+        hosts=hosts,
         delays=_delays(document, file, network, plan, cluster),
     )
     scenario = replace(scenario, scale=read_scale(document, file.scale, scenario))
@@ -253,15 +264,6 @@ def _delays(
         return find_delays(network, plan, cluster, site) if file.delays else None
 
 
-def _controller_files(tuning: Tuning) -> Iterator[tuple[str, str]]:
-    """The kind and the name of whatever may be a file."""
-    if module := tuning.method.rpartition(":")[0]:
-        yield "code", module if module.endswith(".py") else f"{module.replace('.', '/')}.py"
-    for planner in tuning.replan.planners:
-        values = tuning.replan.goal(planner).options.values()
-        yield from ((planner, str(tuning.replan.folder / x)) for x in values if isinstance(x, str))
-
-
 def _live_functions(
     document: Document, tuning: Tuning, network: Network
 ) -> dict[str, tuple[str, ...]]:
@@ -270,16 +272,6 @@ def _live_functions(
         goals = {x: tuning.replan.goal(x).arguments(network) for x in tuning.replan.planners}
     services = goals.get("chains", {}).get("services")
     return {f.name: f.at for f in services.functions} if services else {}
-
-
-def _settings(document: Document, tuning: Tuning) -> dict[str, Any]:
-    """For a controller that runs in another folder."""
-    unused = {"site"} if tuning.replan.planners else {"site", "replan"}
-    settings = tuning.model_dump(mode="json", exclude_unset=True, exclude=unused)
-    if ":" in tuning.method:
-        with document.at("controller", "method"):
-            settings["method"] = locate_function(tuning.method)
-    return settings
 
 
 def _cluster(

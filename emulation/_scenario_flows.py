@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from emulation._attachments import Attachment
 from emulation._flow_spec import FlowSpec, Port
 from emulation._hosts import Ends, named_hosts
 from emulation._probes import Probe, promises_of
@@ -76,11 +77,13 @@ def read_flows(document: Document, given: Any, network: Network, seed: int) -> t
 
 
 def matched_flows(
-    plan: Plan | None, blocked_ports: Mapping[str, tuple[int, ...]]
+    plan: Plan | None,
+    blocked_ports: Mapping[str, tuple[int, ...]],
+    hosts: Mapping[str, Attachment] | None = None,
 ) -> tuple[FlowSpec, ...]:
     """A flow for each chain and rate that has a match, where a probe can meet that."""
     flows = []
-    for (source, target), promises in promises_of(plan).items():
+    for (source, target), promises in promises_of(plan, hosts).items():
         found = [promises.probe_for(chain) for chain in promises.chains if chain.match]
         found += [promises.probe_for(rate) for rate in promises.rates if rate.match]
         for probe in dict.fromkeys(probe for probe in found if isinstance(probe, Probe)):

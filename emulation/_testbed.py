@@ -12,6 +12,7 @@ from typing import Any
 import networkx as nx
 
 from emulation._appliances import Appliances
+from emulation._attachments import RESERVED_PORTS, Attachment, with_members
 from emulation._cables import Cable, lay_cable
 from emulation._cluster import ClusterSpec
 from emulation._control_plane import ControlPlane
@@ -38,7 +39,8 @@ class Testbed:
     `hosts` and `homes` go by those nodes, and by the names of any further hosts of the network.
 
     With a `plan`, only its SDN switches speak OpenFlow. `functions`, or else the plan's, get hosts
-    of their own, which drop `blocked_ports`. Each of its sensors gets a host on a mirror port.
+    of their own, which drop `blocked_ports`. Each of its sensors gets a host on a mirror port,
+    and with `mirrors` every SDN switch does. `attachments` give hosts VLANs and addresses.
 
     There is no way to take it down: it ends with the sandbox.
     """
@@ -53,6 +55,9 @@ class Testbed:
         cluster: ClusterSpec | None = None,
         functions: Mapping[str, Sequence[str]] | None = None,
         delays: Delays | None = None,
+        *,
+        attachments: Mapping[str, Attachment] | None = None,
+        mirrors: bool = False,
     ) -> None:
         from mininet.net import Mininet
 
@@ -62,6 +67,7 @@ class Testbed:
         self.plan = plan
         self.cluster = cluster
         self.delays = delays
+        self.attachments = attachments or {}
         # How long to wait for a packet that is under way.
         self.longest_trip_s = _TRIP_S + (delays.longest_ms / 1000 if delays else 0)
         self.relays = Relays()
@@ -90,7 +96,9 @@ class Testbed:
             if self._own[name] == name:
                 self._add_host(name, home)
         functions = functions or planned_functions(plan)
-        self.appliances = Appliances(self.net, self.switches, plan, functions, blocked_ports or {})
+        self.appliances = Appliances(
+            self.net, self.switches, plan, functions, blocked_ports or {}, mirrors
+        )
         if plan and plan.spanning_tree:
             self._set_up_bridges(plan)
 
@@ -129,7 +137,11 @@ class Testbed:
         self.appliances.start()
         macs = {name: self.host(name).mac for name in self._own}
         facts = with_ports(self, known_facts(self, flows, settings or {}, macs))
-        settings = {"plan": str(_PLAN_FILE) if self.plan else None, **facts, **(settings or {})}
+        settings = {
+            "plan": str(_PLAN_FILE) if self.plan else None,
+            **facts,
+            **with_members(settings or {}, self.attachments),
+        }
         if "replan" in settings and not self.cluster:
             settings.setdefault("state", str(SCRATCH / "state.json"))
         planned = (port for link in self.network.links for _, port in link.ends)
@@ -230,6 +242,23 @@ class Testbed:
         elif self.plan:
             save_plan(self.plan, _PLAN_FILE)
         return taken
+
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        """Replace these keys of the settings, and wait until the controllers have taken them."""
+        plane = self.controller
+        self.require(plane.is_listening, "the controller to start")  # or SIGHUP would end it
+        logged = {process: len(process.log) for process in plane.running}
+        changes = with_members(changes, self.attachments) if "vlans" in changes else changes
+        for process in plane.sites.values():
+            process.change(changes)
+
+        def answers() -> list[re.Match[str] | None]:
+            words = "applied the (?:settings|plan)|changes nothing|(the new .* refused.*)"
+            return [re.search(words, process.log[start:]) for process, start in logged.items()]
+
+        self.require(lambda: all(answers()), "the settings to be read")
+        for refusal in (answer[1] for answer in answers() if answer and answer[1]):
+            raise EmulationError(refusal)
 
     def wait(self, condition: Callable[[], object], timeout_s: float) -> bool:
         """Say whether `condition` came true in time. Raises if a process of ours dies meanwhile."""
@@ -343,7 +372,9 @@ class Testbed:
         port, old, new = self._host_port(host), self.switches[self.homes[host]], self.switches[to]
         old.detach(port)
         old.delIntf(port)
-        number = max(new.ports.values(), default=0) + 1
+        number = max((n for n in new.ports.values() if n < RESERVED_PORTS), default=0) + 1
+        if self.hosts[host].attachment.vlan:
+            number = RESERVED_PORTS + self.hosts[host].number
         name = f"{new}-eth{number}"
         old.set_up(port, False)
         old.run("ip", "link", "set", port.name, "netns", str(new.pid), "name", name)
@@ -355,7 +386,9 @@ class Testbed:
 
     def _add_host(self, name: str, home: str) -> None:
         number = len(self.hosts) + 1
-        host = self.hosts[name] = self.net.addHost(f"h{number}", number=number)
+        host = self.hosts[name] = self.net.addHost(
+            f"h{number}", number=number, attachment=self.attachments.get(name)
+        )
         self.net.addLink(host, self.switches[home], addr1=host.mac)
         self.homes[name] = home
 

@@ -1,5 +1,6 @@
 """What Signalbox's other packages use of `emulation`. It is not promised to users."""
 
+from emulation._attachments import RESERVED_PORTS, Attachment, with_members
 from emulation._bed import Way
 from emulation._delivery import Delivery, Strain
 from emulation._emulate import needs, writable_log
@@ -21,7 +22,9 @@ from emulation._transfers import FRAME_BYTES, Transfer, phase_of
 
 __all__ = [
     "FRAME_BYTES",
+    "RESERVED_PORTS",
     "SCENARIO_KEYS",
+    "Attachment",
     "Delivery",
     "Engine",
     "Event",
@@ -47,5 +50,6 @@ __all__ = [
     "planned_functions",
     "read_result",
     "told_flows",
+    "with_members",
     "writable_log",
 ]

@@ -21,6 +21,8 @@ if [ "${1:-}" != python ]; then
     need net-tools ifconfig
     need nftables nft
     need busybox busybox # the tests' DHCP client and server
+    need dnsmasq-base dnsmasq # the DHCP server of the site's test
+    need traceroute traceroute
     need openssl openssl # the tests' certificates
     need git git
 fi

@@ -92,6 +92,23 @@ class ControlPlane:
         self._net.plan = plan
         return True
 
+    def reload(self) -> None:
+        """As on SIGHUP: each controller's logic begins anew, and reads the switches."""
+        if self._cluster:
+            for site in self.alive:
+                self._cluster.reconfigure(site)
+            return
+        is_alive, is_paused = bool(self.alive), bool(self._paused)
+        if not is_alive:  # its successor was made when it died
+            self.start()
+        self.kill()
+        if is_alive:
+            self.start()
+            self._listens_at[LONE] = self._net.now
+            self.pause(is_paused)
+            for number in (n for n, switch in self._net.switches.items() if switch.alive):
+                self.connect(number)
+
     def plan_in_force(self) -> Plan | None:
         return next((_plan_of(self._desks[site]) for site in self.running), None)
 

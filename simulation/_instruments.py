@@ -1,6 +1,6 @@
 """Measure a simulated testbed, with what the emulator's instruments would show."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from random import Random
@@ -8,7 +8,17 @@ from typing import Any
 
 from controller_apps.shared import messages as m
 from emulation import Scenario
-from emulation.shared import Delivery, Event, Observations, Probe, Strain, Trace, Transfer, Way
+from emulation.shared import (
+    Delivery,
+    Event,
+    Observations,
+    Probe,
+    Strain,
+    Trace,
+    Transfer,
+    Way,
+    with_members,
+)
 from netmodel import Plan
 from simulation._generator import Generator
 from simulation._journeys import journey
@@ -89,6 +99,10 @@ class Instruments:
         if taken := bool(plane.running) and plane.apply(plan):
             self._bed.plan = plan
         return taken
+
+    def change_settings(self, settings: Mapping[str, Any]) -> None:
+        self._net.change_settings(with_members(settings, self._scenario.hosts))
+        self._bed.controller.reload()
 
     def proposals(self) -> list[dict[str, Any]]:
         return self._bed.controller.proposals()

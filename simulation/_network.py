@@ -144,6 +144,11 @@ class SimulatedNetwork(Wiring):
         self._inbox.clear()
         self.controller = Controller(self.settings, b"%d" % next(self.serials), self.plan)
 
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        """For the controllers that start or reload from now on."""
+        self._options |= changes
+        self.settings = Settings(**self._options)
+
     def remove_rule(self, number: int, slot: m.Slot, *, idle: bool = False) -> None:
         self._tell(number, self.switches[number].remove(slot, idle=idle))
 

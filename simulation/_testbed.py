@@ -9,15 +9,25 @@ import networkx as nx
 from controller_apps.shared import Port
 from controller_apps.shared import messages as m
 from emulation import EmulationError, Scenario
-from emulation.shared import known_facts, named_hosts, own_hosts, planned_functions, told_flows
+from emulation.shared import (
+    RESERVED_PORTS,
+    known_facts,
+    named_hosts,
+    own_hosts,
+    planned_functions,
+    told_flows,
+    with_members,
+)
 from netmodel import Link
 from netmodel.shared import where
+from simulation._attached import AttachedHost
 from simulation._cluster import SimulatedCluster
 from simulation._control_plane import ControlPlane
 from simulation._host import Host, host_mac
 from simulation._log import Log
 from simulation._network import SimulatedNetwork
 from simulation._packets import frame
+from simulation._table import FORWARD_TABLES
 from solvers.routing.shared import Options, solve
 
 # About what Open vSwitch's userspace datapath takes.
@@ -45,6 +55,7 @@ class Testbed:
     def __init__(self, scenario: Scenario, log: Log) -> None:
         self.network = network = scenario.network
         self.plan = scenario.plan
+        self.attachments = scenario.hosts
         self.in_band = False  # whether a switch reaches controllers only through working nodes
         self.numbers = {node.id: number for number, node in enumerate(network.nodes, start=1)}
         self.names = {number: name for name, number in self.numbers.items()}
@@ -63,6 +74,9 @@ class Testbed:
         for name, home in further.items():
             number = self._host_numbers[name]
             net.hosts[number] = Host(net, number, net.new_port(self.numbers[home]))
+        for name, attachment in scenario.hosts.items():
+            number = self._host_numbers[name]
+            net.hosts[number] = AttachedHost(net, number, attachment)
         self.cables = [
             Cable(link, ports, position)
             for (position, link), ports in zip(links.items(), net.cables, strict=True)
@@ -79,6 +93,7 @@ class Testbed:
         sdn = set(numbers if plan is None or plan.switches is None else plan.switches)
         functions = scenario.functions or planned_functions(plan)
         sensors = plan.sensors.sensors if plan and plan.sensors else ()
+        sensors = tuple(numbers) if scenario.mirrors else sensors
         macs = {name: host_mac(self._host_numbers[own]) for name, own in self._own.items()}
         facts = known_facts(self, told_flows(scenario), scenario.controller, macs)
         wiring = [(numbers[link.source], numbers[link.target]) for link in links]
@@ -89,7 +104,7 @@ class Testbed:
             "legacy": {number for name, number in numbers.items() if name not in sdn},
             "functions": [(f, numbers[x]) for f, at in functions.items() for x in at if x in sdn],
             "mirrors": [numbers[name] for name in sensors if name in sdn],
-            "settings": {**facts, **scenario.controller},
+            "settings": {**facts, **with_members(scenario.controller, scenario.hosts)},
         }
         if cluster:
             return SimulatedCluster(wiring, cluster.sites, cluster.lease_s, **options)
@@ -175,7 +190,7 @@ class Testbed:
         miss = {}
         for switch in running:
             asking = (s for s, x in switch.rules.items() if x.rule.output == m.TO_CONTROLLER)
-            if slot := next((slot for slot in asking if slot.table == m.FORWARD), None):
+            if slot := next((slot for slot in asking if slot.table in FORWARD_TABLES), None):
                 miss[switch] = slot
                 self.net.remove_rule(switch.number, slot)
         self.wait(lambda: all(slot in x.rules for x, slot in miss.items()), patience_s)
@@ -232,7 +247,9 @@ class Testbed:
         self.switch_up(name)
 
     def host_move(self, host: str, to: str) -> None:
-        self.net.move(self.host(host).number, self.numbers[to])
+        number, attachment = self.host(host).number, self.attachments.get(self._own[host])
+        port = RESERVED_PORTS + number if attachment and attachment.vlan else None
+        self.net.move(number, self.numbers[to], port=port)
         self.homes[self._own[host]] = to
         self.changes += 1
 

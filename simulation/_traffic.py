@@ -77,7 +77,8 @@ class Senders:
         serial, number = _MARK.unpack(data[-_MARK.size :])
         if serial < len(self._senders):
             sender = self._senders[serial]
-            if sender.target is host and data[12:] == sender.packet(number)[12:]:
+            start = 22 if sender.probe.ipv6 else 26  # the addresses: a gateway lowers the TTL
+            if sender.target is host and data[start:] == sender.packet(number)[start:]:
                 sender.on_arrival(number)
 
 

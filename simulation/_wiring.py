@@ -144,12 +144,15 @@ class Wiring:
         self.mute.difference_update(ports)
         self.report_ports(ports)
 
-    def move(self, number: int, switch: int, *, unplug: bool = True) -> None:
+    def move(
+        self, number: int, switch: int, *, unplug: bool = True, port: int | None = None
+    ) -> None:
         host = self.hosts[number]
         if unplug:
             self.cut([host.port])
-        host.port = self.new_port(switch)
-        self.report_ports([host.port])
+        host.port = Port(switch, port) if port else self.new_port(switch)
+        self.nodes[switch].ports.add(host.port.number)
+        self.mend([host.port])
 
     def bond(self, host: int, switch: int) -> Port:
         """Give a host one more port."""

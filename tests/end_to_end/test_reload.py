@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import ssl
 import subprocess
 import sys
@@ -122,12 +121,9 @@ def test_a_new_logic_gets_no_answer_to_the_old_ones_job():
 def reconfigure(bed, **changes):
     processes = bed.controller.running
     before = [process.log.count("applied the settings") for process in processes]
-    for process in processes:
-        settings = json.loads(process._settings.read_text())
-        process._settings.write_text(json.dumps(settings | changes))
-    bed.controller.signal(signal.SIGHUP)
+    bed.change_settings(changes)
     for process, count in zip(processes, before, strict=True):
-        until(bed, lambda x=process, n=count: x.log.count("applied the settings") > n)
+        assert process.log.count("applied the settings") > count
 
 
 def flow_rules(bed):
