@@ -10,11 +10,12 @@ from controller_apps._core.context import NOTABLE, log
 from controller_apps._engine.controller import Controller
 from controller_apps._engine.export import live_network
 from controller_apps._reload import changed_keys, concerns_logic, successor, without_fixed
-from controller_apps._startup import check_surroundings
+from controller_apps._site_checks import check_table_sizes, log_site_warnings
+from controller_apps._startup import check_surroundings, read_fitting
 from controller_apps._state_file import StateFile
 from controller_apps._terminal import Terminal
 from netmodel import InputError, Plan, load_plan
-from netmodel.shared import Settings, check_writable, network_text, read_settings, write_text
+from netmodel.shared import Settings, check_writable, network_text, write_text
 
 Logic = Controller | Member
 
@@ -66,6 +67,8 @@ class Files:
             log.error("the new plan is refused, and the old one stays%s: %s", also, error)
             return None
         self.settings = new
+        if read:
+            log_site_warnings(new)
         if fixed:
             keys = ", ".join(f"`{key}`" for key in fixed)
             log.warning("%s cannot change while the controller runs; restart it for that", keys)
@@ -84,7 +87,7 @@ class Files:
         if self._path is None:
             return self.settings, []
         try:
-            settings, fixed = without_fixed(self.settings, read_settings(self._path))
+            settings, fixed = without_fixed(self.settings, read_fitting(self._path))
             check_surroundings(settings)
         except InputError as error:
             log.error("the new settings are refused, and the old ones stay: %s", error)
@@ -126,6 +129,8 @@ def _running_plan(logic: Logic) -> Plan | None:
 
 def start(settings: Settings, state: StateFile | None, secret: bytes) -> Logic:
     """With all that the files hold. Raises `InputError` if they cannot be followed."""
+    check_table_sizes(settings)
+    log_site_warnings(settings)
     path = settings.plan
     plan = load_plan(path) if path else None
     if state and state.plan:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from ipaddress import ip_address
 from typing import Literal
 
+from controller_apps._core.addresses import bare, vlan_of
 from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.controller import Controller
@@ -44,6 +45,7 @@ class HostEvent:
     port: int
     addresses: tuple[str, ...]
     present: bool
+    vlan: int | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class FlowEvent:
     """A flow has another status or path, or its rate has changed by a fifth and 0.5 Mbit/s.
 
     `source` and `target` are MAC addresses. `reason` says why it failed, or what it goes without.
+    `vlan` is the source's, and the target of a `routed` flow is its next hop.
     """
 
     source: str
@@ -60,6 +63,9 @@ class FlowEvent:
     reason: str | None
     path: tuple[str, ...]
     rate_mbps: float
+    vlan: int | None = None
+    target_vlan: int | None = None
+    routed: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,9 @@ class News:
             if port := controller.hosts.port(mac):
                 addresses = tuple(str(ip_address(x)) for x in controller.hosts.addresses(mac))
                 switch = controller.intents.switch_node(port.switch)
-                new = self._hosts[mac] = HostEvent(mac, switch, port.number, addresses, True)
+                new = self._hosts[mac] = HostEvent(
+                    bare(mac), switch, port.number, addresses, True, vlan_of(mac)
+                )
                 yield from [new] * (new != old)
             elif old:
                 yield replace(old, present=False)
@@ -132,8 +140,10 @@ class News:
                 path = tuple(map(node, flow.route.switches)) if flow.route else ()
                 mbps = rate_to_tell(flow.rate_mbps, old.rate_mbps) if old else flow.rate_mbps
                 state = status(controller, key)
+                macs = bare(key.source), bare(key.target)
+                vlans = vlan_of(key.source), vlan_of(key.target)
                 new = self._flows[key] = FlowEvent(
-                    key.source, key.target, match, *state, path, mbps
+                    *macs, match, *state, path, mbps, *vlans, key.routed
                 )
                 yield from [new] * (new != old)
             elif old:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from controller_apps._api.access import Access
 from controller_apps._intents.plan import RunningPlan
+from controller_apps._site_checks import check_table_sizes, site_warnings
 from controller_apps._state_file import StateFile
 from controller_apps._tls import load_authority, load_identity
 from netmodel import InputError, Plan, load_plan
@@ -17,8 +18,9 @@ from netmodel.shared import (
 )
 
 
-def check_settings(path: Path) -> None:
-    settings = read_settings(path)
+def check_settings(path: Path) -> list[str]:
+    """Return what is valid but doubtful. Raises `InputError`."""
+    settings = read_fitting(path)
     plans = [(settings.plan, load_plan(settings.plan))] if settings.plan else []
     if settings.state and (kept := StateFile(settings.state).plan):
         plans.append((settings.state, kept))
@@ -34,6 +36,17 @@ def check_settings(path: Path) -> None:
     if settings.cluster:
         check_tls(settings.cluster)
     check_surroundings(settings)
+    return site_warnings(settings)
+
+
+def read_fitting(path: Path) -> Settings:
+    """Settings whose access rules and VLANs fit the tables that they state."""
+    settings = read_settings(path)
+    try:
+        check_table_sizes(settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return settings
 
 
 def check_goals(settings: Settings, plan: Plan) -> None:

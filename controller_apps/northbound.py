@@ -44,7 +44,8 @@ _Handler = TypeVar("_Handler", bound=Callable[..., None])
 class Intent:
     """Lay a flow's rules now, and keep them while it is idle.
 
-    Each host is given by its MAC address, its IP address, or its switch if that has no other.
+    Each host is given by its MAC address, its IP address, or its switch if that has no other. An
+    address that is in several VLANs is written as MAC.VLAN, or settled by the match's `vlan`.
     `rate_mbps` is booked on every link, and `failover` lays backup paths. Without them, the
     controller's settings hold.
     """

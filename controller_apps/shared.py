@@ -12,6 +12,7 @@ from controller_apps._openflow.wire import burst_kbit
 from controller_apps._planning.desk import Desk
 from controller_apps._planning.job import Answer, Job, Planner
 from controller_apps._planning.loop import Loop
+from controller_apps._site_checks import site_warnings
 from controller_apps._startup import check_settings
 
 __all__ = [
@@ -31,4 +32,5 @@ __all__ = [
     "check_settings",
     "log",
     "messages",
+    "site_warnings",
 ]

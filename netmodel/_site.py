@@ -1,5 +1,6 @@
 """The settings that make a network a site: access rules, VLANs, their gateways, and routes."""
 
+import re
 from collections.abc import Iterator, Sequence
 from ipaddress import (
     IPv4Address,
@@ -18,7 +19,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from netmodel._addresses import DatapathId, PortNumber
 from netmodel._document import Capacity, Name, Schema
 from netmodel._errors import InputError
-from netmodel._match import Match, normalised
+from netmodel._match import MATCH_KEYS, Match, normalised
 from netmodel._match_schema import MatchField
 
 MAX_ACCESS_RULES, MAX_ACCESS_METERS = 10_000, 200
@@ -55,8 +56,18 @@ def _gateway(text: str) -> str:
     return str(interface)
 
 
+def _prefix(text: str) -> str:
+    if text.lower() == "default":
+        raise InputError("a default route is written as 0.0.0.0/0, or ::/0 for IPv6")
+    return str(normalised("target_ip", text))
+
+
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | dict) else value
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 _HostAddress = Annotated[str, AfterValidator(_host_address)]
@@ -65,6 +76,13 @@ _HostAddress = Annotated[str, AfterValidator(_host_address)]
 class SwitchPort(Schema):
     dpid: DatapathId
     port: PortNumber
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_whole(cls, data: Any) -> Any:
+        if isinstance(data, str | int):
+            raise ValueError(f'should be written like {{dpid: 0x1, port: 2}}, not "{data}"')
+        return data
 
     def __str__(self) -> str:
         return f"port {self.port} of switch {self.dpid:#x}"
@@ -76,11 +94,23 @@ _Ports = Annotated[tuple[SwitchPort, ...], BeforeValidator(_listed)]
 class AccessRule(Schema):
     """Without `ports` it holds wherever packets come in. `meter` and `mirror` allow them too."""
 
-    action: Literal["allow", "deny", "meter", "mirror"]
+    action: Annotated[Literal["allow", "deny", "meter", "mirror"], BeforeValidator(_lower)]
     match: MatchField = None
     name: Name | None = None
     rate_mbps: Capacity | None = None
     ports: _Ports = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_match(cls, data: Any) -> Any:
+        given = data if isinstance(data, dict) else {}
+        for key in (key for key in MATCH_KEYS if key in given):
+            raise ValueError(f"`{key}` belongs under `match`, as in `match: {{{key}: ...}}`")
+        match = given.get("match")
+        for key, value in match.items() if isinstance(match, dict) else ():
+            if isinstance(value, list) or re.fullmatch(r"\d+ ?(-|, ?|\.\.) ?\d+", str(value)):
+                raise ValueError(f"`{key}` takes one value; write a rule for each")
+        return data
 
     @model_validator(mode="after")
     def _has_its_rate(self) -> "AccessRule":
@@ -116,6 +146,8 @@ class Vlan(Schema):
     def _fits(self) -> "Vlan":
         for port in set(self.untagged).intersection(self.tagged):
             raise ValueError(f"{port} is both `untagged` and `tagged`")
+        for own in (x.ip for x, y in combinations(self.interfaces, 2) if x.ip == y.ip):
+            raise ValueError(f"{own} is under `gateways` twice")
         if self.dhcp_server and ":" in self.dhcp_server:
             raise ValueError("`dhcp_server` should be an IPv4 address; DHCPv6 is not relayed")
         if self.dhcp_server and not any(x.version == 4 for x in self.interfaces):
@@ -126,7 +158,7 @@ class Vlan(Schema):
 class StaticRoute(Schema):
     """`vlan` says where `via` is. Only a link-local address needs it."""
 
-    prefix: Annotated[str, AfterValidator(lambda text: normalised("target_ip", text))]
+    prefix: Annotated[str, AfterValidator(_prefix)]
     via: _HostAddress
     vlan: VlanId | None = None
 
@@ -155,6 +187,8 @@ def site_faults(
     yield from _vlan_faults(vlans)
     own = {x.ip for vlan in vlans for x in vlan.interfaces}
     subnets = {x.network for vlan in vlans for x in vlan.interfaces}
+    wide = (x for x in subnets if x.version == 4 and x.prefixlen < 31)
+    unusable = {end for x in wide for end in (x.network_address, x.broadcast_address)}
     prefixes = set(subnets)
     for route in routes:
         where, prefix = f"routes: {route.prefix} via {route.via}", ip_network(route.prefix)
@@ -163,15 +197,27 @@ def site_faults(
             yield f"{where}: {holder} has that prefix"
         if ip_address(route.via) in own:
             yield f"{where}: that is our own gateway; give the next router's address"
+        if ip_address(route.via) in unusable:
+            yield f"{where}: that names a whole subnet; give the next router's address"
         if route.leaves_by(vlans) is None:
-            is_local = ip_address(route.via).is_link_local and ":" in route.via
-            advice = "its `vlan`, which needs" if is_local else "a VLAN in its subnet"
-            yield f"{where}: no gateway can reach it; give {advice} an address under `gateways`"
+            yield f"{where}: no gateway can reach it; {_way_to_reach(route, vlans)}"
         prefixes.add(prefix)
     for vlan in (x for x in vlans if x.dhcp_server):
         server: IPv4Address | IPv6Address = ip_address(vlan.dhcp_server or "")
-        if server in own or not any(server in prefix for prefix in prefixes):
+        if server in own:
+            yield f"vlans: {server}, the `dhcp_server` of {vlan.id}, is our own gateway"
+        elif not any(server in prefix for prefix in prefixes):
             yield f"vlans: no gateway or route leads to {server}, the `dhcp_server` of {vlan.id}"
+
+
+def _way_to_reach(route: StaticRoute, vlans: Sequence[Vlan]) -> str:
+    if route.vlan is None:
+        if ":" in route.via and ip_address(route.via).is_link_local:
+            return "a link-local address needs the route's `vlan`"
+        return "give a VLAN in its subnet an address under `gateways`"
+    if all(vlan.id != route.vlan for vlan in vlans):
+        return f"there is no VLAN {route.vlan}"
+    return f"VLAN {route.vlan} has no address for it under `gateways`"
 
 
 def _vlan_faults(vlans: Sequence[Vlan]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from emulation import EmulationError, load_result, load_scenario
+from emulation import EmulationError, Scenario, load_result, load_scenario
 from emulation.shared import SCENARIO_KEYS, check_machine, is_result, needs
 from netmodel import InputError, load_goals, load_network, load_plan
 from netmodel.shared import (
@@ -16,6 +16,7 @@ from netmodel.shared import (
     READERS,
     Reading,
     Settings,
+    Tuning,
     is_url,
     parse_document,
     read_source,
@@ -28,7 +29,7 @@ from solvers.plan import evaluate
 _DOCUMENTS = (".json", ".yaml", ".yml")
 _READERS: dict[str, Callable[..., object]] = {
     "goals": load_goals,
-    "scenario": load_scenario,
+    "plan": lambda path, **_: load_plan(path),
     "result": lambda path, **_: load_result(path),
     "network": load_network,
 }
@@ -41,19 +42,33 @@ def check_file(path: str | os.PathLike[str], **options: Any) -> str:
     suggest. A controller's URL stands for its plan. Raises `InputError` for the first thing that is
     wrong. `options`, such as `run_script`, are those of `load_network`.
     """
+    return _check(path, options)[0]
+
+
+def _check(path: str | os.PathLike[str], options: dict[str, Any]) -> tuple[str, list[str]]:
+    """Its kind, and what is valid but doubtful in it."""
     if is_url(path):
         load_plan(path)
-        return "plan"
+        return "plan", []
     kind = _kind(path := Path(path))
     if kind == "settings":
         from controller_apps.shared import check_settings  # slow to import, for every command
 
-        check_settings(path)
-    elif kind == "plan":
-        load_plan(path)
-    else:
-        _READERS[kind](path, **options)
-    return kind
+        return kind, check_settings(path)
+    if kind == "scenario":
+        return kind, _scenario_warnings(load_scenario(path, **options))
+    _READERS[kind](path, **options)
+    return kind, []
+
+
+def _scenario_warnings(scenario: Scenario) -> list[str]:
+    if not scenario.controller.get("access"):
+        return []
+    from controller_apps.shared import site_warnings
+
+    given = {key: scenario.controller.get(key, ()) for key in ("access", "vlans")}
+    # Not as settings are: the emulator has yet to add the switches.
+    return site_warnings(Settings.model_construct(**dict(Tuning(**given))))
 
 
 @reads_network
@@ -69,7 +84,7 @@ def check(
     results, programs = list[dict[str, object]](), set[str]()
     for path in files or ():
         try:
-            kind = check_file(path, **vars(reading))
+            kind, warnings = _check(path, vars(reading))
             results.append({"path": str(path), "kind": kind, "error": None})
         except InputError as error:
             results.append({"path": str(path), "kind": None, "error": str(error)})
@@ -77,11 +92,13 @@ def check(
             continue
         programs.update(needs(load_scenario(path, **vars(reading))) if kind == "scenario" else ())
         findings = evaluate(load_plan(path)).findings if kind == "plan" else ()
-        results[-1]["findings"] = findings
+        results[-1] |= {"findings": findings, "warnings": warnings}
         if not json:
             say(f"{path}: valid {kind}", "green")
             for finding in findings:
                 say(f"{path}: {finding}", "red")
+            for warning in warnings:
+                say(f"{path}: warning: {warning}", "yellow")
     obstacle = None
     try:
         check_machine(also=programs)

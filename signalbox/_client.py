@@ -8,6 +8,7 @@ from netmodel.shared import ask, read_token
 
 _LATEST = 5
 _FIRST_FAILED = 5
+_PAGE = 1000
 
 
 def fetch_status(
@@ -15,7 +16,8 @@ def fetch_status(
 ) -> dict[str, Any]:
     """The API's `status`, with the latest `alerts` and `updates`, and the links that are `down`.
 
-    `failed` has the first few flows that could not be installed.
+    `failed` has the first few flows that could not be installed. `site` has the `access` rules
+    with their counters, the `vlans` and the `routes`.
 
     `url` and `token` default to SIGNALBOX_URL and SIGNALBOX_TOKEN, and the former to this machine.
     `ca` names the authority that signed an HTTPS certificate. Raises `InputError` on any failure.
@@ -26,8 +28,15 @@ def fetch_status(
     failed = []
     if status.get("flows_failed"):
         failed = _get(url, token, ca, "flows", status="failed", limit=_FIRST_FAILED)["flows"]
+    site: dict[str, Any]
+    site = {x: _get(url, token, ca, x)[x] if status.get(x) else [] for x in ("vlans", "routes")}
+    pages = (
+        _get(url, token, ca, "access", offset=offset, limit=_PAGE)["access"]
+        for offset in range(0, status.get("access_rules", 0), _PAGE)
+    )
     return {
         **status,
+        "site": {"access": [rule for page in pages for rule in page], **site},
         "down": {
             kind: [x for x in topology[kind] if not x["up"]] for kind in ("switches", "links")
         },
@@ -48,7 +57,8 @@ def fetch_trace(
 ) -> dict[str, Any]:
     """The API's `trace` between two hosts, each given by an address or by its switch's name.
 
-    `match` describes the packet. The other arguments are those of `fetch_status`.
+    Behind a gateway, `target` may be any IP address. `match` describes the packet.
+    The other arguments are those of `fetch_status`.
     """
     keys = match.as_dict() if match else {}
     try:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from netmodel import InputError, Match
-from netmodel.shared import MATCH_KEYS, Document, MatchKeys, read_token
+from netmodel.shared import MATCH_KEYS, Document, MatchKeys, read_token, some
 from signalbox._client import fetch_status, fetch_trace
 from signalbox._options import Json
 from signalbox._output import print_json, print_table, say
@@ -18,7 +18,8 @@ Url = Annotated[
 ]
 TokenFile = Annotated[Path | None, typer.Option(help="Its token. Default: SIGNALBOX_TOKEN.")]
 Authority = Annotated[Path | None, typer.Option(help="Who signed its HTTPS certificate.")]
-_HOST_HELP = "A MAC address, an IP address, or a switch with one host."
+_STOPPED = "broken", "denied"
+_HOST_HELP = "A MAC address, MAC.VLAN, an IP address, or a switch with one host."
 
 
 def status(
@@ -45,11 +46,11 @@ def trace(
         ),
     ] = None,
 ) -> None:
-    """Follow a packet from one host to another through a running controller's rules."""
+    """Follow a packet from a host to a host or an address, by a running controller's rules."""
     packet = _read_match(match or [])
     answer = fetch_trace(source, target, url, token=read_token(token_file), ca=ca, match=packet)
     (print_json if json else _print_trace)(answer)
-    raise typer.Exit(1 if answer["state"] == "broken" else 0)
+    raise typer.Exit(1 if answer["state"] in _STOPPED else 0)
 
 
 def _read_match(options: list[str]) -> Match | None:
@@ -80,6 +81,7 @@ def _print_status(answer: dict[str, Any]) -> None:
             for x in answer["updates"]
         ),
     )
+    _print_site(answer["site"])
     print_table(("time", "alert"), ((_clock(x), x["text"]) for x in answer["alerts"]))
     print_table(("controller", "switches"), cluster["members"].items() if cluster else ())
     for switch in down["switches"]:
@@ -110,6 +112,25 @@ def _print_status(answer: dict[str, Any]) -> None:
     )
 
 
+def _print_site(site: dict[str, Any]) -> None:
+    print_table(
+        ("rule", "access", "packets", "bytes"),
+        ((x["number"], _rule(x), x["packets"], x["bytes"]) for x in site["access"]),
+    )
+    lists = "gateways", "untagged", "tagged"
+    print_table(
+        ("VLAN", "name", *lists, "DHCP server", "hosts"),
+        (
+            (x["id"], x["name"], *(some(x[key]) for key in lists), x["dhcp_server"], x["hosts"])
+            for x in site["vlans"]
+        ),
+    )
+    print_table(
+        ("route", "via", "VLAN", "next hop"),
+        ((x["prefix"], x["via"], x["vlan"], x["mac"] or "not seen") for x in site["routes"]),
+    )
+
+
 def _print_trace(answer: dict[str, Any]) -> None:
     print_table(
         ("switch", "in", "out", "backup", "then through"),
@@ -120,7 +141,11 @@ def _print_trace(answer: dict[str, Any]) -> None:
     )
     flow, state = _name(answer), answer["state"]
     reason = answer["reason"] or (state == "idle" and "its first packet would be given this path")
-    say(f"{flow} is {state}{f': {reason}' if reason else ''}", "red" if state == "broken" else "")
+    say(f"{flow} is {state}{f': {reason}' if reason else ''}", "red" if state in _STOPPED else "")
+    if (rule := answer.get("rule")) and rule["action"] != "deny":
+        say(f"Access rule {rule['number']} decides: {_rule(rule)}.")
+    if answer.get("routed") and state not in _STOPPED:
+        say(f"The gateway routes it from VLAN {answer['vlan']} to VLAN {answer['target_vlan']}.")
     if answer.get("shared"):
         say("It follows shared rules. Where a switch spreads traffic, this is one of its ways.")
     if flow_status := answer.get("status"):
@@ -131,9 +156,21 @@ def _print_trace(answer: dict[str, Any]) -> None:
 
 
 def _name(flow: dict[str, Any]) -> str:
-    given = flow.get("match") or {}
-    match = Match(**{key: given.get(key) for key in MATCH_KEYS})
-    return f"{flow['source']} > {flow['target']}" + f" ({match})" * bool(match)
+    ends = ("source", "vlan"), ("target", "target_vlan")
+    hosts = (flow[mac] + f".{flow.get(vlan)}" * bool(flow.get(vlan)) for mac, vlan in ends)
+    return " > ".join(hosts) + f" ({_match(flow)})" * bool(_match(flow))
+
+
+def _match(entry: dict[str, Any]) -> Match:
+    given = entry.get("match") or {}
+    return Match(**{key: given.get(key) for key in MATCH_KEYS})
+
+
+def _rule(rule: dict[str, Any]) -> str:
+    words = f"{rule['action']} {_match(rule)}"
+    words += f" to {rule['rate_mbps']:g} Mbit/s" if rule["rate_mbps"] else ""
+    words += f" from {some(rule['ports'])}" if rule["ports"] else ""
+    return f"{words} ({rule['name']})" if rule["name"] else words
 
 
 def _clock(entry: dict[str, Any]) -> str:

@@ -1,18 +1,17 @@
 """The running controller as the API sees it, and its things by the names that users give."""
 
-import re
 import time
 from collections.abc import Callable
-from ipaddress import ip_address
 from typing import Any, TypeVar
 
 from controller_apps._api.alerts import AlertLog
 from controller_apps._cluster.member import Lease, Member
+from controller_apps._core.messages import Port
 from controller_apps._engine.controller import Controller
 from controller_apps._planning.desk import Desk
 from controller_apps._state_file import StateFile
 from netmodel import InputError
-from netmodel.shared import Settings, datapath_id, unknown
+from netmodel.shared import Settings, datapath_id, some, unknown
 
 _T = TypeVar("_T")
 
@@ -59,14 +58,27 @@ class Live:
     @property
     def problem(self) -> str | None:
         """What keeps this controller from doing all its work."""
+        return self._isolation or (self.closure(closed) if (closed := self.closed) else None)
+
+    @property
+    def closed(self) -> list[int]:
+        """The connected switches that have shut their hosts out."""
+        return sorted(self.controller.hits.closed.intersection(self.controller.topology.switches))
+
+    def closure(self, switches: list[int]) -> str:
+        where = some([self.name(switch) for switch in switches])
+        return f"hosts are shut out of {where}, which cannot hold the access rules and VLANs"
+
+    @property
+    def _isolation(self) -> str | None:
         if isinstance(self.logic, Member) and self.lease is None:
             return "this controller has not joined its cluster"
         return "etcd does not answer" if self.lease and self.lease.store.cut_off else None
 
     def change(self, operation: Callable[..., _T], *args: Any, **keys: Any) -> _T:
         """Call an operation that changes something, and keep the change for a restart."""
-        if self.problem:
-            raise Refusal(503, f"no change is taken while {self.problem}")
+        if self._isolation:
+            raise Refusal(503, f"no change is taken while {self._isolation}")
         answer = operation(self, *args, **keys)
         try:
             if self.state:
@@ -79,6 +91,9 @@ class Live:
 
     def name(self, switch: int) -> str:
         return self.controller.context.unique_name(switch)
+
+    def port_name(self, port: Port) -> str:
+        return f"{self.name(port.switch)}:{port.number}"
 
     def known_switches(self) -> list[int]:
         """Those that are down too, if the settings name them or a cable leads there."""
@@ -96,26 +111,3 @@ class Live:
         if (dpid := datapath_id(text)) in known.values():
             return int(dpid)
         raise Refusal(404, unknown("switch", text, known))
-
-    def host(self, text: str) -> str:
-        hosts, plan = self.controller.hosts, self.controller.intents.plan
-        if re.fullmatch("([0-9a-f]{2}:){5}[0-9a-f]{2}", mac := text.lower()):
-            if hosts.port(mac) is None:
-                raise Refusal(404, f"no host {mac} has been seen")
-            return mac
-        try:
-            owner = hosts.owner(ip_address(text).packed)
-        except ValueError:
-            pass
-        else:
-            if owner is None:
-                raise Refusal(404, f"no host has claimed {text}")
-            return owner
-        homes, behind = plan.homes if plan else {}, hosts.legacy
-        found = [mac for mac, node in homes.items() if node == text and mac in behind]
-        found = found or [mac for mac in hosts.at(self.switch(text)) if mac not in behind]
-        if not found:
-            raise Refusal(404, f"no host has been seen on {text}")
-        if len(found) > 1:
-            raise Refusal(409, f"{text} has {len(found)} hosts; name one, such as {found[0]}")
-        return found[0]

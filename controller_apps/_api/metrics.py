@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from controller_apps._api import network
+from controller_apps._api import network, site
 from controller_apps._api.live import Live
 from controller_apps._install.updates import BOUNDS_S
 
@@ -15,6 +15,7 @@ _GAUGES = {
     "healthy": "1 if the controller can do all its work",
     "switches": "Switches that are connected",
     "switches_down": "Known switches that are not connected",
+    "switches_closed": "Switches that have shut their hosts out",
     "links": "Links that work",
     "links_down": "Known links that do not work",
     "hosts": "Known hosts",
@@ -25,6 +26,9 @@ _GAUGES = {
     "shared_hosts": "Hosts that shared rules lead to",
     "streams": "Multicast and broadcast streams that have trees",
     "drains": "Drained links and switches",
+    "access_rules": "Access rules",
+    "vlans": "VLANs",
+    "routes": "Static routes",
 }
 _COUNTERS = {
     "packet_ins": "Packets that switches sent to the controller",
@@ -61,6 +65,36 @@ class _Figures(Collector):
         yield refused
         yield self._update_times()
         yield from self._network()
+        yield from self._access()
+        yield from self._site()
+
+    def _access(self) -> Iterator[Metric]:
+        controller, labels = self._live.controller, ["rule", "name", "action"]
+        packets, sizes = (
+            CounterMetricFamily(f"signalbox_access_{x}", f"The {x} that it decided", labels=labels)
+            for x in ("packets", "bytes")
+        )
+        met = set[int]().union(*controller.hits.counts.values())
+        for position, rule in enumerate(controller.intents.access.rules):
+            count = controller.hits.total(position) if position in met else (0, 0)
+            for family, value in zip((packets, sizes), count, strict=True):
+                family.add_metric([str(position + 1), rule.name or "", rule.action], value)
+        yield from (family for family in (packets, sizes) if family.samples)
+
+    def _site(self) -> Iterator[Metric]:
+        labels = ["vlan", "name", "gateways"]
+        hosts = GaugeMetricFamily("signalbox_vlan_hosts", "Known hosts in it", labels=labels)
+        ports = GaugeMetricFamily("signalbox_vlan_ports", "Ports that carry it", labels=labels)
+        for vlan in site.vlans(self._live).vlans:
+            own = str(vlan.id), vlan.name or "", " ".join(vlan.gateways)
+            hosts.add_metric(own, vlan.hosts)
+            ports.add_metric(own, len(vlan.untagged) + len(vlan.tagged))
+        resolved = GaugeMetricFamily(
+            "signalbox_route_resolved", "1 if its next hop is known", labels=["prefix", "via"]
+        )
+        for route in site.routes(self._live).routes:
+            resolved.add_metric([route.prefix, route.via], route.mac is not None)
+        yield from (family for family in (hosts, ports, resolved) if family.samples)
 
     def _update_times(self) -> Metric:
         family = HistogramMetricFamily(

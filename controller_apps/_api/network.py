@@ -10,7 +10,8 @@ from itertools import islice
 
 from controller_apps._api import shapes
 from controller_apps._api.live import Live, Refusal
-from controller_apps._api.traffic import port_name, selectors
+from controller_apps._api.names import selectors
+from controller_apps._core.addresses import bare, vlan_of
 from controller_apps._core.context import NOTABLE, log
 from controller_apps._core.messages import Port
 from controller_apps._engine.export import live_network
@@ -52,6 +53,10 @@ def status(live: Live) -> shapes.Status:
         forwarding=live.settings.forwarding,
         shared_hosts=len(controller.intents.shared_targets),
         streams=len(controller.writer.strays.streams),
+        switches_closed=len(live.closed),
+        access_rules=len(live.settings.access),
+        vlans=len(live.settings.vlans),
+        routes=len(live.settings.routes),
     )
 
 
@@ -92,11 +97,12 @@ def hosts(live: Live, query: shapes.Page) -> shapes.Hosts:
     known = live.controller.hosts
     page = [
         shapes.Host(
-            mac,
+            bare(mac),
             live.name(port.switch),
             port.number,
             [str(ip_address(x)) for x in addresses],
-            [port_name(live, other) for other in known.ports(mac)[1:]],
+            [live.port_name(other) for other in known.ports(mac)[1:]],
+            vlan_of(mac),
         )
         for mac in islice(known, query.offset, query.offset + query.limit)
         for port, addresses in [(known.port(mac), known.addresses(mac))]
@@ -112,11 +118,15 @@ def multicast(live: Live) -> shapes.Multicast:
         senders[entry.slot.match.eth_dst or ""].add(entry.slot.match.eth_src or "")
 
     def ports(group: str) -> list[str]:
-        return [port_name(live, port) for port in sorted(listeners.of(group))]
+        return [live.port_name(port) for port in sorted(listeners.of(group))]
 
     groups = sorted({*listeners.groups, *senders} - {ROUTER})
     return shapes.Multicast(
-        [shapes.Group(x, ports(x), sorted(senders[x])) for x in groups], ports(ROUTER)
+        [
+            shapes.Group(bare(x), ports(x), sorted(map(bare, senders[x])), vlan_of(x))
+            for x in groups
+        ],
+        ports(ROUTER),
     )
 
 
@@ -204,6 +214,7 @@ def _switches(live: Live) -> list[shapes.Switch]:
                 lat=lat,
                 lon=lon,
                 free_rules=None if math.isinf(room) else max(0, int(room)),
+                closed=up and switch in controller.hits.closed,
             )
         )
     return found

@@ -7,7 +7,7 @@ arguments come from the path.
 from collections.abc import Callable
 from typing import Any, NamedTuple, get_type_hints
 
-from controller_apps._api import network, proposals, traffic
+from controller_apps._api import network, proposals, site, tracing, traffic
 from netmodel.shared import API_PATH as _V1
 
 
@@ -28,9 +28,12 @@ ROUTES = (
     Route("GET", f"{_V1}/network", network.network),
     Route("GET", f"{_V1}/hosts", network.hosts),
     Route("GET", f"{_V1}/multicast", network.multicast),
+    Route("GET", f"{_V1}/access", site.access),
+    Route("GET", f"{_V1}/vlans", site.vlans),
+    Route("GET", f"{_V1}/routes", site.routes),
     Route("GET", f"{_V1}/alerts", network.alerts),
     Route("GET", f"{_V1}/updates", traffic.updates),
-    Route("GET", f"{_V1}/trace", traffic.follow),
+    Route("GET", f"{_V1}/trace", tracing.follow),
     Route("GET", f"{_V1}/flows", traffic.flows),
     Route("POST", f"{_V1}/flows", traffic.add_flow),
     Route("GET", f"{_V1}/flows/<source>/<target>", traffic.flow),

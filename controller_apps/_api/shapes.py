@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from controller_apps._api.site_shapes import AccessRule
 from controller_apps._planning.desk import Proposal
 from netmodel import Match
 from netmodel.shared import MatchField, MatchKeys, Name, NotNegative, Schema
@@ -12,6 +13,7 @@ from netmodel.shared import MatchField, MatchKeys, Name, NotNegative, Schema
 MAX_PAGE = 1000
 
 FlowStatus = Literal["installing", "installed", "failed"]
+TraceState = Literal["delivered", "idle", "broken", "denied"]
 
 
 class Page(Schema):
@@ -27,14 +29,18 @@ class FlowQuery(Page):
 
 
 class Pair(Schema):
-    """Each host by its MAC address, its IP address, or its switch if that has no other."""
+    """Each host by its MAC address, MAC.VLAN, its IP address, or a switch with no other."""
 
     source: Name
     target: Name
 
 
 class Packet(MatchKeys, Pair):
-    """Each host by its MAC address, its IP address, or its switch. The rest is the packet's."""
+    """Each host by its MAC address, MAC.VLAN, its IP address, or its switch.
+
+    Behind a gateway, `target` may be any IP address. The rest is the packet's, and `vlan` chooses
+    among sources that have the same address.
+    """
 
 
 class NewFlow(Pair):
@@ -110,13 +116,18 @@ class Status:
     forwarding: Literal["flows", "shared"]
     shared_hosts: int
     streams: int
+    switches_closed: int
+    access_rules: int
+    vlans: int
+    routes: int
 
 
 @dataclass(frozen=True)
 class Switch:
     """A switch without a name of its own is named by its datapath id, as in 0x2a.
 
-    `free_rules` is null where the size of its tables is not known.
+    `free_rules` is null where the size of its tables is not known. One that is `closed` cannot
+    hold the access rules and VLANs, and has shut its hosts out.
     """
 
     name: str
@@ -129,6 +140,7 @@ class Switch:
     lat: float | None
     lon: float | None
     free_rules: int | None
+    closed: bool
 
 
 @dataclass(frozen=True)
@@ -165,6 +177,7 @@ class Host:
     port: int
     addresses: list[str]
     other_ports: list[str]
+    vlan: int | None
 
 
 @dataclass(frozen=True)
@@ -180,7 +193,8 @@ class Flow:
     `status` says whether its rules are confirmed, and `state` also whether it has a path yet.
     `failover` is true only while every link that it takes out of a switch has a confirmed backup;
     if that is wanted, `unprotected` names the ports that have none. A source with several ports
-    has a flow `via` each of its other ones.
+    has a flow `via` each of its other ones. `vlan` is the source's. The `target` of a `routed` flow
+    is its next hop, and its `match` has the addresses that it goes to.
     """
 
     source: str
@@ -202,6 +216,9 @@ class Flow:
     failover_wanted: bool
     unprotected: list[str]
     via: str | None
+    vlan: int | None
+    target_vlan: int | None
+    routed: bool
 
 
 @dataclass(frozen=True)
@@ -223,11 +240,16 @@ class Hop:
 
 @dataclass(frozen=True)
 class Trace:
-    """An `idle` flow has no rules, and `hops` is the way that its first packet would be given."""
+    """An `idle` flow has no rules, and `hops` is the way that its first packet would be given.
+
+    A packet is `denied` by an access rule, or for want of a gateway or a route. `rule` is the
+    access rule that decides, if any fits. The `target` of a `routed` packet is its next hop, or
+    stays as it was given if there is none.
+    """
 
     source: str
     target: str
-    state: Literal["delivered", "idle", "broken"]
+    state: TraceState
     reason: str | None
     hops: list[Hop]
     match: Match | None
@@ -235,6 +257,10 @@ class Trace:
     failover: bool
     unprotected: list[str]
     shared: bool
+    vlan: int | None
+    target_vlan: int | None
+    routed: bool
+    rule: AccessRule | None
 
 
 @dataclass(frozen=True)
@@ -244,6 +270,7 @@ class Group:
     group: str
     listeners: list[str]
     senders: list[str]
+    vlan: int | None
 
 
 @dataclass(frozen=True)

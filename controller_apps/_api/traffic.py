@@ -4,14 +4,14 @@ import time
 from ipaddress import ip_network
 from itertools import islice
 
-from controller_apps._api import shapes
+from controller_apps._api import names, shapes
 from controller_apps._api.live import Live, Refusal
+from controller_apps._api.packet import apart
+from controller_apps._core.addresses import bare, vlan_of
 from controller_apps._core.headers import Headers
-from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
-from controller_apps._engine.trace import Step, Trace, status, trace, unprotected
+from controller_apps._engine.trace import Trace, status, trace, unprotected
 from controller_apps._intents.matches import to_headers, to_match
-from controller_apps._intents.orders import FlowName
 from controller_apps._routing.ledger import Flow
 from controller_apps._routing.route import Route
 from netmodel import Match
@@ -20,7 +20,7 @@ from netmodel.shared import FlowSettings, MatchKeys
 
 def flows(live: Live, query: shapes.FlowQuery) -> shapes.Flows:
     """List the flows and their paths."""
-    found = list(selectors(live))
+    found = list(names.selectors(live))
     if query.switch is not None:
         switch = live.switch(query.switch)
         found = [x for x in found if switch in (*_ends(live, x), *_path(live, x))]
@@ -32,26 +32,29 @@ def flows(live: Live, query: shapes.FlowQuery) -> shapes.Flows:
 
 def flow(live: Live, source: str, target: str, query: MatchKeys) -> shapes.Flow:
     """Describe one flow."""
-    return _describe(live, _existing(live, source, target, query.as_match())[1][0])
+    return _describe(live, names.existing(live, source, target, query.as_match())[1][0])
 
 
 def add_flow(live: Live, body: shapes.NewFlow) -> shapes.Flow:
     """Lay a flow's rules now, and keep them while it is idle."""
-    controller, pair = live.controller, _pair(live, body.source, body.target)
-    name, limit = FlowName(pair.source, pair.target, body.match), live.settings.limits.flows
+    controller, pair = live.controller, names.pair(live, body.source, body.target, body.match)
+    name, limit = names.flow_name(live, pair, body.match), live.settings.limits.flows
+    if vlan_of(pair.source) != vlan_of(pair.target):
+        _check_routed(live, pair, name.match)
     if name not in controller.orders.added and len(controller.orders.added) >= limit:
         raise Refusal(409, f"{limit} flows have been added; see `limits.flows`")
-    if body.match and controller.context.has_older_peers:
+    if name.match and controller.context.has_older_peers:
         raise Refusal(409, "a member of the cluster is too old for a `match`; upgrade it first")
-    wishes = dict(body) | {"source": pair.source, "target": pair.target, "keep": True}
+    wishes = dict(body) | name._asdict() | {"keep": True}
     controller.orders.add_flow(FlowSettings.model_validate(wishes))
-    return _describe(live, name.selectors[0])
+    found = names.flows_of(live, name)
+    return _describe(live, next((x for x in found if x.pair == pair), found[0]))
 
 
 def remove_flow(live: Live, source: str, target: str, query: MatchKeys) -> None:
     """Delete a flow's rules. If it still sends, it is routed again like any new flow."""
     controller = live.controller
-    name, found = _existing(live, source, target, query.as_match())
+    name, found = names.existing(live, source, target, query.as_match())
     if name not in controller.orders.added and controller.intents.intent(found[0]).planned:
         raise Refusal(409, f"the plan steers flow {found[0]}; change the plan instead")
     controller.orders.remove_flow(name)
@@ -61,36 +64,10 @@ def remove_flow(live: Live, source: str, target: str, query: MatchKeys) -> None:
 
 def withdraw_flow(live: Live, source: str, target: str, query: MatchKeys) -> None:
     """As `remove_flow`, but only one that was added."""
-    name, _ = _existing(live, source, target, query.as_match())
+    name, _ = names.existing(live, source, target, query.as_match())
     if name not in live.controller.orders.added:
         raise Refusal(404, f"flow {name.pair} has not been submitted")
     live.controller.orders.remove_flow(name)
-
-
-def follow(live: Live, query: shapes.Packet) -> shapes.Trace:
-    """Follow a packet through the rules that the switches have confirmed."""
-    controller, pair = live.controller, _pair(live, query.source, query.target)
-    packet = _packet(live, pair, query.as_match())
-    selector = controller.intents.classify(pair.source, pair.target, packet)
-    found, exists = trace(controller, selector), selector in selectors(live)
-    state, reason = status(controller, selector) if exists else (None, None)
-    steps, outcome = found.steps, "broken" if found.problem else "delivered"
-    if steps or exists:
-        reason = ": ".join(filter(None, (found.problem, reason))) or None
-    else:
-        steps, outcome, reason = _preview(live, selector, found.problem)
-    return shapes.Trace(
-        source=pair.source,
-        target=pair.target,
-        state=outcome,  # type: ignore[arg-type]
-        reason=reason,
-        hops=[_hop(live, step) for step in steps],
-        match=_match(selector),
-        status=state,
-        failover=_has_failover(live, found),
-        unprotected=_unprotected(live, selector, found),
-        shared=found.shared,
-    )
 
 
 def updates(live: Live) -> shapes.Updates:
@@ -111,71 +88,17 @@ def updates(live: Live) -> shapes.Updates:
     )
 
 
-def selectors(live: Live) -> dict[Selector, None]:
-    """Of every flow that runs, or that was added."""
-    controller = live.controller
-    added = (selector for name in controller.orders.added for selector in name.selectors)
-    return dict.fromkeys((*added, *controller.flows.all, *controller.flows.foreign))
-
-
-def port_name(live: Live, port: Port) -> str:
-    return f"{live.name(port.switch)}:{port.number}"
-
-
-def _pair(live: Live, source: str, target: str) -> Selector:
-    pair = Selector(live.host(source), live.host(target))
-    if pair.source == pair.target or not live.controller.flows.ends(pair):
-        raise Refusal(400, "source and target are on the same port, so no switch carries them")
-    return pair
-
-
-def _existing(
-    live: Live, source: str, target: str, match: Match | None
-) -> tuple[FlowName, list[Selector]]:
-    """By its addresses, a flow that was added can be named although its hosts have gone."""
-    known, name = selectors(live), FlowName(source.lower(), target.lower(), match)
-    if known.keys().isdisjoint(name.selectors):
-        name = FlowName(*_pair(live, source, target)[:2], match)
-    if found := [selector for selector in name.selectors if selector in known]:
-        return name, found
-    raise Refusal(404, f"there is no flow {name.pair}" + f" ({match})" * bool(match))
-
-
-def _packet(live: Live, pair: Selector, match: Match | None) -> Headers:
-    """An IP packet of these hosts, unless it is told other addresses."""
-    headers = to_headers(match)[0]
-    version = headers.version or 4
-
-    def own(mac: str) -> object:
-        prefixes = map(ip_network, reversed(live.controller.hosts.addresses(mac)))
-        return next((prefix for prefix in prefixes if prefix.version == version), None)
-
-    source, target = headers.source_ip or own(pair.source), headers.target_ip or own(pair.target)
-    return headers._replace(version=version, source_ip=source, target_ip=target)  # type: ignore[arg-type]
-
-
-def _preview(
-    live: Live, selector: Selector, problem: str | None
-) -> tuple[list[Step], str, str | None]:
-    """The way that a flow's first packet would be given."""
-    controller = live.controller
-    ends, intent = controller.flows.ends(selector), controller.intents.intent(selector)
-    if ends is None or ends[0].switch not in controller.tables:
-        return [], "broken", problem
-    if intent.planned and not controller.context.leads:
-        return [], "idle", "the plan will steer it"
-    flow = Flow(selector, *ends, intent)
-    if (route := controller.flows.router.preview(flow)) is None:
-        return [], "broken", flow.refusal
-    entries = [route.entry, *(hop.enters for hop in route.hops)]
-    return (
-        [
-            Step(enters, leaves, through=controller.view.between(leaves))
-            for enters, leaves in zip(entries, route.ports, strict=True)
-        ],
-        "idle",
-        None,
-    )
+def _check_routed(live: Live, pair: Selector, match: Match | None) -> None:
+    """A flow that is added between two VLANs goes to the addresses that its target has claimed."""
+    intents, parts = live.controller.intents, to_headers(match)
+    for address in map(ip_network, live.controller.hosts.addresses(pair.target)):
+        headers = Headers(address.version, target_ip=address)
+        way = intents.way(pair.source, headers)
+        if way and intents.owner(way) == pair.target and any(map(headers.within, parts)):
+            return
+    reasons = [apart(live, *pair[:2], Headers(version)) for version in (4, 6)]
+    unknown = f"{pair.target} has claimed no address that the gateway routes this flow to"
+    raise Refusal(400, (all(reasons) and reasons[0]) or unknown)
 
 
 def _flow(live: Live, selector: Selector) -> Flow | None:
@@ -196,18 +119,18 @@ def _path(live: Live, selector: Selector) -> list[int]:
     return route.switches if (route := _route(live, selector)) else []
 
 
-def _match(selector: Selector) -> Match | None:
+def match_of(selector: Selector) -> Match | None:
     return (selector.headers and to_match(selector.headers)) or None
 
 
-def _has_failover(live: Live, found: Trace) -> bool:
+def has_failover(live: Live, found: Trace) -> bool:
     return any(step.backup for step in found.steps) and not unprotected(live.controller, found)
 
 
-def _unprotected(live: Live, selector: Selector, found: Trace) -> list[str]:
+def unprotected_ports(live: Live, selector: Selector, found: Trace) -> list[str]:
     wanted = live.controller.intents.intent(selector).failover
     ports = dict.fromkeys(unprotected(live.controller, found) if wanted else ())
-    return [port_name(live, port) for port in ports]
+    return [live.port_name(port) for port in ports]
 
 
 def _describe(live: Live, selector: Selector) -> shapes.Flow:
@@ -217,28 +140,26 @@ def _describe(live: Live, selector: Selector) -> shapes.Flow:
     ends = [None if switch is None else live.name(switch) for switch in _ends(live, selector)]
     unrouted = "refused" if running and running.refusal else "waiting"
     return shapes.Flow(
-        source=selector.source,
-        target=selector.target,
+        source=bare(selector.source),
+        target=bare(selector.target),
         source_switch=ends[0],
         target_switch=ends[1],
         state=state if route else unrouted,  # type: ignore[arg-type]
         reason=reason,
         path=list(map(live.name, _path(live, selector))),
         rate_mbps=round(running.rate_mbps, 6) if running else 0.0,
-        failover=_has_failover(live, found),
+        failover=has_failover(live, found),
         kept=intent.kept,
         planned=intent.planned,
         status=state,
-        match=_match(selector),
+        match=match_of(selector),
         ip_version=selector.headers.version if selector.headers else None,
         functions=route.functions if route else [],
         booked_mbps=running.reservation.mbps if running and running.reservation else 0.0,
         failover_wanted=intent.failover,
-        unprotected=_unprotected(live, selector, found),
-        via=selector.via and port_name(live, selector.via),
+        unprotected=unprotected_ports(live, selector, found),
+        via=selector.via and live.port_name(selector.via),
+        vlan=vlan_of(selector.source),
+        target_vlan=vlan_of(selector.target),
+        routed=selector.routed,
     )
-
-
-def _hop(live: Live, step: Step) -> shapes.Hop:
-    leaves = step.leaves.number if step.leaves else None
-    return shapes.Hop(live.name(step.enters.switch), step.enters.number, leaves, *step[2:])

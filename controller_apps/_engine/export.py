@@ -7,6 +7,7 @@ from ipaddress import ip_address
 
 import networkx as nx
 
+from controller_apps._core.addresses import bare, vlan_of
 from controller_apps._engine.controller import Controller
 from controller_apps._routing.ledger import Flow as RunningFlow
 from controller_apps._view.topology import Link as Cable
@@ -46,7 +47,10 @@ def _with_ports(link: Link, cable: Cable) -> Link:
 
 
 def _hosts(controller: Controller) -> Iterator[Host]:
-    """Each has its name in the plan, or its MAC address. One on a legacy switch has no port."""
+    """Each has its name in the plan, or its MAC address. One on a legacy switch has no port.
+
+    An address that is in several VLANs is a host in each, with the VLAN behind its name.
+    """
     hosts, intents = controller.hosts, controller.intents
     names = {x.mac: x.id for x in intents.plan.plan.network.hosts} if intents.plan else {}
     for mac in hosts:
@@ -54,7 +58,10 @@ def _hosts(controller: Controller) -> Iterator[Host]:
         if node := intents.switch_node(port.switch) if port else intents.node(mac):
             first = min(hosts.addresses(mac), key=len, default=None)
             ip = str(ip_address(first)) if first else None
-            yield Host(names.get(mac, mac), node, port.number if port else None, mac, ip)
+            name = names.get(bare(mac), bare(mac))
+            if vlan_of(mac) and len(hosts.called(bare(mac))) > 1:
+                name += f".{vlan_of(mac)}"
+            yield Host(name, node, port.number if port else None, bare(mac), ip)
 
 
 def live_graph(controller: Controller) -> nx.MultiDiGraph:
@@ -65,7 +72,9 @@ def live_graph(controller: Controller) -> nx.MultiDiGraph:
         )
     for mac in controller.hosts:
         if (port := controller.hosts.port(mac)) and node(port.switch) in graph:
-            graph.nodes[node(port.switch)]["hosts"].append(mac)
+            graph.nodes[node(port.switch)]["hosts"].append(bare(mac))
+    for _, own in graph.nodes.items():
+        own["hosts"] = list(dict.fromkeys(own["hosts"]))
     for ends in (cable.ends for cable in controller.topology.links):
         for near, far in (ends, ends[::-1]):
             graph.add_edge(

@@ -41,9 +41,10 @@ class Wiring:
                 yield f"link {wanted} is cabled as {' - '.join(map(self._found, ends))}"
 
     def hosts(self) -> Iterator[str]:
-        """Those of SDN switches, once they have been seen."""
-        for host in self._plan.plan.network.hosts:
-            ports = self._view.hosts.ports(host.mac or "") if host.node in self._plan.sdn else ()
+        """Those of SDN switches, once they have been seen in any VLAN."""
+        known = self._view.hosts
+        for host in (x for x in self._plan.plan.network.hosts if x.node in self._plan.sdn):
+            ports = [port for mac in known.called(host.mac or "") for port in known.ports(mac)]
             if ports and not any(self._is((host.node, host.port), port) for port in ports):
                 wanted = _planned((host.node, host.port))
                 yield f"host {host.id} is on {self._found(ports[0])}, not on {wanted}"

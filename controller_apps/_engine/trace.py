@@ -89,11 +89,22 @@ def status(controller: Controller, selector: Selector) -> tuple[Status, str | No
     elif flow := flows.foreign.get(selector):
         installed, reason = flow.route is not None and not flow.installing, flow.refusal
     else:
-        unseen = [x for x in (selector.source, selector.target) if not controller.hosts.port(x)]
-        return ("failed", f"host {unseen[0]} has not been seen") if unseen else ("installing", None)
+        reason = _obstacle(controller, selector)
+        return "failed" if reason else "installing", reason
     if flow.route is None and reason:
         return "failed", reason
     return "installed" if installed else "installing", reason
+
+
+def _obstacle(controller: Controller, flow: Selector) -> str | None:
+    """For one that was added and has not started. If its name fits no hosts, it has their MACs."""
+    hosts, ends = controller.hosts, (flow.source, flow.target)
+    for mac in (x for x in ends if not (hosts.port(x) or hosts.called(x))):
+        return f"host {mac} has not been seen"
+    names_vlan = controller.context.vlans.is_on and flow.headers and flow.headers.vlan is not None
+    if names_vlan or not all(map(hosts.port, ends)):
+        return "its hosts share no VLAN that it fits, and the gateway knows no way between them"
+    return None
 
 
 def statuses(controller: Controller, flows: Iterable[Selector]) -> Counter[Status]:

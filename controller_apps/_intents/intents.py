@@ -85,7 +85,7 @@ class Intents:
 
     def is_ordinary(self, flow: Selector) -> bool:
         """Whether nothing names a flow, so that shared rules may carry it."""
-        pair, headers, plan = flow.pair, _with_vlan(flow), self.plan
+        pair, headers, plan = flow.pair, with_vlan(flow), self.plan
         if flow.routed or pair in self.blocked or not self._view.hosts.legacy.isdisjoint(pair[:2]):
             return False
         if (named := self._named(pair)) and has_wishes(named.best(headers)):
@@ -185,7 +185,7 @@ class Intents:
         return headers is None or self.classify(source, target, headers, routed=routed) == whole
 
     def intent(self, flow: Selector) -> Intent:
-        pair, headers, intent = flow.pair, _with_vlan(flow), self._usual
+        pair, headers, intent = flow.pair, with_vlan(flow), self._usual
         if self.plan:
             intent = self._with_plan(intent, self.plan, pair, headers)
         # Plain rules and shared ones would mix on a flow's way, and could make a loop.
@@ -257,7 +257,7 @@ class Intents:
         return self._by_connection and self._named(pair) is None
 
 
-def _with_vlan(flow: Selector) -> Headers:
+def with_vlan(flow: Selector) -> Headers:
     """What a user's match is held against."""
     headers, vlan = flow.headers or EVERYTHING, vlan_of(flow.source)
     return headers._replace(vlan=vlan) if vlan else headers

@@ -12,6 +12,7 @@ from controller_apps._core.selector import Selector
 from controller_apps._core.timing import Timers
 from controller_apps._engine.controller import Controller
 from controller_apps._engine.export import nodes_of
+from controller_apps._intents.intents import with_vlan
 from controller_apps._routing.ledger import FIRST_GUESS_MBPS, Flow
 from netmodel import Match, Traffic
 
@@ -122,8 +123,9 @@ def _smoothed(row: Row, now: float) -> float:
 def _planned_match(controller: Controller, flow: Flow) -> Match | None:
     """That of the chain, or else of the rate, that takes a flow."""
     plan, selector, node = controller.intents.plan, flow.selector, controller.intents.node
-    for choices in (plan.chains, plan.rates) if plan and selector.headers else ():
+    headers = with_vlan(selector)
+    for choices in (plan.chains, plan.rates) if plan and headers != EVERYTHING else ():
         choice = choices.get((node(selector.source), node(selector.target)))
-        if choice and (found := choice.best(selector.headers or EVERYTHING)):
+        if choice and (found := choice.best(headers)):
             return found.match
     return None

@@ -29,7 +29,12 @@ def served(plan=None, **settings):
 
 def test_every_read_fits_the_description():
     plan = replace(GUARDED, chains=chains(Chain("s2", "s3", ("f",))))
-    net, api = served(plan, functions=[("f", 3)], failover=True)
+    site = {
+        "access": [{"action": "allow"}],
+        "vlans": [{"id": 10, "gateways": "10.0.10.1/24"}],
+        "routes": [{"prefix": "0.0.0.0/0", "via": "10.0.10.2"}],
+    }
+    net, api = served(plan, functions=[("f", 3)], failover=True, **site)
     net.start_flows((1, 2), (2, 3))
     net.cut(net.cable(1, 2))
     net.run(2)
@@ -44,7 +49,7 @@ def test_every_read_fits_the_description():
     description = api("openapi.json")
     validate(description)
     reads = {p: x["get"] for p, x in description["paths"].items() if "get" in x and p != "/metrics"}
-    assert len(reads) == 15
+    assert len(reads) == 18
     for path, operation in reads.items():
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         query = "?source=s1&target=s2" * path.endswith("trace")
@@ -80,6 +85,7 @@ def test_it_shows_load_failures_and_updates():
                 "port": 1,
                 "addresses": ["10.0.0.4"],
                 "other_ports": [],
+                "vlan": None,
             }
         ],
     }

@@ -155,6 +155,7 @@ def test_a_restart_keeps_the_tree_and_learns_the_listeners_again():
     net.run(6)
     assert (received(net, packets), net.all_flow_rules()) == ({3: 600, 8: 600}, before)
     [group] = Api(net.controller)("multicast")["groups"]
+    assert group.pop("vlan") is None
     assert group == {"group": group_mac(V4), "listeners": ["0x3:1", "0x8:1"], "senders": [MAC]}
 
 

@@ -10,6 +10,7 @@ from netmodel import save_plan
 from netmodel.shared import plan_text
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_network import FakeNetwork, ring
+from tests.controller_apps.test_access import NO_TELNET, WEB, passes
 from tests.controller_apps.test_plan import GUARDED, running
 from tests.controller_apps.test_restart import changes, lost, streaming
 from tests.controller_apps.test_state_file import CHAINED, EMPTY, TELNET, signal_handlers
@@ -103,3 +104,29 @@ def test_a_flood_stays_blocked(start):
     net.run(4)
     net.start_flows((1, 2))
     assert net.path(1, 2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"access": [{"action": "meter"}]}, "needs a `rate_mbps`"),
+        ({"vlans": [{"id": 10}, {"id": 10}]}, "the id 10"),
+        ({"routes": [{"prefix": "0.0.0.0/0", "via": "10.9.9.9"}]}, "no gateway can reach it"),
+        ({"switches": [{"dpid": 2, "table_size": 12}]}, "0x2 has a `table_size` of 12"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Pydantic serializer")
+def test_bad_site_settings_leave_the_old_ones_running(start, caplog, keys, message):
+    hang_up = start(net := FakeNetwork(ring(3), access=NO_TELNET))
+    first = net.controller
+    hang_up(**keys)
+    assert "the old ones stay" in caplog.text and message in caplog.text
+    assert net.controller is first
+    assert passes(net, **WEB) and not passes(net, **NO_TELNET[0]["match"])
+
+
+def test_a_hidden_rule_is_logged_at_the_start_and_on_sighup(start, caplog):
+    hang_up = start(net := FakeNetwork(ring(3), access=NO_TELNET * 2))
+    assert caplog.text.count("is hidden by access rule 1") == 1
+    hang_up(access=net.settings.access[:1] * 3)
+    assert caplog.text.count("is hidden by access rule 1") == 3

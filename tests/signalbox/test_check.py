@@ -61,3 +61,12 @@ def test_a_machine_that_cannot_emulate(run, monkeypatch):
     status, output, _ = run("check", *EXAMPLES.glob("*.yaml"))
     assert status == 0
     assert "nftables" in output
+
+
+@pytest.mark.parametrize("start", ["", "network: ring:3\ncontroller:\n  "])
+def test_a_hidden_access_rule_is_a_warning_in_settings_and_scenarios(run, tmp_path, start):
+    rules = "[{action: allow}, {action: deny, match: {protocol: udp}}]"
+    (tmp_path / "file.yaml").write_text(f"{start}access: {rules}\n")
+    status, output, _ = run("check", "file.yaml")
+    assert (status, "file.yaml: warning: access rule 2 (deny udp) is hidden" in output) == (0, True)
+    assert len(json.loads(run("check", "file.yaml", "--json")[1])["files"][0]["warnings"]) == 1

@@ -14,6 +14,7 @@ from tests.controller_apps.fake_api import TOKEN, Api, app_of
 from tests.controller_apps.fake_network import FakeNetwork, ring
 from tests.controller_apps.fake_planning import Planning
 from tests.controller_apps.test_proposals import MOVE, PLAN
+from tests.controller_apps.test_site_api import TWIN, campus
 from tests.signalbox.test_report import MARKUP
 
 expect.set_options(timeout=20_000)
@@ -133,6 +134,30 @@ def test_status_and_trace(run, serve, tmp_path):
         2,
         'signalbox: no switch "x"; choose from a, b, c, d\n',
     )
+
+
+def test_the_commands_and_the_page_show_a_site(run, serve, browser, monkeypatch):
+    net, one, _, three, _, _, twin = campus()
+    one.send(three, protocol="tcp", target_port=23), twin.send("192.0.2.7")
+    net.run(4)
+    url, _ = serve(app_of(net.controller))
+    monkeypatch.setenv("SIGNALBOX_URL", url)
+    lines = {" ".join(line.split()) for line in run("status")[1].splitlines()}
+    assert any(line.startswith("2 deny tcp target_port 23 1 ") for line in lines)
+    assert "10 staff 10.0.10.1/24, fd00:10::1/64 0x1:1, 0x2:1 0x5:1 3" in lines
+    assert "192.0.2.0/24 10.0.10.12 10 02:00:00:00:0a:0c" in lines
+    telnet = "--match", "protocol=tcp,target_port=23"
+    status, output, _ = run("trace", "0x1", "0x3", *telnet)
+    assert (status, "is denied: access rule 2 (deny tcp" in output) == (1, True)
+    status, output, _ = run("trace", "0x2", "0x3", *telnet)
+    assert status == 0 and "from VLAN 10 to VLAN 20" in output
+    assert "Access rule 1 decides: allow tcp target_port 23 from 0x2:1 (admin)." in output
+    assert run("trace", TWIN, "0x3")[0] == 2
+    page = browser.new_page()
+    page.goto(url)
+    page.locator("#flows tr", has_text="0x5 (VLAN 20)").click()
+    expect(page.locator("#trace")).to_have_text("0x5 → 0x1 → 0x2")
+    page.close()
 
 
 def test_when_no_controller_answers(run, serve):

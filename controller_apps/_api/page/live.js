@@ -42,12 +42,18 @@ const get = (path, query) => ask("GET", path, query);
 const clock = (time) => new Date(time * 1000).toLocaleTimeString("en-GB");
 const milliseconds = (ms) => (ms === null ? "…" : `${ms.toFixed(ms < 10 ? 1 : 0)} ms`);
 const matchOf = (flow) => Object.entries(flow.match ?? {}).filter(([, value]) => value !== null);
-const queryOf = (flow) => ({ source: flow.source, target: flow.target, ...Object.fromEntries(matchOf(flow)) });
+const hostOf = (mac, vlan) => (vlan ? `${mac}.${vlan}` : mac);
+const inVlan = (name, vlan) => (vlan ? `${name} (VLAN ${vlan})` : name);
+const queryOf = (flow) => ({
+  source: `${flow.source}.${flow.vlan ?? 0}`,
+  target: flow.routed ? flow.match.target_ip.split("/")[0] : `${flow.target}.${flow.target_vlan ?? 0}`,
+  ...Object.fromEntries(matchOf(flow)),
+});
 const isChosen = (flow) => JSON.stringify(queryOf(flow)) === JSON.stringify(chosen);
 
 function targetOf(flow) {
   const keys = matchOf(flow).map(([key, value]) => (key === "protocol" ? value : `${key} ${value}`));
-  return [flow.target_switch ?? flow.target, keys.join(" ")].filter(Boolean).join(", ");
+  return [inVlan(flow.target_switch ?? flow.target, flow.target_vlan), keys.join(" ")].filter(Boolean).join(", ");
 }
 
 function table(id, items, columns, cells, decorate = () => {}) {
@@ -60,6 +66,7 @@ function table(id, items, columns, cells, decorate = () => {}) {
 function showCounts(status) {
   const troubles = [
     [status.switches_down, "switches down"],
+    [status.switches_closed, "switches closed"],
     [status.links_down, "links down"],
     [status.flows_refused, "flows refused"],
   ].filter(([count]) => count);
@@ -74,10 +81,10 @@ function showCounts(status) {
 function showFlows({ total, flows }, trace) {
   const part = flows.length < total ? `first ${flows.length} of ${total}` : total;
   setText($("shown"), picked === null ? `${part}` : `${part} at ${picked}`);
-  const cells = (f) => [f.source_switch ?? f.source, targetOf(f), f.state, rate(f.rate_mbps)];
+  const cells = (f) => [inVlan(f.source_switch ?? f.source, f.vlan), targetOf(f), f.state, rate(f.rate_mbps)];
   table("flows", flows, 4, cells, (row, flow) => {
     classes(row, { chosen: isChosen(flow), refused: flow.state === "refused" });
-    row.title = `${flow.source} > ${flow.target}`;
+    row.title = `${hostOf(flow.source, flow.vlan)} > ${hostOf(flow.target, flow.target_vlan)}`;
     row.tabIndex = 0;
     row.onkeydown = (event) => event.key === "Enter" && row.click();
     row.onclick = () => {
