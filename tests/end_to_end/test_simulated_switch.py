@@ -7,9 +7,9 @@ import pytest
 
 from controller_apps._core import messages as m
 from controller_apps._core.addresses import ANY_LABEL
-from controller_apps._core.headers import Headers, read_headers
+from controller_apps._core.headers import UNTAGGED, Headers, read_headers
 from controller_apps._openflow import quick
-from simulation._packets import ARP, frame, rewritten, tagged
+from simulation._packets import ARP, frame, ip_frame, read_fields, rewritten, tagged
 from tests.controller_apps.fake_reader import FRAMEWORKS, read_back
 from tests.controller_apps.fake_twins import Twins
 from tests.controller_apps.test_headers import ODD_PACKETS, TELNET, UDP4, A, B, v4, v6
@@ -128,6 +128,57 @@ def compare_actions(twins):
     assert ports_of(twins.carry(1, [rewritten(UDP4, sources[6], B)])) == [2]
 
 
+def compare_what_a_front_matches(twins):
+    """The absence of a tag, a second tag, and the type of ICMPv6."""
+    asks, pings = (
+        ip_frame(A, B, "fd00::1", "fd00::2", bytes([x]) + bytes(23), protocol=58)
+        for x in (135, 128)
+    )
+    once = tagged(UDP4, 7)
+    twice, stacked = tagged(once, 8), tagged(tagged(UDP4, 7, 0x88A8), 8)
+    packets = [UDP4, asks, pings, tagged(asks, 7), tagged(UDP4, 0), once, twice, stacked]
+    cases = [
+        (m.Match(headers=Headers(vlan=UNTAGGED)), [UDP4, asks, pings]),
+        (m.Match(headers=Headers(6, 58, icmp_type=135)), [asks, tagged(asks, 7)]),
+        (m.Match(headers=Headers(vlan=8)), [twice, stacked]),
+        (m.Match(eth_type=0x8100), [twice]),
+        (m.Match(eth_type=0x88A8), [stacked]),
+    ]
+    for match, taken in cases:
+        assert not add(twins, rule := m.Rule(slot(*match), output=2))
+        assert twins.carry(1, packets) == {(2, packet): 1 for packet in taken}, match
+        delete(twins, rule)
+
+
+def compare_tags_and_hops(twins):
+    """A packet gets its tag in table 0, is mirrored in table 2, and leaves from table 4."""
+    front = [
+        m.Rule(slot(1, headers=Headers(vlan=UNTAGGED)), goto=2, tag=7),
+        m.Rule(slot(table=2), output=4, goto=4),
+    ]
+    assert not add(twins, *front)
+    twins.obey(m.AskForExpired(1))
+    one, other = m.Send(2, LABEL, B), m.Send(3, A, B)
+    cases = [  # actions, and the tag of the copy that leaves by each port
+        ({"output": 2}, {2: 7}),
+        ({"output": 2, "pops": 1}, {2: None}),
+        ({"sends": (one, other), "pops": 1}, {2: 7, 3: None}),
+        ({"sends": (one,), "routes": True, "tag": 9}, {2: 9}),
+        ({"sends": (one, other), "routes": True, "tag": 9, "pops": 1}, {2: 9, 3: None}),
+        ({"sends": (one,), "fallback": m.Send(3, LABEL, FAR), "routes": True, "tag": 9}, {2: 9}),
+    ]
+    ends = {4: ("10.0.0.1", "10.0.0.2"), 6: ("fd00::1", "fd00::2")}
+    for (actions, tags), version in product(cases, ends):
+        rule = m.Rule(slot(1, table=4, headers=Headers(version, vlan=7)), **actions)
+        assert not add(twins, rule)
+        for ttl in (64, 2, 1):
+            copies = twins.carry(1, [ip_frame(A, B, *ends[version], bytes(30), ttl=ttl)])
+            wanted = {m.TO_CONTROLLER: 7} if rule.routes and ttl == 1 else tags
+            assert {port: read_fields(data).vlan for port, data in copies} == {4: 7, **wanted}
+        delete(twins, rule)
+    delete(twins, *front)
+
+
 def compare_branches(twins):
     """The two hash differently, so a select group is tried with only one port up."""
     where, packet = m.Slot(m.BRANCHES, m.OUR_TREES[1], m.Match()), rewritten(UDP4, FAR, NEAR)
@@ -208,6 +259,8 @@ def test_the_simulated_switch_does_what_open_vswitch_does(tmp_path_factory):
         twins.start()
         compare_matches(twins)
         compare_the_controllers_reading(twins)
+        compare_what_a_front_matches(twins)
+        compare_tags_and_hops(twins)
         compare_actions(twins)
         compare_branches(twins)
         compare_counters(twins)
