@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from emulation._nodes import FunctionHost, Switch
+from emulation._nodes import FunctionHost
+from emulation._switch import Switch
 from netmodel import Plan
 
 

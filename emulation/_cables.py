@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from emulation._nodes import MininetLink, Switch
+from emulation._nodes import MininetLink
+from emulation._switch import Switch
 from netmodel import Link
 
 # The userspace datapath carries less than this, so faster links need no shaping.

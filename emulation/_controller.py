@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from emulation._machine import EmulationError
-from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT
 from emulation._sandbox import SCRATCH, favour
+from emulation._switch import CONTROLLER_IP, OPENFLOW_PORT
 from netmodel.shared import HTTP_PORT
 
 FABRIC = ("controller_apps.fabric",)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from emulation._cables import Cable
-from emulation._nodes import Switch
+from emulation._switch import Switch
 from emulation._testbed import Testbed
 
 _NOTICE_S = 0.5

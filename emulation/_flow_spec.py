@@ -18,6 +18,7 @@ class FlowSpec:
     """Without a rate the controller measures it; without `failover` its own setting holds.
 
     `source` and `target` are nodes. Where the scenario names a host, that is the host's node.
+    A `blocked` flow must never arrive, or else not once the clock reads `blocked_from`.
     """
 
     source: str
@@ -31,6 +32,7 @@ class FlowSpec:
     ipv6: bool = False
     source_host: str | None = None
     target_host: str | None = None
+    blocked_from: float | None = None
 
     @property
     def ends(self) -> tuple[str, str]:

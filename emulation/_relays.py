@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from emulation._machine import EmulationError
-from emulation._nodes import CONTROLLER_IP, OPENFLOW_PORT
 from emulation._sandbox import favour
+from emulation._switch import CONTROLLER_IP, OPENFLOW_PORT
 
 _FIRST_PORT = 7000
 _PORTS_EACH = 1001

@@ -234,8 +234,14 @@ def judge(
             delay_ms=None if trace.delay_ms is None else round(trace.delay_ms, 2),
         )
         if flow.blocked:
-            flows.append(replace(report, status="ok" if trace.arrived else "blocked"))
-            failures += [f"{report.name} is not blocked"] * bool(trace.arrived)
+            since = None if flow.blocked_from is None else start + flow.blocked_from
+            passes = bool(trace.arrived) if since is None else trace.flows_since(since)
+            flows.append(replace(report, status="ok" if passes else "blocked"))
+            failures += [f"{report.name} is not blocked"] * passes
+            if since is not None and not trace.arrived:
+                failures.append(f"{report.name} never arrived, even before it was to be blocked")
+            elif since is not None and trace.sent[-1] < since:
+                failures.append(f"{report.name} ended before it was to be blocked")
             continue
         flows.append(report)
         blamed_ms = max(by_event.values(), default=0.0)

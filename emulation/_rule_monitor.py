@@ -10,7 +10,7 @@ import struct
 import time
 from collections.abc import Iterator, Mapping
 
-from emulation._nodes import Switch
+from emulation._switch import Switch
 
 _HEADER = struct.Struct("!BBHI")  # version, type, length, transaction
 _HELLO, _ECHO_REQUEST, _ECHO_REPLY, _STATS_REQUEST, _STATS_REPLY = 0, 2, 3, 16, 17

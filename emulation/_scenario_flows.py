@@ -37,6 +37,7 @@ class _Flow(Schema):
     failover: bool | None = None
     port: Port | None = None
     blocked: bool = False
+    blocked_from: NotNegative | None = None
     source_port: Port | None = None
     dscp: Annotated[int, Field(ge=0, le=63)] | None = None
     ipv6: bool = False
@@ -70,6 +71,7 @@ def read_flows(document: Document, given: Any, network: Network, seed: int) -> t
         entry = document.parse(_Flow, "flows", position)
         with document.at("flows", position):
             flow = FlowSpec(**dict(entry) | ends.between(entry.source, entry.target))
+            flow = replace(flow, blocked=flow.blocked or flow.blocked_from is not None)
             if flow.port and any((f.ends, f.probe) == (flow.ends, flow.probe) for f in flows):
                 raise InputError(f"another flow between these nodes has port {flow.port}")
         flows.append(flow)

@@ -23,9 +23,10 @@ from emulation._facts import known_facts, with_ports
 from emulation._flow_spec import FlowSpec
 from emulation._hosts import named_hosts, own_hosts
 from emulation._machine import EmulationError
-from emulation._nodes import CONTROLLER_IP, Host, Sent, Switch
+from emulation._nodes import Host
 from emulation._relays import Relays
 from emulation._sandbox import SCRATCH, run
+from emulation._switch import CONTROLLER_IP, Sent, Switch
 from netmodel import Network, Plan, save_plan
 from solvers.shared import Forwarding
 

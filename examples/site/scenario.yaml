@@ -34,6 +34,7 @@ flows:
   - {source: visitor, target: desk, blocked: true}
   - {source: reader, target: desk, ipv6: true, blocked: true}
   - {source: desk, target: server, port: 69, blocked: true}
+  - {source: visitor, target: reader, blocked_from: 8.5}
 events:
   - {at: 1, link_down: [office, core-a]}
   - {at: 2, controller_down: true}

@@ -213,7 +213,9 @@ def compare_refusals(twins):
     twins.ovs("ovs-vsctl --id=@t create Flow_Table flow_limit=3 -- set Bridge br flow_tables:1=@t")
     twins.simulated.flow_limit = twins.simulated.rules.flow_count + 2
     sizes = (quick.decode(1, x[1], 0, x).sizes for x in twins.ask(m.ReadSizes(1)))
-    assert [size for some in sizes for size in some] == [(0, 1_000_000), (1, 3)]
+    assert [size for some in sizes for size in some] == [
+        (n, 3 if n == 1 else 1_000_000) for n in range(6)
+    ]
     rules = [m.Rule(slot(n, A, B, table=m.FORWARD), output=4, idle_s=300) for n in (1, 2, 3)]
     assert [len(add(twins, rule)) for rule in (*rules, rules[0])] == [0, 0, 1, 0]
     delete(twins, rules[0])

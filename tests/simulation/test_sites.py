@@ -77,7 +77,7 @@ def test_the_campus_scenario_is_the_site_of_its_settings_file():
         assert ours.model_copy(update={"untagged": theirs.untagged}) == theirs
         assert set(ours.untagged) == set(theirs.untagged)
     report = simulate(scenario)
-    assert statuses(report).count("blocked") == 3
+    assert statuses(report).count("blocked") == 4
     assert [x.outages_ms for x in report.events[1:]] == [()] * 3
 
 
@@ -88,11 +88,21 @@ def test_vlans_without_a_gateway_are_apart_even_in_one_subnet():
 
 @pytest.mark.parametrize("cluster", [False, {"controllers": ["s1", "s3"]}])
 def test_new_settings_take_effect_and_other_flows_lose_nothing(cluster):
-    flows = [*ROUTED, {"source": "s1", "target": "s3", "port": 69}]
+    flows = [*ROUTED, {"source": "s1", "target": "s3", "port": 69, "blocked_from": 2.5}]
     events = [{"at": 1, "settings": {"access": [NO_TFTP]}}]
     report = simulate(ring(flows=flows, events=events, cluster=cluster, duration_s=3))
-    assert [flow.status for flow in report.flows] == ["ok", "ok", "down"]
+    assert statuses(report) == ["ok", "ok", "blocked"]
     assert report.controlled == (5 if cluster else None)
+
+
+@pytest.mark.parametrize(
+    ("access", "since", "words"),
+    [([], 0.1, "is not blocked"), ([NO_TFTP], 0.1, "never arrived"), ([], 9, "ended before")],
+)
+def test_a_flow_that_is_to_be_blocked_later_must_arrive_first_and_then_stop(access, since, words):
+    flows = [{"source": "s1", "target": "s3", "port": 69, "blocked_from": since}]
+    [failure] = simulate(ring(flows=flows, controller__access=access, duration_s=0.3)).failures
+    assert words in failure
 
 
 def test_a_host_keeps_its_vlan_when_it_moves():
