@@ -1,4 +1,4 @@
-# The campus of settings.yaml, through a cut link, a restart and a change of settings:
+# The campus of settings.yaml, through a cut link, a change of settings and a restart:
 #   sudo signalbox emulate examples/site/scenario.yaml
 # The testbed fills in the ports of the VLANs from `hosts`.
 format: 1
@@ -34,15 +34,16 @@ flows:
   - {source: visitor, target: desk, blocked: true}
   - {source: reader, target: desk, ipv6: true, blocked: true}
   - {source: desk, target: server, port: 69, blocked: true}
-  - {source: visitor, target: reader, blocked_from: 8.5}
+  - {source: visitor, target: reader, blocked_from: 4.5}
 events:
   - {at: 1, link_down: [office, core-a]}
-  - {at: 2, controller_down: true}
-  - {at: 2.5, controller_up: true}
-  - at: 7
+  - at: 2
     settings:
       access:
         - {name: no-tftp, action: deny, match: {protocol: udp, target_port: 69}}
         - {name: guests-to-servers, action: allow, match: {vlan: 20, target_ip: 10.0.30.0/24}}
         - {name: guests-to-nothing-else, action: deny, match: {vlan: 20}}
+  - {at: 5, controller_down: true}
+  - {at: 5.5, controller_up: true}
+duration_s: 10
 expect: {max_outage_ms: 500}

@@ -145,7 +145,8 @@ def compare_what_a_front_matches(twins):
         (m.Match(eth_type=0x88A8), [stacked]),
     ]
     for match, taken in cases:
-        assert not add(twins, rule := m.Rule(slot(*match), output=2))
+        rule = m.Rule(slot(*match), output=2)
+        assert not add(twins, rule)
         assert twins.carry(1, packets) == {(2, packet): 1 for packet in taken}, match
         delete(twins, rule)
 
