@@ -271,7 +271,7 @@ def test_a_campus(tmp_path):
         leases_are_given_and_renewed(bed, tmp_path)
         hosts_give_themselves_ipv6_addresses(bed)
         packets_are_routed(bed, outside)
-        # DD
+        denied_packets_are_counted(bed)
         a_rule_mirrors(bed)
         a_rule_meters(bed)
         a_denied_port_stays_shut(bed)
