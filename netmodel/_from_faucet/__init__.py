@@ -101,10 +101,11 @@ def _report_switches(
             for name in acl_names(port, "in"):
                 report.add(name, unchecked)
     if len(datapaths) > 1:
+        report.add(file, "any cable between two of the switches carries all VLANs, with no ACL")
         for datapath, port in vlans.ports:
             if (datapath.dpid, port.number) in vlans.tagged:
-                text = "if this leads to another of the switches, it carries all VLANs, with no ACL"
-                report.add(port["tagged_vlans"], text)
+                for name in acl_names(port, "in"):
+                    report.add(name, f"on this trunk it {unchecked}")
 
 
 def _filled(entry: dict[str, Any]) -> dict[str, Any]:

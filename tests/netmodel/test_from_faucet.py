@@ -320,3 +320,20 @@ def test_no_file_that_is_read_is_overwritten(carry):
     carry()
     with pytest.raises(InputError, match="a file to be read"):
         settings_from_faucet("faucet.yaml", "rules.yaml")
+
+
+def test_acls_between_switches_are_reported(carry):
+    site = """\
+include: [rules.yaml]
+dps:
+  a: {dp_id: 1, dp_acls: [edge], interfaces: {1: {stack: {dp: b, port: 1}}}}
+  b:
+    dp_id: 2
+    interfaces:
+      1: {stack: {dp: a, port: 1}, acl_in: edge}
+      2: {tagged_vlans: [10], acl_in: edge}
+"""
+    said = carry(site=site).differences
+    places = [x.partition(":")[0] for x in said if "packets from other switches" in x]
+    assert places == [f"faucet.yaml line {number}" for number in (3, 7, 8)]
+    assert any("carries all VLANs, with no ACL" in x for x in said)
