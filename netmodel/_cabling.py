@@ -28,6 +28,13 @@ def may_be_port(planned: Port | None, number: int, name: str) -> bool:
     return port_number(planned) in (None, number)
 
 
+def is_port(planned: Port | None, number: int, name: str) -> bool:
+    """As `may_be_port`, but false where the plan's port tells nothing."""
+    if port_number(planned) is None:
+        return isinstance(planned, str) and planned.casefold() == name.casefold()
+    return may_be_port(planned, number, name)
+
+
 def _stem(name: str) -> str:
     return re.sub("[^a-z]|(?<=[0-9])s(?=[0-9])", "", name.casefold())
 

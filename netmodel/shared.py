@@ -1,7 +1,7 @@
 """What Signalbox's other packages use of `netmodel`. It is not promised to users."""
 
 from netmodel._addresses import DatapathId, PortNumber, datapath_id
-from netmodel._cabling import may_be_port
+from netmodel._cabling import is_port, may_be_port
 from netmodel._document import (
     Capacity,
     Document,
@@ -106,6 +106,7 @@ __all__ = [
     "datapath_id",
     "file_and_sheet",
     "great_circle_km",
+    "is_port",
     "is_url",
     "json_lines",
     "link_parts",

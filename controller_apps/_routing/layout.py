@@ -50,7 +50,7 @@ class Layout:
         self._nodes: dict[Port, dict[str | None, int]] = {}  # of its segment; None is the root
         self._upward: dict[int, int] = {}  # the arc from each legacy node towards its root
         self._borders: dict[Port, PlannedLink] = {}
-        insides.pair(view.segments.legacy)
+        insides.pair(view.segments.legacy, view.topology.port_names)
         for ports in view.segments.borders():
             hosts = (mac for port in ports for mac in view.hosts.on(port))
             homes = set(filter(None, map(plan.home, hosts))) if plan else ()

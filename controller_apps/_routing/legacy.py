@@ -7,10 +7,12 @@ inside the segment, but never a packet.
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from controller_apps._core.messages import Port
 from controller_apps._intents.plan import RunningPlan
+from netmodel.shared import is_port
 from solvers.shared import Channel
 
 _UNKNOWN = ""  # the one node of a segment that the plan does not have
@@ -31,12 +33,13 @@ class _PlannedSegment(NamedTuple):
 
 
 class Insides:
-    """Ports are not named in a plan. A switch's are paired with its planned links in order."""
+    """A switch's ports get the planned links that name them, and the others the rest in order."""
 
     def __init__(self, plan: RunningPlan | None, earlier: "Insides | None" = None) -> None:
         self.plan = plan
         self._segments: list[_PlannedSegment] = []
         self._links: dict[int, list[Channel]] = defaultdict(list)
+        self._planned: dict[Channel, int | str | None] = {}  # the port that each leaves by
         self.paired: dict[Port, Channel] = {}  # kept: a port that fails must not shift the rest
         if plan and plan.hybrid:
             self._read(plan)
@@ -44,11 +47,20 @@ class Insides:
             if link in self._links[port.switch]:
                 self.paired[port] = link
 
-    def pair(self, ports: Collection[Port]) -> None:
-        for switch, count in Counter(port.switch for port in ports).items():
-            if count == len(self._links[switch]):
-                own = sorted(port for port in ports if port.switch == switch)
-                self.paired.update(zip(own, self._links[switch], strict=True))
+    def pair(self, ports: Collection[Port], names: Mapping[Port, str]) -> None:
+        """`names` are those that the switches give their ports."""
+        for switch in {port.switch for port in ports}:
+            own, links = sorted(x for x in ports if x.switch == switch), self._links[switch]
+            found: dict[Port, Channel] = {}
+            for link, port in product(links, own):
+                is_free = port not in found and link not in found.values()
+                if is_free and is_port(self._planned[link], port.number, names.get(port, "")):
+                    found[port] = link
+            if len(own) == len(links):
+                others = [link for link in links if link not in found.values()]
+                found |= dict(zip((x for x in own if x not in found), others, strict=True))
+            kept = {port: x for port, x in self.paired.items() if x not in found.values()}
+            self.paired = kept | found
 
     def rank(self, mac: str, port: Port) -> tuple[int, int]:
         """How ill a port suits a legacy host as its gateway."""
@@ -76,8 +88,11 @@ class Insides:
         for port in ports:
             links = best.links.get(port.switch, [Channel(_UNKNOWN, best.root)])
             paired = self.paired.get(port)
-            in_turn = links[turns[port.switch] % len(links)]
-            borders[port] = paired if paired and paired in links else in_turn
+            if paired and paired in links:
+                borders[port] = paired
+                continue
+            free = [x for x in links if x not in map(self.paired.get, ports)] or links
+            borders[port] = free[turns[port.switch] % len(free)]
             turns[port.switch] += 1
         return Inside(best.root, best.parents, borders)
 
@@ -91,4 +106,5 @@ class Insides:
                 switch = plan.dpids[link.tail]
                 segments[roots[link.head]].links.setdefault(switch, []).append(link)
                 self._links[switch].append(link)
+                self._planned[link] = dict(forwarding.link(link).ends)[link.tail]
         self._segments = list(segments.values())

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import pytest
 
+from controller_apps._core.messages import Port
 from controller_apps._engine.controller import Controller
 from controller_apps._engine.export import live_network
 from netmodel import Flow, Host, InputError, Link, Network, Node, Plan, with_dpids
-from netmodel.shared import Settings, may_be_port
+from netmodel.shared import Settings, is_port, may_be_port
 from solvers.rates import plan_rates
 from solvers.upgrade import plan_upgrade
 from tests.controller_apps.fake_network import FakeNetwork, ring
+from tests.controller_apps.plans import plan_of
 
 NAMES = ("north", "east", "south", "west")
 # As `ring(4)` is wired: a host on port 1 of each switch, and then the cables in order.
@@ -114,3 +116,22 @@ def test_cabling_that_fits_in_two_ways_needs_one_datapath_id():
 )
 def test_a_port_is_known_by_its_name_or_else_its_number(planned, number, name, fits):
     assert may_be_port(planned, number, name) == fits
+
+
+@pytest.mark.parametrize("ports", [(3, 2), ("swp3", None), (None, 2)])
+def test_ports_on_legacy_segments_get_the_links_that_name_them(ports):
+    """The plan lists the links of switch 1 in another order than that of its ports."""
+    plan = plan_of([(1, 3), (1, 2), (2, 3), (3, 4)], legacy={2, 3})
+    first, second, *others = plan.network.links
+    links = replace(first, source_port=ports[0]), replace(second, source_port=ports[1]), *others
+    plan = replace(plan, network=replace(plan.network, links=links))
+    net = FakeNetwork([(1, 2), (1, 3), (2, 3), (3, 4)], legacy={2, 3}, plan=plan)
+    borders = net.controller.flows.router.borders
+    assert [borders[Port(1, number)].head for number in (2, 3)] == ["s2", "s3"]
+    net.start_flows((1, 2), (3, 1))
+    assert net.path(1, 2) and net.path(3, 1)
+
+
+def test_a_port_whose_name_tells_no_number_is_known_by_that_name_alone():
+    found = [is_port("Ethernet1/3", 3, name) for name in ("ethernet1/3", "Ethernet1/4", "")]
+    assert [*found, is_port(None, 3, "")] == [True, False, False, False]
