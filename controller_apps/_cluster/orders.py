@@ -1,6 +1,7 @@
 """Share what an operator asks of any one member: flows to keep, drains, a plan and proposals."""
 
 import contextlib
+from dataclasses import replace
 
 from controller_apps._cluster import codec
 from controller_apps._cluster import records as r
@@ -10,7 +11,7 @@ from controller_apps._core.messages import Port
 from controller_apps._engine.controller import Controller
 from controller_apps._intents.orders import Drain, FlowName
 from controller_apps._intents.proposals import Entry, pack, unpack
-from netmodel import InputError, Plan
+from netmodel import Flow, InputError, Link, Network, Node, Plan
 from netmodel.shared import FlowSettings
 
 KINDS = (*r.KEPT, "drains", "plan", "proposals")
@@ -29,12 +30,16 @@ class SharedOrders:
     def apply(self, plan: Plan, *, everywhere: bool) -> None:
         """One that is not for `everywhere` came from our own file, and files then rule again."""
         packed = pack(plan) if everywhere else b""
-        if len(packed) > _MAX_PLAN_BYTES:
+        record = r.PlanRecord(packed)
+        if packed and any(x.record.level == 1 for x in self._store.known("members/")):
+            plain = pack(replace(plan, network=_as_first_released(plan.network)))
+            record = record if plain == packed else r.PlanRecord(plain, whole=packed)
+        if len(record.packed) + len(record.whole) > _MAX_PLAN_BYTES:
             raise InputError(
                 "the plan is too large for etcd; give each member the file, and SIGHUP"
             )
         self._controller.apply(plan)
-        self._store.put("plan", r.PlanRecord(packed) if packed else None)
+        self._store.put("plan", record if packed else None)
 
     def shared_plan(self) -> Plan | None:
         """The one that came over HTTP, if it can be read."""
@@ -88,5 +93,18 @@ class SharedOrders:
             self._store.put(f"drains/{name}", r.Mark() if drained else None)
 
 
+def _as_first_released(network: Network) -> Network:
+    """The first release refuses a plan whose network has any key but these."""
+    return Network(
+        tuple(Node(x.id, x.lat, x.lon, x.rule_ms, x.x, x.y) for x in network.nodes),
+        tuple(
+            Link(x.source, x.target, min(x.capacities_mbps), x.delay_ms, x.capacity_assumed)
+            for x in network.links
+        ),
+        tuple(Flow(x.source, x.target, x.rate_mbps) for x in network.demands),
+        network.name,
+    )
+
+
 def _unpack(record: r.PlanRecord) -> Plan:
-    return unpack(record.packed, "the plan in etcd")
+    return unpack(record.whole or record.packed, "the plan in etcd")

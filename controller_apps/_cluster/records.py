@@ -141,9 +141,13 @@ class KeptFlow:
 
 @dataclass(frozen=True)
 class PlanRecord:
-    """A plan file, compressed with zlib."""
+    """A plan file, compressed with zlib.
+
+    If there is a `whole` one, `packed` is for the first release, and lacks what that would refuse.
+    """
 
     packed: bytes
+    whole: bytes = b""
 
 
 @dataclass(frozen=True)

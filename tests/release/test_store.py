@@ -118,6 +118,10 @@ def test_the_release_reads_all_that_a_cluster_stores(release, plan):
     texts = sorted(eventful_life(plan, failover=False) | eventful_life(plan, failover=True))
     kinds = {key.partition("/")[0] for key, _ in texts}
     assert kinds >= {"members", "masters", "switches", "rules", "hosts", "kept", "drains", "mail"}
+    assert_read_by(release, texts)
+
+
+def assert_read_by(release, texts):
     done = subprocess.run(
         [sys.executable, "-c", READER],
         input=json.dumps(texts),
@@ -128,6 +132,23 @@ def test_the_release_reads_all_that_a_cluster_stores(release, plan):
     )
     assert done.returncode == 0, done.stderr
     assert not done.stdout, done.stdout[:2000]
+
+
+def test_a_plan_with_datapath_ids_ports_and_hosts_is_stored_so_that_both_read_it(release):
+    net = FakeCluster(ring(4), SITES, plan=load_plan(FILES / "guarded.json"), switches=NAMES)
+    net.start_flows((1, 2))
+    api = Api(net.processes["s1"].member)
+    plan = {**api("plan"), "network": api("network")}
+    plan["network"]["links"][0]["reverse_mbps"] = 5
+    assert all(key in json.dumps(plan) for key in ("dpid", "source_port", "hosts"))
+    older = m.Entry("members/s2", json.dumps({"ranks": {}}), net.revision)
+    net.processes["s1"].inbox.append(m.Stored((older,)))
+    net.run(0.1)
+    api("PUT plan", plan)
+    net.run(0.5)
+    assert_read_by(release, [("plan", net.store["plan"][0])])
+    assert Api(net.processes["s3"].member)("plan") == api("plan")
+    assert net.logic("s3").intents.plan.plan.network.hosts
 
 
 def test_what_a_later_release_adds_is_skipped():
