@@ -11,6 +11,7 @@ _NUMBER = re.compile(
     r"([-+]?[.,]?\d(?:[\d.,]|['\u2019\s](?=\d{3}(?!\d)))*(?:[eE][-+]?\d+)?)\s*(.*)"
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_SIMPLE = re.compile(r"[0-9]{1,9}(\.[0-9]{1,6})?")
 
 
 class Kind(NamedTuple):
@@ -96,6 +97,9 @@ def quantity(
     `1,500` may be 1500 or 1.5: that is an error if its separator is in `doubt`, unless `mark` says
     which the decimal mark is.
     """
+    simple = unit == 1 and isinstance(value, str) and _SIMPLE.fullmatch(value)
+    if simple and not ((mark == "," or "." in doubt) and _GROUPED.fullmatch(simple[0])):
+        return float(simple[0])  # most cells of a large table
     number, name = _split(value, what, doubt, mark)
     if re.fullmatch("[kKMGT]?B(/s|ps)", name):
         raise InputError(f'the {what} "{value}" may mean bytes; write it in Mbit/s or MByte/s')

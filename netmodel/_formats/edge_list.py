@@ -65,11 +65,11 @@ def read(source: Source) -> Network:
 
 
 def _add(draft: Draft, table: Table, row: Row, has_joined_ports: bool) -> list[str]:
-    """Returns the names of the ends."""
+    """Returns the names of the nodes that are new."""
     rest = table.delimiter.join(row.cells[2:])
     has_dictionary = rest.startswith("{") and table.places[TARGET.name].position == 1
     table.check(Row(row.line, row.cells[:2]) if has_dictionary else row)
-    ends, ports = [], []
+    ends, ports, new = [], [], []
     for end, its_port, its_dpid in zip((SOURCE, TARGET), _PORTS, _DPIDS, strict=True):
         name, plug = table.text(row, end), table.text(row, its_port)
         if has_joined_ports and (joined := _WITH_PORT.fullmatch(name)):
@@ -78,6 +78,7 @@ def _add(draft: Draft, table: Table, row: Row, has_joined_ports: bool) -> list[s
             raise InputError(f'"{name[:60]}" holds an arrow; write one link on each line')
         if name not in draft:
             draft.add_node(name, Node(name, dpid=attributes.dpid(draft, table.text(row, its_dpid))))
+            new.append(name)
         ends.append(name)
         ports.append(port(as_whole(plug)) if plug else None)
     if has_dictionary:
@@ -85,7 +86,7 @@ def _add(draft: Draft, table: Table, row: Row, has_joined_ports: bool) -> list[s
     else:
         values = table.number(row, _CAPACITY, "capacity"), table.number(row, _DELAY, "delay")
         draft.add_link(ends[0], ends[1], *values, ports=(ports[0], ports[1]))
-    return ends
+    return new
 
 
 def _with_ports(table: Table) -> Table:
@@ -147,14 +148,14 @@ def _refuse_unknown_header(table: Table) -> None:
 
 def _note_assumptions(draft: Draft, table: Table) -> None:
     for column in (_CAPACITY, _DELAY):
-        cells = [table.text(row, column) for row in table.rows if "{" not in "".join(row.cells)]
-        if (bare := [c for c in cells if c and not has_unit(c)]) and column.kind:
+        cells = (table.text(row, column) for row in table.rows if "{" not in "".join(row.cells))
+        if (bare := next((c for c in cells if c and not has_unit(c)), None)) and column.kind:
             place = table.places[column.name]
             if place.unit is None and not (column is _CAPACITY and UNIT.name in table.places):
                 what = f"{column.name.split('_')[0]} ({column.kind.noun})"
                 advice = "" if table.header else "; if it is not, give --columns"
                 where = f"column {place.position + 1}"
-                draft.note(f"{where} was read as the {what}, as in {bare[0]}{advice}")
+                draft.note(f"{where} was read as the {what}, as in {bare}{advice}")
     if table.header and table.header.line:
         used = {place.position for place in table.places.values()}
         if unused := [c for n, c in enumerate(table.header.cells) if c and n not in used]:
