@@ -87,7 +87,13 @@ class Files:
         if self._path is None:
             return self.settings, []
         try:
-            settings, fixed = without_fixed(self.settings, read_fitting(self._path))
+            read = read_fitting(self._path)
+            # A file is empty for a moment while it is written, and that would open the network.
+            is_empty = read.model_fields_set <= {"replan"}  # that always gets its folder
+            if is_empty and (self.settings.access or self.settings.vlans):
+                advice = "to do without access rules and VLANs, write `access: []`"
+                raise InputError(f"{self._path} is empty; {advice}")
+            settings, fixed = without_fixed(self.settings, read)
             check_surroundings(settings)
         except InputError as error:
             log.error("the new settings are refused, and the old ones stay: %s", error)

@@ -62,13 +62,21 @@ def _check(path: str | os.PathLike[str], options: dict[str, Any]) -> tuple[str, 
 
 
 def _scenario_warnings(scenario: Scenario) -> list[str]:
-    if not scenario.controller.get("access"):
-        return []
-    from controller_apps.shared import site_warnings
+    """Of its first settings, and then what is new after each event that changes them."""
+    found: dict[str, str] = {}
+    of_hosts = {host.vlan: {"id": host.vlan} for host in scenario.hosts.values() if host.vlan}
+    changes = ((f"from {x.at:g} s on, ", x.settings) for x in scenario.events if x.settings)
+    for when, given in (("", scenario.controller), *changes):
+        if given.get("access"):
+            from controller_apps.shared import site_warnings  # slow to import
 
-    given = {key: scenario.controller.get(key, ()) for key in ("access", "vlans")}
-    # Not as settings are: the emulator has yet to add the switches.
-    return site_warnings(Settings.model_construct(**dict(Tuning(**given))))
+            vlans = of_hosts | {vlan["id"]: vlan for vlan in given.get("vlans", ())}
+            site = {key: given.get(key, ()) for key in ("access", "routes")}
+            tuning = Tuning.model_validate({**site, "vlans": list(vlans.values())})
+            # The testbed adds the mirror ports that settings would need.
+            for warning in site_warnings(Settings.model_construct(**dict(tuning))):
+                found.setdefault(warning, when + warning)
+    return list(found.values())
 
 
 @reads_network

@@ -71,7 +71,7 @@ def _is_for_gateway(live: Live, source: str, address: _Address) -> bool:
         return bool(near) and not any(x in home for x in near)
     if way := gateways.way(address.packed):
         return way.next_hop.address == address.packed or not hosts.owner(address.packed, vlan)
-    return not (address.is_link_local or names.owners(live, address))
+    return is_routable(address.packed) and not names.owners(live, address)
 
 
 def _routed(live: Live, source: str, headers: Headers) -> Packet:
@@ -110,9 +110,12 @@ def _headers(
         usable = (ip_address(x) for x in claimed if not is_routed or is_routable(x))
         return next((ip_network(x) for x in (name, *usable) if x and x.version == version), None)
 
+    target_ip, own_ip = headers.target_ip, own(target, named[1])
+    if is_routed and target_ip and own_ip and own_ip.network_address in target_ip:
+        target_ip = own_ip
     return headers._replace(
         version=version,
         source_ip=headers.source_ip or own(source, named[0]),
-        target_ip=headers.target_ip or own(target, named[1]),
+        target_ip=target_ip or own_ip,
         vlan=vlan_of(source) if live.controller.context.vlans.is_on else headers.vlan,
     )

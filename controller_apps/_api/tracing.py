@@ -1,9 +1,12 @@
 """Follow a packet through the access rules, the gateway and the rules of its flow."""
 
+from collections.abc import Iterator
+
 from controller_apps._api import names, shapes, site, traffic
 from controller_apps._api.live import Live
 from controller_apps._api.packet import Packet, packet_of
 from controller_apps._core.addresses import bare, vlan_of
+from controller_apps._core.headers import Headers
 from controller_apps._core.messages import Port
 from controller_apps._core.selector import Selector
 from controller_apps._engine.trace import Step, Trace, status, trace
@@ -32,7 +35,7 @@ def follow(live: Live, query: shapes.Packet) -> shapes.Trace:
         source=bare(source),
         target=bare(target) if target else query.target,
         state=outcome,
-        reason=reason,
+        reason="; ".join(filter(None, (reason, *_doubts(live, headers, position)))) or None,
         hops=[_hop(live, step) for step in steps],
         match=flow and traffic.match_of(flow),
         status=state,
@@ -56,6 +59,15 @@ def _end(
     if position is not None and rules[position].action == "deny":
         return "denied", f"{rules[position].describe(position)} drops it"
     return packet.end
+
+
+def _doubts(live: Live, headers: Headers, position: int | None) -> Iterator[str]:
+    """An earlier rule may turn on an address that its host has not shown us."""
+    parts = live.controller.intents.access.parts
+    earlier = [x.headers for x in parts if position is None or x.position < position]
+    for key in (key for key in ("source_ip", "target_ip") if getattr(headers, key) is None):
+        if any(getattr(x, key) and x.within(headers) for x in earlier):
+            yield f"its `{key}` is not known, and an access rule may turn on it, so give that too"
 
 
 def _outcome(

@@ -14,7 +14,7 @@ from controller_apps._core.vlans import Vlans
 from controller_apps._intents.matches import to_headers
 from netmodel.shared import AccessRule
 
-# Whether boxes together cover another is NP-hard. Beyond this, only single ones are seen to.
+# Whether boxes together cover another is NP-hard. After this many cuts, only single ones count.
 _MAX_CUTS = 50_000
 _ADDRESS_BITS = 128
 _ELSEWHERE = Port(-1, 0)  # one that no rule names

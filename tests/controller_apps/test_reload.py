@@ -125,6 +125,17 @@ def test_bad_site_settings_leave_the_old_ones_running(start, caplog, keys, messa
     assert passes(net, **WEB) and not passes(net, **NO_TELNET[0]["match"])
 
 
+def test_an_empty_file_takes_no_access_rule_away(tmp_path, caplog):
+    net, path = FakeNetwork(ring(3), start=False, access=NO_TELNET), tmp_path / "settings.yaml"
+    path.touch()
+    files = Files(net.settings, path)
+    os.kill(os.getpid(), signal.SIGHUP)
+    assert files.advance(net.controller) is None and "is empty" in caplog.text
+    path.write_text("access: []")
+    os.kill(os.getpid(), signal.SIGHUP)
+    assert files.advance(net.controller).context.settings.access == ()
+
+
 def test_a_hidden_rule_is_logged_at_the_start_and_on_sighup(start, caplog):
     hang_up = start(net := FakeNetwork(ring(3), access=NO_TELNET * 2))
     assert caplog.text.count("is hidden by access rule 1") == 1

@@ -95,6 +95,9 @@ def test_a_trace_says_why_and_goes_to_any_address():
     assert "no host has claimed 10.0.20.99 in VLAN 20" in said("0x1", "10.0.20.99")[2]
     assert trace(api, "0x1", "10.0.10.99", 404) == "no host has claimed 10.0.10.99"
     assert "does not go to" in trace(api, "0x1", "10.0.20.13", 400, target_ip="10.0.20.14")
+    assert trace(api, "0x1", "239.1.2.3", 404) == "no host has claimed 239.1.2.3"
+    assert said("0x1", "0x3", target_ip="10.0.20.0/24") == ("idle", three.mac, None)
+    assert "its `source_ip` is not known" in said("0x1", "fd00:20::1")[2]
     for sender in (one, three):
         assert said(sender.mac, "192.0.2.7") == ("idle", two.mac, None)
         packet = sender.send("192.0.2.7")

@@ -70,3 +70,13 @@ def test_a_hidden_access_rule_is_a_warning_in_settings_and_scenarios(run, tmp_pa
     status, output, _ = run("check", "file.yaml")
     assert (status, "file.yaml: warning: access rule 2 (deny udp) is hidden" in output) == (0, True)
     assert len(json.loads(run("check", "file.yaml", "--json")[1])["files"][0]["warnings"]) == 1
+
+
+def test_a_scenarios_hosts_give_it_vlans_and_its_events_are_checked(run, tmp_path):
+    (tmp_path / "file.yaml").write_text(
+        "network: ring:3\nhosts: {s1: {vlan: 20}}\ncontroller:\n"
+        "  vlans: [{id: 10}]\n  access: [{action: mirror, match: {vlan: 20}}]\n"
+        "events: [{at: 2, settings: {access: [{action: deny, match: {vlan: 30}}]}}]\n"
+    )
+    [warning] = json.loads(run("check", "file.yaml", "--json")[1])["files"][0]["warnings"]
+    assert warning.startswith("from 2 s on, access rule 1 (deny vlan 30) matches VLAN 30")
