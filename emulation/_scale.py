@@ -66,8 +66,8 @@ def at_scale(scenario: Scenario) -> Scenario:
     if scenario.scale == 1:
         return scenario
     settings = {"heavy_mbps": Tuning().heavy_mbps, **scenario.controller}
-    played = scaled(replace(scenario, controller=settings, origin=None), scenario.scale)
-    return replace(played, expect=scenario.expect)
+    played = scaled(replace(scenario, controller=settings, origin=None, hosts={}), scenario.scale)
+    return replace(played, expect=scenario.expect, hosts=scenario.hosts)
 
 
 def scaled(value: _T, factor: float) -> _T:

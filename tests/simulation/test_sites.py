@@ -105,6 +105,18 @@ def test_a_flow_that_is_to_be_blocked_later_must_arrive_first_and_then_stop(acce
     assert words in failure
 
 
+def test_a_controller_that_is_down_starts_with_the_new_settings():
+    flows = [{"source": "s1", "target": "s3", "port": 69, "blocked_from": 3}]
+    events = [
+        {"at": 0.1, "controller_down": True},
+        {"at": 0.2, "settings": {"access": [NO_TFTP]}},
+        {"at": 0.5, "controller_up": True},
+    ]
+    report = simulate(ring(flows=flows, events=events, duration_s=3.5))
+    assert statuses(report) == ["blocked"]
+    assert report.flows[0].received > 1.5 / 0.02, "nothing changes until it has started"
+
+
 def test_a_host_keeps_its_vlan_when_it_moves():
     moves = [
         {"at": at, "host_move": {"host": "s3", "to": to}}
@@ -120,7 +132,7 @@ def test_traffic_is_routed():
         {"source": "s1", "target": "s3", "protocol": x, "rate_mbps": 1, "seconds": 1}
         for x in ("tcp", "udp")
     ]
-    report = simulate(ring(traffic=traffic, expect={"min_throughput_mbps": 0.8}))
+    report = simulate(ring(traffic=traffic, scale=0.5, expect={"min_throughput_mbps": 0.8}))
     assert report.passed, report.failures
 
 
