@@ -108,7 +108,7 @@ def _introduce_hosts(bed: Testbed, scenario: Scenario, *, await_controller: bool
         source, target = map(bed.host, flow.ends)
         targets[source, flow.ipv6].append(target)
     for (source, ipv6), others in targets.items():
-        if ipv6 or not bed.hybrid:
+        if not bed.hybrid:
             source.know(others, ipv6)
     if await_controller:
         bed.introduce_hosts()

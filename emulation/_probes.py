@@ -41,7 +41,6 @@ class Promises:
         self._hosts = [
             hosts.get(x) or usual_attachment(plan.network.position(x) + 1) for x in self._ends
         ]
-        self._plan = plan
 
     def chains_for(self, probe: Probe) -> list[EmbeddedChain]:
         """The most specific that match. If there are several, a controller may choose any."""
@@ -67,9 +66,7 @@ class Promises:
         if 0 in (match.source_port, match.target_port):
             return "no socket has port 0"
         probe = Probe(match.target_port or 0, match.source_port or 0, match.dscp or 0)
-        # Hosts on legacy switches are served over IPv4 only.
-        is_sdn = self._plan.switches is None or set(self._plan.switches).issuperset(self._ends)
-        probes = [probe._replace(ipv6=ipv6) for ipv6 in ((False, True) if is_sdn else (False,))]
+        probes = [probe._replace(ipv6=ipv6) for ipv6 in (False, True)]
         if not (fitting := [probe for probe in probes if self._covers(match, probe)]):
             source, target = (host.address(ipv6=False) for host in self._hosts)
             return f"the emulated hosts, {source} and {target}, are outside its prefixes"

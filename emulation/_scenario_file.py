@@ -220,10 +220,6 @@ def _scenario(document: Document, inputs: Inputs, seed: int | None) -> Scenario:
     if file.flows is None:
         flows = flows_beside(traffic) or flows
         flows += matched_flows(plan, blocked_ports, hosts)
-    sdn = plan.switches if plan else None
-    for position, flow in enumerate(flows):
-        if flow.ipv6 and sdn is not None and not {flow.source, flow.target} <= set(sdn):
-            raise document.error(("flows", position), "hosts on legacy switches have only IPv4")
     scenario = Scenario(
         network=network,
         flows=flows,

@@ -18,6 +18,7 @@ PROBE_ETHERTYPE = 0x88B5  # IEEE 802 local experimental
 _ICMPV6 = b"\x3a"
 _SOLICITATION = b"\x87"
 _ADVERTISEMENT = b"\x88"
+DISCOVERY_TYPES = range(133, 138)  # of ICMPv6, in RFC 4861
 
 # Locally administered. Hosts address their answers to our questions here.
 CONTROLLER_MAC = "0e:53:42:00:00:01"
@@ -63,8 +64,19 @@ class Frame(NamedTuple):
         return self.ethertype == ARP and self.claims is not None
 
     @property
-    def ipv4_source(self) -> bytes | None:
-        return self.payload[12:16] if self.ethertype == IPV4 and len(self.payload) >= 20 else None
+    def checks_address(self) -> bool:
+        """Whether it asks from no address, as a host does before it takes one."""
+        return self.asks_for is not None and not any(self.claims or b"")
+
+    @property
+    def is_discovery(self) -> bool:
+        """Whether it is any message of IPv6 neighbour discovery, those of routers too."""
+        head = self.payload[:48] if self.ethertype == IPV6 else b""
+        return len(head) == 48 and head[6] == ICMPV6 and head[40] in DISCOVERY_TYPES
+
+    @property
+    def ip_version(self) -> int | None:
+        return 4 if self.ethertype == IPV4 else 6 if self.ethertype == IPV6 else None
 
     @property
     def is_bpdu(self) -> bool:

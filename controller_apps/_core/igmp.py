@@ -19,6 +19,7 @@ IGMP = 2
 _IGMP_KINDS = {0x11: "query", 0x12: "join", 0x16: "join", 0x17: "leave", 0x22: "records"}
 _MLD_KINDS = {130: "query", 131: "join", 132: "leave", 143: "records"}
 _INCLUDES, _BLOCK = (1, 3), 6
+_ALL_NODES, _ALL_SNOOPERS = 1, 0x6A  # the last byte of each group
 _V4_GROUPS, _V6_GROUPS = "01:00:5e", "33:33"
 # Groups that hosts hear without joining, or that only carry a link's own protocols.
 _FOR_ALL = ("01:00:5e:00:00:", "33:33:00:00:00:", "33:33:00:01:00:0", "33:33:ff:")
@@ -78,6 +79,11 @@ def query(version: int, answer_s: float, tags: bytes = b"") -> bytes:
     return frame[:12] + tags + frame[12:]
 
 
+def router_notice(source: str) -> bytes:
+    """It makes a switch that snoops on MLD send all of IPv6's groups this way (RFC 4286)."""
+    return _mld_frame(source, _ALL_SNOOPERS, 151, 180, struct.pack("!HH", 125, 2))
+
+
 def _is_group(address: bytes, size: int) -> bool:
     return len(address) == size and (address[0] >> 4 == 14 if size == 4 else address[0] == 255)
 
@@ -106,10 +112,14 @@ def _igmp_query(answer_s: float) -> bytes:
 
 def _mld_query(answer_s: float) -> bytes:
     """From the highest link-local address, since of several queriers the lowest wins."""
-    addresses = b"\xfe\x80".ljust(8, b"\0") + b"\xff" * 8 + b"\xff\x02".ljust(15, b"\0") + b"\1"
     rest = struct.pack("!H18xBB2x", round(answer_s * 1000), 2, 125)
-    message = icmpv6(addresses, 130, rest)
+    return _mld_frame(CONTROLLER_MAC, _ALL_NODES, 130, 0, rest)
+
+
+def _mld_frame(source: str, group: int, kind: int, code: int, rest: bytes) -> bytes:
+    target = b"\xff\x02".ljust(15, b"\0") + bytes([group])
+    addresses = b"\xfe\x80".ljust(8, b"\0") + b"\xff" * 8 + target
+    message = icmpv6(addresses, kind, rest, code)
     alert = bytes([ICMPV6, 0, 5, 2, 0, 0, 1, 0])
     header = struct.pack("!HIHBB", IPV6, 6 << 28, len(alert) + len(message), 0, 1)
-    ethernet = mac_bytes(f"{_V6_GROUPS}:00:00:00:01") + mac_bytes(CONTROLLER_MAC)
-    return ethernet + header + addresses + alert + message
+    return mac_bytes(group_mac(target)) + mac_bytes(source) + header + addresses + alert + message

@@ -1,33 +1,39 @@
-"""Frames that make a host speak, and alter none of its caches' entries for other hosts.
+"""Frames that make a host speak, or that tell it where an address is, in either version of IP.
 
-For IPv4 that is an ARP probe (RFC 5227), and for IPv6 a neighbour solicitation (RFC 4861). One that
-a frame gave rise to has its VLAN tags.
+Unless a question `claims` an address, it alters none of a host's entries for other hosts: for IPv4
+it is an ARP probe (RFC 5227), and for IPv6 a neighbour solicitation from an address of our own. One
+that a frame gave rise to has its VLAN tags.
 """
 
-import struct
-
-from controller_apps._core.addresses import bare
+from controller_apps._core.addresses import bare, beside, is_group
 from controller_apps._core.ethertypes import IPV4, IPV6
-from controller_apps._core.frames import (
-    CONTROLLER_MAC,
-    Frame,
-    arp,
-    icmpv6,
-    mac_bytes,
-    readdressed,
-    untagged,
-    vlan_tags,
-)
-from controller_apps._core.headers import ICMPV6
+from controller_apps._core.frames import CONTROLLER_MAC, Frame, arp, untagged, vlan_tags
+from controller_apps._core.igmp import group_mac
+from controller_apps._core.neighbour_discovery import link_local, solicitation, solicited_node
+from controller_apps._core.packets import framed
 
-_SOLICITATION, _SOURCE_ADDRESS_OPTION = 135, 1
 # Where a frame has its source address, and how long that is. The target's follows it.
 _ADDRESSES = {IPV4: (26, 4), IPV6: (22, 16)}
 
 
-def question_for(mac: str, address: bytes, asker: str = CONTROLLER_MAC) -> bytes:
-    is_v4 = len(address) == 4
-    return arp(asker, mac, bytes(4), address) if is_v4 else _solicitation(asker, mac, address)
+def question_for(
+    mac: str, address: bytes, asker: str = CONTROLLER_MAC, claims: bytes | None = None
+) -> bytes:
+    """`mac` is the broadcast address if anyone may answer."""
+    if len(address) == 4:
+        return arp(asker, mac, claims or bytes(4), address)
+    target = solicited_node(address) if is_group(mac) else address
+    packet = solicitation(asker, claims or link_local(asker), target, address)
+    return framed(asker, beside(mac, group_mac(target)) if is_group(mac) else mac, packet)
+
+
+def correction(host: str, own: bytes, mac: str, address: bytes) -> bytes:
+    """Tell a host, which has the address `own`, that `address` is at `mac`.
+
+    For IPv6 that is a question too. An advertisement would have to say whether `address` is a
+    router's, and a wrong guess would cost the host its default route.
+    """
+    return question_for(host, address if len(address) == 4 else own, mac, address)
 
 
 def question_for_target(frame: Frame, mac: str) -> bytes | None:
@@ -54,12 +60,3 @@ def _question(frame: Frame, asker: str, mac: str, address: bytes) -> bytes | Non
         return None
     data = question_for(bare(mac), address, asker)
     return data[:12] + vlan_tags(frame) + data[12:]
-
-
-def _solicitation(asker: str, mac: str, address: bytes) -> bytes:
-    own = mac_bytes(asker)
-    addresses = b"\xfe\x80".ljust(10, b"\0") + own + address
-    rest = bytes(4) + address + bytes([_SOURCE_ADDRESS_OPTION, 1]) + own
-    message = icmpv6(addresses, _SOLICITATION, rest)
-    header = struct.pack("!HIHBB", IPV6, 6 << 28, len(message), ICMPV6, 255)
-    return readdressed(bytes(12) + header + addresses + message, asker, mac)

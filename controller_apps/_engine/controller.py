@@ -33,7 +33,7 @@ from controller_apps._intents.intents import Intents
 from controller_apps._intents.orders import Drain, FlowName
 from controller_apps._intents.plan import RunningPlan
 from controller_apps._intents.proposals import Proposals
-from controller_apps._rules.pipeline import ARP_RULE, host_of, host_rule
+from controller_apps._rules.pipeline import ARP_RULE, HYBRID_RULES, host_of, host_rule
 from controller_apps._rules.shared import SharedFamily, is_shared, shared_family
 from controller_apps._rules.slots import is_labelled, is_of_flow, plain_flow
 from controller_apps._services.services import Services
@@ -135,7 +135,8 @@ class Controller:
         # Once a plan has had legacy switches, they may be there whatever later plans say.
         self.discovery.expects_legacy |= running.hybrid
         for switch in self.topology.switches:
-            self.standing.add(switch, ARP_RULE)
+            for rule in HYBRID_RULES if running.hybrid else (ARP_RULE,):
+                self.standing.add(switch, rule)
         self._segments_version = -1
         self.flows.review(self.flows.all.values())
         self.sharing.renew(self.hosts)

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from controller_apps._core.addresses import ALIAS, LABEL, PORT, is_gateway, is_ours
+from controller_apps._core.addresses import ALIAS, GATEWAY, LABEL, PORT, beside, is_gateway, is_ours
 from controller_apps._core.context import Context
 from controller_apps._core.frames import (
     CONTROLLER_MAC,
@@ -38,6 +38,7 @@ class Intake:
         self._gate, self._relay, self._aliases = services.gate, services.relay, services.aliases
         self._bonds, self._snooping = services.bonds, services.snooping
         self._gateway = services.gateway
+        self._aliases.retry = self._from_segment
         self._gateway.forward = self._to_next_hop
         self.border = Border(context, self._discovery.ports, intents.access)
         self._charges = Charges(context, view, intents, takers)
@@ -80,10 +81,13 @@ class Intake:
             if role is Role.LINK or self._view.address(port) == frame.target:
                 self._transit.carry(port, frame)
             return
+        report = read_report(frame) if role is Role.LEGACY and frame.multicast else None
+        if report and report.is_query and frame.ip_version == 6:
+            self._aliases.ask_for_groups(port)
         ours = frame.source.startswith((CONTROLLER_MAC, ECHO)) or is_ours(frame.source)
         if ours or not frame.forwardable or self._is_chatter(port, frame):
             return
-        if role is Role.LEGACY and frame.multicast and (report := read_report(frame)):
+        if report:
             self._snooping.hear(port, frame, report)
         match role:
             case Role.EDGE if not (self._has_moved(port, frame) and self._discovery.doubts(port)):
@@ -196,22 +200,31 @@ class Intake:
         if pair := aliases.recall(frame):
             if not at_gateway:
                 aliases.announce(pair)
-            elif real := self._context.vlans.parse(
-                readdressed(frame.data, pair.source, pair.target)
-            ):
-                self._pass_on(port, real)
+            else:
+                self._pass_on_to(pair.target, frame)
         elif frame.target.startswith(ALIAS) and at_gateway:
+            aliases.hold(port, frame)
             self._relay.search(port, frame, flood=False, anyone=True)
         elif frame.multicast and at_gateway:
-            aliases.overheard(frame)
+            aliases.caches.overheard(frame)
             self._to_group(port, frame)
+        elif frame.target == self._view.address(port) and not frame.resolves_address:
+            # What enters a segment comes from that address, and some DHCP clients renew by it.
+            owner = self._hosts.owner(ip_addresses(frame)[1], frame.vlan)
+            self._pass_on_to(owner or beside(frame.source, GATEWAY), frame)
         elif is_gateway(frame.target) or (
             self._hosts.port(frame.target) and not self._view.leads_to(port, frame.target)
         ):
-            aliases.correct(Selector(frame.source, frame.target))
+            aliases.caches.correct(frame)
             gateway = self._hosts.port(frame.source)
             if gateway and self._relay.is_first_copy(port, frame):
                 self._pass_on(gateway, frame)
+
+    def _pass_on_to(self, target: str, frame: Frame) -> None:
+        """For a legacy host's frame that has an address of ours in place of its target's."""
+        real = self._context.vlans.parse(readdressed(frame.data, frame.source, target))
+        if real and (gateway := self._hosts.port(frame.source)):
+            self._pass_on(gateway, real)
 
     def _pass_on(self, port: Port, frame: Frame) -> None:
         target = self._hosts.port(frame.target)
@@ -224,7 +237,7 @@ class Intake:
         elif target is None:
             # A flood could take a frame past the functions, sensors or meters that it should meet.
             self._relay.search(port, frame, flood=self._intents.plan is None)
-        elif frame.resolves_address:
+        elif frame.resolves_address or frame.is_discovery:
             self._relay.deliver(port, frame.target, frame)
         else:
             self._to_flow(port, target, frame)
@@ -235,7 +248,7 @@ class Intake:
         if (report := read_report(frame)) and not report.is_query:
             self._relay.report(port, frame)
             return
-        if not (report or frame.resolves_address):
+        if not (report or frame.resolves_address or frame.is_discovery):
             if is_snooped(frame.target):
                 self._snooping.traffic(port, frame)
             stream = self._hosts.through_port(Selector(frame.source, frame.target), port)

@@ -13,6 +13,7 @@ from controller_apps._rules.front import trust_rule
 from controller_apps._rules.pipeline import (
     ARP_RULE,
     BASE_RULES,
+    HYBRID_RULES,
     TEST_SLOT,
     drop_rule,
     echo_rule,
@@ -187,7 +188,8 @@ class Switches:
         elif role is Role.LEGACY:
             self._trust(port, None)
             for switch in controller.topology.switches if is_found else ():
-                standing.add(switch, ARP_RULE)
+                for rule in HYBRID_RULES:
+                    standing.add(switch, rule)
         elif role is Role.EDGE:
             self._trust(port, None)
             standing.remove(port.switch, echo_rule(port))
@@ -212,8 +214,9 @@ class Switches:
         tables.connect(arrival)
         controller.hits.arrived(switch, arrival.conversion.table if arrival.conversion else None)
         intents = controller.intents
-        sees_arp = intents.plan or intents.hybrid or controller.services.gate.pins_addresses
-        for rule in (*BASE_RULES, ARP_RULE) if sees_arp else BASE_RULES:
+        sees_arp = intents.plan or controller.services.gate.pins_addresses
+        more = HYBRID_RULES if intents.hybrid else (ARP_RULE,) if sees_arp else ()
+        for rule in (*BASE_RULES, *more):
             self._standing.add(switch, rule)
         self._standing.check_all(switch)
         self._take_stock(switch, before)

@@ -5,7 +5,14 @@ or has moved reaches the controller. It also holds labelled flows' rules. Table 
 """
 
 from controller_apps._core.ethertypes import ARP
-from controller_apps._core.frames import CONTROLLER_MAC, NEAREST_BRIDGE, PROBE_ETHERTYPE, echo_mac
+from controller_apps._core.frames import (
+    CONTROLLER_MAC,
+    DISCOVERY_TYPES,
+    NEAREST_BRIDGE,
+    PROBE_ETHERTYPE,
+    echo_mac,
+)
+from controller_apps._core.headers import ICMPV6, Headers
 from controller_apps._core.messages import (
     ADMIT,
     FORWARD,
@@ -30,6 +37,10 @@ BASE_RULES = (
 # With a plan or pinned addresses. A flow would carry ARP too: past the check of its claims, and
 # showing legacy hosts the real addresses in it.
 ARP_RULE = Rule(Slot(ADMIT, 300, Match(eth_type=ARP)), output=TO_CONTROLLER)
+
+# The same for IPv6, in a hybrid network. They lie above the narrowest of flows.
+_DISCOVERY = [Match(headers=Headers(6, ICMPV6, icmp_type=kind)) for kind in DISCOVERY_TYPES]
+HYBRID_RULES = (ARP_RULE, *(Rule(Slot(ADMIT, 900, x), output=TO_CONTROLLER) for x in _DISCOVERY))
 
 # Never holds a rule. Deleting it times a switch and changes nothing.
 TEST_SLOT = Slot(FORWARD, 300, Match(eth_type=PROBE_ETHERTYPE))
@@ -74,10 +85,11 @@ def in_one_table(rule: Rule) -> Rule | None:
     return rule if rule.goto is None else rule._replace(goto=None, output=TO_CONTROLLER)
 
 
-def shut_out_rules(port: Port) -> list[Rule]:
+def shut_out_rules(port: Port, *, hybrid: bool) -> list[Rule]:
     """Drop all that would go from a port to the controller. Its existing flows are not touched."""
     kinds = (ARP_RULE.slot.match.eth_type, PROBE_ETHERTYPE)
     slots = [Slot(ADMIT, 320, Match(port.number, eth_type=kind)) for kind in kinds]
+    slots += (Slot(ADMIT, 920, x._replace(in_port=port.number)) for x in _DISCOVERY if hybrid)
     slots += (Slot(table, 2, Match(port.number)) for table in (ADMIT, FORWARD))
     return list(map(Rule, slots))
 

@@ -4,13 +4,12 @@ from controller_apps._core.addresses import GATEWAY, in_vlan
 from controller_apps._core.context import Context
 from controller_apps._core.frames import Frame
 from controller_apps._core.igmp import group_mac
-from controller_apps._core.messages import Port, SendFrame
+from controller_apps._core.messages import Port
 from controller_apps._core.neighbour_discovery import ALL_NODES, router_advertisement
 from controller_apps._core.packets import framed
 from controller_apps._core.timing import Timers
 from controller_apps._intents.gateways import LINK_LOCAL, Gateways
 from controller_apps._services.relay import Relay
-from controller_apps._view.view import View
 
 _FIRST_S, _USUAL_S = 1.0, 200.0
 
@@ -18,9 +17,8 @@ _FIRST_S, _USUAL_S = 1.0, 200.0
 class Adverts:
     """Each master speaks on its own ports: soon after one comes up, and then ever less often."""
 
-    def __init__(self, context: Context, view: View, gateways: Gateways, relay: Relay) -> None:
+    def __init__(self, context: Context, gateways: Gateways, relay: Relay) -> None:
         self._context = context
-        self._view = view
         self._relay = relay
         own = {vlan: gateways.subnets(vlan, 6) for vlan in gateways.interfaces}
         self._packets = {
@@ -42,18 +40,12 @@ class Adverts:
             self._relay.send(frame.source, self._frame(frame.vlan, frame.source))
 
     def advance(self) -> None:
-        context, hosts = self._context, self._view.hosts
+        context = self._context
         for port in self._due.pop_due(context.now):
             self._due.set(port, context.now + self._waits_s[port])
             self._waits_s[port] = min(4 * self._waits_s[port], _USUAL_S)
             for vlan in sorted(self._packets.keys() & context.vlans.members[port]):
-                if self._view.topology.is_edge(port):
-                    data = self._frame(vlan, group_mac(ALL_NODES))
-                    context.commands.append(SendFrame(port.switch, (port.number,), data))
-                # A legacy host knows the gateway by an alias of its own.
-                for mac in hosts.legacy.intersection(hosts.on(port)):
-                    if mac == in_vlan(mac, vlan):
-                        self._relay.send(mac, self._frame(vlan, mac))
+                self._relay.send_out(port, self._frame(vlan, group_mac(ALL_NODES)))
 
     def _frame(self, vlan: int, target: str) -> bytes:
         return framed(in_vlan(GATEWAY, vlan), target, self._packets[vlan])

@@ -12,7 +12,7 @@ from controller_apps._core.frames import Frame, untagged
 from controller_apps._core.messages import Port
 from controller_apps._core.timing import RateLimit, Timers
 from controller_apps._install.standing import StandingRules
-from controller_apps._intents.gateways import Gateways
+from controller_apps._intents.intents import Intents
 from controller_apps._rules.pipeline import shut_out_rules
 from controller_apps._view.hosts import ByHost, Hosts
 
@@ -21,13 +21,13 @@ SHUT_OUT_S = 5.0
 
 class Gate:
     def __init__(
-        self, context: Context, standing: StandingRules, hosts: Hosts, gateways: Gateways
+        self, context: Context, standing: StandingRules, hosts: Hosts, intents: Intents
     ) -> None:
         self.shut_out: Timers[Port] = Timers()
         self._context = context
         self._standing = standing
         self._hosts = hosts
-        self._gateways = gateways
+        self._intents, self._gateways = intents, intents.gateways
         limits = self._limits = context.settings.limits
         per_second = limits.packet_ins_per_s
         self._packets: RateLimit[Port] = RateLimit(per_second, burst=2 * per_second)
@@ -48,7 +48,7 @@ class Gate:
         problem = f"it sends the controller over {self._limits.packet_ins_per_s} packets a second"
         if serves_hosts and port not in self.shut_out:
             self.shut_out.set(port, self._context.now + SHUT_OUT_S)
-            for rule in shut_out_rules(port):
+            for rule in shut_out_rules(port, hybrid=self._intents.hybrid):
                 self._standing.add(port.switch, rule)
             problem += f"; for {SHUT_OUT_S:g} s only its existing flows pass"
         return self._refuse(port, "rate", problem)
@@ -92,7 +92,7 @@ class Gate:
 
     def advance(self) -> None:
         for port in self.shut_out.pop_due(self._context.now):
-            for rule in shut_out_rules(port):
+            for rule in shut_out_rules(port, hybrid=True):
                 self._standing.remove(port.switch, rule)
 
     def _refuse(self, port: Port, reason: str, problem: str) -> bool:

@@ -52,7 +52,7 @@ class Gateway:
     def __init__(self, context: Context, view: View, gateways: Gateways, relay: Relay) -> None:
         self.forward: Callable[[Port, Frame, str], None] = lambda *_: None
         self.neighbours = Neighbours(context, view.hosts, gateways, relay)
-        self.adverts = Adverts(context, view, gateways, relay)
+        self.adverts = Adverts(context, gateways, relay)
         self._context = context
         self._gateways = gateways
         self._relay = relay

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 
 from controller_apps._core.addresses import GATEWAY, in_vlan, vlan_of
 from controller_apps._core.context import Context
-from controller_apps._core.frames import BROADCAST, Frame, arp
-from controller_apps._core.igmp import group_mac
+from controller_apps._core.frames import BROADCAST, Frame
 from controller_apps._core.messages import Port
-from controller_apps._core.neighbour_discovery import solicitation, solicited_node
-from controller_apps._core.packets import framed
+from controller_apps._core.questions import question_for
 from controller_apps._core.timing import Timers
 from controller_apps._intents.gateways import Gateways, NextHop
 from controller_apps._services.relay import Relay
@@ -108,11 +106,8 @@ class Neighbours:
 
     def _question(self, hop: NextHop, host: str | None) -> bytes:
         vlan, address = hop
-        mac, own = in_vlan(GATEWAY, vlan), self._gateways.address(vlan, address) or b""
-        if len(address) == 4:
-            return arp(mac, host or BROADCAST, own, address)
-        target = address if host else solicited_node(address)
-        return framed(mac, host or group_mac(target), solicitation(mac, own, target, address))
+        own = self._gateways.address(vlan, address)
+        return question_for(host or BROADCAST, address, in_vlan(GATEWAY, vlan), own)
 
     def _owner(self, hop: NextHop) -> str | None:
         return self._hosts.owner(hop.address, hop.vlan)

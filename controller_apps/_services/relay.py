@@ -10,12 +10,12 @@ from collections.abc import Collection
 
 from controller_apps._core.addresses import vlan_of
 from controller_apps._core.context import Context
-from controller_apps._core.frames import BROADCAST, Frame, arp, readdressed
+from controller_apps._core.frames import BROADCAST, Frame, readdressed
 from controller_apps._core.igmp import is_snooped
 from controller_apps._core.messages import Port, SendFrame
-from controller_apps._core.questions import ip_addresses, question_for_target
+from controller_apps._core.questions import correction, ip_addresses, question_for_target
 from controller_apps._core.timing import RateLimit, Timers
-from controller_apps._services.aliases import Aliases
+from controller_apps._services.caches import Caches
 from controller_apps._view.listeners import ROUTER
 from controller_apps._view.view import View
 
@@ -25,11 +25,11 @@ _ELSEWHERE = Port(0, 0)
 
 
 class Relay:
-    def __init__(self, context: Context, view: View, aliases: Aliases) -> None:
+    def __init__(self, context: Context, view: View, caches: Caches) -> None:
         self._context = context
         self._view = view
         self._hosts = view.hosts
-        self._aliases = aliases
+        self._caches = caches
         self._origins: dict[bytes, Port] = {}
         self._echoes: Timers[bytes] = Timers()
         self._questions: Timers[tuple[str, bytes]] = Timers()
@@ -93,7 +93,7 @@ class Relay:
         # A flood takes no question into a legacy segment, so a known owner there is asked too.
         owner = self._hosts.owner(frame.asks_for or b"", frame.vlan)
         if owner and owner in self._hosts.legacy and owner != frame.source:
-            self._aliases.deliver(owner, frame)
+            self._caches.deliver(owner, frame)
 
     def search(self, port: Port, frame: Frame, *, flood: bool = True, anyone: bool = False) -> None:
         """Ask an unknown host to show itself, and flood the frame that is meant for it.
@@ -108,18 +108,18 @@ class Relay:
 
     def unalias(self, port: Port, frame: Frame) -> None:
         """A host that has left a legacy segment still sends to an alias. Tell it the real one."""
-        address = ip_addresses(frame)[1]
+        own, address = ip_addresses(frame)
         if (owner := self._hosts.owner(address, frame.vlan)) is None:
             self.search(port, frame, flood=False, anyone=True)
-        elif len(address) == 4 and self._searches.allow(frame.target, self._context.now):
-            news = arp(owner, frame.source, address, address)
+        elif self._searches.allow(frame.target, self._context.now):
+            news = correction(frame.source, own, owner, address)
             self._context.commands.append(SendFrame(port.switch, (port.number,), news))
 
     def deliver(self, port: Port, host: str, frame: Frame) -> bool:
         """Hand a frame to a known host, if the network itself could have carried it there."""
         to = self._hosts.port(host)
         if host in self._hosts.legacy:
-            return self._aliases.deliver(host, frame)
+            return self._caches.deliver(host, frame)
         if to is None or to.switch not in self._view.reach(port.switch) or to == port:
             return False
         self._context.commands.append(SendFrame(to.switch, (to.number,), frame.data))
@@ -128,9 +128,16 @@ class Relay:
     def send(self, host: str, data: bytes) -> None:
         """Hand a known host a frame of our own."""
         if host in self._hosts.legacy and (frame := self._context.vlans.parse(data)):
-            self._aliases.deliver(host, frame)
+            self._caches.deliver(host, frame)
         elif to := self._hosts.port(host):
             self._context.commands.append(SendFrame(to.switch, (to.number,), data))
+
+    def send_out(self, port: Port, data: bytes) -> None:
+        """Hand the hosts behind a port a frame of our own, which is for a group."""
+        if port in self._view.segments.legacy and (frame := self._context.vlans.parse(data)):
+            self._caches.cast(port, frame)
+        elif self._view.topology.is_edge(port):
+            self._context.commands.append(SendFrame(port.switch, (port.number,), data))
 
     def advance(self) -> None:
         self._questions.pop_due(self._context.now)
@@ -168,7 +175,7 @@ class Relay:
         Announcements and duplicate checks go to everyone. So does a question asked again, since
         the address may have passed to another host.
         """
-        if frame.asks_for is None or frame.claims == frame.asks_for or not any(frame.claims or b""):
+        if frame.asks_for is None or frame.claims == frame.asks_for or frame.checks_address:
             return None
         question = (frame.source, frame.asks_for)
         repeated = question in self._questions
@@ -181,7 +188,7 @@ class Relay:
             return
         self.note_flood(data, origin)
         if self._view.segments.legacy:
-            self._aliases.flood(origin, frame)
+            self._caches.flood(origin, frame)
         skipped: dict[int, set[int]] = {}
         for port in (origin, *self._hosts.ports(frame.source), *self._hosts.standby_ports()):
             skipped.setdefault(port.switch, set()).add(port.number)

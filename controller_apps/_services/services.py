@@ -29,13 +29,13 @@ class Services:
         review: Callable[[str], None],
     ) -> None:
         self.aliases = Aliases(context, view, review)
-        self.relay = Relay(context, view, self.aliases)
+        self.relay = Relay(context, view, self.aliases.caches)
         self.snooping = Snooping(context, view, self.relay.flood)
         self.bonds = Bonds(context, view, review)
         self.undeliverable = Undeliverable(
             context, standing, partial(self.relay.search, flood=False)
         )
-        self.gate = Gate(context, standing, view.hosts, intents.gateways)
+        self.gate = Gate(context, standing, view.hosts, intents)
         self.gateway = Gateway(context, view, intents.gateways, self.relay)
         self.floods = Floods(context, intents, lambda pair: review(pair.source))
 

@@ -133,8 +133,10 @@ class Hosts:
         """The hosts that have this MAC address, in any VLAN."""
         return list(self._namesakes.get(mac, ()))
 
-    def addresses(self, mac: str) -> list[bytes]:
-        return list(self._hosts[mac].addresses) if mac in self._hosts else []
+    def addresses(self, mac: str, version: int | None = None) -> list[bytes]:
+        """The newest last."""
+        known = self._hosts[mac].addresses if mac in self._hosts else ()
+        return [x for x in known if version in (None, 4 if len(x) == 4 else 6)]
 
     def place(
         self, mac: str, port: Port, *, legacy: bool = False, others: tuple[Port, ...] = ()

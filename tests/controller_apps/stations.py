@@ -133,7 +133,7 @@ class Station:
                 body = data[34 : 14 + int.from_bytes(data[16:18], "big")]
                 assert is_summed(data[14:34]) and is_summed(body)
                 found.append((str(ip_address(data[26:30])), *body[:2]))
-            elif fields.protocol == 58 and data[54] != 134:
+            elif fields.protocol == 58 and data[20] == 58 and data[54] != 134:
                 body = data[54 : 54 + int.from_bytes(data[18:20], "big")]
                 assert is_summed(data[22:54] + pack("!II", len(body), 58) + body)
                 found.append((str(ip_address(data[22:38])), *body[:2]))

@@ -93,5 +93,5 @@ def test_a_scenario_tells_flows_apart_by_their_probes(tmp_path):
     assert scenario.flows[0].match == TELNET
     with pytest.raises(InputError, match=r"flows\[1\]: another flow between these nodes has port"):
         load("source: s1, port: 23", "source: s1, port: 23")
-    with pytest.raises(InputError, match=r"flows\[\d\]: hosts on legacy switches have only IPv4"):
-        load(*(f"source: {node}, ipv6: true" for node in ("s1", "s3", "s4")))
+    anywhere = load(*(f"source: {node}, ipv6: true" for node in ("s1", "s3", "s4")))
+    assert [flow.ipv6 for flow in anywhere.flows] == [True] * 3
