@@ -34,7 +34,7 @@ def test_legacy_hosts_get_ipv6_and_renew_their_leases(build, tmp_path):
         {"id": 20, "gateways": ["10.0.20.1/24", "fd00:20::1/64"]},
     ]
     vlans[0]["untagged"], vlans[1]["untagged"] = ports[:3], ports[3:]
-    bed = build("a-b", "b-d", "d-c", "a-c", settings={"vlans": vlans})
+    bed = build("a-b", "b-d", "d-c", "a-c")
     a, b, server, d = (bed.hosts[name] for name in "abcd")
     for host in bed.hosts.values():
         ip(host, "address flush scope global")
@@ -42,6 +42,7 @@ def test_legacy_hosts_get_ipv6_and_renew_their_leases(build, tmp_path):
         make_bridge(bed, name)
     snoop = "ip link set plain type bridge mcast_query_response_interval 10 mcast_querier 1"
     until(bed, lambda: bed.controller.log.count("leads to a legacy segment") == 2)
+    bed.change_settings({"vlans": vlans})
     for name in "bd":
         bed.switches[name].run(*snoop.split())
 
