@@ -46,9 +46,9 @@ class Caches:
         """
         if frame.is_arp and not frame.asks_for:
             return
-        is_hosts = not frame.source.startswith(CONTROLLER_MAC)
-        is_check = is_hosts and frame.checks_address
-        if is_hosts and frame.asks_for and not self._hosts.owner(frame.asks_for, frame.vlan):
+        is_ours = frame.source.startswith(CONTROLLER_MAC)
+        is_check = frame.checks_address and not is_ours
+        if frame.asks_for and not (is_ours or self._hosts.owner(frame.asks_for, frame.vlan)):
             if (key := (frame.vlan, frame.asks_for)) not in self._questions:
                 self._unanswered.set(key, self._context.now + _ANSWER_S)
             self._questions.setdefault(key, []).append(frame)

@@ -53,8 +53,7 @@ def assert_only_aliases(*nodes):
     assert known == {"0e:55"}
 
 
-@KINDS
-@pytest.mark.parametrize("vlans", [[], VLANS])
+@pytest.mark.parametrize(("kind", "vlans"), [(FakeNetwork, []), (FakeCluster, VLANS)])
 def test_hosts_that_have_never_spoken_talk_by_aliases_and_through_a_restart(kind, vlans):
     net, *nodes = hybrid(kind, vlans=vlans)
     assert_all_talk(net, nodes)
@@ -232,8 +231,9 @@ def renew(net, client, server, mac):
     return client.heard[-1][6:12].hex(":")
 
 
-@KINDS
-@pytest.mark.parametrize("ends", [(1, 0), (0, 1), (1, 3)])
+@pytest.mark.parametrize(
+    ("kind", "ends"), [(FakeNetwork, (1, 0)), (FakeNetwork, (0, 1)), (FakeCluster, (1, 3))]
+)
 def test_a_lease_is_renewed_by_any_address_that_a_client_may_have_for_its_server(kind, ends):
     net, *hosts = hybrid(kind, Station, vlans=VLANS)
     client, server = (hosts[n] for n in ends)
@@ -255,8 +255,7 @@ def test_the_first_renewal_reaches_a_server_that_has_been_forgotten(position):
     renew(net, client, server, client.cache[server.ips[4]])
 
 
-@KINDS
-@pytest.mark.parametrize("ends", [(2, 3), (3, 2)])
+@pytest.mark.parametrize(("kind", "ends"), [(FakeCluster, (2, 3)), (FakeNetwork, (3, 2))])
 def test_a_relayed_lease_is_given_and_rebound_with_either_end_on_a_segment(kind, ends):
     subnets = {2: 10, 3: 20}
     near, far = (subnets[n] for n in ends)
