@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterable
 
 _PACKAGES = {
+    "busybox": "busybox",
+    "dnsmasq": "dnsmasq-base",
     "etcd": "etcd-server",
     "ethtool": "ethtool",
     "ifconfig": "net-tools",
@@ -20,9 +22,10 @@ _PACKAGES = {
     "ovsdb-server": "openvswitch-switch",
     "ping": "iputils-ping",
     "tc": "iproute2",
+    "traceroute": "traceroute",
     "unshare": "util-linux",
 }
-_OPTIONAL = {"etcd", "iperf3", "nft", "ping"}
+_OPTIONAL = {"busybox", "dnsmasq", "etcd", "iperf3", "nft", "ping", "traceroute"}
 
 UNSHARE = ("unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "--kill-child")
 

@@ -54,7 +54,7 @@ def browser():
 @cache
 def _why_not_emulate():
     try:
-        check_machine(also=["etcd", "iperf3", "nft", "ping"])
+        check_machine(also=["busybox", "dnsmasq", "etcd", "iperf3", "nft", "ping", "traceroute"])
     except EmulationError as error:
         return str(error)
     return None

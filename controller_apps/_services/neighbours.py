@@ -13,7 +13,8 @@ from controller_apps._intents.gateways import Gateways, NextHop
 from controller_apps._services.relay import Relay
 from controller_apps._view.hosts import Hosts
 
-_TRIES, _TRY_S = 3, 1.0
+# After each question. The second is for a host that has just moved to a port on probation.
+_WAITS_S = 0.4, 0.6, 1.0, 1.0
 _CHECK_S = 30.0
 _MAX_SEARCHES, _MAX_WAITING = 4096, 64
 
@@ -88,13 +89,13 @@ class Neighbours:
     def _try(self, hop: NextHop, search: _Search) -> None:
         """The last try is put to everyone, so an address that has moved is followed at once."""
         search.tries += 1
-        if search.tries > _TRIES:
+        if search.tries > len(_WAITS_S):
             if search.host and self._owner(hop) == search.host:
                 self._hosts.disclaim(search.host, hop.address)
             self._end(hop)
             return
-        self._due.set(hop, self._context.now + _TRY_S)
-        if search.host and search.tries < _TRIES:
+        self._due.set(hop, self._context.now + _WAITS_S[search.tries - 1])
+        if search.host and search.tries < len(_WAITS_S):
             self._relay.send(search.host, self._question(hop, search.host))
         else:
             self._relay.flood(Port(search.origin.switch, 0), self._question(hop, None))

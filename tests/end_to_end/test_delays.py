@@ -29,9 +29,10 @@ duration_s: 3
     far, near, shaped = report.flows
     assert report.passed
     assert (far.source, far.target, far.status) == ("h1", "h3", "recovered")
-    assert 50 <= far.delay_ms <= 55
-    assert near.delay_ms < 5
-    assert 40 <= shaped.delay_ms <= 45
+    # Each link counts once. How little the machine adds is for `benchmarks.delays` to say.
+    assert 50 <= far.delay_ms < 50 + 20
+    assert near.delay_ms < 20
+    assert 40 <= shaped.delay_ms < 40 + 20
     # News of the cut takes 40 ms from c to the controller, and a new rule 80 ms from there to a.
     assert far.outage_ms >= 120
     assert near.setup_ms >= 80
