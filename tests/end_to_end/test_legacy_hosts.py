@@ -7,6 +7,7 @@ from itertools import permutations
 
 import pytest
 
+from tests.end_to_end.test_operation import call
 from tests.end_to_end.tools import ping, until
 
 pytestmark = pytest.mark.sandboxed
@@ -41,7 +42,7 @@ def test_legacy_hosts_get_ipv6_and_renew_their_leases(build, tmp_path):
     for name in "bd":
         make_bridge(bed, name)
     snoop = "ip link set plain type bridge mcast_query_response_interval 10 mcast_querier 1"
-    until(bed, lambda: bed.controller.log.count("leads to a legacy segment") == 2)
+    until(bed, lambda: call(bed, "GET", "topology")["islands"] == [["a", "c"]])
     bed.change_settings({"vlans": vlans})
     for name in "bd":
         bed.switches[name].run(*snoop.split())

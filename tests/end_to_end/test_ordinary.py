@@ -11,6 +11,7 @@ from itertools import permutations
 
 import pytest
 
+from tests.end_to_end.test_operation import call
 from tests.end_to_end.tools import await_flowing, lost, ping, raw_socket, rules, traffic, until
 
 pytestmark = pytest.mark.sandboxed
@@ -139,7 +140,7 @@ def test_a_linux_bridge_is_found_without_a_plan(build, links, spanning_tree):
 
     bed = build(*links)
     make_bridge(bed, "b", spanning_tree=spanning_tree)
-    until(bed, lambda: bed.controller.log.count("leads to a legacy segment") == 2)
+    until(bed, lambda: call(bed, "GET", "topology")["islands"] == [["a", "c"]])
     pairs = list(permutations(bed.hosts, 2))
     for source, target in pairs:
         ping(bed.hosts[source], bed.hosts[target].ip)
