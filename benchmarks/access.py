@@ -47,15 +47,16 @@ def _flows_per_s(name: str, hosts_each: int, flows: int, rules: int) -> float:
 
 
 def main() -> None:
-    given, targets, rows = options(__doc__, flows=10_000, rules=1000, turns=3), Targets(), []
+    """The machine's speed drifts, so the turns are short, and each is set against its neighbour."""
+    given, targets, rows = options(__doc__, flows=5000, rules=1000, turns=9), Targets(), []
     for name, hosts_each in (("fattree:4", 8), ("sndlib/cost266", 4)):
         rates: dict[int, list[float]] = {0: [], given.rules: []}
         for turn in range(given.turns):
             for rules in sorted(rates, reverse=turn % 2 == 1):
                 rates[rules].append(_flows_per_s(name, hosts_each, given.flows, rules))
-        without, with_rules = map(median, rates.values())
-        rows.append((name, round(without), round(with_rules)))
-        targets.at_most(f"fewer new flows on {name}, %", 100 * (1 - with_rules / without), 20)
+        rows.append((name, *(round(median(x)) for x in rates.values())))
+        fewer = median(100 * (1 - new / old) for old, new in zip(*rates.values(), strict=True))
+        targets.at_most(f"fewer new flows on {name}, %", fewer, 20)
     print_table(("network", "flows/s without rules", f"with {given.rules}"), rows)
     targets.finish()
 

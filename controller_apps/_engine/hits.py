@@ -11,7 +11,7 @@ from controller_apps._intents.access import Access
 from controller_apps._rules.front import position_of
 
 # With many rules and switches a round takes longer than `stats_interval_s`.
-_RULES_PER_S = 20_000
+_RULES_PER_S = 4000
 
 
 class Count(NamedTuple):

@@ -28,7 +28,8 @@ class Access:
             firsts.setdefault(part[1:], part)
         self.parts = list(firsts.values())
         columns = zip(*((x.port, *x.headers) for x in self.parts), strict=True)
-        self._fields = list(map(_Field, columns))
+        named = ((n, _Field(x)) for n, x in enumerate(columns) if any(v is not None for v in x))
+        self._fields = sorted(named, key=lambda pair: pair[1].cost)
 
     def decide(self, port: Port, headers: Headers) -> int | None:
         """The position of the first rule that fits, for a packet that rules apply to.
@@ -36,9 +37,10 @@ class Access:
         Each field gives the parts that it fits as the bits of one number, so a thousand rules take
         hardly longer than one.
         """
-        fitting = (1 << len(self.parts)) - 1
-        for field, value in zip(self._fields, (port, *headers), strict=False):
-            fitting &= field.fitting(value)
+        fitting, values = (1 << len(self.parts)) - 1, (port, *headers)
+        for position, field in self._fields:
+            if not (fitting := fitting & field.fitting(values[position])):
+                break
         return self.parts[(fitting & -fitting).bit_length() - 1].position if fitting else None
 
     def denies(self, port: Port, headers: Headers) -> bool:
@@ -59,6 +61,10 @@ class _Field:
                 self._shifts.add(shift := value.max_prefixlen - value.prefixlen)
                 value = shift, int(value.network_address) >> shift
             self._exact[value] = self._exact.get(value, 0) | 1 << number
+
+    @property
+    def cost(self) -> int:
+        return len(self._shifts)
 
     def fitting(self, value: Any) -> int:
         if not (self._shifts and value):

@@ -49,9 +49,10 @@ class Dialect(NamedTuple):
     def rule(self, rule: Rule, switch: int, vlans: Vlans) -> Rule:
         if not self.has_front or rule.slot.table == BRANCHES:
             return rule
-        goto = None if rule.goto is None else self.table(rule.goto)
-        held = rule._replace(slot=self.slot(rule.slot), goto=goto)
-        if not (vlan := match_vlan(rule.slot.match)):
+        held = Rule(self.slot(rule.slot), *rule[1:])  # several times quicker than `_replace`
+        if rule.goto is not None:
+            held = held._replace(goto=self.table(rule.goto))
+        if not (self.has_vlans and (vlan := match_vlan(rule.slot.match))):
             return held
         if not rule.sends:
             return held._replace(

@@ -79,7 +79,11 @@ class Segments:
         sender, serial = probe
         latest = self._serials.get(sender, 0)
         if latest - serial < max(self._misses - 1, VALID_S / self._interval_s):
-            self.version += port not in self._hearers[sender]
+            if port not in self._hearers[sender]:
+                self.version += 1
+                # Until the two hear each other they count as two segments, and each gets a flood.
+                if port in self.legacy and not self.leads(port, sender):
+                    self._probes.set(port, self._context.now)
             self._hearers[sender][port] = latest
 
     def advance(self) -> None:
