@@ -54,7 +54,7 @@ def main() -> None:
         for turn in range(given.turns):
             for rules in sorted(rates, reverse=turn % 2 == 1):
                 rates[rules].append(_flows_per_s(name, hosts_each, given.flows, rules))
-        rows.append((name, *(round(median(x)) for x in rates.values())))
+        rows.append((name, round(median(rates[0])), round(median(rates[given.rules]))))
         fewer = median(100 * (1 - new / old) for old, new in zip(*rates.values(), strict=True))
         targets.at_most(f"fewer new flows on {name}, %", fewer, 20)
     print_table(("network", "flows/s without rules", f"with {given.rules}"), rows)
