@@ -370,7 +370,10 @@ class Flows:
             self._unlist(flow)
             if not (flow.route or self._stays(flow)):
                 self._park(flow)
-        for flow in self._moves.order([x for x in flows if x.route], are_new=verb == "routed"):
+        routed = [flow for flow in flows if flow.route]
+        # A batch counts all its writes against a table's room, though not all of them take any.
+        self._retry_wanted |= bool(self._tables.sizes.limits) and 0 < len(routed) < len(flows)
+        for flow in self._moves.order(routed, are_new=verb == "routed"):
             self._install(flow)
 
     def _stays(self, flow: Flow) -> bool:

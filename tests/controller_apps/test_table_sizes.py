@@ -6,6 +6,7 @@ from controller_apps._core import messages as m
 from tests.controller_apps.fake_api import Api
 from tests.controller_apps.fake_cluster import FakeCluster
 from tests.controller_apps.fake_network import FakeNetwork, line
+from tests.controller_apps.plans import chain, plan_of
 
 # Hosts 1 to 4 reach 5 to 8 over switch 9, or by a longer way over 10 and 11.
 PAIRS = [(a, b) for a in range(1, 5) for b in range(5, 9)]
@@ -53,3 +54,13 @@ def test_a_refusal_shows_the_size_and_then_only_one_rule_is_risked_at_a_time():
     net.start_flows(PAIRS[10])
     net.start_flows(*PAIRS[11:])
     assert [9 in net.path(*pair) for pair in PAIRS] == [True] * 3 + [False] * 7 + [True] * 6
+
+
+def test_a_flow_takes_the_room_that_others_of_its_batch_did_not_need():
+    """Labelled flows go into table 0, and leave table 1 as it was."""
+    plan = plan_of(line(3), chains=[chain([1, 2, 3], functions=())])
+    net = FakeNetwork(line(3), start=False, plan=plan)
+    net.switches[2].table_sizes = {m.FORWARD: 2}
+    net.boot()
+    net.start_flows((1, 3), (3, 1), wait_s=1)
+    assert (net.path(1, 3), net.path(3, 1)) == ([1, 2, 3], [3, 2, 1])
