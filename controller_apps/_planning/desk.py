@@ -110,7 +110,7 @@ class Desk:
         for number in waiting if self.leads and self.is_settled else ():
             if cause := self._outdated(book.entries[number]):
                 self.drop(number, cause)
-        self._save()
+        self.save()
 
     def snapshot(self) -> Snapshot:
         self.wants_surveys = True
@@ -205,6 +205,15 @@ class Desk:
             if self._state:
                 self._state.plan = plan
 
+    def save(self) -> None:
+        """Call this in the step that changed a proposal, before anyone can see the change."""
+        if self._state and self._saved != self.controller.proposals.version:
+            self._saved = self.controller.proposals.version
+            try:
+                self._state.save(self.controller)
+            except InputError as error:
+                log.error("a restart would lose the latest proposals: %s", error)
+
     @property
     def _mastership(self) -> Mastership | None:
         return self.lease.mastership if self.lease else None
@@ -219,14 +228,6 @@ class Desk:
         if self.controller.context.leads and entry.network != self.basis.network:
             return "the network has changed"
         return None if entry.advice or entry.plan == self.basis.plan else "the plan has changed"
-
-    def _save(self) -> None:
-        if self._state and self._saved != self.controller.proposals.version:
-            self._saved = self.controller.proposals.version
-            try:
-                self._state.save(self.controller)
-            except InputError as error:
-                log.error("a restart would lose the latest proposals: %s", error)
 
 
 def _is_over(number: int, entry: Entry) -> str:

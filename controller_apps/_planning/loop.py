@@ -41,6 +41,10 @@ class Loop:
 
     def advance(self, goal: Goal | None) -> None:
         """Without a `goal` it rests."""
+        self._step(goal)
+        self._desk.save()
+
+    def _step(self, goal: Goal | None) -> None:
         desk, now = self._desk, self._desk.controller.context.now
         if goal is None or not desk.leads:
             self._begin_anew(None, None)

@@ -4,6 +4,7 @@ import pytest
 
 from controller_apps._files import Files
 from controller_apps._reload import successor
+from controller_apps._state_file import StateFile
 from netmodel import InputError, save_plan
 from netmodel.shared import Settings, plan_text
 from tests.controller_apps.fake_cluster import FakeCluster
@@ -108,6 +109,16 @@ def test_a_damaged_proposal_in_the_state_file_is_named(tmp_path):
     (path := tmp_path / "state.json").write_text('{"format": 1, "proposals": {"1": {}}}')
     with pytest.raises(InputError, match=r"state.json: proposals.1.planner: Field required"):
         Files(Settings(state=path))
+
+
+def test_what_an_app_applies_is_on_disk_before_anyone_can_see_it(tmp_path):
+    net, path = FakeNetwork(ring(5), plan=PLAN), tmp_path / "state.json"
+    planning = Planning(net, state=StateFile(path), sensors=MOVE | APPLY)
+    for _ in range(1000):
+        net.run(0.01)
+        if planning.having("applied"):
+            break
+    assert StateFile(path).plan.sensors.sensors == ("s5",)
 
 
 def test_in_a_cluster_one_proposes_any_applies_and_all_may_restart():
