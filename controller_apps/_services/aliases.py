@@ -147,6 +147,8 @@ class Aliases:
         self.caches.advance()
         for _ in range(len(self._waiting)):
             until, address, port, frame = waiting = self._waiting.popleft()
+            if port not in self._segments.legacy:
+                continue
             if owner := self._hosts.owner(address, frame.vlan):
                 self._pass_on(port, frame, owner)
             elif now < until:
