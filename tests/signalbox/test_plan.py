@@ -160,7 +160,9 @@ def test_protect_builds_on_the_upgrades_in_a_plan(plan, run):
     assert protect["switches"] == upgrade["switches"]
     stored = json.loads(Path("p.json").read_text())
     assert (stored["format"], stored["upgrade"], stored["protect"]) == (1, upgrade, protect)
-    assert stored["network"] == json.loads(run("show", "sndlib/polska", "--json")[1])
+    shown = json.loads(run("show", "sndlib/polska", "--json")[1])
+    assert (shown.pop("hosts"), shown.pop("read_as")["format"]) == ([], "TopoHub")
+    assert stored["network"] == shown
     assert upgrade["sweep"]
     assert protect["curve"]
 

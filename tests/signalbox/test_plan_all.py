@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import typer
 
 from netmodel import load_plan
 from netmodel._goals import chains, controllers, protect, rates, robust, sensors, upgrade
+from netmodel._reading import FileReading
 from signalbox._cli import app
 
 ROOT = Path(__file__).parents[2]
@@ -47,7 +49,9 @@ def test_a_goals_file_takes_every_option_of_the_command(module):
     command = typer.main.get_command(app).commands["plan"].commands[module.__name__.split(".")[-1]]
     flags = {x.opts[0][2:].replace("-", "_") for x in command.params if x.opts[0][0] == "-"}
     every = {"method", "time_limit", "solver", "seed", "encoding", "plan", "json"}
-    assert flags - every == module.TABLE.keys() - every
+    reading = {x.name for x in fields(FileReading)}  # these stand under the key `reading`
+    # Only the caller may allow a script to run.
+    assert flags - every == (module.TABLE.keys() | reading | {"run_script"}) - every
 
 
 def test_lists_mappings_bare_keys_and_flags_spelling(run):
