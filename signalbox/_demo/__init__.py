@@ -97,7 +97,7 @@ def closing_rows(scenario: emulation.Scenario, report: emulation.Report) -> Iter
     yield Row(
         "Critical functions: rates",
         f"{_listed(plan.rates.rates_mbps)} Mbit/s",
-        f"iperf3 measured {_listed(x.measured_mbps for x in report.rates)} "
+        f"the hosts measured {_listed(x.measured_mbps for x in report.rates)} "
         f"where the new shares are {_listed(x.planned_mbps for x in report.rates)}",
     )
 
