@@ -5,6 +5,7 @@ from itertools import permutations
 import pytest
 
 from controller_apps._core.messages import Port
+from controller_apps._core.selector import Selector
 from simulation._journeys import journey
 from simulation._packets import BROADCAST, group_mac, ip_frame, octets, rewritten
 from tests.controller_apps.fake_cluster import FakeCluster
@@ -253,6 +254,23 @@ def test_the_first_renewal_reaches_a_server_that_has_been_forgotten(position):
     net.run(2)
     net.controller.presence.forget(server.mac)
     renew(net, client, server, client.cache[server.ips[4]])
+
+
+def test_a_held_renewal_is_dropped_with_the_switch_that_it_came_by():
+    wiring, legacy = [(1, 2), (2, 3), (3, 4)], {1, 4}
+    net = site(wiring, legacy=legacy, plan=plan_of(wiring, legacy=legacy))
+    client, server = (Station(net, switch, 10) for switch in (1, 4))
+    net.run(0.5)
+    controller = net.controller
+    alias = controller.hosts.aliases.peek(Selector(client.mac, server.mac))
+    controller.presence.forget(server.mac)
+    controller.services.relay.search = lambda *_, **__: None  # the server is slow to answer
+    request = client.emit(rewritten(client.packet(server, **ASKING), None, alias))
+    net.run(0.05)
+    net.disconnect(controller.hosts.port(client.mac).switch)
+    server.ask(server.ips[4])
+    net.run(2)  # fails on any error that the controller logs
+    assert server.copies([request]) == [0]
 
 
 @pytest.mark.parametrize(("kind", "ends"), [(FakeCluster, (2, 3)), (FakeNetwork, (3, 2))])
