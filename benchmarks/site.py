@@ -26,7 +26,8 @@ def _outages(cuts: int) -> dict[str, list[float]]:
     }
     vlans = [{"id": n, "gateways": [f"10.0.{n}.1/24"]} for n in (10, 20)]
     changes = {
-        "controller": {"method": "shortest", "vlans": vlans},
+        # A hold-down grows with each cut, and would keep the flows off the link for the next one.
+        "controller": {"method": "shortest", "vlans": vlans, "hold_down_ms": 0},
         "hosts": {name: {"vlan": vlan} for name, (_, vlan) in _HOSTS.items()},
         "flows": [{"source": source, "target": target} for source, target, _ in _FLOWS],
         "events": [
@@ -45,8 +46,12 @@ def _outages(cuts: int) -> dict[str, list[float]]:
     found: dict[str, list[float]] = {"bridged": [], "routed": []}
     for cut in (x for x in report.timeline.events if x.kind == "link_down"):
         near = [x for x in report.timeline.outages if abs(x.time_s - cut.time_s) < 0.1]
+        if not near:  # no flow lost a probe, so there is nothing to compare
+            continue
         for flow, (_, _, kind) in enumerate(_FLOWS):
             found[kind].append(max((x.length_ms for x in near if x.flow == flow), default=0.0))
+    if not (found["bridged"] and median(found["bridged"])):
+        raise SystemExit("the bridged flows lost too few probes for a comparison")
     return found
 
 
