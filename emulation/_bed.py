@@ -1,5 +1,6 @@
 """What playing a scenario asks of a network. The emulator and the simulation each offer it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
@@ -53,6 +54,29 @@ class Bed(Protocol):
     def node_down(self, name: str) -> None: ...
     def cut_channels(self) -> None: ...
     def controlled(self, patience_s: float) -> list[str]: ...
+
+
+class NodeEvents(ABC):
+    """A bed's events on a node, in terms of those on its switch and its controller."""
+
+    controller: Any
+
+    @abstractmethod
+    def switch_down(self, name: str) -> None: ...
+
+    @abstractmethod
+    def switch_up(self, name: str) -> None: ...
+
+    def node_down(self, name: str) -> None:
+        """Its switch, and the controller that runs there."""
+        if name in self.controller.sites:
+            self.controller.kill(name)
+        self.switch_down(name)
+
+    def node_up(self, name: str) -> None:
+        if name in self.controller.sites:
+            self.controller.start(name)
+        self.switch_up(name)
 
 
 class Instruments(Protocol):

@@ -13,6 +13,7 @@ import networkx as nx
 
 from emulation._appliances import Appliances
 from emulation._attachments import RESERVED_PORTS, Attachment, with_members
+from emulation._bed import NodeEvents
 from emulation._cables import Cable, lay_cable
 from emulation._cluster import ClusterSpec
 from emulation._control_plane import ControlPlane
@@ -34,7 +35,7 @@ _TRIP_S = 0.3
 _PLAN_FILE = SCRATCH / "plan.json"
 
 
-class Testbed:
+class Testbed(NodeEvents):
     """Node number i of the network is switch `si`, with host `hi` on its port 1.
 
     `hosts` and `homes` go by those nodes, and by the names of any further hosts of the network.
@@ -148,7 +149,7 @@ class Testbed:
         planned = (port for link in self.network.links for _, port in link.ends)
         if self.plan and (self.network.hosts or any(port is not None for port in planned)):
             settings.setdefault("check_ports", False)  # we number the ports ourselves
-        self.controller = ControlPlane(settings, arguments, log, self.cluster)
+        self.controller: ControlPlane = ControlPlane(settings, arguments, log, self.cluster)
         self.controller.etcd.start()
         self.controller.start()
         self._slowest_s = max((rule_ms or {}).values(), default=0) / 1000
@@ -345,17 +346,6 @@ class Testbed:
             if name in (cable.link.source, cable.link.target):
                 self._set_carrier(cable)
                 cable.shape()
-
-    def node_down(self, name: str) -> None:
-        """Its switch, and the controller that runs there."""
-        if name in self.controller.sites:
-            self.controller.kill(name)
-        self.switch_down(name)
-
-    def node_up(self, name: str) -> None:
-        if name in self.controller.sites:
-            self.controller.start(name)
-        self.switch_up(name)
 
     def cut_channels(self) -> None:
         """If control is `in_band`, leave each switch the controllers that it has a path to."""

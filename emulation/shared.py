@@ -1,7 +1,7 @@
 """What Signalbox's other packages use of `emulation`. It is not promised to users."""
 
 from emulation._attachments import RESERVED_PORTS, Attachment, with_members
-from emulation._bed import Way
+from emulation._bed import NodeEvents, Way
 from emulation._delivery import Delivery, Strain
 from emulation._emulate import needs, writable_log
 from emulation._events import Event, planned_functions
@@ -29,6 +29,7 @@ __all__ = [
     "Engine",
     "Event",
     "FlowSpec",
+    "NodeEvents",
     "Observations",
     "Probe",
     "Strain",

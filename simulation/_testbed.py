@@ -11,6 +11,7 @@ from controller_apps.shared import messages as m
 from emulation import EmulationError, Scenario
 from emulation.shared import (
     RESERVED_PORTS,
+    NodeEvents,
     known_facts,
     named_hosts,
     own_hosts,
@@ -47,7 +48,7 @@ class Cable:
     silent: bool = False
 
 
-class Testbed:
+class Testbed(NodeEvents):
     """Node number n of the network is switch n, with host n on its port 1, as in the emulator."""
 
     __test__ = False
@@ -86,7 +87,7 @@ class Testbed:
             switch.alive = True
         cluster = scenario.cluster
         sites, etcd = (cluster.sites, cluster.etcd) if cluster else ((), 0)
-        self.controller = ControlPlane(net, log, sites, etcd)
+        self.controller: ControlPlane = ControlPlane(net, log, sites, etcd)
 
     def _build(self, scenario: Scenario, links: list[Link]) -> SimulatedNetwork:
         plan, numbers, cluster = scenario.plan, self.numbers, scenario.cluster
@@ -234,17 +235,6 @@ class Testbed:
             self.net.switches[number].alive = True
             self.controller.connect(number)
         self._follow(x for x in self.cables if name in (x.link.source, x.link.target))
-
-    def node_down(self, name: str) -> None:
-        """Its switch, and the controller that runs there."""
-        if name in self.controller.sites:
-            self.controller.kill(name)
-        self.switch_down(name)
-
-    def node_up(self, name: str) -> None:
-        if name in self.controller.sites:
-            self.controller.start(name)
-        self.switch_up(name)
 
     def host_move(self, host: str, to: str) -> None:
         number, attachment = self.host(host).number, self.attachments.get(self._own[host])
